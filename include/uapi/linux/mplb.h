@@ -1,0 +1,299 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * The generic netlink interface of mplb.
+ *
+ * Each network namespace has its own configuration. Every command, and
+ * joining the multicast group, needs CAP_NET_ADMIN over that namespace.
+ * Attributes are checked strictly, nests need NLA_F_NESTED, and a refusal
+ * carries an extended ack message.
+ *
+ * Numbers, ports included, are in host byte order. An address is 4 or 16
+ * bytes in network byte order. Times are milliseconds. Values of the enums
+ * never change; new ones are appended.
+ *
+ * MPLB_CMD_GET_INFO
+ *   Reply: GENERATION, KEY_SHARED, WITHDRAWN, DAEMON, NAT_MISSING, PINS,
+ *   MAX_PINS, DROPS, and KEY if the request's GET_FLAGS has MPLB_GET_KEY.
+ *
+ * MPLB_CMD_GET_SERVICES (dump)
+ *   Request: optional GET_FLAGS; optional SERVICE with a NAME, to get that
+ *   service alone; with it, optional BACKEND with ADDRESS and PORT, to get
+ *   that backend alone. What does not exist is -ENOENT.
+ *   Replies: each has GENERATION and one SERVICE or one BACKEND. Services come
+ *   in the order of their names, each followed by its backends. If the
+ *   generation moves on, the dump ends early with NLM_F_DUMP_INTR.
+ *
+ * MPLB_CMD_STAGE
+ *   Adds edits to a transaction: any number of SERVICE and BACKEND, and KEY
+ *   and WITHDRAWN. Without TRANSACTION it opens one. A transaction belongs to
+ *   its socket, and ends with that socket or with any refused request.
+ *   Reply: TRANSACTION.
+ *
+ * MPLB_CMD_COMMIT
+ *   Makes all edits of TRANSACTION, if given, and those in the request itself,
+ *   or none of them. With GENERATION, fails with -EAGAIN unless that is still
+ *   the generation. Optional COMMIT_FLAGS.
+ *   The order of edits means nothing. A SERVICE edit names its service as it
+ *   was before the commit, a BACKEND edit as it is afterwards. Nothing may be
+ *   edited twice, but a name may be both deleted and added.
+ *   Reply: GENERATION, CHANGED.
+ *
+ * MPLB_CMD_ABORT
+ *   Drops TRANSACTION.
+ *
+ * MPLB_CMD_LOOKUP
+ *   Request: SERVICE with a NAME, and FLOW.
+ *   Reply: BACKEND with the ADDRESS and PORT that a new connection would get,
+ *   or nothing in it if there is no backend to use.
+ *
+ * MPLB_CMD_CLAIM_DAEMON
+ *   Marks this socket as the namespace's one health daemon until it is closed.
+ *   Fails with -EBUSY if there is another.
+ *
+ * MPLB_CMD_EVENT (from the kernel, to the group MPLB_GROUP_EVENTS)
+ *   GENERATION, EVENT, and the SERVICE or BACKEND that it is about, as in a
+ *   dump. A commit sends at most MPLB_MAX_EVENTS such events, then always
+ *   MPLB_EVENT_COMMIT with WITHDRAWN and EVENTS_OMITTED.
+ */
+#ifndef _UAPI_LINUX_MPLB_H
+#define _UAPI_LINUX_MPLB_H
+
+#define MPLB_GENL_NAME		"mplb"
+#define MPLB_GENL_VERSION	1
+#define MPLB_GROUP_EVENTS	"events"
+
+#define MPLB_KEY_LEN		16
+#define MPLB_MAX_NAME_LEN	63
+#define MPLB_MAX_HEALTH_LEN	1023
+#define MPLB_MAX_PROBES		64
+#define MPLB_MAX_POINTS		256
+#define MPLB_MAX_WEIGHT		65535
+#define MPLB_MAX_TIME_MS	(7U * 24 * 3600 * 1000)
+#define MPLB_MAX_SERVICE_BACKENDS 262144
+#define MPLB_MAX_SERVICE_POINTS	4194304
+#define MPLB_MAX_EVENTS		128
+
+#define MPLB_DEFAULT_PROBES	21
+#define MPLB_DEFAULT_POINTS	32
+#define MPLB_DEFAULT_WEIGHT	1
+#define MPLB_DEFAULT_GUE_PORT	6080
+#define MPLB_DEFAULT_GRACE_MS	900000
+#define MPLB_DEFAULT_UDP_GRACE_MS 30000
+#define MPLB_DEFAULT_SERVICE_PINS 524288
+
+/* Defaults of the module parameters that limit one namespace. */
+#define MPLB_DEFAULT_MAX_SERVICES 65536
+#define MPLB_DEFAULT_MAX_BACKENDS 1048576
+#define MPLB_DEFAULT_MAX_POINTS	33554432
+#define MPLB_DEFAULT_MAX_PINS	1048576
+
+enum mplb_cmd {
+	MPLB_CMD_UNSPEC,
+	MPLB_CMD_GET_INFO,
+	MPLB_CMD_GET_SERVICES,
+	MPLB_CMD_STAGE,
+	MPLB_CMD_COMMIT,
+	MPLB_CMD_ABORT,
+	MPLB_CMD_LOOKUP,
+	MPLB_CMD_CLAIM_DAEMON,
+	MPLB_CMD_EVENT,
+};
+
+enum mplb_attr {
+	MPLB_A_UNSPEC,
+	MPLB_A_PAD,
+	MPLB_A_GENERATION,	/* u32; counts all changes but those of HEALTH marks */
+	MPLB_A_TRANSACTION,	/* u32 */
+	MPLB_A_COMMIT_FLAGS,	/* u32, enum mplb_commit_flags */
+	MPLB_A_GET_FLAGS,	/* u32, enum mplb_get_flags */
+	MPLB_A_SERVICE,		/* nest, enum mplb_service_attr */
+	MPLB_A_BACKEND,		/* nest, enum mplb_backend_attr */
+	MPLB_A_FLOW,		/* nest, enum mplb_flow_attr */
+	MPLB_A_KEY,		/* MPLB_KEY_LEN bytes */
+	MPLB_A_KEY_SHARED,	/* u8: the key was given, and is not the random one */
+	MPLB_A_WITHDRAWN,	/* u8: the daemon is to announce no route */
+	MPLB_A_DAEMON,		/* u8: a daemon runs */
+	MPLB_A_NAT_MISSING,	/* u8: there are NAT services, but mplb_nat was unloaded */
+	MPLB_A_PINS,		/* u32 */
+	MPLB_A_MAX_PINS,	/* u32 */
+	MPLB_A_DROPS,		/* array of u64, indexed by enum mplb_drop */
+	MPLB_A_CHANGED,		/* u8: the commit changed something, or would */
+	MPLB_A_EVENT,		/* u8, enum mplb_event */
+	MPLB_A_EVENTS_OMITTED,	/* u32 */
+	__MPLB_A_COUNT
+};
+
+#define MPLB_A_MAX (__MPLB_A_COUNT - 1)
+
+/* A setting that an edit leaves out keeps its value, or gets its default. */
+enum mplb_service_attr {
+	MPLB_SERVICE_A_UNSPEC,
+	MPLB_SERVICE_A_PAD,
+	MPLB_SERVICE_A_ACTION,		/* u8, enum mplb_action; edits only */
+	MPLB_SERVICE_A_NAME,		/* string */
+	MPLB_SERVICE_A_NEW_NAME,	/* string; MPLB_ACTION_SET only */
+
+	/* What it matches. MPLB_ACTION_ADD only, and needed there. */
+	MPLB_SERVICE_A_PROTOCOL,	/* u8: IPPROTO_TCP, _UDP or _SCTP */
+	MPLB_SERVICE_A_ADDRESS,		/* address */
+	MPLB_SERVICE_A_PREFIX_LEN,	/* u8; may be left out for one address */
+	MPLB_SERVICE_A_PORT,		/* u16; any port is 0, with PORT_LAST 65535 */
+	MPLB_SERVICE_A_PORT_LAST,	/* u16; may be left out for one port */
+
+	/* Settings. */
+	MPLB_SERVICE_A_MODE,		/* u8, enum mplb_mode */
+	MPLB_SERVICE_A_GUE_PORT,	/* u16; only with MODE, which resets it */
+	MPLB_SERVICE_A_TUNNEL_SOURCE4,	/* 4 bytes; zero lets the route choose */
+	MPLB_SERVICE_A_TUNNEL_SOURCE6,	/* 16 bytes; likewise */
+	MPLB_SERVICE_A_HASH,		/* u8, enum mplb_hash */
+	MPLB_SERVICE_A_HASH_BITS,	/* u8; only with MPLB_HASH_SOURCE; default all */
+	MPLB_SERVICE_A_PROBES,		/* u16 */
+	MPLB_SERVICE_A_POINTS,		/* u16 */
+	MPLB_SERVICE_A_GRACE,		/* u32, time */
+	MPLB_SERVICE_A_MAX_PINS,	/* u32 */
+	MPLB_SERVICE_A_WHEN_EMPTY,	/* u8, enum mplb_when_empty */
+	MPLB_SERVICE_A_HEALTH,		/* string, only stored; empty for none */
+
+	/* From the kernel only. */
+	MPLB_SERVICE_A_BACKENDS,	/* u32: how many it has */
+	MPLB_SERVICE_A_SETTLES_IN,	/* u32, time; absent once it has settled */
+	MPLB_SERVICE_A_DELAYED,		/* flag: refused pins have restarted this round */
+	MPLB_SERVICE_A_PINS,		/* u32 */
+	MPLB_SERVICE_A_PINS_REFUSED,	/* u64 */
+	MPLB_SERVICE_A_IDLE,		/* u64, time since it forwarded; absent if never */
+	__MPLB_SERVICE_A_COUNT
+};
+
+#define MPLB_SERVICE_A_MAX (__MPLB_SERVICE_A_COUNT - 1)
+
+enum mplb_backend_attr {
+	MPLB_BACKEND_A_UNSPEC,
+	MPLB_BACKEND_A_PAD,
+	MPLB_BACKEND_A_ACTION,		/* u8, enum mplb_action; edits only */
+	MPLB_BACKEND_A_SERVICE,		/* string; in edits and events */
+	MPLB_BACKEND_A_ADDRESS,		/* address */
+	MPLB_BACKEND_A_PORT,		/* u16; absent or 0 for the service's */
+
+	/* Settings. */
+	MPLB_BACKEND_A_WEIGHT,		/* u16 */
+	MPLB_BACKEND_A_MODE,		/* u8, enum mplb_mode; default MPLB_MODE_SERVICE */
+	MPLB_BACKEND_A_GUE_PORT,	/* u16; only with MODE, which resets it */
+
+	/* Marks. */
+	MPLB_BACKEND_A_DRAIN,		/* u8: drained by an operator */
+	MPLB_BACKEND_A_DOWN,		/* u8: down by an operator */
+	MPLB_BACKEND_A_HEALTH,		/* u8, enum mplb_health */
+	MPLB_BACKEND_A_DEADLINE,	/* u32, time left for a drain; only with DRAIN 1 */
+
+	/* From the kernel only. */
+	MPLB_BACKEND_A_STATE,		/* u8, enum mplb_state */
+	MPLB_BACKEND_A_HEALTH_AGE,	/* u64, time since it last left or reached passing */
+	MPLB_BACKEND_A_HELD,		/* u32: its pins; with NAT, connections that it drains */
+	MPLB_BACKEND_A_IDLE,		/* u64, time since its last packet; absent if none */
+	MPLB_BACKEND_A_CONNECTIONS,	/* u64 */
+	MPLB_BACKEND_A_PACKETS,		/* u64 */
+	MPLB_BACKEND_A_BYTES,		/* u64 */
+	MPLB_BACKEND_A_DROPS,		/* u64 */
+
+	/* With MPLB_GET_ROUTES. */
+	MPLB_BACKEND_A_ROUTE,		/* u8, enum mplb_reach */
+	MPLB_BACKEND_A_IFINDEX,		/* u32; absent without a route */
+	MPLB_BACKEND_A_MTU,		/* u32, less the tunnel's headers; likewise */
+	__MPLB_BACKEND_A_COUNT
+};
+
+#define MPLB_BACKEND_A_MAX (__MPLB_BACKEND_A_COUNT - 1)
+
+enum mplb_flow_attr {
+	MPLB_FLOW_A_UNSPEC,
+	MPLB_FLOW_A_SOURCE,		/* address */
+	MPLB_FLOW_A_SOURCE_PORT,	/* u16 */
+	MPLB_FLOW_A_DESTINATION,	/* address; default the service's first */
+	MPLB_FLOW_A_DESTINATION_PORT,	/* u16; likewise */
+	__MPLB_FLOW_A_COUNT
+};
+
+#define MPLB_FLOW_A_MAX (__MPLB_FLOW_A_COUNT - 1)
+
+enum mplb_commit_flags {
+	MPLB_COMMIT_DRY_RUN	= 1 << 0,	/* only check */
+	MPLB_COMMIT_NOW		= 1 << 1,	/* move established connections too */
+};
+
+enum mplb_get_flags {
+	MPLB_GET_KEY		= 1 << 0,
+	MPLB_GET_NO_BACKENDS	= 1 << 1,
+	MPLB_GET_ROUTES		= 1 << 2,
+};
+
+enum mplb_action {
+	MPLB_ACTION_ADD = 1,	/* -EEXIST if it is there */
+	MPLB_ACTION_SET,	/* -ENOENT if it is not */
+	MPLB_ACTION_DEL,	/* likewise; a service takes its backends along */
+};
+
+enum mplb_mode {
+	MPLB_MODE_SERVICE,	/* of a backend: as its service */
+	MPLB_MODE_DIRECT,
+	MPLB_MODE_IPIP,
+	MPLB_MODE_GUE,
+	MPLB_MODE_NAT,
+	MPLB_MODE_FULLNAT,
+};
+
+enum mplb_hash {
+	MPLB_HASH_FLOW,
+	MPLB_HASH_SOURCE,
+};
+
+enum mplb_when_empty {
+	MPLB_WHEN_EMPTY_REJECT,
+	MPLB_WHEN_EMPTY_DROP,
+};
+
+enum mplb_health {
+	MPLB_HEALTH_PASSING,
+	MPLB_HEALTH_FAILING,	/* acts as a drain */
+	MPLB_HEALTH_DOWN,	/* acts as down */
+};
+
+enum mplb_state {
+	MPLB_STATE_UP,
+	MPLB_STATE_DRAINING,	/* by a mark, or by weight 0 */
+	MPLB_STATE_DRAINED,
+	MPLB_STATE_DOWN,
+};
+
+enum mplb_reach {
+	MPLB_REACH_OK,
+	MPLB_REACH_LOCAL,	/* the backend is this host */
+	MPLB_REACH_NO_ROUTE,
+	MPLB_REACH_GATEWAY,	/* not on the link, in direct mode */
+};
+
+enum mplb_event {
+	MPLB_EVENT_COMMIT,
+	MPLB_EVENT_ADDED,
+	MPLB_EVENT_CHANGED,
+	MPLB_EVENT_DELETED,
+	MPLB_EVENT_SETTLED,	/* a service's last round has ended */
+	MPLB_EVENT_DRAINED,	/* a backend's drain has ended */
+};
+
+enum mplb_drop {
+	MPLB_DROP_NO_BACKEND,
+	MPLB_DROP_NO_ROUTE,
+	MPLB_DROP_NOT_ON_LINK,	/* direct mode, and the route has a gateway */
+	MPLB_DROP_TTL,
+	MPLB_DROP_TOO_BIG,
+	MPLB_DROP_MALFORMED,
+	MPLB_DROP_MARTIAN,	/* a source address that no client can have */
+	MPLB_DROP_FRAGMENT,	/* refused by reassembly */
+	MPLB_DROP_LRO,
+	MPLB_DROP_NO_MEMORY,
+	MPLB_DROP_TRANSMIT,	/* by the firewall, queue or device on the way out */
+	MPLB_DROP_NAT,		/* conntrack did not take it, or no port was free */
+	__MPLB_DROP_COUNT
+};
+
+#endif /* _UAPI_LINUX_MPLB_H */

@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The ring: which member a flow belongs to, as docs/mapping.md defines it.
+ *
+ * Lookups run under rcu_read_lock() and never wait. The caller serialises
+ * everything else, in process context.
+ */
+#ifndef MPLB_RING_H
+#define MPLB_RING_H
+
+#include <mplb/address.h>
+
+/* A view gives each member a weight. See docs/changes.md. */
+enum mplb_view {
+	MPLB_VIEW_SETTLED,
+	MPLB_VIEW_NEXT,
+	MPLB_VIEW_CURRENT,
+	MPLB_VIEWS
+};
+
+/* Its first 18 bytes are the identity. The caller embeds and owns it. */
+struct mplb_member {
+	union mplb_addr address;
+	__be16 port;
+};
+
+#define MPLB_NO_SLOT 0xffffffffU
+
+/**
+ * struct mplb_ring_edit - new weights for one member
+ * @member: must live until a grace period after it has left the ring
+ * @slot: the ring's name for the member, or MPLB_NO_SLOT if it is not in the
+ *	ring. mplb_ring_prepare() stores the one that holds once published.
+ * @weights: by view. A member with none above 0 leaves the ring.
+ */
+struct mplb_ring_edit {
+	struct mplb_member *member;
+	u32 slot;
+	u16 weights[MPLB_VIEWS];
+};
+
+struct mplb_ring;
+struct mplb_ring_update;
+
+/* @source_bits is the N of "hash source N", or MPLB_HASH_WHOLE_FLOW. */
+#define MPLB_HASH_WHOLE_FLOW (-1)
+
+struct mplb_ring *mplb_ring_create(const u8 key[MPLB_KEY_LEN], unsigned int probes,
+				   unsigned int points, bool ipv6, int source_bits);
+/* No reader may be left. Does not sleep, so an RCU callback may call it. */
+void mplb_ring_destroy(struct mplb_ring *ring);
+
+/*
+ * Allocates all that the edits need, at most one for each member, and changes
+ * nothing that lookups see. Returns NULL without memory. A ring has one update
+ * at a time, which must be published or discarded; @edits lives until then.
+ */
+struct mplb_ring_update *mplb_ring_prepare(struct mplb_ring *ring, struct mplb_ring_edit *edits,
+					   unsigned int count);
+/* Cannot fail. A lookup sees all of the edits or none. */
+void mplb_ring_publish(struct mplb_ring_update *update);
+void mplb_ring_discard(struct mplb_ring_update *update);
+
+u64 mplb_ring_hash(const struct mplb_ring *ring, const struct mplb_flow *flow);
+/* The winner in the settled view, or NULL if that is empty. */
+struct mplb_member *mplb_ring_lookup(const struct mplb_ring *ring, u64 hash);
+/* The winner in each view, all at one moment. */
+void mplb_ring_lookup_views(const struct mplb_ring *ring, u64 hash,
+			    struct mplb_member *winners[MPLB_VIEWS]);
+
+/* Bytes in use, with the allocator's rounding. */
+size_t mplb_ring_memory(const struct mplb_ring *ring);
+
+#endif /* MPLB_RING_H */

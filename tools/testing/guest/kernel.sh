@@ -1,0 +1,113 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Fetch or build a guest kernel, and print the folder that holds it.
+#
+#   kernel.sh 6.1|6.12      Debian's stock kernel, unpacked and not installed
+#   kernel.sh small|debug   built from Debian's 6.12 source
+#   kernel.sh source        that source
+#
+# A kernel's folder has vmlinuz, build/ (for KDIR) and lib/modules/.
+set -euo pipefail
+# shellcheck source=tools/testing/guest/common.sh
+. "$(dirname "$0")/common.sh"
+
+depends_on() {
+	apt-cache depends "$1" | awk -v want="$2" '$1 == "Depends:" && $2 ~ want { print $2 }'
+}
+
+# unpack DIR PACKAGE...
+unpack() {
+	local dir=$1 deb
+	shift
+	(cd "$dir" && apt-get -o APT::Sandbox::User="$(id -un)" download "$@")
+	for deb in "$dir"/*.deb; do
+		dpkg -x "$deb" "$dir"
+		rm "$deb"
+	done
+}
+
+fetch_stock() {
+	local dir=$1 release=$2 headers=linux-headers-$2 common kbuild
+	common=$(depends_on "$headers" -common)
+	kbuild=$(depends_on "$headers" linux-kbuild)
+	unpack "$dir" "linux-image-$release" "$headers" "$common" "$kbuild"
+	[ -d "$dir/lib" ] || ln -s usr/lib "$dir/lib"
+	[ -d "$dir/lib/modules" ] || ln -s ../usr/lib/modules "$dir/lib/modules"
+	# The headers expect to be installed under /usr/src.
+	sed -i "s| /usr/src/| $dir/usr/src/|" "$dir/usr/src/$headers/Makefile"
+	ln -s "usr/src/$headers" "$dir/build"
+	ln -s "boot/vmlinuz-$release" "$dir/vmlinuz"
+	depmod -b "$dir" "$release"
+}
+
+fetch_source() {
+	local dir=$1
+	unpack "$dir" linux-source-6.12
+	tar -C "$dir" --strip-components=1 -xf "$dir/usr/src/linux-source-6.12.tar.xz"
+	rm -r "$dir/usr/src" "$dir/usr/share"
+}
+
+build() {
+	local dir=$1 source=$2 missing
+	local make=(make -C "$source" O="$dir/build" -j"$(nproc)")
+	shift 2
+	"${make[@]}" tinyconfig
+	"$source/scripts/kconfig/merge_config.sh" -m -O "$dir/build" "$dir/build/.config" "$@"
+	"${make[@]}" olddefconfig
+	if missing=$(grep -h '^CONFIG' "$@" | grep -vxFf "$dir/build/.config"); then
+		die "the kernel's configuration refused: $missing"
+	fi
+	"${make[@]}" bzImage modules
+	"${make[@]}" INSTALL_MOD_PATH="$dir" modules_install
+	ln -s build/arch/x86/boot/bzImage "$dir/vmlinuz"
+}
+
+# provide NAME TITLE FUNCTION ARGUMENT...: fill a folder once, and print it.
+provide() {
+	local dir=$cache/$1 title=$2 fill=$3
+	shift 3
+	exec 9>"$dir.lock"
+	flock 9
+	if [ ! -e "$dir/.complete" ]; then
+		rm -rf "$dir"
+		mkdir "$dir"
+		with_progress "$title" "$dir.log" "$fill" "$dir" "$@"
+		touch "$dir/.complete"
+	fi
+	echo "$dir"
+}
+
+stock() {
+	local image
+	image=$(depends_on "$1" '^linux-image')
+	[ -n "$image" ] || die "apt does not know $1; run 'apt-get update'"
+	provide "$image" "Fetching $image" fetch_stock "${image#linux-image-}"
+}
+
+source_tree() {
+	local version
+	version=$(apt-cache policy linux-source-6.12 | awk '$1 == "Candidate:" { print $2 }')
+	[ -n "$version" ] || die "apt does not know linux-source-6.12; run 'apt-get update'"
+	provide "source-${version//\~/-}" "Fetching the source of Linux $version" fetch_source
+}
+
+# built NAME MINUTES FRAGMENT...
+built() {
+	local name=$1 minutes=$2 source sum
+	shift 2
+	source=$(source_tree)
+	sum=$({ basename "$source"; grep -h CONFIG_ "$@"; } | sha256sum | cut -c1-12)
+	provide "$name-$sum" "Building the $name kernel, once: about $minutes minutes on 2 cores" \
+		build "$source" "$@"
+}
+
+export LC_ALL=C
+unset MAKEFLAGS MAKELEVEL MFLAGS
+case ${1:-} in
+6.1) stock linux-image-amd64 ;;
+6.12) stock linux-image-6.12-amd64 ;;
+source) source_tree ;;
+small) built small 5 "$guest_dir/base.config" ;;
+debug) built debug 20 "$guest_dir/base.config" "$guest_dir/debug.config" ;;
+*) die "expected 6.1, 6.12, small, debug or source" ;;
+esac
