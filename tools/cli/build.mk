@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-2.0
+# The mplb program. A folder below adds its sources to CLI_SRCS, and libraries to CLI_LIBS.
+
+CLI_SRCS := $(wildcard tools/cli/*.c tools/cli/commands/*.c tools/cli/import/*.c)
+CLI_LIBS := -lmnl -ljansson -lsodium
+USER_FLAGS += -Itools/cli
+
+-include tools/cli/ops/build.mk
+
+cli_objects = $(patsubst %.c,$(1)/cli-objects/%.o,$(CLI_SRCS) $(RING_SRCS))
+
+$(OUT)/cli-objects/%.o: %.c VERSION
+	@mkdir -p $(@D)
+	$(CC) $(USER_FLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+
+$(OUT)/asan/cli-objects/%.o: %.c VERSION
+	@mkdir -p $(@D)
+	$(CC) $(USER_FLAGS) -O1 -g $(SANITIZE) -MMD -MP -c -o $@ $<
+
+$(OUT)/mplb: $(call cli_objects,$(OUT))
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(CLI_LIBS) $(RING_LIBS)
+
+$(OUT)/asan/mplb: $(call cli_objects,$(OUT)/asan)
+	$(CC) $(SANITIZE) -o $@ $^ $(CLI_LIBS) $(RING_LIBS)
+
+mplb: $(OUT)/mplb
+	install -m 755 $< $@
+
+-include $(patsubst %.o,%.d,$(call cli_objects,$(OUT)) $(call cli_objects,$(OUT)/asan))
