@@ -2,13 +2,16 @@
 # shellcheck shell=bash
 # Paths and helpers that the guest scripts share.
 
-guest_dir=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+guest_dir=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd -P)
 top=$(cd "$guest_dir/../../.." && pwd)
 cache=${MPLB_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/mplb}
 # Build products of this checkout. Kernels are shared between checkouts.
 out=${MPLB_OUT:-$cache/out-$(printf %s "$top" | sha256sum | cut -c1-8)}
 PATH=$PATH:/usr/sbin:/sbin
 mkdir -p "$cache" "$out"
+# The guest sees these folders, but not the links that may lead to them.
+cache=$(realpath "$cache")
+out=$(realpath "$out")
 
 say() {
 	echo "$*" >&2

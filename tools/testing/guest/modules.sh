@@ -1,0 +1,53 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Build modules for a guest kernel, outside the checkout, and print their folder.
+#
+#   modules.sh KERNEL [main]   mplb.ko and mplb_nat.ko; with coverage for debug
+#   modules.sh KERNEL kunit    mplb_kunit.ko
+#   modules.sh KERNEL lint     the first two, under sparse and W=1; any warning fails
+set -euo pipefail
+# shellcheck source=tools/testing/guest/common.sh
+. "$(dirname "$0")/common.sh"
+
+# Kbuild writes beside the sources, so it gets links to them.
+link_sources() {
+	local name
+	find "$dir" -xtype l -delete
+	for name in Kbuild VERSION include kmod kunit tools/testing/samples; do
+		[ -e "$top/$name" ] || continue
+		mkdir -p "$(dirname "$dir/$name")"
+		cp -rsn "$top/$name" "$(dirname "$dir/$name")"
+	done
+}
+
+kbuild() {
+	make -s -C "$kernel/build" M="$dir" -j"$(nproc)" "$@" modules >&2
+}
+
+# Sparse exits with 0 after a warning, so all output counts as one.
+lint() {
+	local said
+	said=$(kbuild -k W=1 C=2 CF=-D__CHECK_ENDIAN__ KCFLAGS=-Werror "$@" 2>&1) || die "$said"
+	said=$(grep -E "^$dir/.*(warning|error)" <<<"$said") || return 0
+	die "$said"
+}
+
+unset MAKEFLAGS MAKELEVEL MFLAGS
+kernel=$("$guest_dir/kernel.sh" "${1:-}")
+kind=${2:-main}
+dir=$out/modules/${kernel##*/}/$kind
+# Type information for BPF would need the kernel's own image, and takes long.
+options=(CONFIG_DEBUG_INFO_BTF_MODULES=)
+[ "$1" != debug ] || options+=(MPLB_GCOV=y)
+
+mkdir -p "$dir"
+exec 9>"$dir.lock"
+flock 9
+link_sources
+case $kind in
+main) kbuild "${options[@]}" ;;
+kunit) kbuild "${options[@]}" MPLB_KUNIT=m ;;
+lint) lint "${options[@]}" ;;
+*) die "expected main, kunit or lint" ;;
+esac
+echo "$dir"

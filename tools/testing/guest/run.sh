@@ -1,0 +1,190 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+set -euo pipefail
+# shellcheck source=tools/testing/guest/common.sh
+. "$(dirname "$0")/common.sh"
+
+usage() {
+	cat >&2 <<-END
+	usage: ${0##*/} [OPTION...] 6.1|6.12|small|debug COMMAND [ARGUMENT...]
+
+	Runs a command as root in a QEMU guest that has no network card. The guest reads
+	the host's programs, this checkout, the cache and the current folder, and gets
+	the variables MPLB*. Fails if the command does, or if the kernel warns.
+
+	  -b KIND     the modules to build for modprobe: main (default), kunit or none
+	  -c CPUS     default 2
+	  -m MIB      memory; default 2048
+	  -i          one CPU, whose clock counts a nanosecond for each instruction
+	  -t SECONDS  the time limit; default 3600
+	  -w FOLDER   a folder that the guest may write to; may be repeated
+	  -a WORDS    more for the kernel's command line
+	  -s          give the command this terminal, and no time limit
+	END
+	exit 2
+}
+
+KERNEL_COMPLAINTS='BUG[: ]|WARNING:|UBSAN:|Call Trace:|Kernel panic|detected (expedited )?stall'
+KERNEL_COMPLAINTS+='|blocked for more than|waiting for .* to become free|suspected memory leak'
+KERNEL_COMPLAINTS+='|Out of memory|Dead loop|hw csum failure|recursion limit'
+
+# The kernel's network modules and ours. Indexing all of a stock kernel's takes long.
+index_modules() {
+	local theirs=$kernel/lib/modules/$release path ours=() summary
+	mkdir -p "$module_tree/updates"
+	if [ "$kind" != none ]; then
+		path=$("$guest_dir/modules.sh" "$name" "$kind")
+		ours=("$path"/*.ko)
+	fi
+	exec 9>"$module_root.lock"
+	flock 9
+	summary=$(for path in "${ours[@]}"; do modinfo "$path"; done |
+		sed -nE '/^(filename|depends|alias|softdep):/p')
+	if [ ! -e "$module_root/summary" ] || [ "$summary" != "$(<"$module_root/summary")" ]; then
+		rm -rf "$module_tree"
+		mkdir -p "$module_tree/updates"
+		cp "$theirs"/modules.{order,builtin,builtin.modinfo} "$module_tree"
+		for path in "$theirs"/kernel/{arch/x86/crypto,crypto,lib,net} \
+			"$theirs"/kernel/{fs/overlayfs,drivers/net/{bonding,*.ko*}}; do
+			[ -e "$path" ] || continue
+			mkdir -p "$(dirname "$module_tree${path#"$theirs"}")"
+			ln -s "$path" "$module_tree${path#"$theirs"}"
+		done
+		[ "$kind" = none ] || ln -s "${ours[@]}" "$module_tree/updates"
+		depmod -b "$module_root" "$release"
+		echo "$summary" >"$module_root/summary"
+	fi
+	exec 9>&-
+}
+
+# What the guest needs before it can read the host's files, in loading order.
+copy_drivers() {
+	local path count=10
+	mkdir "$job/initrd/drivers"
+	modprobe -C /dev/null -d "$kernel" -S "$release" -a --show-depends \
+		virtio_pci 9pnet_virtio 9p | awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
+		while read -r path; do
+			count=$((count + 1))
+			xz -dcf "$path" >"$job/initrd/drivers/$count.ko"
+		done
+}
+
+write_command() {
+	local variable
+	for variable in "${!MPLB@}"; do
+		printf 'export %s=%q\n' "$variable" "${!variable}"
+	done
+	printf 'export MPLB_KERNEL=%q MPLB_OUT=%q MPLB_CACHE=%q\n' "$name" "$out" "$cache"
+	printf 'export PATH=%q HOME=/root LANG=C.UTF-8\n' "$out:/usr/sbin:/usr/bin"
+	if [ -n "$terminal" ] && [ -t 0 ]; then
+		printf 'export TERM=%q\n' "${TERM:-vt100}"
+		stty size | awk '{ print "stty rows", $1, "cols", $2 }'
+	fi
+	printf 'cd %q && exec' "$here"
+	printf ' %q' "$@"
+}
+
+make_initrd() {
+	local i
+	mkdir "$job/initrd"
+	cp /bin/busybox "$job/initrd"
+	install "$guest_dir/init.sh" "$job/initrd/init"
+	copy_drivers
+	write_command "$@" >"$job/initrd/command"
+	printf "module_tree='%s' terminal=%s\n" "$module_tree" "$terminal" >"$job/initrd/settings"
+	{
+		printf 'host %s\n' "$top" "$cache" "$out" "$here" | grep -vxE 'host /(tmp)?' | sort -u
+		for i in "${!writable[@]}"; do
+			echo "share$i ${writable[i]}"
+		done
+	} >"$job/initrd/shares"
+	(cd "$job/initrd" && find . | cpio --quiet -o -H newc -R 0:0) >"$job/initrd.cpio"
+}
+
+# share TAG FOLDER [OPTIONS]
+share() {
+	qemu+=(-virtfs "local,mount_tag=$1,path=${2//,/,,},security_model=none,multidevs=remap${3:-}")
+}
+
+choose_machine() {
+	# Wide vector and string instructions are slow to emulate, so this CPU has none.
+	local emulated=(-accel tcg -cpu "qemu64,+rdrand,+popcnt,+ssse3,+sse4.1,+sse4.2")
+	if [ -n "$icount" ]; then
+		qemu+=("${emulated[@]}" -smp 1 -icount "shift=0,sleep=off")
+	elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo && [ -z "${MPLB_NO_KVM:-}" ]; then
+		qemu+=(-accel kvm -accel tcg -cpu max -smp "$cpus")
+	else
+		qemu+=("${emulated[@]}" -smp "$cpus")
+		# On a busy host the guest would take its own pauses for broken clocks.
+		append="tsc=reliable no_timer_check $append"
+	fi
+}
+
+boot() {
+	local i qemu=(qemu-system-x86_64 -nodefaults -display none -nic none -no-reboot -m "$memory")
+	choose_machine
+	share host / ,readonly=on
+	share job "$job"
+	for i in "${!writable[@]}"; do
+		share "share$i" "${writable[i]}"
+	done
+	qemu+=(-kernel "$kernel/vmlinuz" -initrd "$job/initrd.cpio" -serial "file:$job/console")
+	qemu+=(-append "console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off nokaslr
+		cryptomgr.notests $append")
+	if [ -n "$terminal" ]; then
+		"${qemu[@]}" -chardev stdio,id=terminal,signal=off -serial chardev:terminal
+		return
+	fi
+	touch "$job/stdout" "$job/stderr"
+	timeout --foreground -k 10 "$limit" "${qemu[@]}" </dev/null &
+	guest=$!
+	tail -s 0.1 -c +1 --pid="$guest" -f "$job/stdout" &
+	tail -s 0.1 -c +1 --pid="$guest" -f "$job/stderr" >&2 &
+	wait "$guest" || say "QEMU failed, or reached the time limit of $limit s"
+	guest=
+	wait
+}
+
+judge() {
+	local log=$out/console-$name.log
+	tr -d '\r' <"$job/console" >"$log"
+	if grep -E -m 1 -B 3 -A 90 "$KERNEL_COMPLAINTS" "$log" >&2; then
+		die "the kernel complained; its log is $log"
+	fi
+	if [ ! -s "$job/status" ]; then
+		tail -n 40 "$log" >&2
+		die "the guest ended without a result; its log is $log"
+	fi
+	exit "$(<"$job/status")"
+}
+
+kind=main cpus=2 memory=2048 icount='' limit=3600 writable=() append='' terminal='' guest=''
+while getopts b:c:m:it:w:a:s option; do
+	case $option in
+	b) kind=$OPTARG ;;
+	c) cpus=$OPTARG ;;
+	m) memory=$OPTARG ;;
+	i) icount=yes ;;
+	t) limit=$OPTARG ;;
+	w) writable+=("$(realpath -e "$OPTARG")") ;;
+	a) append+=" $OPTARG" ;;
+	s) terminal=yes ;;
+	*) usage ;;
+	esac
+done
+shift $((OPTIND - 1))
+[ $# -ge 2 ] || usage
+name=$1
+shift
+
+here=$(pwd -P)
+kernel=$("$guest_dir/kernel.sh" "$name")
+release=$(ls "$kernel/lib/modules")
+module_root=$out/modules/${kernel##*/}/$kind-installed
+module_tree=$module_root/lib/modules/$release
+job=$(mktemp -d)
+trap '[ -z "$guest" ] || kill "$guest"; rm -rf "$job"' EXIT
+index_modules
+make_initrd "$@"
+boot
+judge
