@@ -24,23 +24,24 @@ struct mplb_member {
 	__be16 port;
 };
 
-#define MPLB_NO_SLOT 0xffffffffU
-
 /**
  * struct mplb_ring_edit - new weights for one member
  * @member: must live until a grace period after it has left the ring
- * @slot: the ring's name for the member, or MPLB_NO_SLOT if it is not in the
- *	ring. mplb_ring_prepare() stores the one that holds once published.
  * @weights: by view. A member with none above 0 leaves the ring.
  */
 struct mplb_ring_edit {
 	struct mplb_member *member;
-	u32 slot;
 	u16 weights[MPLB_VIEWS];
 };
 
 struct mplb_ring;
 struct mplb_ring_update;
+
+#ifdef __KERNEL__
+/* Once for the module. Exit waits for the RCU callbacks that are already queued. */
+int mplb_ring_init(void);
+void mplb_ring_exit(void);
+#endif
 
 /* @source_bits is the N of "hash source N", or MPLB_HASH_WHOLE_FLOW. */
 #define MPLB_HASH_WHOLE_FLOW (-1)
@@ -53,19 +54,23 @@ void mplb_ring_destroy(struct mplb_ring *ring);
 /*
  * Allocates all that the edits need, at most one for each member, and changes
  * nothing that lookups see. Returns NULL without memory. A ring has one update
- * at a time, which must be published or discarded; @edits lives until then.
+ * at a time, which must be published or discarded.
  */
-struct mplb_ring_update *mplb_ring_prepare(struct mplb_ring *ring, struct mplb_ring_edit *edits,
-					   unsigned int count);
-/* Cannot fail. A lookup sees all of the edits or none. */
+struct mplb_ring_update *mplb_ring_prepare(struct mplb_ring *ring,
+					   const struct mplb_ring_edit *edits, unsigned int count);
+/* Cannot fail, but may sleep. A lookup sees all of the edits or none. */
 void mplb_ring_publish(struct mplb_ring_update *update);
 void mplb_ring_discard(struct mplb_ring_update *update);
 
+/* Where a member's point lies, whether or not the member is in the ring. */
+u32 mplb_ring_position(const struct mplb_ring *ring, const struct mplb_member *member,
+		       unsigned int point);
+
 u64 mplb_ring_hash(const struct mplb_ring *ring, const struct mplb_flow *flow);
 /* The winner in the settled view, or NULL if that is empty. */
-struct mplb_member *mplb_ring_lookup(const struct mplb_ring *ring, u64 hash);
+struct mplb_member *mplb_ring_lookup(struct mplb_ring *ring, u64 hash);
 /* The winner in each view, all at one moment. */
-void mplb_ring_lookup_views(const struct mplb_ring *ring, u64 hash,
+void mplb_ring_lookup_views(struct mplb_ring *ring, u64 hash,
 			    struct mplb_member *winners[MPLB_VIEWS]);
 
 /* Bytes in use, with the allocator's rounding. */

@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A bucket: the points of one stretch of the ring, in order. Never changed once published. */
+#ifndef MPLB_RING_BUCKET_H
+#define MPLB_RING_BUCKET_H
+
+#include "platform.h"
+#include "ring.h"
+
+#define MPLB_IDENTITY_LEN	offsetofend(struct mplb_member, port)
+#define MPLB_INDEX_BITS		6
+#define MPLB_INDEX_LEN		(1U << MPLB_INDEX_BITS)
+
+/* Packed, because points are most of the ring's memory. */
+struct mplb_point {
+	u32 position;
+	u16 weight;
+	struct mplb_member *member;
+} __packed __aligned(2);
+
+/**
+ * struct mplb_bucket
+ * @index: for each 64th of the stretch, how many points lie before it, or U8_MAX if more
+ * @count: of real points
+ * @points: then an end mark at the stretch's last position, with no weight and
+ *	no member, and then that position once more. So every position has a
+ *	point at or after it, and that point has a successor.
+ */
+struct mplb_bucket {
+	u8 index[MPLB_INDEX_LEN];
+	u32 count;
+	struct mplb_point points[];
+};
+
+static inline int mplb_member_compare(const struct mplb_member *a, const struct mplb_member *b)
+{
+	return memcmp(a, b, MPLB_IDENTITY_LEN);
+}
+
+/* Of the points at one position, the one that would win a tie comes first. */
+static inline int mplb_point_compare(const struct mplb_point *a, const struct mplb_point *b)
+{
+	if (likely(a->position != b->position))
+		return a->position < b->position ? -1 : 1;
+	return mplb_member_compare(a->member, b->member) ?:
+	       (a->member > b->member) - (a->member < b->member);
+}
+
+struct mplb_bucket *mplb_bucket_alloc(u32 count);
+void mplb_bucket_seal(struct mplb_bucket *bucket, u32 number, unsigned int index_shift);
+size_t mplb_bucket_footprint(const struct mplb_bucket *bucket);
+const struct mplb_point *mplb_bucket_bisect(const struct mplb_bucket *bucket, u32 position);
+
+#endif /* MPLB_RING_BUCKET_H */

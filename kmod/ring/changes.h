@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A list of points to add and to remove. */
+#ifndef MPLB_RING_CHANGES_H
+#define MPLB_RING_CHANGES_H
+
+#include "bucket.h"
+
+struct mplb_change {
+	struct mplb_point point;
+	bool removes;
+} __aligned(8);
+
+struct mplb_changes {
+	struct mplb_change *list;
+	u32 count;
+};
+
+int mplb_changes_sort(struct mplb_changes *changes);
+u32 mplb_changes_count_after(const struct mplb_changes *changes, u32 count);
+void mplb_changes_apply(const struct mplb_changes *changes, const struct mplb_bucket *old,
+			struct mplb_point *out);
+
+#endif /* MPLB_RING_CHANGES_H */

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Keeps a layer's filter. A bit too many costs a lookup only time, so the
+ * filter is changed in place: marked before a point appears, erased after it
+ * has gone.
+ *
+ * Cells and words are numbered on past both ends of the ring here, and wrap
+ * only when a word is stored.
+ */
+#include "layer.h"
+
+#define WORD_SHIFT ilog2(BITS_PER_LONG)
+
+/* The cells that a point's reach touches, both ends included. */
+struct span {
+	int first;
+	int last;
+};
+
+static struct span span_of(const struct mplb_layer *layer, s64 position, u16 weight)
+{
+	return (struct span){
+		.first = (position - (s64)mplb_layer_reach(layer, weight)) >> layer->cell_shift,
+		.last = position >> layer->cell_shift,
+	};
+}
+
+static unsigned long bits_in_word(struct span span, int word)
+{
+	int first = max_t(int, span.first - word * BITS_PER_LONG, 0);
+	int last = min_t(int, span.last - word * BITS_PER_LONG, BITS_PER_LONG - 1);
+
+	return first <= last ? GENMASK(last, first) : 0;
+}
+
+static unsigned long *word_at(const struct mplb_layer *layer, int word)
+{
+	return &layer->filter[word & (U32_MAX >> layer->cell_shift >> WORD_SHIFT)];
+}
+
+void mplb_filter_mark(const struct mplb_layer *layer, const struct mplb_point *point)
+{
+	struct span span = span_of(layer, point->position, point->weight);
+	int word;
+
+	for (word = span.first >> WORD_SHIFT; word <= span.last >> WORD_SHIFT; word++) {
+		unsigned long *bits = word_at(layer, word);
+
+		WRITE_ONCE(*bits, *bits | bits_in_word(span, word));
+	}
+}
+
+static void recompute_word(const struct mplb_layer *layer, int word)
+{
+	s64 width = (s64)BITS_PER_LONG << layer->cell_shift, start = word * width;
+	u64 limit = width + mplb_layer_reach(layer, layer->heaviest);
+	struct mplb_walk walk = mplb_walk_start(layer, start);
+	unsigned long bits = 0;
+	unsigned int steps = 0;
+
+	for (; walk.distance < limit; mplb_walk_step(layer, &walk)) {
+		u16 weight = walk.point->weight;
+
+		if (weight)
+			bits |= bits_in_word(span_of(layer, start + walk.distance, weight), word);
+		mplb_pace(steps++);
+	}
+	WRITE_ONCE(*word_at(layer, word), bits);
+}
+
+/* Goes backwards, so that a word which several points reached is computed once. */
+void mplb_filter_erase(const struct mplb_layer *layer, const struct mplb_changes *changes)
+{
+	int word = (U32_MAX >> layer->cell_shift) >> WORD_SHIFT;
+	u32 i = changes->count;
+
+	while (i--) {
+		const struct mplb_change *change = &changes->list[i];
+		struct span span = span_of(layer, change->point.position, change->point.weight);
+
+		mplb_pace(i);
+		if (!change->removes)
+			continue;
+		word = min_t(int, word, span.last >> WORD_SHIFT);
+		for (; word >= span.first >> WORD_SHIFT; word--)
+			recompute_word(layer, word);
+	}
+}

@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Turns edits of members into changes of layers, and publishes them as one.
+ *
+ * A layer has two directories of buckets. The published state names one; the
+ * writer patches the other, publishes a state that names it, and then brings
+ * the first up to date. So the published state is always whole, even for a
+ * lookup that interrupts the writer. A lookup that finds another state
+ * published when it ends may have seen a mixture, and starts again.
+ */
+#include "state.h"
+
+/* @loose is the state that no lookup will find: the new one, or once published the old. */
+struct mplb_ring_update {
+	struct mplb_ring *ring;
+	struct mplb_ring_state *loose;
+	struct rcu_head rcu;
+	unsigned int count;
+	struct mplb_layer_update layers[];
+};
+
+struct weights {
+	u16 by_view[MPLB_VIEWS];
+};
+
+/* The edits, with the weights that their members have so far. */
+struct plan {
+	const struct mplb_ring_edit *edits;
+	struct weights *before;
+	unsigned int count;
+};
+
+/* The kind of layer that holds a member's points for @view. */
+static unsigned int kind_for(const u16 *weights, unsigned int view)
+{
+	unsigned int kind = weights[view] >> MPLB_KIND_OCTAVES ? MPLB_KIND_HEAVY : 0, other;
+
+	for (other = 0; other < MPLB_VIEWS; other++)
+		if (weights[other] == weights[view])
+			kind |= BIT(other);
+	return kind;
+}
+
+/* A member's weight in the layer of @kind, or 0 if it has no points there. */
+static u16 weight_in(const u16 *weights, unsigned int kind)
+{
+	unsigned int view = __ffs(kind);
+
+	return kind_for(weights, view) == kind ? weights[view] : 0;
+}
+
+/* A bit for each kind of layer in which the member has points. */
+static u32 kinds_of(const u16 *weights)
+{
+	unsigned int view;
+	u32 kinds = 0;
+
+	for (view = 0; view < MPLB_VIEWS; view++)
+		if (weights[view])
+			kinds |= BIT(kind_for(weights, view));
+	return kinds;
+}
+
+static struct weights find_weights(const struct mplb_ring *ring, struct mplb_member *member)
+{
+	const struct mplb_ring_state *state = mplb_ring_state(ring);
+	u32 position = mplb_ring_position(ring, member, 0);
+	struct weights found = {};
+	unsigned int i, view;
+
+	for (i = 0; i < state->count; i++) {
+		const struct mplb_layer *layer = &state->layers[i];
+		u16 weight = mplb_layer_weight_of(layer, member, position);
+
+		for (view = 0; view < MPLB_VIEWS; view++)
+			if (weight && (layer->kind & BIT(view)))
+				found.by_view[view] = weight;
+	}
+	return found;
+}
+
+/* Fills in plan->before, and returns a bit for each kind of layer that changes. */
+static u32 survey(const struct mplb_ring *ring, const struct plan *plan)
+{
+	u32 changed = 0, kinds;
+	unsigned int i;
+
+	for (i = 0; i < plan->count; i++) {
+		const u16 *before = plan->before[i].by_view, *after = plan->edits[i].weights;
+
+		plan->before[i] = find_weights(ring, plan->edits[i].member);
+		for (kinds = kinds_of(before) | kinds_of(after); kinds; kinds &= kinds - 1)
+			if (weight_in(before, __ffs(kinds)) != weight_in(after, __ffs(kinds)))
+				changed |= BIT(__ffs(kinds));
+		mplb_pace(i);
+	}
+	return changed;
+}
+
+static void list_member(const struct mplb_ring *ring, struct mplb_changes *changes,
+			struct mplb_member *member, u16 before, u16 after)
+{
+	unsigned int point;
+
+	for (point = 0; point < ring->points; point++) {
+		u32 position = mplb_ring_position(ring, member, point);
+
+		if (before)
+			changes->list[changes->count++] =
+				(struct mplb_change){ { position, before, member }, true };
+		if (after)
+			changes->list[changes->count++] =
+				(struct mplb_change){ { position, after, member }, false };
+	}
+}
+
+static int list_changes(const struct mplb_ring *ring, const struct plan *plan, unsigned int kind,
+			struct mplb_changes *changes)
+{
+	unsigned int members = 0, i;
+
+	for (i = 0; i < plan->count; i++) {
+		u16 before = weight_in(plan->before[i].by_view, kind);
+		u16 after = weight_in(plan->edits[i].weights, kind);
+
+		if (before != after)
+			members += !!before + !!after;
+	}
+	changes->list = mplb_pool_alloc(array_size(members, ring->points * sizeof(*changes->list)));
+	if (!changes->list)
+		return -ENOMEM;
+
+	for (i = 0; i < plan->count; i++) {
+		u16 before = weight_in(plan->before[i].by_view, kind);
+		u16 after = weight_in(plan->edits[i].weights, kind);
+
+		if (before != after)
+			list_member(ring, changes, plan->edits[i].member, before, after);
+		mplb_pace(i);
+	}
+	return 0;
+}
+
+static struct mplb_layer layer_of_kind(const struct mplb_ring_state *state, unsigned int kind)
+{
+	unsigned int i;
+
+	for (i = 0; i < state->count; i++)
+		if (state->layers[i].kind == kind)
+			return state->layers[i];
+	return (struct mplb_layer){ .kind = kind };
+}
+
+static int prepare_layers(struct mplb_ring_update *update, const struct plan *plan, u32 changed)
+{
+	const struct mplb_ring *ring = update->ring;
+
+	for (; changed; changed &= changed - 1) {
+		struct mplb_layer_update *next = &update->layers[update->count++];
+
+		next->layer = layer_of_kind(mplb_ring_state(ring), __ffs(changed));
+		if (list_changes(ring, plan, next->layer.kind, &next->changes) ||
+		    mplb_layer_prepare(next, ring->probes))
+			return -ENOMEM;
+	}
+	return 0;
+}
+
+static int prepare_state(struct mplb_ring_update *update, u32 changed)
+{
+	const struct mplb_ring_state *old = mplb_ring_state(update->ring);
+	const struct mplb_layer *layers[MPLB_KINDS];
+	struct mplb_ring_state *state;
+	unsigned int count = 0, i;
+
+	for (i = 0; i < old->count; i++)
+		if (!(changed & BIT(old->layers[i].kind)))
+			layers[count++] = &old->layers[i];
+	for (i = 0; i < update->count; i++)
+		if (update->layers[i].layer.census.points)
+			layers[count++] = &update->layers[i].layer;
+
+	state = mplb_pool_alloc(struct_size(state, layers, count));
+	if (!state)
+		return -ENOMEM;
+	state->count = count;
+	state->plain = count == 1 && (layers[0]->kind & BIT(MPLB_VIEW_SETTLED));
+	for (i = 0; i < count; i++)
+		state->layers[i] = *layers[i];
+	update->loose = state;
+	return 0;
+}
+
+static struct mplb_ring_update *prepare_plan(struct mplb_ring *ring, const struct plan *plan)
+{
+	u32 changed = survey(ring, plan);
+	struct mplb_ring_update *update;
+
+	update = mplb_pool_zalloc(struct_size(update, layers, hweight32(changed)));
+	if (!update)
+		return NULL;
+	update->ring = ring;
+	if (prepare_layers(update, plan, changed) || prepare_state(update, changed)) {
+		mplb_ring_discard(update);
+		return NULL;
+	}
+	return update;
+}
+
+struct mplb_ring_update *mplb_ring_prepare(struct mplb_ring *ring,
+					   const struct mplb_ring_edit *edits, unsigned int count)
+{
+	struct plan plan = { .edits = edits, .count = count };
+	struct mplb_ring_update *update;
+
+	if (READ_ONCE(ring->overtaken)) {
+		WRITE_ONCE(ring->overtaken, false);
+		synchronize_rcu();
+	}
+
+	plan.before = mplb_pool_alloc(array_size(count ?: 1, sizeof(*plan.before)));
+	if (!plan.before)
+		return NULL;
+	update = prepare_plan(ring, &plan);
+	kvfree(plan.before);
+	return update;
+}
+
+void mplb_ring_discard(struct mplb_ring_update *update)
+{
+	unsigned int i;
+
+	if (!update)
+		return;
+	for (i = 0; i < update->count; i++)
+		mplb_layer_release(&update->layers[i]);
+	kvfree(update->loose);
+	kvfree(update);
+}
+
+/* The ring itself may be gone by now. */
+static void release_after_readers(struct rcu_head *rcu)
+{
+	mplb_ring_discard(container_of(rcu, struct mplb_ring_update, rcu));
+}
+
+void mplb_ring_publish(struct mplb_ring_update *update)
+{
+	struct mplb_ring_state *old = mplb_ring_state(update->ring);
+	unsigned int i;
+
+	for (i = 0; i < update->count; i++)
+		mplb_layer_stage(&update->layers[i]);
+
+	rcu_assign_pointer(update->ring->state, update->loose);
+	update->loose = old;
+	/* A lookup that sees a later write must see the new state; pairs with still_current(). */
+	smp_wmb();
+
+	for (i = 0; i < update->count; i++)
+		mplb_layer_finish(&update->layers[i]);
+	call_rcu(&update->rcu, release_after_readers);
+}
