@@ -5,6 +5,7 @@
 #   kernel.sh 6.1|6.12      Debian's stock kernel, unpacked and not installed
 #   kernel.sh small|debug   built from Debian's 6.12 source
 #   kernel.sh source        that source
+#   kernel.sh busybox       the static one; installing it would replace the host's
 #
 # A kernel's folder has vmlinuz, build/ (for KDIR) and lib/modules/.
 set -euo pipefail
@@ -44,7 +45,7 @@ fetch_source() {
 	local dir=$1
 	unpack "$dir" linux-source-6.12
 	tar -C "$dir" --strip-components=1 -xf "$dir/usr/src/linux-source-6.12.tar.xz"
-	rm -r "$dir/usr/src" "$dir/usr/share"
+	rm -r "${dir:?}"/usr/{src,share}
 }
 
 build() {
@@ -107,7 +108,8 @@ case ${1:-} in
 6.1) stock linux-image-amd64 ;;
 6.12) stock linux-image-6.12-amd64 ;;
 source) source_tree ;;
+busybox) provide busybox "Fetching busybox" unpack busybox-static ;;
 small) built small 5 "$guest_dir/base.config" ;;
 debug) built debug 20 "$guest_dir/base.config" "$guest_dir/debug.config" ;;
-*) die "expected 6.1, 6.12, small, debug or source" ;;
+*) die "expected 6.1, 6.12, small, debug, source or busybox" ;;
 esac

@@ -87,7 +87,7 @@ write_command() {
 make_initrd() {
 	local i
 	mkdir "$job/initrd"
-	cp /bin/busybox "$job/initrd"
+	cp "$("$guest_dir/kernel.sh" busybox)/bin/busybox" "$job/initrd"
 	install "$guest_dir/init.sh" "$job/initrd/init"
 	copy_drivers
 	write_command "$@" >"$job/initrd/command"
@@ -111,6 +111,8 @@ choose_machine() {
 	local emulated=(-accel tcg -cpu "qemu64,+rdrand,+popcnt,+ssse3,+sse4.1,+sse4.2")
 	if [ -n "$icount" ]; then
 		qemu+=("${emulated[@]}" -smp 1 -icount "shift=0,sleep=off")
+		# This clock races ahead whenever the guest waits for the host.
+		append="sysctl.kernel.hung_task_timeout_secs=0 $append"
 	elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo && [ -z "${MPLB_NO_KVM:-}" ]; then
 		qemu+=(-accel kvm -accel tcg -cpu max -smp "$cpus")
 	else
@@ -145,15 +147,21 @@ boot() {
 	wait
 }
 
+fail() {
+	local kept=$out/console-$name-$$.log
+	cp "$job/log" "$kept"
+	die "$1; the kernel's log is $kept"
+}
+
 judge() {
-	local log=$out/console-$name.log
+	local log=$job/log
 	tr -d '\r' <"$job/console" >"$log"
 	if grep -E -m 1 -B 3 -A 90 "$KERNEL_COMPLAINTS" "$log" >&2; then
-		die "the kernel complained; its log is $log"
+		fail "the kernel complained"
 	fi
 	if [ ! -s "$job/status" ]; then
 		tail -n 40 "$log" >&2
-		die "the guest ended without a result; its log is $log"
+		fail "the guest ended without a result"
 	fi
 	exit "$(<"$job/status")"
 }
@@ -177,6 +185,10 @@ shift $((OPTIND - 1))
 name=$1
 shift
 
+if [ "$name" = debug ]; then
+	set -- "$guest_dir/inspect.sh" "$@"
+	[ -z "${MPLB_COVERAGE:-}" ] || writable+=("$MPLB_COVERAGE")
+fi
 here=$(pwd -P)
 kernel=$("$guest_dir/kernel.sh" "$name")
 release=$(ls "$kernel/lib/modules")

@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-2.0
+# Tests, linters and the demo; see docs/development.md.
+# Other folders add their programs to HOST_TESTS and FUZZ_TESTS, and what the
+# end-to-end tests run in the guest to E2E_PROGRAMS.
+
+GUEST := tools/testing/guest
+E2E := tools/testing/e2e/run.py
+JOBS := $(shell nproc)
+E2E_PROGRAMS += $(OUT)/mplb $(OUT)/traffic
+
+-include $(wildcard tools/testing/*/build.mk)
+
+sources = $(sort $(shell find $(1) -name .git -prune -o -type f \( $(2) \) -print | sed 's,^\./,,'))
+# A make of its own: it must not start before the packages are there.
+build = $(MAKE) -s -j$(JOBS) --no-print-directory
+suites = MPLB=$(OUT)/asan/mplb MPLB_OUT=$(OUT) PYTHONPATH=$(CURDIR)/tools/testing \
+	tools/testing/suites.py --only='$(ONLY)'
+
+.PHONY: deps demo-deps demo shell test test-debug fuzz e2e-programs test-programs fuzz-programs
+
+deps:
+	@tools/testing/deps.sh $(call sources,.,-name packages)
+
+demo-deps:
+	@tools/testing/deps.sh $(call sources,kmod tools/cli $(GUEST) tools/testing/demo,-name packages)
+	@echo "Building mplb"
+	@$(build) $(OUT)/mplb
+
+demo: demo-deps
+	@$(GUEST)/run.sh -t 900 6.12 /usr/bin/python3 tools/testing/demo/demo.py
+
+shell: demo-deps
+	@$(GUEST)/run.sh -s 6.12 /usr/bin/python3 tools/testing/demo/demo.py --shell
+
+# Static, since the guest is slow to load libraries.
+$(OUT)/traffic: tools/testing/e2e/traffic.c
+	$(CC) $(USER_FLAGS) $(CFLAGS) -static -pthread -o $@ $<
+
+e2e-programs: $(E2E_PROGRAMS)
+.SECONDEXPANSION:
+test-programs: e2e-programs $(OUT)/asan/mplb $$(HOST_TESTS)
+fuzz-programs: $$(FUZZ_TESTS)
+
+test: deps
+	@echo "Building the programs"
+	@$(build) test-programs
+	@$(suites) 'e2e-6.1=$(E2E) 6.1' 'e2e-6.12=$(E2E) 6.12' 'kunit=$(GUEST)/kunit.sh small' \
+		$(HOST_TESTS)
+
+# One guest rarely keeps two cores busy, so two share the tests.
+test-debug: export MPLB_COVERAGE := $(OUT)/coverage
+test-debug: deps
+	@$(build) e2e-programs
+	@$(GUEST)/kernel.sh debug >/dev/null
+	@rm -rf $(MPLB_COVERAGE) && mkdir $(MPLB_COVERAGE)
+	@$(suites) $(if $(ONLY),'e2e=$(E2E) debug', \
+		'e2e-1=$(E2E) --part=1/2 debug' 'e2e-2=$(E2E) --part=2/2 debug') \
+		'kunit=$(GUEST)/kunit.sh debug' \
+		$(if $(ONLY),,--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE)')
+
+fuzz: deps
+	@$(build) fuzz-programs
+	@$(suites) $(FUZZ_TESTS)
+
+include tools/testing/lint.mk

@@ -1,0 +1,221 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The network that most tests run in. Every link has both families.
+
+    client ------------- router ------------- far1, far2, ...
+    203.0.113.10           |                  198.18.0.N
+    2001:db8:c::10         |                  2001:db8:2::N
+              +------------+-----------+
+        lb1, lb2, ...            be1, be2, ...
+        198.51.100.20N           198.51.100.N
+        2001:db8:1::20N          2001:db8:1::N
+
+The router is .254 and ::254 on its devices `wan`, `lan` and `far`, and has a device
+named after each other host, whose own end is `eth0`. It sends SERVICE_NETS to the balancers.
+"""
+
+import dataclasses
+import itertools
+import subprocess
+from pathlib import Path
+from typing import Any, Iterable, Optional, Sequence
+
+from lab import manual, traffic
+from lab.hosts import FAMILIES, Host, endpoint, family_of, run
+from lab.packets import Capture, Flow, Wire, packed
+
+KEY = "000102030405060708090a0b0c0d0e0f"
+VIP = {"ipv4": "192.0.2.10", "ipv6": "2001:db8:5::10"}
+SERVICE_NETS = {"ipv4": "192.0.2.0/24", "ipv6": "2001:db8:5::/64"}
+# Sources for traffic.flood. The router discards the replies.
+FLOOD_SOURCE = {"ipv4": "198.19.0.0", "ipv6": "2001:db8:f::"}
+MODES = ["direct", "ipip", "gue", "nat", "fullnat"]
+PREFIX_LENGTH = {"ipv4": 24, "ipv6": 64}
+
+_LINKS = {
+    "wan": {"ipv4": "203.0.113.", "ipv6": "2001:db8:c::"},
+    "lan": {"ipv4": "198.51.100.", "ipv6": "2001:db8:1::"},
+    "far": {"ipv4": "198.18.0.", "ipv6": "2001:db8:2::"},
+}
+# The kernel is slow to notice a veth's carrier if both ends have the same index.
+_indexes = itertools.count(1000)
+
+
+def addresses(link: str, number: int) -> dict[str, str]:
+    return {family: f"{prefix}{number}" for family, prefix in _LINKS[link].items()}
+
+
+def address_commands(device: str, by_family: dict[str, str]) -> list[str]:
+    return [f"address add {by_family['ipv4']}/24 dev {device}",
+            f"address add {by_family['ipv6']}/64 dev {device} nodad"]
+
+
+def default_routes(gateway: dict[str, str]) -> list[str]:
+    return [f"route replace default via {address}" for address in gateway.values()]
+
+
+@dataclasses.dataclass
+class Service:
+    """`str` gives its lines of a configuration file."""
+    backends: Sequence[Host]
+    family: str = "ipv4"
+    mode: str = "direct"
+    protocol: str = "tcp"
+    name: str = "web"
+    address: str = ""
+    port: int = 80
+    settings: Sequence[str] = ()
+    # These default to the service's own.
+    backend_family: str = ""
+    backend_port: int = 0
+
+    def __post_init__(self) -> None:
+        self.address = self.address or VIP[self.family]
+        self.family = family_of(self.address)
+        self.backend_family = self.backend_family or self.family
+
+    def __str__(self) -> str:
+        lines = [f"service {self.name} {self.protocol} {endpoint(self.address, self.port)}",
+                 f"mode {self.mode}", *self.settings,
+                 *(f"backend {self.backend(host)}" for host in self.backends)]
+        return "\n    ".join(lines) + "\n"
+
+    def backend(self, host: Host) -> str:
+        """How files, commands and `mplb lookup` name a host as its backend."""
+        address = host.address[self.backend_family]
+        return endpoint(address, self.backend_port) if self.backend_port else address
+
+
+def configuration(*services: object) -> str:
+    return f"key {KEY}\n" + "".join(map(str, services))
+
+
+class Site:
+    def __init__(self, backends: int = 3, balancers: int = 1, far: int = 0):
+        if not Path("/sys/module/mplb").exists():
+            run("modprobe mplb")
+        self.servers: dict[tuple[Host, str, str, int], subprocess.Popen[Any]] = {}
+        self.router = Host("router")
+        self.router.forward()
+        self.router.address = addresses("lan", 254)
+        self.router.mac = "02:00:00:00:00:fe"
+        self._links: set[str] = set()
+        self._done: set[tuple[Host, str]] = set()
+        self._pending: dict[Host, list[str]] = {self.router: [
+            "link set lo up", f"route add blackhole {FLOOD_SOURCE['ipv4']}/16",
+            f"route add blackhole {FLOOD_SOURCE['ipv6']}/64"]}
+
+        self.client = self._plan("client", "wan", 10)
+        self.balancers = [self._plan(f"lb{n + 1}", "lan", 201 + n) for n in range(balancers)]
+        self.balancer = self.balancers[0]
+        self.backends = [self._plan(f"be{n + 1}", "lan", 1 + n) for n in range(backends)]
+        self.far = [self._plan(f"far{n + 1}", "far", 1 + n) for n in range(far)]
+        self._pending[self.router] += self._service_routes(self.balancers)
+        self._build()
+        for host in self.backends + self.far:
+            # As many distributions have it; the manual's commands must cope.
+            host.sysctl("net.ipv4.conf.all.rp_filter", 1)
+            host.sysctl("net.ipv4.conf.default.rp_filter", 1)
+
+    def _plan(self, name: str, link: str, number: int) -> Host:
+        commands = self._pending.setdefault(self.router, [])
+        gateway = addresses(link, 254)
+        if link not in self._links:
+            self._links.add(link)
+            commands += [f"link add {link} address {self.router.mac} up "
+                         "type bridge mcast_snooping 0", *address_commands(link, gateway)]
+        host = Host(name)
+        index = next(_indexes)
+        host.address = addresses(link, number)
+        host.mac = "02:00:" + index.to_bytes(4, "big").hex(":")
+        commands.append(f"link add {name} index {index} master {link} up "
+                        f"type veth peer name eth0 address {host.mac} netns {name}")
+        self._pending[host] = ["link set lo up", "link set eth0 up",
+                               *address_commands("eth0", host.address), *default_routes(gateway)]
+        return host
+
+    def _build(self) -> None:
+        for host, commands in self._pending.items():
+            host.ip(*commands)
+        self._pending.clear()
+
+    def add_host(self, name: str, link: str, number: int) -> Host:
+        """One more host, on wan, lan or far."""
+        host = self._plan(name, link, number)
+        self._build()
+        return host
+
+    @staticmethod
+    def _service_routes(balancers: Iterable[Host]) -> list[str]:
+        return [f"route replace {SERVICE_NETS[family]} " +
+                " ".join(f"nexthop via {host.address[family]}" for host in balancers)
+                for family in FAMILIES]
+
+    def route(self, *balancers: Host) -> None:
+        """Has the router send the services' traffic to these, spread by flow."""
+        for family in FAMILIES:
+            self.router.sysctl(f"net.{family}.fib_multipath_hash_policy", 1)
+        self.router.ip(*self._service_routes(balancers))
+
+    def set_up(self, service: Service, host: Host) -> None:
+        """Runs the manual's commands for a backend, each block once."""
+        for script in manual.backend_scripts(service.mode, service.address,
+                                             host.address[service.backend_family],
+                                             self.balancer.address[service.family]):
+            if (host, script) not in self._done:
+                self._done.add((host, script))
+                host.run(["sh", "-ec", script])
+
+    def serve(self, service: Service, host: Host) -> None:
+        """Starts the server of a backend that has been set up, unless it runs."""
+        if service.protocol == "tcp":
+            address = "::" if service.family == "ipv6" else "0.0.0.0"
+        else:
+            address = host.address[service.family] if "nat" in service.mode else service.address
+        server = (host, service.protocol, address, service.backend_port or service.port)
+        if server not in self.servers or self.servers[server].poll() is not None:
+            self.servers[server] = traffic.serve(*server)
+
+    def prepare(self, service: Service, hosts: Optional[Iterable[Host]] = None) -> None:
+        """Makes hosts ready to be a service's backends; by default, those that it has."""
+        for host in service.backends if hosts is None else hosts:
+            self.set_up(service, host)
+            self.serve(service, host)
+        if "nat" in service.mode:
+            for balancer in self.balancers:
+                balancer.forward()
+
+    def apply(self, *services: object) -> None:
+        """Gives all balancers a file of these services, or lines."""
+        for balancer in self.balancers:
+            balancer.apply(configuration(*services))
+
+    def deploy(self, *services: Service) -> None:
+        for service in services:
+            self.prepare(service)
+        self.apply(*services)
+
+    def connect(self, service: Service, host: Optional[Host] = None,
+                **options: Any) -> traffic.Connection:
+        """From the client, unless another host is given."""
+        return traffic.Connection(host or self.client, service.protocol, service.address,
+                                  service.port, **options)
+
+    def predict(self, service: Service, sources: Iterable[tuple[str, int]]) -> list[Host]:
+        """The backends that `mplb lookup` names for new connections."""
+        hosts = {service.backend(host): host for host in self.backends + self.far + self.balancers}
+        return [hosts[name] for name in self.balancer.lookup(service.name, sources)]
+
+    def flow(self, service: Service, source_port: int = 40000) -> Flow:
+        """One of the client's, to make packets of."""
+        return Flow(self.client.address[service.family], source_port, service.address,
+                    service.port)
+
+    def wire(self, balancer: Optional[Host] = None) -> Wire:
+        """From the router to a balancer."""
+        return Wire(self.router, "lan", (balancer or self.balancer).mac)
+
+    def capture(self, service: Service) -> Capture:
+        """What reaches a service's backends with its address, in a tunnel or not."""
+        address = packed(service.address)
+        return Capture(service.backends, lambda packet: address in packet.data[:120] and
+                       packet.source != service.address)

@@ -1,0 +1,32 @@
+# SPDX-License-Identifier: GPL-2.0
+# The linters. Their settings are in .checkpatch.conf, .clang-tidy and setup.cfg.
+
+LINTERS := $(addprefix lint-,checkpatch sparse-6.1 sparse-6.12 c shell flake8 mypy)
+KERNEL_CODE = $(call sources,include kmod kunit,-name '*.[ch]')
+USER_CODE = $(call sources,tools,-name '*.c') $(RING_SRCS)
+
+.PHONY: lint $(LINTERS)
+
+lint: deps
+	@$(build) -k -O $(LINTERS)
+	@echo "The linters found nothing"
+
+lint-checkpatch:
+	"$$($(GUEST)/kernel.sh source)"/scripts/checkpatch.pl --file $(KERNEL_CODE)
+
+lint-sparse-6.1 lint-sparse-6.12: lint-sparse-%:
+	$(GUEST)/modules.sh $* lint >/dev/null
+
+lint-c: $$(addprefix tidy/,$$(USER_CODE))
+
+tidy/%:
+	clang-tidy --quiet $* -- $(USER_FLAGS) 2> >(grep -v ' generated\.$$' >&2)
+
+lint-shell:
+	shellcheck -x .ci/run $(call sources,.,-name '*.sh' -o -name '*.bash')
+
+lint-flake8:
+	/usr/bin/python3 -m flake8
+
+lint-mypy:
+	/usr/bin/python3 -m mypy --cache-dir=$(OUT)/mypy $(call sources,.,-name '*.py' ! -name 'test_*')
