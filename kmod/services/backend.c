@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/rhashtable.h>
+#include <linux/slab.h>
+#include <net/dst.h>
+
+#include "backend.h"
+#include "hash.h"
+
+struct index_key {
+	const struct mplb_service *service;
+	const union mplb_addr *address;
+	__be16 port;
+};
+
+static __always_inline u32 hash_key(const void *data, u32 len, u32 seed)
+{
+	const struct index_key *key = data;
+
+	return mplb_hash_address(key->address, (u64)(unsigned long)key->service << 16 |
+				 (__force u16)key->port, seed);
+}
+
+static u32 hash_backend(const void *data, u32 len, u32 seed)
+{
+	const struct mplb_backend *backend = data;
+	struct index_key key = { backend->service, &backend->member.address, backend->member.port };
+
+	return hash_key(&key, len, seed);
+}
+
+static __always_inline int differs(struct rhashtable_compare_arg *arg, const void *data)
+{
+	const struct mplb_backend *backend = data;
+	const struct index_key *key = arg->key;
+
+	return backend->service != key->service || backend->member.port != key->port ||
+	       !mplb_addr_equal(&backend->member.address, key->address);
+}
+
+static const struct rhashtable_params index_params = {
+	.head_offset = offsetof(struct mplb_backend, index),
+	.key_len = sizeof(struct index_key),
+	.hashfn = hash_key,
+	.obj_hashfn = hash_backend,
+	.obj_cmpfn = differs,
+	.automatic_shrinking = true,
+};
+
+int mplb_backend_index_init(struct rhashtable *index)
+{
+	return rhashtable_init(index, &index_params);
+}
+
+/* @port is the identity's. Hold the balancer's lock, or the RCU read lock. */
+struct mplb_backend *mplb_backend_find(struct mplb_service *service,
+				       const union mplb_addr *address, u16 port)
+{
+	struct index_key key = { service, address, htons(port) };
+
+	return rhashtable_lookup_fast(&service->balancer->backends, &key, index_params);
+}
+
+static int add_to_index(struct mplb_backend *backend)
+{
+	struct rhashtable *index = &backend->service->balancer->backends;
+	int err = rhashtable_insert_fast(index, &backend->index, index_params);
+
+	/* A large change can outrun the worker that grows the table. */
+	if (err) {
+		flush_work(&index->run_work);
+		err = rhashtable_insert_fast(index, &backend->index, index_params);
+	}
+	return err;
+}
+
+/* It can be found at once, but is not yet among its service's backends. */
+struct mplb_backend *mplb_backend_create(struct mplb_service *service,
+					 const union mplb_addr *address, u16 port)
+{
+	struct mplb_backend *backend = kzalloc(sizeof(*backend), GFP_KERNEL_ACCOUNT);
+
+	if (!backend)
+		return NULL;
+	backend->member.address = *address;
+	backend->member.port = htons(port);
+	backend->service = service;
+	backend->slot = MPLB_NO_SLOT;
+	backend->options.weight = MPLB_DEFAULT_WEIGHT;
+	backend->options.gue_port = MPLB_DEFAULT_GUE_PORT;
+	backend->health_changed = mplb_now();
+	INIT_LIST_HEAD(&backend->link);
+	INIT_LIST_HEAD(&backend->unsettled);
+	INIT_LIST_HEAD(&backend->draining);
+	if (add_to_index(backend)) {
+		kfree(backend);
+		return NULL;
+	}
+	return backend;
+}
+
+static void free_after_readers(struct rcu_head *rcu)
+{
+	struct mplb_backend *backend = container_of(rcu, struct mplb_backend, rcu);
+
+	/* Not sooner: the last packets may have made either. */
+	mplb_backend_set_route(backend, NULL);
+	mplb_traffic_uninit(&backend->traffic);
+	kfree(backend);
+}
+
+/* No pin leads to it, and no ring that packets can still find. */
+void mplb_backend_retire(struct mplb_backend *backend)
+{
+	struct mplb_balancer *balancer = backend->service->balancer;
+
+	lockdep_assert_held(&balancer->lock);
+	rhashtable_remove_fast(&balancer->backends, &backend->index, index_params);
+	list_del(&backend->link);
+	list_del(&backend->unsettled);
+	list_del(&backend->draining);
+	call_rcu(&backend->rcu, free_after_readers);
+}
+
+/* Takes its connections from it. mplb_pins_purge() must follow. */
+void mplb_backend_void(struct mplb_backend *backend)
+{
+	if (backend->voided)
+		return;
+	mplb_pins_void(backend);
+	backend->tracked = 0;
+	backend->uncounted = false;
+	if (mplb_service_is_nat(backend->service))
+		backend->service->balancer->nat_voided = true;
+}
+
+/* A new tunnel source is in the service's settings before this is called. */
+void mplb_backend_update_way(struct mplb_backend *backend, const struct mplb_options *service,
+			     bool new_source)
+{
+	const struct mplb_backend_options *own = &backend->options;
+	union mplb_way way = {
+		.mode = own->mode ?: service->mode,
+		.epoch = backend->way.epoch + new_source,
+		.gue_port = htons(own->mode ? own->gue_port : service->gue_port),
+	};
+
+	if (way.word == backend->way.word)
+		return;
+	/* A route that is made for this way is made from those settings. */
+	smp_store_release(&backend->way.word, way.word);
+	mplb_backend_set_route(backend, NULL);
+}
+
+/* Any context. Readers may go on using the old dst, which RCU frees too. */
+void mplb_backend_set_route(struct mplb_backend *backend, struct mplb_route *route)
+{
+	struct mplb_route *old = unrcu_pointer(xchg(&backend->route, RCU_INITIALIZER(route)));
+
+	if (!old)
+		return;
+	dst_release(old->dst);
+	kfree_rcu(old, rcu);
+}
+
+enum mplb_state mplb_backend_state(const struct mplb_backend *backend)
+{
+	if (mplb_backend_is_down(&backend->options))
+		return MPLB_STATE_DOWN;
+	if (backend->weights[MPLB_VIEW_CURRENT])
+		return MPLB_STATE_UP;
+	if (backend->weights[MPLB_VIEW_SETTLED] || backend->weights[MPLB_VIEW_NEXT] ||
+	    mplb_backend_held(backend) || backend->uncounted)
+		return MPLB_STATE_DRAINING;
+	return MPLB_STATE_DRAINED;
+}

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/memcontrol.h>
+#include <linux/random.h>
+#include <linux/rhashtable.h>
+
+#include "backend.h"
+#include "balancer.h"
+#include "service.h"
+#include "table.h"
+
+struct mplb_limits mplb_limits = {
+	.services = MPLB_DEFAULT_MAX_SERVICES,
+	.backends = MPLB_DEFAULT_MAX_BACKENDS,
+	.points = MPLB_DEFAULT_MAX_POINTS,
+	.pins = MPLB_DEFAULT_MAX_PINS,
+};
+
+/* @balancer is zeroed. */
+int mplb_balancer_init(struct mplb_balancer *balancer)
+{
+	int err;
+
+	err = mplb_backend_index_init(&balancer->backends);
+	if (err)
+		return err;
+	err = mplb_pin_table_init(&balancer->pins);
+	if (err) {
+		rhashtable_destroy(&balancer->backends);
+		return err;
+	}
+	mutex_init(&balancer->lock);
+	INIT_LIST_HEAD(&balancer->busy);
+	get_random_bytes(balancer->key, sizeof(balancer->key));
+	/* A client that saw the module before a reload must not find its number again. */
+	balancer->generation = get_random_u32();
+	return 0;
+}
+
+/* Deletes all services, and cannot fail. Packets may still be passing. */
+void mplb_balancer_clear(struct mplb_balancer *balancer)
+{
+	struct mplb_table *table;
+	u32 i;
+
+	table = rcu_replace_pointer(balancer->table, NULL, lockdep_is_held(&balancer->lock));
+	for (i = 0; i < mplb_table_count(table); i++) {
+		mplb_service_void(table->by_name[i].service);
+		mplb_service_retire(table->by_name[i].service);
+	}
+	mplb_table_retire(table);
+	balancer->totals = (struct mplb_totals){};
+	balancer->generation++;
+}
+
+/* A grace period has passed since mplb_balancer_clear(). */
+void mplb_balancer_uninit(struct mplb_balancer *balancer)
+{
+	mplb_pin_table_uninit(&balancer->pins);
+	rhashtable_destroy(&balancer->backends);
+	mem_cgroup_put(balancer->memcg);
+	memzero_explicit(balancer->key, sizeof(balancer->key));
+	mutex_destroy(&balancer->lock);
+}
+
+/* Makes the caller's cgroup pay for pins, routes and counters, unless one does already. */
+void mplb_balancer_charge_current(struct mplb_balancer *balancer)
+{
+	lockdep_assert_held(&balancer->lock);
+	if (!balancer->memcg)
+		WRITE_ONCE(balancer->memcg, get_mem_cgroup_from_mm(current->mm));
+}

@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Collects the edits of a change. Packets see none of it. */
+#include <linux/slab.h>
+
+#include "change.h"
+
+void mplb_change_begin(struct mplb_change *change, struct mplb_balancer *balancer)
+{
+	lockdep_assert_held(&balancer->lock);
+	*change = (struct mplb_change){
+		.balancer = balancer,
+		.totals = balancer->totals,
+		.withdrawn = balancer->withdrawn,
+	};
+	INIT_LIST_HEAD(&change->services);
+}
+
+int mplb_change_fail(struct mplb_change *change, int err, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(change->error, sizeof(change->error), format, args);
+	va_end(args);
+	return err;
+}
+
+int mplb_change_fail_backend(struct mplb_change *change, int err,
+			     const struct mplb_service *service, const union mplb_addr *address,
+			     u16 port, const char *fault)
+{
+	char text[sizeof("[ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255]:65535")];
+	int len;
+
+	if (mplb_addr_is_ipv4(address))
+		len = scnprintf(text, sizeof(text), "%pI4", &address->words[3]);
+	else
+		len = scnprintf(text, sizeof(text), port ? "[%pI6c]" : "%pI6c", address);
+	if (port)
+		scnprintf(text + len, sizeof(text) - len, ":%u", port);
+	return mplb_change_fail(change, err, "backend %s of service %s: %s", text,
+				mplb_change_settings(service)->options.name, fault);
+}
+
+static struct mplb_service_draft *draft_of(struct mplb_change *change, struct mplb_service *service)
+{
+	struct mplb_service_draft *draft = service->draft;
+
+	if (draft)
+		return draft;
+	draft = kzalloc(sizeof(*draft), GFP_KERNEL_ACCOUNT);
+	if (!draft)
+		return NULL;
+	draft->service = service;
+	draft->backend_count = service->backend_count;
+	INIT_LIST_HEAD(&draft->backends);
+	mplb_shift_init(&draft->shift, service);
+	list_add_tail(&draft->link, &change->services);
+	service->draft = draft;
+	return draft;
+}
+
+static void count_service(struct mplb_totals *totals, const struct mplb_match *match, u8 mode,
+			  int change)
+{
+	totals->services += change;
+	if (!mplb_mode_is_nat(mode))
+		totals->stateless += change;
+	else
+		totals->nat[match->ipv6] += change;
+	if (mode == MPLB_MODE_FULLNAT)
+		totals->fullnat[match->ipv6] += change;
+}
+
+static const char *options_fault(const struct mplb_options *options, const struct mplb_match *match)
+{
+	static const union mplb_addr none;
+	const char *fault = NULL;
+	int i;
+
+	if (options->hash_bits > mplb_addr_bits(match->ipv6))
+		return "'hash source' has more bits than the address";
+	for (i = 0; !fault && i < ARRAY_SIZE(options->tunnel_source); i++)
+		if (!mplb_addr_equal(&options->tunnel_source[i], &none))
+			fault = mplb_host_fault(&options->tunnel_source[i]);
+	return fault;
+}
+
+static int draft_settings(struct mplb_change *change, struct mplb_service_draft *draft,
+			  const struct mplb_options *options, const char *health)
+{
+	const struct mplb_match *match = &draft->service->match;
+	const char *fault = mplb_name_fault(options->name);
+
+	if (fault)
+		return mplb_change_fail(change, -EINVAL, "%s", fault);
+	fault = options_fault(options, match) ?: mplb_health_fault(health);
+	if (!fault)
+		fault = mplb_match_fault(match);
+	if (fault)
+		return mplb_change_fail(change, -EINVAL, "service %s: %s", options->name, fault);
+	draft->settings = mplb_settings_create(options, health);
+	if (!draft->settings)
+		return mplb_change_fail_memory(change);
+	change->reindexes = true;
+	return 0;
+}
+
+int mplb_change_add_service(struct mplb_change *change, const struct mplb_match *match,
+			    const struct mplb_options *options, const char *health)
+{
+	struct mplb_service *service = mplb_service_create(change->balancer, match);
+	struct mplb_service_draft *draft = service ? draft_of(change, service) : NULL;
+
+	if (!draft) {
+		kfree(service);
+		return mplb_change_fail_memory(change);
+	}
+	draft->action = MPLB_ACTION_ADD;
+	draft->changed = true;
+	count_service(&change->totals, match, options->mode, 1);
+	return draft_settings(change, draft, options, health);
+}
+
+/* By its old name before mplb_change_index(), and by its new one after. */
+struct mplb_service *mplb_change_find_service(struct mplb_change *change, const char *name)
+{
+	const char *fault = mplb_name_fault(name);
+	const struct mplb_table_entry *entry;
+
+	if (fault)
+		return ERR_PTR(mplb_change_fail(change, -EINVAL, "%s", fault));
+	entry = mplb_table_find_name(change->table ?: mplb_balancer_table(change->balancer), name);
+	if (!entry)
+		return ERR_PTR(mplb_change_fail(change, -ENOENT, "there is no service %s", name));
+	return entry->service;
+}
+
+static int edit_service(struct mplb_change *change, struct mplb_service *service, u8 action)
+{
+	const struct mplb_options *old = &mplb_service_settings(service)->options;
+	struct mplb_service_draft *draft = draft_of(change, service);
+
+	if (!draft)
+		return mplb_change_fail_memory(change);
+	if (draft->action)
+		return mplb_change_fail(change, -EINVAL, "service %s is edited twice", old->name);
+	draft->action = action;
+	count_service(&change->totals, &service->match, old->mode, -1);
+	return 0;
+}
+
+int mplb_change_set_service(struct mplb_change *change, struct mplb_service *service,
+			    const struct mplb_options *options, const char *health)
+{
+	const struct mplb_settings *old = mplb_service_settings(service);
+	int err = edit_service(change, service, MPLB_ACTION_SET);
+
+	if (err)
+		return err;
+	count_service(&change->totals, &service->match, options->mode, 1);
+	if (!memcmp(options, &old->options, sizeof(*options)) && !strcmp(health, old->health))
+		return 0;
+	service->draft->changed = true;
+	return draft_settings(change, service->draft, options, health);
+}
+
+int mplb_change_del_service(struct mplb_change *change, struct mplb_service *service)
+{
+	int err = edit_service(change, service, MPLB_ACTION_DEL);
+
+	if (err)
+		return err;
+	service->draft->changed = true;
+	service->draft->backend_count = 0;
+	change->totals.backends -= service->backend_count;
+	change->reindexes = true;
+	return 0;
+}
+
+/* A new key needs a new ring in each service, and so new settings to hold it. */
+static int draft_new_rings(struct mplb_change *change)
+{
+	const struct mplb_table *table = mplb_balancer_table(change->balancer);
+	u32 i;
+
+	for (i = 0; i < mplb_table_count(table); i++) {
+		struct mplb_service_draft *draft = draft_of(change, table->by_name[i].service);
+		const struct mplb_settings *old;
+		int err;
+
+		if (!draft)
+			return mplb_change_fail_memory(change);
+		if (draft->settings || draft->action == MPLB_ACTION_DEL)
+			continue;
+		old = mplb_service_settings(draft->service);
+		err = draft_settings(change, draft, &old->options, old->health);
+		if (err)
+			return err;
+		cond_resched();
+	}
+	return 0;
+}
+
+static void fill_table(struct mplb_change *change)
+{
+	const struct mplb_table *old = mplb_balancer_table(change->balancer);
+	struct mplb_service_draft *draft;
+	u32 i;
+
+	for (i = 0; i < mplb_table_count(old); i++)
+		if (!old->by_name[i].service->draft)
+			mplb_table_add(change->table, old->by_name[i].name, old->by_name[i].service);
+	list_for_each_entry(draft, &change->services, link)
+		if (draft->action != MPLB_ACTION_DEL)
+			mplb_table_add(change->table,
+				       mplb_change_settings(draft->service)->options.name,
+				       draft->service);
+}
+
+/* Ends the edits of services. */
+int mplb_change_index(struct mplb_change *change)
+{
+	u32 count = change->totals.services, limit = READ_ONCE(mplb_limits.services);
+	struct mplb_table_clash clash;
+	int err;
+
+	if (count > limit && count > change->balancer->totals.services)
+		return mplb_change_fail(change, -ENOSPC,
+					"%u services are too many: the module's max_services is %u",
+					count, limit);
+	err = mplb_change_has_new_key(change) ? draft_new_rings(change) : 0;
+	if (err || !change->reindexes)
+		return err;
+
+	change->table = mplb_table_alloc(count);
+	if (!change->table)
+		return mplb_change_fail_memory(change);
+	fill_table(change);
+	err = mplb_table_index(change->table, &clash);
+	if (err != -EEXIST)
+		return err ? mplb_change_fail_memory(change) : 0;
+	if (!strcmp(clash.names[0], clash.names[1]))
+		return mplb_change_fail(change, err, "there is a service %s already", clash.names[0]);
+	return mplb_change_fail(change, err, "services %s and %s clash: %s", clash.names[0],
+				clash.names[1], clash.fault);
+}
+
+static int check_action(struct mplb_change *change, struct mplb_service *service, u8 action,
+			const struct mplb_backend *backend, const union mplb_addr *address, u16 port)
+{
+	if (backend && backend->drafted)
+		return mplb_change_fail_backend(change, -EINVAL, service, address, port,
+						"it is edited twice");
+	if (backend && action == MPLB_ACTION_ADD)
+		return mplb_change_fail_backend(change, -EEXIST, service, address, port,
+						"it is there already");
+	if (!backend && action != MPLB_ACTION_ADD)
+		return mplb_change_fail_backend(change, -ENOENT, service, address, port,
+						"there is no such backend");
+	return 0;
+}
+
+/* Returns the draft for the caller to edit, or an ERR_PTR. */
+struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
+					       struct mplb_service *service, u8 action,
+					       const union mplb_addr *address, u16 port)
+{
+	int growth = (action == MPLB_ACTION_ADD) - (action == MPLB_ACTION_DEL);
+	struct mplb_backend_draft *draft = NULL;
+	struct mplb_backend *backend;
+	int err;
+
+	port = mplb_identity_port(&service->match, port);
+	backend = mplb_backend_find(service, address, port);
+	err = check_action(change, service, action, backend, address, port);
+	if (err)
+		return ERR_PTR(err);
+
+	if (draft_of(change, service))
+		draft = kzalloc(sizeof(*draft), GFP_KERNEL_ACCOUNT);
+	if (draft)
+		draft->backend = backend ?: mplb_backend_create(service, address, port);
+	if (!draft || !draft->backend) {
+		kfree(draft);
+		return ERR_PTR(mplb_change_fail_memory(change));
+	}
+	draft->action = action;
+	draft->options = draft->backend->options;
+	draft->deadline = draft->backend->deadline;
+	draft->backend->drafted = true;
+	list_add_tail(&draft->link, &service->draft->backends);
+	service->draft->backend_count += growth;
+	change->totals.backends += growth;
+	return draft;
+}

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "drains.h"
+
+/* The backend's options and weights have changed, and its state was @before. */
+void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before)
+{
+	enum mplb_state state = mplb_backend_state(backend);
+	bool nat = mplb_service_is_nat(backend->service);
+	bool drains = state == MPLB_STATE_DRAINING || state == MPLB_STATE_DRAINED;
+
+	if (!drains || !backend->options.drain)
+		backend->deadline = 0;
+	if (!drains || !nat) {
+		backend->tracked = 0;
+		backend->uncounted = false;
+	} else if (before == MPLB_STATE_UP) {
+		backend->uncounted = true;
+	}
+
+	if (!drains)
+		list_del_init(&backend->draining);
+	else if (list_empty(&backend->draining) && (before == MPLB_STATE_UP || backend->deadline))
+		list_add_tail(&backend->draining, &backend->service->draining);
+}
+
+/* A drain that ends early is cut then, since conntrack may keep idle connections to it. */
+static bool is_due(const struct mplb_backend *backend)
+{
+	return backend->deadline && (time_after_eq(mplb_now(), backend->deadline) ||
+				     mplb_backend_state(backend) == MPLB_STATE_DRAINED);
+}
+
+static int prepare_cuts(struct mplb_shift *shift)
+{
+	struct mplb_service *service = shift->service;
+	struct mplb_backend *backend;
+	bool any = false;
+
+	list_for_each_entry(backend, &service->draining, draining) {
+		if (!is_due(backend))
+			continue;
+		any = true;
+		if (mplb_shift_set(shift, backend, 0, true))
+			return -ENOMEM;
+	}
+	return any ? mplb_shift_prepare(shift, mplb_service_settings(service)->ring) : -ENOENT;
+}
+
+static void void_due_backends(struct mplb_service *service)
+{
+	struct mplb_backend *backend;
+
+	list_for_each_entry(backend, &service->draining, draining) {
+		/* One that is still in a view became due only after the shift was made. */
+		if (backend->slot != MPLB_NO_SLOT || !is_due(backend))
+			continue;
+		backend->deadline = 0;
+		mplb_backend_void(backend);
+		cond_resched();
+	}
+	mplb_pins_purge(service);
+}
+
+/* Without memory, the backends stay until the next call. */
+void mplb_drains_enforce_deadlines(struct mplb_service *service)
+{
+	struct mplb_shift shift;
+
+	mplb_shift_init(&shift, service);
+	if (!prepare_cuts(&shift)) {
+		mplb_shift_publish(&shift);
+		void_due_backends(service);
+	}
+	mplb_shift_uninit(&shift);
+}
+
+/* Stops watching a backend of its service's draining list if it has drained, and says so. */
+bool mplb_drain_finish(struct mplb_backend *backend)
+{
+	if (backend->deadline || mplb_backend_state(backend) != MPLB_STATE_DRAINED)
+		return false;
+	list_del_init(&backend->draining);
+	return true;
+}

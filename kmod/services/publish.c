@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Shows a prepared change to packets, and frees what it replaced, or else the change. */
+#include <linux/slab.h>
+
+#include "change.h"
+#include "drains.h"
+
+static void store_options(struct mplb_backend_draft *edit, const struct mplb_options *service)
+{
+	struct mplb_backend *backend = edit->backend;
+
+	edit->state_before = mplb_backend_state(backend);
+	if (!edit->options.health != !backend->options.health)
+		backend->health_changed = mplb_now();
+	backend->options = edit->options;
+	backend->deadline = edit->deadline;
+	if (edit->action == MPLB_ACTION_ADD) {
+		list_add_tail(&backend->link, &backend->service->backends);
+		mplb_backend_update_way(backend, service, false);
+	}
+}
+
+/* A deleted backend keeps its way, since the new mode need not suit it. */
+static void update_ways(struct mplb_service_draft *draft)
+{
+	const struct mplb_options *new = &mplb_service_settings(draft->service)->options;
+	const struct mplb_settings *old = draft->settings;
+	bool new_source = old && memcmp(old->options.tunnel_source, new->tunnel_source,
+					sizeof(new->tunnel_source));
+	struct mplb_backend_draft *edit;
+	struct mplb_backend *backend;
+
+	list_for_each_entry(edit, &draft->backends, link) {
+		if (edit->action != MPLB_ACTION_DEL)
+			mplb_backend_update_way(edit->backend, new, new_source);
+		cond_resched();
+	}
+	if (!old)
+		return;
+	list_for_each_entry(backend, &draft->service->backends, link) {
+		if (!backend->drafted)
+			mplb_backend_update_way(backend, new, new_source);
+		cond_resched();
+	}
+}
+
+static void swap_settings(struct mplb_service_draft *draft)
+{
+	struct mplb_service *service = draft->service;
+	struct mplb_settings *old = mplb_service_settings(service), *new = draft->settings;
+
+	if (!new)
+		return;
+	if (!new->owns_ring)
+		swap(old->owns_ring, new->owns_ring);
+	rcu_assign_pointer(service->settings, new);
+	draft->settings = old;
+}
+
+/* Neither pins nor conntrack entries mean anything on the other side of a switch to NAT. */
+static void switch_kind(struct mplb_service *service)
+{
+	struct mplb_backend *backend;
+
+	service->balancer->nat_voided = true;
+	mplb_service_void(service);
+	list_for_each_entry(backend, &service->backends, link)
+		if (backend->slot != MPLB_NO_SLOT)
+			WRITE_ONCE(backend->voided, false);
+}
+
+static void release_connections(struct mplb_service_draft *draft)
+{
+	struct mplb_service *service = draft->service;
+	const struct mplb_settings *old = draft->settings;
+	struct mplb_backend_draft *edit;
+
+	list_for_each_entry(edit, &draft->backends, link) {
+		if (edit->action == MPLB_ACTION_DEL || mplb_backend_is_down(&edit->options))
+			mplb_backend_void(edit->backend);
+		if (edit->action != MPLB_ACTION_DEL)
+			mplb_drain_update(edit->backend, edit->state_before);
+		cond_resched();
+	}
+	mplb_pins_purge(service);
+	if (old && mplb_mode_is_nat(old->options.mode) != mplb_service_is_nat(service))
+		switch_kind(service);
+}
+
+static void publish_service(struct mplb_service_draft *draft)
+{
+	struct mplb_service *service = draft->service;
+	const struct mplb_options *options = &mplb_change_settings(service)->options;
+	struct mplb_backend_draft *edit;
+
+	list_for_each_entry(edit, &draft->backends, link) {
+		store_options(edit, options);
+		cond_resched();
+	}
+	service->backend_count = draft->backend_count;
+
+	/* A new ring is filled before packets can find it; a live one gains backends last. */
+	if (draft->shift.new_ring)
+		mplb_shift_publish(&draft->shift);
+	swap_settings(draft);
+	update_ways(draft);
+	mplb_shift_publish(&draft->shift);
+	mplb_shift_uninit(&draft->shift);
+
+	release_connections(draft);
+	mplb_views_advance(service);
+	mplb_service_update_phase(service);
+}
+
+static void swap_table(struct mplb_change *change)
+{
+	struct mplb_balancer *balancer = change->balancer;
+	struct mplb_table *table = change->table;
+
+	if (!table->count) {
+		mplb_table_free(table);
+		table = NULL;
+	}
+	change->table = rcu_replace_pointer(balancer->table, table,
+					    lockdep_is_held(&balancer->lock));
+}
+
+/* What it deletes can still be found, and read, until mplb_change_end(). */
+void mplb_change_publish(struct mplb_change *change)
+{
+	struct mplb_balancer *balancer = change->balancer;
+	struct mplb_service_draft *draft;
+
+	list_for_each_entry(draft, &change->services, link) {
+		if (draft->action != MPLB_ACTION_DEL)
+			publish_service(draft);
+		cond_resched();
+	}
+	if (change->reindexes)
+		swap_table(change);
+	list_for_each_entry(draft, &change->services, link)
+		if (draft->action == MPLB_ACTION_DEL)
+			mplb_service_void(draft->service);
+
+	if (change->key) {
+		memcpy(balancer->key, change->key, MPLB_KEY_LEN);
+		balancer->key_shared = true;
+	}
+	balancer->withdrawn = change->withdrawn;
+	balancer->totals = change->totals;
+	if (!change->only_health)
+		balancer->generation++;
+	change->published = true;
+}
+
+static void end_service(struct mplb_service_draft *draft, bool published)
+{
+	u8 unwanted = published ? MPLB_ACTION_DEL : MPLB_ACTION_ADD;
+	struct mplb_backend_draft *edit, *next;
+
+	mplb_shift_uninit(&draft->shift);
+	list_for_each_entry_safe(edit, next, &draft->backends, link) {
+		edit->backend->drafted = false;
+		if (edit->action == unwanted)
+			mplb_backend_retire(edit->backend);
+		kfree(edit);
+		cond_resched();
+	}
+	if (published)
+		mplb_settings_retire(draft->settings);
+	else
+		mplb_settings_free(draft->settings);
+	draft->service->draft = NULL;
+	if (draft->action == unwanted)
+		mplb_service_retire(draft->service);
+	kfree(draft);
+}
+
+void mplb_change_end(struct mplb_change *change)
+{
+	struct mplb_service_draft *draft, *next;
+
+	list_for_each_entry_safe(draft, next, &change->services, link) {
+		end_service(draft, change->published);
+		cond_resched();
+	}
+	if (change->published)
+		mplb_table_retire(change->table);
+	else
+		mplb_table_free(change->table);
+}

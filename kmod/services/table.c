@@ -1,0 +1,348 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The longest prefix wins, then the narrowest range of ports. A lookup tries
+ * each prefix length in use, longest first, in one open-addressed hash table.
+ * A prefix has slots of three kinds there:
+ *
+ *   PORT     a protocol and one port: its service
+ *   RANGES   a protocol: its port ranges, flattened into sorted spans
+ *   ADDRESS  the protocols served, for packets whose ports cannot be read
+ *
+ * Ranges nest, so A on 1-999 around B on 80-89 flattens to the spans
+ * 1: A, 80: B, 90: A, 1000: none.
+ */
+#include <linux/bsearch.h>
+#include <linux/random.h>
+#include <linux/sched.h>
+#include <linux/slab.h>
+#include <linux/sort.h>
+
+#include "hash.h"
+#include "service.h"
+#include "table.h"
+
+/* A tag: port in bits 0-15, protocol in 16-23, level in 24-31, kind above. 0 is a free slot. */
+#define KIND_PORT	BIT_ULL(32)
+#define KIND_RANGES	BIT_ULL(33)
+#define KIND_ADDRESS	BIT_ULL(34)
+
+struct mplb_table_slot {
+	union mplb_addr prefix;
+	u64 tag;
+	union {
+		struct mplb_service *service;
+		struct {
+			u32 first_span;
+			u32 span_count;
+		};
+		u32 protocols;
+	};
+};
+
+/* Lasts until the next span starts. */
+struct mplb_table_span {
+	u32 port;
+	struct mplb_service *service;
+};
+
+static u32 level_tag(const struct mplb_match *match)
+{
+	return (match->ipv6 ? 33U + match->prefix_len : match->prefix_len) << 24;
+}
+
+static u32 protocol_bit(u8 protocol)
+{
+	return (protocol == IPPROTO_TCP) | (protocol == IPPROTO_UDP) << 1 |
+	       (protocol == IPPROTO_SCTP) << 2;
+}
+
+/* The slot of that key, or else the free one where it belongs. */
+static __always_inline struct mplb_table_slot *probe(const struct mplb_table *table,
+						     const union mplb_addr *prefix, u64 tag)
+{
+	u32 i = mplb_hash_address(prefix, tag, table->seed);
+
+	for (;; i++) {
+		struct mplb_table_slot *slot = &table->slots[i & table->slot_mask];
+
+		if (slot->tag == tag ? mplb_addr_equal(&slot->prefix, prefix) : !slot->tag)
+			return slot;
+	}
+}
+
+static noinline struct mplb_service *find_in_ranges(const struct mplb_table *table,
+						    union mplb_addr prefix, u32 tag, u16 port)
+{
+	const struct mplb_table_slot *slot = probe(table, &prefix, KIND_RANGES | tag);
+	const struct mplb_table_span *spans = &table->spans[slot->first_span];
+	u32 low = 0, high = slot->span_count;
+
+	while (low < high) {
+		u32 middle = (low + high) / 2;
+
+		if (spans[middle].port <= port)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low ? spans[low - 1].service : NULL;
+}
+
+struct mplb_service *mplb_table_find(const struct mplb_table *table, const struct mplb_flow *flow)
+{
+	const struct mplb_table_level *level = table->levels[flow->ipv6];
+	u16 port = ntohs(flow->destination_port);
+
+	for (; level < table->levels[flow->ipv6 + 1]; level++) {
+		union mplb_addr prefix = mplb_addr_and(&flow->destination, &level->mask);
+		u32 tag = level->tag | flow->protocol << 16;
+		struct mplb_service *service = NULL;
+
+		if (level->has_ports)
+			service = probe(table, &prefix, KIND_PORT | tag | port)->service;
+		if (!service && level->has_ranges)
+			service = find_in_ranges(table, prefix, tag, port);
+		if (service)
+			return service;
+	}
+	return NULL;
+}
+
+/* Whether the flow matches a service on some port. Protocol 0 stands for any. */
+bool mplb_table_has_address(const struct mplb_table *table, const struct mplb_flow *flow)
+{
+	const struct mplb_table_level *level = table->levels[flow->ipv6];
+	u32 wanted = flow->protocol ? protocol_bit(flow->protocol) : U32_MAX;
+
+	for (; level < table->levels[flow->ipv6 + 1]; level++) {
+		union mplb_addr prefix = mplb_addr_and(&flow->destination, &level->mask);
+
+		if (probe(table, &prefix, KIND_ADDRESS | level->tag)->protocols & wanted)
+			return true;
+	}
+	return false;
+}
+
+static int compare_names(const void *a, const void *b)
+{
+	const struct mplb_table_entry *left = a, *right = b;
+
+	return strcmp(left->name, right->name);
+}
+
+static int compare_matches(const void *a, const void *b)
+{
+	const struct mplb_table_entry *left = a, *right = b;
+
+	return mplb_match_compare(&left->service->match, &right->service->match);
+}
+
+/* The names are only there while the table is in use or being built: hold the lock. */
+const struct mplb_table_entry *mplb_table_find_name(const struct mplb_table *table,
+						    const char *name)
+{
+	struct mplb_table_entry key = { .name = name };
+
+	if (!table)
+		return NULL;
+	return bsearch(&key, table->by_name, table->count, sizeof(key), compare_names);
+}
+
+struct mplb_table *mplb_table_alloc(u32 capacity)
+{
+	struct mplb_table *table;
+
+	return kvzalloc(struct_size(table, by_name, capacity), GFP_KERNEL_ACCOUNT);
+}
+
+void mplb_table_add(struct mplb_table *table, const char *name, struct mplb_service *service)
+{
+	table->by_name[table->count++] = (struct mplb_table_entry){ name, service };
+}
+
+static int refuse(struct mplb_table_clash *clash, const struct mplb_table_entry *a,
+		  const struct mplb_table_entry *b, const char *fault)
+{
+	*clash = (struct mplb_table_clash){ { a->name, b->name }, fault };
+	return -EEXIST;
+}
+
+static struct mplb_table_slot *claim(struct mplb_table *table, const union mplb_addr *prefix,
+				     u64 tag)
+{
+	struct mplb_table_slot *slot = probe(table, prefix, tag);
+
+	slot->prefix = *prefix;
+	slot->tag = tag;
+	return slot;
+}
+
+/* The ranges of one prefix and protocol that are still open, outermost first. */
+struct nest {
+	struct mplb_table_slot *slot;
+	const struct mplb_table_entry **open;
+	u32 depth;
+};
+
+/* Of spans that start at one port, a lookup finds the last. */
+static void start_span(struct mplb_table *table, struct nest *nest, u32 port)
+{
+	table->spans[table->span_count++] = (struct mplb_table_span){
+		.port = port,
+		.service = nest->depth ? nest->open[nest->depth - 1]->service : NULL,
+	};
+	nest->slot->span_count++;
+}
+
+static void close_ranges_before(struct mplb_table *table, struct nest *nest, u32 port)
+{
+	while (nest->depth) {
+		u32 last = nest->open[nest->depth - 1]->service->match.port_last;
+
+		if (last >= port)
+			break;
+		nest->depth--;
+		start_span(table, nest, last + 1);
+	}
+}
+
+static int add_range(struct mplb_table *table, struct nest *nest,
+		     const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
+{
+	const struct mplb_match *match = &entry->service->match;
+	u64 tag = KIND_RANGES | level_tag(match) | match->protocol << 16;
+	struct mplb_table_slot *slot = claim(table, &match->address, tag);
+
+	if (slot != nest->slot) {
+		close_ranges_before(table, nest, U32_MAX);
+		nest->slot = slot;
+		slot->first_span = table->span_count;
+	}
+	close_ranges_before(table, nest, match->port);
+	if (nest->depth && nest->open[nest->depth - 1]->service->match.port_last < match->port_last)
+		return refuse(clash, nest->open[nest->depth - 1], entry,
+			      "their port ranges overlap, and neither is inside the other");
+	nest->open[nest->depth++] = entry;
+	start_span(table, nest, match->port);
+	return 0;
+}
+
+/* Matches arrive in order, so a level is the last one or new. */
+static struct mplb_table_level *level_of(struct mplb_table *table, const struct mplb_match *match)
+{
+	struct mplb_table_level *end = table->levels[2];
+
+	if (end > table->levels[0] && end[-1].tag == level_tag(match))
+		return end - 1;
+	end->mask = mplb_addr_mask(match->ipv6, match->prefix_len);
+	end->tag = level_tag(match);
+	table->levels[2]++;
+	if (!match->ipv6)
+		table->levels[1]++;
+	return end;
+}
+
+static int add_match(struct mplb_table *table, struct nest *nest,
+		     const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
+{
+	const struct mplb_match *match = &entry->service->match;
+	struct mplb_table_level *level = level_of(table, match);
+	u64 tag = KIND_PORT | level->tag | match->protocol << 16 | match->port;
+
+	claim(table, &match->address, KIND_ADDRESS | level->tag)->protocols |=
+		protocol_bit(match->protocol);
+	if (match->port != match->port_last) {
+		level->has_ranges = true;
+		return add_range(table, nest, entry, clash);
+	}
+	level->has_ports = true;
+	claim(table, &match->address, tag)->service = entry->service;
+	return 0;
+}
+
+static int alloc_index(struct mplb_table *table, const struct mplb_table_entry *sorted,
+		       struct nest *nest)
+{
+	u32 levels = 0, ranges = 0, i;
+
+	for (i = 0; i < table->count; i++) {
+		const struct mplb_match *match = &sorted[i].service->match;
+
+		levels += !i || level_tag(match) != level_tag(&sorted[i - 1].service->match);
+		ranges += match->port != match->port_last;
+	}
+	/* A service takes at most two slots, and half of them stay free. */
+	table->slot_mask = roundup_pow_of_two(max(4 * table->count, 32U)) - 1;
+	table->seed = get_random_u64();
+	table->slots = kvcalloc(table->slot_mask + 1, sizeof(*table->slots), GFP_KERNEL_ACCOUNT);
+	table->spans = kvmalloc_array(2 * ranges, sizeof(*table->spans), GFP_KERNEL_ACCOUNT);
+	table->levels[0] = kcalloc(levels, sizeof(*table->levels[0]), GFP_KERNEL_ACCOUNT);
+	table->levels[1] = table->levels[0];
+	table->levels[2] = table->levels[0];
+	nest->open = kvmalloc_array(ranges, sizeof(*nest->open), GFP_KERNEL_ACCOUNT);
+	return table->slots && table->spans && table->levels[0] && nest->open ? 0 : -ENOMEM;
+}
+
+static int index_matches(struct mplb_table *table, const struct mplb_table_entry *sorted,
+			 struct mplb_table_clash *clash)
+{
+	struct nest nest = {};
+	int err = alloc_index(table, sorted, &nest);
+	u32 i;
+
+	for (i = 0; !err && i < table->count; i++) {
+		if (i && !compare_matches(&sorted[i - 1], &sorted[i]))
+			err = refuse(clash, &sorted[i - 1], &sorted[i],
+				     "they have the same protocol, address and port");
+		else
+			err = add_match(table, &nest, &sorted[i], clash);
+		cond_resched();
+	}
+	close_ranges_before(table, &nest, U32_MAX);
+	kvfree(nest.open);
+	return err;
+}
+
+/* Makes the table ready for lookups. With -EEXIST, @clash says what is wrong. */
+int mplb_table_index(struct mplb_table *table, struct mplb_table_clash *clash)
+{
+	struct mplb_table_entry *entries = table->by_name, *sorted;
+	u32 i;
+	int err;
+
+	sort(entries, table->count, sizeof(*entries), compare_names, NULL);
+	for (i = 1; i < table->count; i++)
+		if (!compare_names(&entries[i - 1], &entries[i]))
+			return refuse(clash, &entries[i - 1], &entries[i], "they have the same name");
+
+	sorted = kvmalloc_array(table->count, sizeof(*sorted), GFP_KERNEL_ACCOUNT);
+	if (!sorted)
+		return -ENOMEM;
+	memcpy(sorted, entries, table->count * sizeof(*sorted));
+	cond_resched();
+	sort(sorted, table->count, sizeof(*sorted), compare_matches, NULL);
+	err = index_matches(table, sorted, clash);
+	kvfree(sorted);
+	return err;
+}
+
+void mplb_table_free(struct mplb_table *table)
+{
+	if (!table)
+		return;
+	kvfree(table->slots);
+	kvfree(table->spans);
+	kfree(table->levels[0]);
+	kvfree(table);
+}
+
+static void free_after_readers(struct rcu_head *rcu)
+{
+	mplb_table_free(container_of(rcu, struct mplb_table, rcu));
+}
+
+void mplb_table_retire(struct mplb_table *table)
+{
+	if (table)
+		call_rcu(&table->rcu, free_after_readers);
+}

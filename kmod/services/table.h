@@ -1,0 +1,57 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Finds a service by a packet's destination, or by name. A table never changes. */
+#ifndef MPLB_TABLE_H
+#define MPLB_TABLE_H
+
+#include <linux/rcupdate.h>
+#include <mplb/rules.h>
+
+struct mplb_table_entry {
+	const char *name;
+	struct mplb_service *service;
+};
+
+/* The services that share a family and a prefix length. */
+struct mplb_table_level {
+	union mplb_addr mask;
+	u32 tag;
+	bool has_ports;
+	bool has_ranges;
+};
+
+struct mplb_table {
+	struct mplb_table_slot *slots;
+	struct mplb_table_span *spans;
+	/* IPv4's start at [0] and IPv6's at [1]; each ends where the next starts. */
+	struct mplb_table_level *levels[3];
+	u64 seed;
+	u32 slot_mask;
+	u32 span_count;
+	u32 count;
+	struct rcu_head rcu;
+	struct mplb_table_entry by_name[];
+};
+
+/* Why two services cannot be in one table. */
+struct mplb_table_clash {
+	const char *names[2];
+	const char *fault;
+};
+
+struct mplb_table *mplb_table_alloc(u32 capacity);
+void mplb_table_add(struct mplb_table *table, const char *name, struct mplb_service *service);
+int mplb_table_index(struct mplb_table *table, struct mplb_table_clash *clash);
+void mplb_table_free(struct mplb_table *table);
+void mplb_table_retire(struct mplb_table *table);
+
+struct mplb_service *mplb_table_find(const struct mplb_table *table, const struct mplb_flow *flow);
+bool mplb_table_has_address(const struct mplb_table *table, const struct mplb_flow *flow);
+const struct mplb_table_entry *mplb_table_find_name(const struct mplb_table *table,
+						    const char *name);
+
+static inline u32 mplb_table_count(const struct mplb_table *table)
+{
+	return table ? table->count : 0;
+}
+
+#endif /* MPLB_TABLE_H */

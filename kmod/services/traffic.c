@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "traffic.h"
+
+/* After so many packets a backend gets per-CPU counters, or tries again. */
+#define SHARED_PACKETS 32
+
+void mplb_traffic_add_shared(struct mplb_traffic *traffic, const struct mplb_balancer *balancer,
+			     unsigned int bytes, bool opens)
+{
+	struct mplb_counts __percpu *counts;
+	struct mem_cgroup *outer;
+
+	if (opens)
+		atomic64_inc(&traffic->connections);
+	atomic64_add(bytes, &traffic->bytes);
+	if ((u64)atomic64_inc_return(&traffic->packets) % SHARED_PACKETS)
+		return;
+
+	counts = alloc_percpu_gfp(struct mplb_counts, mplb_balancer_charge(balancer, &outer));
+	set_active_memcg(outer);
+	if (counts && cmpxchg(&traffic->per_cpu, NULL, counts))
+		free_percpu(counts);
+}
+
+void mplb_traffic_add_drop(struct mplb_traffic *traffic)
+{
+	struct mplb_counts __percpu *counts = READ_ONCE(traffic->per_cpu);
+
+	if (counts)
+		this_cpu_inc(counts->drops);
+	else
+		atomic64_inc(&traffic->drops);
+}
+
+struct mplb_counts mplb_traffic_read(const struct mplb_traffic *traffic)
+{
+	struct mplb_counts __percpu *per_cpu = READ_ONCE(traffic->per_cpu);
+	struct mplb_counts sum = {
+		.connections = atomic64_read(&traffic->connections),
+		.packets = atomic64_read(&traffic->packets),
+		.bytes = atomic64_read(&traffic->bytes),
+		.drops = atomic64_read(&traffic->drops),
+	};
+	int cpu;
+
+	if (!per_cpu)
+		return sum;
+	for_each_possible_cpu(cpu) {
+		const struct mplb_counts *counts = per_cpu_ptr(per_cpu, cpu);
+
+		sum.connections += READ_ONCE(counts->connections);
+		sum.packets += READ_ONCE(counts->packets);
+		sum.bytes += READ_ONCE(counts->bytes);
+		sum.drops += READ_ONCE(counts->drops);
+	}
+	return sum;
+}
+
+void mplb_traffic_uninit(struct mplb_traffic *traffic)
+{
+	free_percpu(traffic->per_cpu);
+}

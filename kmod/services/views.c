@@ -1,0 +1,267 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A change may not move a connection before that connection has had the time
+ * to show itself and be pinned. So a weight passes through three views. With
+ * backend A drained at 0, B added at 100, and a grace of 900:
+ *
+ *   time   settled   next   current
+ *      0   A C       C      C         a round starts
+ *    100   A C       C      B C       B waits: it must get a whole round
+ *    900   C         B C    B C       the next round starts
+ *   1800   B C       B C    B C       settled
+ *
+ * docs/changes.md has the rules.
+ */
+#include <linux/slab.h>
+
+#include "backend.h"
+#include "views.h"
+
+/* After an outage, backends that return within this time share its flows at once. */
+#define RECOVERY_TIME (30 * HZ)
+
+static bool all_equal(const u16 *weights)
+{
+	return weights[MPLB_VIEW_SETTLED] == weights[MPLB_VIEW_NEXT] &&
+	       weights[MPLB_VIEW_NEXT] == weights[MPLB_VIEW_CURRENT];
+}
+
+static bool is_waiting(const u16 *weights)
+{
+	return weights[MPLB_VIEW_NEXT] != weights[MPLB_VIEW_CURRENT];
+}
+
+void mplb_shift_init(struct mplb_shift *shift, struct mplb_service *service)
+{
+	lockdep_assert_held(&service->balancer->lock);
+	*shift = (struct mplb_shift){
+		.service = service,
+		.settled_backends = service->views.settled_backends,
+	};
+}
+
+static int grow(struct mplb_shift *shift)
+{
+	u32 capacity = max(4 * shift->capacity, 2U);
+	struct mplb_ring_edit *edits;
+
+	edits = kvmalloc_array(capacity, sizeof(*edits), GFP_KERNEL_ACCOUNT);
+	if (!edits)
+		return -ENOMEM;
+	if (shift->count)
+		memcpy(edits, shift->edits, shift->count * sizeof(*edits));
+	kvfree(shift->edits);
+	shift->edits = edits;
+	shift->capacity = capacity;
+	return 0;
+}
+
+static int add(struct mplb_shift *shift, struct mplb_backend *backend, u16 settled, u16 next,
+	       u16 latest)
+{
+	if (shift->count == shift->capacity && grow(shift))
+		return -ENOMEM;
+	shift->edits[shift->count++] = (struct mplb_ring_edit){
+		.member = &backend->member,
+		.slot = shift->new_ring ? MPLB_NO_SLOT : backend->slot,
+		.weights = { settled, next, latest },
+	};
+	shift->settled_backends += !!settled - !!backend->weights[MPLB_VIEW_SETTLED];
+	backend->shifting = true;
+	cond_resched();
+	return 0;
+}
+
+static bool is_recovering(const struct mplb_views *views)
+{
+	return views->recovered && mplb_now() - views->recovered < RECOVERY_TIME;
+}
+
+/* Gives the backend a new current weight. At most once for each backend. */
+int mplb_shift_set(struct mplb_shift *shift, struct mplb_backend *backend, u16 weight,
+		   bool all_views)
+{
+	const struct mplb_views *views = &shift->service->views;
+	const u16 *old = backend->weights;
+
+	if (weight && !old[MPLB_VIEW_CURRENT] && is_recovering(views))
+		all_views = true;
+	if (weight == old[MPLB_VIEW_CURRENT] && (!all_views || all_equal(old)) && !shift->new_ring)
+		return 0;
+	if (all_views)
+		return add(shift, backend, weight, weight, weight);
+	return add(shift, backend, old[MPLB_VIEW_SETTLED],
+		   mplb_views_are_equal(views) ? weight : old[MPLB_VIEW_NEXT], weight);
+}
+
+static int keep_weights(struct mplb_shift *shift, struct mplb_backend *backend)
+{
+	const u16 *weights = backend->weights;
+
+	if (backend->shifting)
+		return 0;
+	return add(shift, backend, weights[MPLB_VIEW_SETTLED], weights[MPLB_VIEW_NEXT],
+		   weights[MPLB_VIEW_CURRENT]);
+}
+
+static int settle(struct mplb_shift *shift)
+{
+	struct mplb_service *service = shift->service;
+	struct mplb_backend *backend;
+	u32 i;
+
+	if (shift->new_ring) {
+		list_for_each_entry(backend, &service->backends, link)
+			if (keep_weights(shift, backend))
+				return -ENOMEM;
+	} else {
+		list_for_each_entry(backend, &service->views.unsettled, unsettled)
+			if (keep_weights(shift, backend))
+				return -ENOMEM;
+	}
+	for (i = 0; i < shift->count; i++) {
+		u16 *weights = shift->edits[i].weights;
+
+		weights[MPLB_VIEW_SETTLED] = weights[MPLB_VIEW_CURRENT];
+		weights[MPLB_VIEW_NEXT] = weights[MPLB_VIEW_CURRENT];
+	}
+	return 0;
+}
+
+int mplb_shift_prepare(struct mplb_shift *shift, struct mplb_ring *ring)
+{
+	if ((shift->settles || shift->new_ring || !shift->settled_backends) && settle(shift))
+		return -ENOMEM;
+	if (!shift->count)
+		return 0;
+	shift->update = mplb_ring_prepare(ring, shift->edits, shift->count);
+	return shift->update ? 0 : -ENOMEM;
+}
+
+static void record(struct mplb_views *views, const struct mplb_ring_edit *edit)
+{
+	struct mplb_backend *backend = mplb_backend_of(edit->member);
+	const u16 *old = backend->weights, *new = edit->weights;
+	int view;
+
+	views->settled_backends += !!new[MPLB_VIEW_SETTLED] - !!old[MPLB_VIEW_SETTLED];
+	views->waiting_backends += is_waiting(new) - is_waiting(old);
+	for (view = 0; view < MPLB_VIEWS; view++)
+		WRITE_ONCE(backend->weights[view], new[view]);
+	backend->slot = edit->slot;
+	if (new[MPLB_VIEW_CURRENT])
+		WRITE_ONCE(backend->voided, false);
+	if (all_equal(new))
+		list_del_init(&backend->unsettled);
+	else if (list_empty(&backend->unsettled))
+		list_add_tail(&backend->unsettled, &views->unsettled);
+}
+
+/* In a long outage nothing is forwarded, but clients keep asking. */
+static bool has_clients(const struct mplb_service *service)
+{
+	unsigned long refused = READ_ONCE(service->last_refused);
+
+	if (!READ_ONCE(service->last_used))
+		return false;
+	return !mplb_service_is_idle(service) ||
+	       (refused && mplb_since(refused) <= mplb_service_settings(service)->grace);
+}
+
+static void start_round(struct mplb_views *views)
+{
+	WRITE_ONCE(views->round_start, mplb_now());
+	WRITE_ONCE(views->delayed, false);
+}
+
+void mplb_shift_publish(struct mplb_shift *shift)
+{
+	struct mplb_service *service = shift->service;
+	struct mplb_views *views = &service->views;
+	bool between_rounds = mplb_views_are_equal(views) || shift->ends_round;
+	bool was_empty = !views->settled_backends;
+	u32 i;
+
+	if (!shift->update)
+		return;
+	for (i = 0; i < shift->count; i++) {
+		record(views, &shift->edits[i]);
+		cond_resched();
+	}
+	if (was_empty && views->settled_backends && has_clients(service))
+		views->recovered = mplb_stamp();
+
+	/* Packets must compare the views for as long as they can differ. */
+	if (!mplb_views_are_equal(views))
+		mplb_service_update_phase(service);
+	mplb_ring_publish(shift->update);
+	shift->update = NULL;
+	mplb_service_update_phase(service);
+	if (between_rounds)
+		start_round(views);
+}
+
+void mplb_shift_uninit(struct mplb_shift *shift)
+{
+	u32 i;
+
+	if (shift->update)
+		mplb_ring_discard(shift->update);
+	for (i = 0; i < shift->count; i++)
+		mplb_backend_of(shift->edits[i].member)->shifting = false;
+	kvfree(shift->edits);
+	mplb_shift_init(shift, shift->service);
+}
+
+static bool round_is_over(const struct mplb_service *service)
+{
+	return mplb_since(READ_ONCE(service->views.round_start)) >
+	       mplb_service_settings(service)->grace;
+}
+
+static int end_round(struct mplb_shift *shift)
+{
+	struct mplb_backend *backend;
+
+	shift->ends_round = true;
+	list_for_each_entry(backend, &shift->service->views.unsettled, unsettled) {
+		u16 latest = backend->weights[MPLB_VIEW_CURRENT];
+
+		if (add(shift, backend, backend->weights[MPLB_VIEW_NEXT], latest, latest))
+			return -ENOMEM;
+	}
+	return 0;
+}
+
+/*
+ * Ends the round if it is time, and settles an idle service. Without memory
+ * the views stay as they are, until the next call.
+ *
+ * A change to an idle service comes here too, and does not settle in one
+ * step, so a connection that starts just then follows the current view.
+ */
+void mplb_views_advance(struct mplb_service *service)
+{
+	struct mplb_shift shift;
+
+	if (mplb_views_are_equal(&service->views))
+		return;
+	mplb_shift_init(&shift, service);
+	shift.settles = mplb_service_is_idle(service);
+	if (!shift.settles && !round_is_over(service))
+		return;
+	/* Preparing takes time, in which a refused pin may restart the round. */
+	if (!end_round(&shift) && !mplb_shift_prepare(&shift, mplb_service_settings(service)->ring) &&
+	    (shift.settles || round_is_over(service)))
+		mplb_shift_publish(&shift);
+	mplb_shift_uninit(&shift);
+}
+
+/* Jiffies until the views are equal, if nothing else happens. */
+unsigned long mplb_views_time_left(const struct mplb_service *service)
+{
+	unsigned long grace = mplb_service_settings(service)->grace;
+	unsigned long spent = mplb_since(READ_ONCE(service->views.round_start));
+
+	return grace - min(spent, grace) + (service->views.waiting_backends ? grace : 0);
+}
