@@ -38,6 +38,11 @@ struct command {
 /* The value of @flag, "" if it takes none, or NULL if it was not given. */
 const char *call_flag(const struct call *call, const struct flag *flag);
 
+/* Ends with NULL. */
+extern const struct command *const commands[];
+/* Whether its name has two words, and @group is the first. */
+bool command_in_group(const struct command *command, const char *group);
+
 extern const struct flag flag_json, flag_dry_run, flag_now, flag_force, flag_config;
 
 extern const struct command genkey_command, check_command, apply_command, save_command;

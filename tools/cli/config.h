@@ -124,6 +124,8 @@ unsigned int backend_differences(const struct backend *a, const struct backend *
 
 /* Orders backends by identity, for qsort(). */
 int backend_compare(const void *a, const void *b);
+/* The backends in that order. The caller frees the array. */
+const struct backend **service_by_identity(const struct service *service);
 /* Puts services in the order of their names, and backends in that of their identities. */
 void config_sort(struct config *config);
 /* These two need that order. They return NULL for what is not there. */
@@ -138,5 +140,17 @@ u8 backend_mode(const struct service *service, const struct backend *backend);
 u16 backend_port(const struct service *service, const struct backend *backend);
 /* Its weight for new connections: 0 with any mark. */
 u16 backend_live_weight(const struct backend *backend);
+u64 service_live_weight(const struct service *service);
+/* The share of new connections that is its due, where @total is service_live_weight(). */
+double backend_due_share(const struct backend *backend, u64 total);
+
+/* All that a service's backends got: connections, or packets where it has seen none. */
+struct load {
+	u64 total;
+	bool in_packets;
+};
+
+struct load service_load(const struct service *service);
+double backend_real_share(const struct backend *backend, struct load load);
 
 #endif /* MPLB_CLI_CONFIG_H */

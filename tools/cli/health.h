@@ -37,5 +37,7 @@ void health_free(struct health_check *check);
 
 /* Takes a check from @words, and stores it in @service in its one standard spelling. */
 int health_take(struct words *words, struct service *service);
+/* Fails if a word is left after it. */
+int health_expect_end(struct words *words);
 
 #endif /* MPLB_CLI_HEALTH_H */

@@ -32,6 +32,8 @@ int kernel_info(struct kernel *kernel, u32 flags, struct config *config);
 int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config);
 /* Makes all of @edits or none. */
 int kernel_commit(struct kernel *kernel, const struct edits *edits);
+/* After a race with another writer: waits a little, or fails once there were too many. */
+int kernel_back_off(unsigned int attempt);
 /* Returns 1 and the identity of a new connection's backend, or 0 if there is none. */
 int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
 		  struct backend *backend);

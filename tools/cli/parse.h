@@ -10,7 +10,8 @@ int parse_number(const char *word, const char *what, u32 min, u32 max, u32 *numb
 int parse_port(const char *word, u16 *port);
 /* In milliseconds. */
 int parse_time(const char *word, u32 *ms);
-/* Returns the value that @word names, in any case. */
+/* The value that @word names, in any case, or -1. Only the second words a failure. */
+int find_name(const char *word, const struct names *names);
 int parse_name(const char *word, const char *what, const struct names *names);
 int parse_address(const char *word, union mplb_addr *address);
 /* ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT. @port is 0 without one. */

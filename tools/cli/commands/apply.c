@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
+#include <unistd.h>
+
+#include "change.h"
+#include "error.h"
+#include "file.h"
+#include "key.h"
+#include "plan.h"
+
+static const struct flag flag_state = {
+	"state", "FILE", "also set the marks in this output of 'save --state'"
+};
+
+/* A balancer must boot even without its marks. */
+static void inherit_saved_marks(struct config *config, const char *path)
+{
+	struct config saved = {};
+
+	if (strcmp(path, "-") != 0 && access(path, F_OK) && errno == ENOENT)
+		return;
+	if (config_read(path, &saved)) {
+		warning("%s; going on without the saved marks", failure());
+		return;
+	}
+	config_sort(&saved);
+	config_inherit_marks(config, &saved);
+	config_free(&saved);
+}
+
+static int want_file(const struct change *change, const struct config *running,
+		     struct config *wanted)
+{
+	config_copy(wanted, change->context);
+	config_inherit_marks(wanted, running);
+	return 0;
+}
+
+static int apply(const struct call *call)
+{
+	const char *state = call_flag(call, &flag_state);
+	struct config file = {};
+	const struct change change = {
+		.call = call,
+		.selection = &(struct selection){ .flags = MPLB_GET_KEY },
+		.want = want_file,
+		.context = &file,
+		.subject = "nothing was changed",
+		.whole = true,
+	};
+	int err;
+
+	if (config_read(call->count ? call->args[0] : DEFAULT_CONFIG_PATH, &file))
+		return -1;
+	key_warn_if_exposed(&file);
+	config_sort(&file);
+	if (state)
+		inherit_saved_marks(&file, state);
+	err = change_run(&change);
+	config_free(&file);
+	return err;
+}
+
+const struct command apply_command = {
+	.name = "apply",
+	.args = "[FILE]",
+	.summary = "Make the kernel match a file, all or nothing",
+	.help = "FILE is " DEFAULT_CONFIG_PATH " unless given, and - is standard input.\n"
+		"Backends that are drained, down or failing their health check stay so.\n"
+		"--dry-run also prints the share of each service's flows that would move.\n",
+	.flags = { &flag_dry_run, &flag_now, &flag_force, &flag_state, &flag_json },
+	.max_args = 1,
+	.run = apply,
+};

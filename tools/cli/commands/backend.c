@@ -1,0 +1,272 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "change.h"
+#include "parse.h"
+#include "settings.h"
+#include "validate.h"
+#include "wait.h"
+
+#define DEFAULT_IDLE_MS 30000
+#define ARGS "SERVICE ADDRESS[:PORT]"
+#define SETTINGS_HELP \
+	"Settings: weight N (0 to 65535; 0 drains), mode direct|ipip|gue [PORT]|default\n"
+
+static const struct flag flag_wait = { "wait", NULL, "return once it is drained, or idle" };
+static const struct flag flag_idle = {
+	"idle", "TIME", "idle means no packet for this long (default 30s)"
+};
+static const struct flag flag_deadline = {
+	"deadline", "TIME", "after this long, cut off what is left"
+};
+
+/* Changes the one backend that @service holds here. */
+typedef int edit_fn(const struct call *call, struct service *service);
+
+struct request {
+	struct backend identity;
+	struct selection selection;
+	char subject[sizeof(struct text) * 2];
+	struct change change;
+	edit_fn *edit;
+};
+
+static int want_edited(const struct change *change, const struct config *running,
+		       struct config *wanted)
+{
+	const struct request *request = change->context;
+	struct service *service;
+
+	config_copy(wanted, running);
+	service = wanted->services;
+	if (!request->selection.backend) {
+		struct backend *added = service_add_backend(service, &request->identity);
+
+		added->port = mplb_identity_port(&service->match, added->port);
+	}
+	return request->edit(change->call, service);
+}
+
+static int take_settings(const struct call *call, struct backend *backend)
+{
+	struct words words = { .list = call->args, .count = call->count, .next = 2 };
+
+	return backend_take_settings(&words, backend);
+}
+
+static int request_init(struct request *request, const struct call *call, edit_fn *edit)
+{
+	union mplb_addr address;
+	u16 port;
+
+	if (parse_service_name(call->args[0]) || parse_endpoint(call->args[1], &address, &port))
+		return -1;
+	*request = (struct request){
+		.identity = backend_defaults(&address, port),
+		.selection = { .service = call->args[0], .backend = &request->identity },
+		.change = {
+			.call = call,
+			.selection = &request->selection,
+			.want = want_edited,
+			.context = request,
+			.subject = request->subject,
+		},
+		.edit = edit,
+	};
+	snprintf(request->subject, sizeof(request->subject), "backend '%s' of service '%s'",
+		 format_backend(&request->identity).s, call->args[0]);
+	/* Finds a bad setting before the kernel is asked. */
+	return take_settings(call, &request->identity);
+}
+
+static int run_edit(const struct call *call, edit_fn *edit)
+{
+	struct request request;
+
+	return request_init(&request, call, edit) ?: change_run(&request.change);
+}
+
+static int edit_settings(const struct call *call, struct service *service)
+{
+	return take_settings(call, service->backends) ?: validate_backend(service, service->backends);
+}
+
+static int backend_add(const struct call *call)
+{
+	struct request request;
+
+	if (request_init(&request, call, edit_settings))
+		return -1;
+	request.selection.flags = MPLB_GET_NO_BACKENDS;
+	request.selection.backend = NULL;
+	return change_run(&request.change);
+}
+
+static int backend_set(const struct call *call)
+{
+	struct request request;
+
+	if (request_init(&request, call, edit_settings))
+		return -1;
+	/* The same weight again, with --now, hurries a change that is under way. */
+	if (call_flag(call, &flag_now))
+		request.change.restated = FIELD_WEIGHT;
+	return change_run(&request.change);
+}
+
+static int edit_del(const struct call *call, struct service *service)
+{
+	service->backend_count = 0;
+	return 0;
+}
+
+static int take_time(const struct call *call, const struct flag *flag, u32 *ms)
+{
+	const char *value = call_flag(call, flag);
+
+	return value && parse_time(value, ms) ? fail_within("--%s", flag->name) : 0;
+}
+
+static int edit_drain(const struct call *call, struct service *service)
+{
+	struct backend *backend = service->backends;
+
+	backend->drain = true;
+	if (call_flag(call, &flag_deadline))
+		backend->has_deadline = true;
+	return take_time(call, &flag_deadline, &backend->deadline);
+}
+
+static int edit_undrain(const struct call *call, struct service *service)
+{
+	service->backends->drain = false;
+	return 0;
+}
+
+static int edit_down(const struct call *call, struct service *service)
+{
+	service->backends->down = true;
+	return 0;
+}
+
+static int edit_up(const struct call *call, struct service *service)
+{
+	service->backends->down = false;
+	return 0;
+}
+
+static int drain_and_wait(struct request *request, struct drain_wait *wait)
+{
+	struct kernel *kernel;
+	int result;
+
+	request->change.silent = true;
+	result = kernel_open(&kernel) ?: change_make(kernel, &request->change);
+	wait->changed = result > 0;
+	if (result >= 0)
+		result = wait_for_drain(kernel, wait);
+	kernel_close(kernel);
+	return result;
+}
+
+static int backend_drain(const struct call *call)
+{
+	struct request request;
+	struct drain_wait wait = {
+		.selection = &request.selection,
+		.idle = DEFAULT_IDLE_MS,
+		.json = call_flag(call, &flag_json),
+	};
+
+	if (call_flag(call, &flag_idle) && !call_flag(call, &flag_wait))
+		return fail_usage("'--idle' needs --wait");
+	if (request_init(&request, call, edit_drain) || take_time(call, &flag_idle, &wait.idle))
+		return -1;
+	if (call_flag(call, &flag_wait))
+		return drain_and_wait(&request, &wait);
+	return change_run(&request.change);
+}
+
+static int backend_del(const struct call *call)
+{
+	return run_edit(call, edit_del);
+}
+
+static int backend_undrain(const struct call *call)
+{
+	return run_edit(call, edit_undrain);
+}
+
+static int backend_down(const struct call *call)
+{
+	return run_edit(call, edit_down);
+}
+
+static int backend_up(const struct call *call)
+{
+	return run_edit(call, edit_up);
+}
+
+#define ONE_BACKEND .args = ARGS, .min_args = 2, .max_args = 2
+
+const struct command backend_add_command = {
+	.name = "backend add",
+	.args = ARGS " [SETTING...]",
+	.summary = "Add a backend",
+	.help = SETTINGS_HELP,
+	.flags = { &flag_now, &flag_json },
+	.min_args = 2,
+	.max_args = ANY_NUMBER,
+	.run = backend_add,
+};
+
+const struct command backend_set_command = {
+	.name = "backend set",
+	.args = ARGS " SETTING...",
+	.summary = "Change the weight or mode of a backend",
+	.help = SETTINGS_HELP,
+	.flags = { &flag_now, &flag_json },
+	.min_args = 3,
+	.max_args = ANY_NUMBER,
+	.run = backend_set,
+};
+
+const struct command backend_del_command = {
+	.name = "backend del",
+	.summary = "Delete a backend, which resets its connections",
+	.flags = { &flag_json },
+	.run = backend_del,
+	ONE_BACKEND
+};
+
+const struct command backend_drain_command = {
+	.name = "backend drain",
+	.summary = "Send a backend no new connections",
+	.help = "Its connections go on. The mark stays until 'undrain', whatever is applied.\n",
+	.flags = { &flag_wait, &flag_idle, &flag_deadline, &flag_now, &flag_json },
+	.run = backend_drain,
+	ONE_BACKEND
+};
+
+const struct command backend_undrain_command = {
+	.name = "backend undrain",
+	.summary = "End a drain",
+	.flags = { &flag_now, &flag_json },
+	.run = backend_undrain,
+	ONE_BACKEND
+};
+
+const struct command backend_down_command = {
+	.name = "backend down",
+	.summary = "Take a backend out at once, which resets its connections",
+	.help = "The mark stays until 'up', whatever is applied and whatever health checks find.\n",
+	.flags = { &flag_json },
+	.run = backend_down,
+	ONE_BACKEND
+};
+
+const struct command backend_up_command = {
+	.name = "backend up",
+	.summary = "Let a backend that was marked down back in",
+	.flags = { &flag_now, &flag_json },
+	.run = backend_up,
+	ONE_BACKEND
+};

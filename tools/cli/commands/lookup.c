@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "command.h"
+#include "fetch.h"
+#include "mapping.h"
+#include "output.h"
+#include "parse.h"
+#include "words.h"
+
+struct lookup {
+	const struct service *service;
+	struct kernel *kernel;		/* or else the mapping of a file */
+	struct mapping mapping;
+	struct mplb_flow blank;		/* with the destination for clients that name none */
+	bool json;
+};
+
+static int parse_client(const struct service *service, const char *word, struct mplb_flow *flow)
+{
+	bool ipv6 = service->match.ipv6;
+	u16 port;
+
+	if (parse_endpoint(word, &flow->source, &port))
+		return -1;
+	if (mplb_addr_is_ipv4(&flow->source) == ipv6)
+		return fail("'%s': expected an IPv%d client, as service '%s' is", word,
+			    ipv6 ? 6 : 4, service->name);
+	if (!port && service->hash == MPLB_HASH_FLOW)
+		return fail("'%s': expected %s, since the port is hashed too", word,
+			    ipv6 ? "[ADDRESS]:PORT" : "ADDRESS:PORT");
+	flow->source_port = htons(port);
+	return 0;
+}
+
+static int parse_destination(const struct service *service, const char *word,
+			     struct mplb_flow *flow)
+{
+	const struct mplb_match *match = &service->match;
+	u16 port;
+
+	if (parse_endpoint(word, &flow->destination, &port))
+		return -1;
+	port = port ?: match->port;
+	if (mplb_addr_is_ipv4(&flow->destination) == match->ipv6 ||
+	    !mplb_match_covers(match, &flow->destination, port))
+		return fail("'%s': expected a destination of service '%s', which is %s", word,
+			    service->name, format_match(match).s);
+	flow->destination_port = htons(port);
+	return 0;
+}
+
+static void print_json(const struct service *service, const struct mplb_flow *flow,
+		       const struct backend *backend)
+{
+	u16 port = ntohs(flow->destination_port);
+	json_t *object = json_pack("{ss ss ss}", "service", service->name, "client",
+				   format_endpoint(&flow->source, ntohs(flow->source_port)).s,
+				   "destination", format_endpoint(&flow->destination, port).s);
+
+	json_put(object, "backend", json_text(backend ? format_backend(backend).s : NULL));
+	json_put(object, "address", json_text(backend ? format_address(&backend->address).s : NULL));
+	json_put(object, "port", backend ? json_integer(backend->port ?: port) : json_null());
+	json_print(object);
+}
+
+static int answer(struct lookup *lookup, const char *client, const char *destination)
+{
+	const struct service *service = lookup->service;
+	struct mplb_flow flow = lookup->blank;
+	const struct backend *backend;
+	struct backend winner;
+
+	if (parse_client(service, client, &flow) ||
+	    (destination && parse_destination(service, destination, &flow)))
+		return -1;
+	if (lookup->kernel) {
+		int found = kernel_lookup(lookup->kernel, service->name, &flow, &winner);
+
+		if (found < 0)
+			return found;
+		backend = found ? &winner : NULL;
+	} else {
+		backend = mapping_lookup(&lookup->mapping, &flow);
+	}
+	if (lookup->json)
+		print_json(service, &flow, backend);
+	else
+		puts(backend ? format_backend(backend).s : "none");
+	return 0;
+}
+
+static int answer_line(struct lookup *lookup, char *line)
+{
+	char *list[MAX_WORDS];
+	struct words words;
+
+	if (words_split(line, list, &words))
+		return -1;
+	if (!words.count)
+		return 0;
+	words.next = 2;
+	return words_end(&words) ?: answer(lookup, list[0], words.count > 1 ? list[1] : NULL);
+}
+
+static int answer_input(struct lookup *lookup)
+{
+	struct lines *lines = lines_open("-");
+	int more;
+
+	lines->endless = true;
+	while ((more = lines_next(lines)) > 0 && !ferror(stdout)) {
+		if (answer_line(lookup, lines->text)) {
+			more = lines_blame(lines, lines->number);
+			break;
+		}
+	}
+	lines_close(lines);
+	return more < 0 ? -1 : 0;
+}
+
+static int answer_call(struct lookup *lookup, const struct call *call)
+{
+	lookup->json = call_flag(call, &flag_json);
+	lookup->blank = service_flow(lookup->service);
+	if (call->count > 2 && parse_destination(lookup->service, call->args[2], &lookup->blank))
+		return -1;
+	if (!strcmp(call->args[1], "-"))
+		return answer_input(lookup);
+	return answer(lookup, call->args[1], NULL);
+}
+
+static int ask_file(const struct call *call, const char *path, struct config *config)
+{
+	struct lookup lookup = {};
+	int err;
+
+	if (!strcmp(path, "-") && !strcmp(call->args[1], "-"))
+		return fail_usage("the file and the clients cannot both be standard input");
+	if (fetch_keyed_file(path, config))
+		return -1;
+	lookup.service = require_service(config, call->args[0]);
+	if (!lookup.service)
+		return -1;
+	mapping_init(&lookup.mapping, config->key, lookup.service);
+	err = answer_call(&lookup, call);
+	mapping_free(&lookup.mapping);
+	return err;
+}
+
+static int ask_kernel(const struct call *call, struct config *config)
+{
+	const struct selection named = { .flags = MPLB_GET_NO_BACKENDS, .service = call->args[0] };
+	struct lookup lookup = {};
+	int err = kernel_open(&lookup.kernel) ?: fetch(lookup.kernel, &named, config);
+
+	lookup.service = config->services;
+	if (!err)
+		err = answer_call(&lookup, call);
+	kernel_close(lookup.kernel);
+	return err;
+}
+
+static int run_lookup(const struct call *call)
+{
+	const char *path = call_flag(call, &flag_config);
+	struct config config = {};
+	int err = path ? ask_file(call, path, &config) : ask_kernel(call, &config);
+
+	config_free(&config);
+	return err;
+}
+
+const struct command lookup_command = {
+	.name = "lookup",
+	.args = "SERVICE CLIENT [DESTINATION]",
+	.summary = "Print the backend that a new connection would get",
+	.help = "CLIENT and DESTINATION are ADDRESS:PORT. DESTINATION is the service's first\n"
+		"address and port unless given. With - for CLIENT, each line of standard input\n"
+		"is CLIENT [DESTINATION], and gets one line in answer.\n",
+	.flags = { &flag_config, &flag_json },
+	.min_args = 2,
+	.max_args = 3,
+	.run = run_lookup,
+};

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "command.h"
+#include "describe.h"
+#include "fetch.h"
+#include "file.h"
+#include "key.h"
+#include "memory.h"
+
+static const struct flag flag_state = {
+	"state", NULL, "add 'drain' and 'down' where an operator set them"
+};
+
+static void clear_marks(struct config *config, bool operators_too)
+{
+	for (size_t i = 0; i < config->service_count; i++) {
+		for (size_t j = 0; j < config->services[i].backend_count; j++) {
+			struct backend *backend = &config->services[i].backends[j];
+
+			backend->health = MPLB_HEALTH_PASSING;
+			backend->drain &= !operators_too;
+			backend->down &= !operators_too;
+		}
+	}
+}
+
+static int save(const struct call *call)
+{
+	struct config config = {};
+
+	if (fetch_once(&(struct selection){ .flags = MPLB_GET_KEY }, &config))
+		return -1;
+	clear_marks(&config, !call_flag(call, &flag_state));
+	if (call_flag(call, &flag_json))
+		describe_config(&config, DETAIL_FILE,
+				must(json_pack("{so}", "key", key_json(config.key))));
+	else
+		config_print(&config);
+	config_free(&config);
+	return 0;
+}
+
+const struct command save_command = {
+	.name = "save",
+	.summary = "Print the kernel's configuration as a file, key included",
+	.flags = { &flag_state, &flag_json },
+	.run = save,
+};

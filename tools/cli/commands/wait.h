@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* backend drain --wait */
+#ifndef MPLB_CLI_WAIT_H
+#define MPLB_CLI_WAIT_H
+
+#include "kernel.h"
+
+struct drain_wait {
+	const struct selection *selection;
+	u32 idle;	/* a backend without packets for this long is done too */
+	bool json;
+	bool changed;	/* only to print */
+};
+
+/* Shows progress on standard error, and prints the outcome. */
+int wait_for_drain(struct kernel *kernel, const struct drain_wait *wait);
+
+#endif /* MPLB_CLI_WAIT_H */
