@@ -84,7 +84,6 @@ struct mplb_backend *mplb_backend_create(struct mplb_service *service,
 	backend->member.address = *address;
 	backend->member.port = htons(port);
 	backend->service = service;
-	backend->slot = MPLB_NO_SLOT;
 	backend->options.weight = MPLB_DEFAULT_WEIGHT;
 	backend->options.gue_port = MPLB_DEFAULT_GUE_PORT;
 	backend->health_changed = mplb_now();
@@ -168,8 +167,7 @@ enum mplb_state mplb_backend_state(const struct mplb_backend *backend)
 		return MPLB_STATE_DOWN;
 	if (backend->weights[MPLB_VIEW_CURRENT])
 		return MPLB_STATE_UP;
-	if (backend->weights[MPLB_VIEW_SETTLED] || backend->weights[MPLB_VIEW_NEXT] ||
-	    mplb_backend_held(backend) || backend->uncounted)
+	if (mplb_backend_is_in_a_view(backend) || mplb_backend_held(backend) || backend->uncounted)
 		return MPLB_STATE_DRAINING;
 	return MPLB_STATE_DRAINED;
 }

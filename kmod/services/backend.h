@@ -58,7 +58,6 @@ struct mplb_route {
  * @draining: in the service's list of that name
  * @rcu: for freeing it
  * @options: what was set
- * @slot: its name in the ring
  * @pins: how many lead to it; under the pin table's lock
  * @tracked: the connections that conntrack holds on it, while it drains
  * @deadline: when its drain is cut short, or 0
@@ -83,7 +82,6 @@ struct mplb_backend {
 		struct rcu_head rcu;
 	};
 	struct mplb_backend_options options;
-	u32 slot;
 	u32 pins;
 	u32 tracked;
 	unsigned long deadline;
@@ -116,6 +114,11 @@ static inline bool mplb_backend_is_down(const struct mplb_backend_options *optio
 static inline u16 mplb_backend_due_weight(const struct mplb_backend_options *options)
 {
 	return options->drain || options->down || options->health ? 0 : options->weight;
+}
+
+static inline bool mplb_backend_is_in_a_view(const struct mplb_backend *backend)
+{
+	return memchr_inv(backend->weights, 0, sizeof(backend->weights));
 }
 
 static inline u32 mplb_backend_held(const struct mplb_backend *backend)

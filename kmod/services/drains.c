@@ -52,7 +52,7 @@ static void void_due_backends(struct mplb_service *service)
 
 	list_for_each_entry(backend, &service->draining, draining) {
 		/* One that is still in a view became due only after the shift was made. */
-		if (backend->slot != MPLB_NO_SLOT || !is_due(backend))
+		if (mplb_backend_is_in_a_view(backend) || !is_due(backend))
 			continue;
 		backend->deadline = 0;
 		mplb_backend_void(backend);

@@ -111,6 +111,28 @@ static int shift_backend(struct mplb_change *change, struct mplb_shift *shift,
 			      leaves || change->at_once);
 }
 
+/* Nothing would ever clear the marks of a health check that is gone. */
+static int forget_health(struct mplb_change *change, struct mplb_service_draft *draft)
+{
+	const struct mplb_settings *old = mplb_service_settings(draft->service);
+	struct mplb_backend_draft *edit;
+	struct mplb_backend *backend;
+
+	if (!old || !old->health[0] || draft->settings->health[0])
+		return 0;
+	list_for_each_entry(backend, &draft->service->backends, link) {
+		if (backend->options.health && !backend->drafted &&
+		    IS_ERR(mplb_change_backend(change, draft->service, MPLB_ACTION_SET,
+					       &backend->member.address,
+					       ntohs(backend->member.port))))
+			return -ENOMEM;
+		cond_resched();
+	}
+	list_for_each_entry(edit, &draft->backends, link)
+		edit->options.health = MPLB_HEALTH_PASSING;
+	return 0;
+}
+
 static int prepare_service(struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	const struct mplb_settings *settings = mplb_change_settings(draft->service);
@@ -122,7 +144,7 @@ static int prepare_service(struct mplb_change *change, struct mplb_service_draft
 	}
 	if (draft->action == MPLB_ACTION_DEL)
 		return 0;
-	if (draft->settings && provide_ring(change, draft))
+	if (draft->settings && (provide_ring(change, draft) || forget_health(change, draft)))
 		return -ENOMEM;
 	list_for_each_entry(edit, &draft->backends, link)
 		if (shift_backend(change, &draft->shift, edit))

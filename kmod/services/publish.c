@@ -65,7 +65,7 @@ static void switch_kind(struct mplb_service *service)
 	service->balancer->nat_voided = true;
 	mplb_service_void(service);
 	list_for_each_entry(backend, &service->backends, link)
-		if (backend->slot != MPLB_NO_SLOT)
+		if (mplb_backend_is_in_a_view(backend))
 			WRITE_ONCE(backend->voided, false);
 }
 

@@ -63,7 +63,6 @@ static int add(struct mplb_shift *shift, struct mplb_backend *backend, u16 settl
 		return -ENOMEM;
 	shift->edits[shift->count++] = (struct mplb_ring_edit){
 		.member = &backend->member,
-		.slot = shift->new_ring ? MPLB_NO_SLOT : backend->slot,
 		.weights = { settled, next, latest },
 	};
 	shift->settled_backends += !!settled - !!backend->weights[MPLB_VIEW_SETTLED];
@@ -148,7 +147,6 @@ static void record(struct mplb_views *views, const struct mplb_ring_edit *edit)
 	views->waiting_backends += is_waiting(new) - is_waiting(old);
 	for (view = 0; view < MPLB_VIEWS; view++)
 		WRITE_ONCE(backend->weights[view], new[view]);
-	backend->slot = edit->slot;
 	if (new[MPLB_VIEW_CURRENT])
 		WRITE_ONCE(backend->voided, false);
 	if (all_equal(new))

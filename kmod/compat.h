@@ -1,0 +1,18 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The code is written for Linux 6.12. The build includes this everywhere, for 6.1's sake. */
+#ifndef MPLB_COMPAT_H
+#define MPLB_COMPAT_H
+
+#include <linux/version.h>
+
+#if __has_include(<net/gso.h>)
+#define MPLB_GSO_HEADER <net/gso.h>
+#else
+#define MPLB_GSO_HEADER <linux/skbuff.h>
+#endif
+
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
+#define genl_info_dump genl_dumpit_info
+#endif
+
+#endif /* MPLB_COMPAT_H */

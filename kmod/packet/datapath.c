@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/ratelimit.h>
+
+#include "datapath.h"
+#include "peer.h"
+
+#define CREATE_TRACE_POINTS
+#include "trace.h"
+
+#define REJECTIONS_PER_SECOND 1000
+
+/* @datapath is zeroed. */
+int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
+{
+	int err;
+
+	datapath->drops = alloc_percpu_gfp(struct mplb_drops, GFP_KERNEL_ACCOUNT);
+	if (!datapath->drops)
+		return -ENOMEM;
+	err = mplb_balancer_init(&datapath->balancer);
+	if (err) {
+		free_percpu(datapath->drops);
+		return err;
+	}
+	datapath->net = net;
+	ratelimit_state_init(&datapath->rejections, HZ, REJECTIONS_PER_SECOND);
+	/* Keeps it from logging what it suppresses. */
+	ratelimit_set_flags(&datapath->rejections, RATELIMIT_MSG_ON_RELEASE);
+	mplb_peer_init(datapath);
+	return 0;
+}
+
+/* The last packet has left the hooks. */
+void mplb_datapath_uninit(struct mplb_datapath *datapath)
+{
+	mplb_peer_uninit(datapath);
+	mplb_balancer_uninit(&datapath->balancer);
+	free_percpu(datapath->drops);
+}
+
+struct mplb_drops mplb_datapath_read_drops(const struct mplb_datapath *datapath)
+{
+	struct mplb_drops sum = {};
+	int cpu, reason;
+
+	for_each_possible_cpu(cpu) {
+		const struct mplb_drops *drops = per_cpu_ptr(datapath->drops, cpu);
+
+		for (reason = 0; reason < __MPLB_DROP_COUNT; reason++)
+			sum.by_reason[reason] += READ_ONCE(drops->by_reason[reason]);
+	}
+	return sum;
+}
+
+unsigned int mplb_drop(const struct mplb_packet *packet, enum mplb_drop reason)
+{
+	this_cpu_inc(packet->datapath->drops->by_reason[reason]);
+	if (packet->backend)
+		mplb_traffic_add_drop(&packet->backend->traffic);
+	trace_mplb_drop(packet, reason);
+	return NF_DROP;
+}
+EXPORT_SYMBOL_GPL(mplb_drop);

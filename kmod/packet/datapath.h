@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A namespace's balancer, with all that its packets need. */
+#ifndef MPLB_DATAPATH_H
+#define MPLB_DATAPATH_H
+
+#include <linux/ratelimit_types.h>
+#include <linux/workqueue.h>
+
+#include "packet.h"
+
+struct mplb_drops {
+	u64 by_reason[__MPLB_DROP_COUNT];
+};
+
+/**
+ * struct mplb_datapath - the packet path of a namespace
+ * @balancer: its services
+ * @net: the namespace
+ * @drops: counters
+ * @rejections: limits the answers of 'when-empty reject'
+ * @hooks: see hook.c
+ * @hooked: they are registered; under the balancer's lock
+ * @held: packets that wait for a neighbour; see peer.c
+ * @release: lets those go on
+ */
+struct mplb_datapath {
+	struct mplb_balancer balancer;
+	struct net *net;
+	struct mplb_drops __percpu *drops;
+	struct ratelimit_state rejections;
+	struct nf_hook_ops hooks[4];
+	bool hooked;
+	struct sk_buff_head held;
+	struct delayed_work release;
+};
+
+int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net);
+void mplb_datapath_uninit(struct mplb_datapath *datapath);
+struct mplb_drops mplb_datapath_read_drops(const struct mplb_datapath *datapath);
+
+/* Counts the packet as dropped, and returns NF_DROP. Does not touch the buffer. */
+unsigned int mplb_drop(const struct mplb_packet *packet, enum mplb_drop reason);
+
+#endif /* MPLB_DATAPATH_H */

@@ -1,0 +1,91 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The steps that direct routing and the tunnels share. */
+#ifndef MPLB_FORWARD_H
+#define MPLB_FORWARD_H
+
+#include <net/dst.h>
+#include <net/ip.h>
+#include <net/ipv6.h>
+#include MPLB_GSO_HEADER
+
+#include "datapath.h"
+#include "icmp.h"
+
+static inline u32 mplb_frag_max_size(const struct mplb_packet *packet)
+{
+	return mplb_packet_is_ipv6(packet) ? IP6CB(packet->skb)->frag_max_size :
+					     IPCB(packet->skb)->frag_max_size;
+}
+
+/* Its sender asked to be told, and not to have it fragmented on the way. */
+static inline bool mplb_forbids_fragments(const struct mplb_packet *packet)
+{
+	return mplb_packet_is_ipv6(packet) || (ip_hdr(packet->skb)->frag_off & htons(IP_DF));
+}
+
+/* A merged packet is judged by its segments. */
+static inline bool mplb_fits(const struct mplb_packet *packet, unsigned int mtu)
+{
+	struct sk_buff *skb = packet->skb;
+
+	if (likely(!skb_is_gso(skb)))
+		return skb->len <= mtu;
+	skb_set_transport_header(skb, packet->transport);
+	return skb_gso_validate_network_len(skb, mtu);
+}
+
+static inline bool mplb_ttl_is_spent(const struct mplb_packet *packet)
+{
+	if (mplb_packet_is_local(packet))
+		return false;
+	return (mplb_packet_is_ipv6(packet) ? ipv6_hdr(packet->skb)->hop_limit :
+					      ip_hdr(packet->skb)->ttl) <= 1;
+}
+
+/* Makes a received packet one to send, as a router would. Fails only without memory. */
+static __always_inline int mplb_take_hop(const struct mplb_packet *packet)
+{
+	struct sk_buff *skb = packet->skb;
+
+	if (mplb_packet_is_local(packet))
+		return 0;
+	if (skb_try_make_writable(skb, sizeof(struct iphdr)))
+		return -ENOMEM;
+	if (mplb_packet_is_ipv6(packet))
+		ipv6_hdr(skb)->hop_limit--;
+	else
+		ip_decrease_ttl(ip_hdr(skb));
+	skb_forward_csum(skb);
+	skb_clear_tstamp(skb);
+	mplb_leave_link(skb);
+	return 0;
+}
+
+/* Consumes @skb, and returns whether it went out. Only the postrouting hooks see it. */
+static __always_inline bool mplb_transmit(const struct mplb_packet *packet, struct sk_buff *skb,
+					  const struct mplb_route *route)
+{
+	nf_reset_ct(skb);
+	skb_set_nfct(skb, IP_CT_UNTRACKED);
+	skb_dst_drop(skb);
+	skb_dst_set_noref(skb, route->dst);
+	return !net_xmit_eval(dst_output(packet->state->net, packet->state->sk, skb));
+}
+
+/* Counts a packet of @len bytes that has been consumed. */
+static inline unsigned int mplb_account(const struct mplb_packet *packet, unsigned int len,
+					bool sent)
+{
+	struct mplb_backend *backend = packet->backend;
+
+	if (likely(sent))
+		mplb_traffic_add(&backend->traffic, backend->service, len,
+				 packet->query.step == MPLB_STEP_OPEN);
+	else
+		mplb_drop(packet, MPLB_DROP_TRANSMIT);
+	return NF_STOLEN;
+}
+
+unsigned int mplb_direct_send(struct mplb_packet *packet, const struct mplb_route *route);
+
+#endif /* MPLB_FORWARD_H */

@@ -1,0 +1,15 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The netfilter hooks of the modes without state. Under the balancer's lock. */
+#ifndef MPLB_HOOK_H
+#define MPLB_HOOK_H
+
+#include "datapath.h"
+
+int mplb_hooks_register(struct mplb_datapath *datapath);
+void mplb_hooks_unregister(struct mplb_datapath *datapath);
+
+/* For the NAT modes too. */
+unsigned int mplb_when_empty(const struct mplb_packet *packet,
+			     const struct mplb_settings *settings);
+
+#endif /* MPLB_HOOK_H */

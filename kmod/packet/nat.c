@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "forward.h"
+#include "hook.h"
+#include "nat.h"
+#include "parse.h"
+#include "route.h"
+#include "services/table.h"
+#include "trace.h"
+
+/* The flow's service, in whatever mode. @table may be NULL. */
+struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow)
+{
+	return table ? mplb_table_find(table, flow) : NULL;
+}
+EXPORT_SYMBOL_GPL(mplb_nat_service);
+
+/* The backend that @flow's destination was translated to, if it is one. */
+struct mplb_backend *mplb_nat_backend(struct mplb_service *service, const struct mplb_flow *flow,
+				      const union mplb_addr *address, __be16 port)
+{
+	struct mplb_backend *backend = NULL;
+
+	if (port == flow->destination_port)
+		backend = mplb_backend_find(service, address, 0);
+	return backend ?: mplb_backend_find(service, address, ntohs(port));
+}
+EXPORT_SYMBOL_GPL(mplb_nat_backend);
+
+/* For the first packet of a connection. With NF_ACCEPT, the packet has its backend. */
+unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service)
+{
+	const struct mplb_settings *settings = rcu_dereference(service->settings);
+	struct mplb_query *query = &packet->query;
+
+	/* The views of a NAT service are equal, and it has no pins. */
+	query->hash = mplb_ring_hash(settings->ring, &query->flow);
+	query->cause = MPLB_CAUSE_HASH;
+	packet->backend = mplb_backend_of(mplb_ring_lookup(settings->ring, query->hash));
+	if (!packet->backend)
+		return mplb_when_empty(packet, settings);
+	trace_mplb_steer(packet, settings);
+	return mplb_route_get(packet) ? NF_ACCEPT : NF_DROP;
+}
+EXPORT_SYMBOL_GPL(mplb_nat_choose);
+
+void mplb_nat_count(const struct mplb_packet *packet)
+{
+	mplb_traffic_touch(&packet->backend->traffic, packet->backend->service);
+	mplb_account(packet, packet->skb->len, true);
+}
+EXPORT_SYMBOL_GPL(mplb_nat_count);
+
+/* Returns whether the packet has a flow, however malformed the rest of it is. */
+bool mplb_nat_parse(struct mplb_packet *packet)
+{
+	enum mplb_parsed parsed = mplb_parse(packet, packet->state->pf == NFPROTO_IPV6);
+
+	return parsed == MPLB_PARSED_FLOW || parsed == MPLB_PARSED_MALFORMED;
+}
+EXPORT_SYMBOL_GPL(mplb_nat_parse);
+
+unsigned int mplb_nat_refuse(const struct mplb_packet *packet)
+{
+	return mplb_refuse(packet, MPLB_DROP_NAT);
+}
+EXPORT_SYMBOL_GPL(mplb_nat_refuse);

@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A host that holds a service's address may be a backend of it. It keeps a
+ * packet that another balancer has sent to it, which it knows by one of two
+ * signs: the packet came out of a backend's tunnel device, or in direct mode
+ * from the very neighbour that it would go to.
+ *
+ * The second needs that neighbour's link-layer address. While it is being
+ * resolved, the packet waits here and not in the neighbour's own queue.
+ */
+#include <linux/etherdevice.h>
+#include <linux/if_arp.h>
+#include <net/addrconf.h>
+#include <net/arp.h>
+#include <net/ip6_route.h>
+#include <net/ndisc.h>
+#include <net/route.h>
+
+#include "peer.h"
+
+/* After this a neighbour is presumed absent, and no sender of the packet. */
+#define RESOLVE_TIME (HZ / 10)
+#define MAX_HELD 256
+
+static bool destination_is_local(const struct mplb_packet *packet)
+{
+	const union mplb_addr *address = &packet->query.flow.destination;
+	struct flowi6 flow = { .daddr = address->in6 };
+	struct dst_entry *dst;
+	bool local;
+
+	if (!mplb_packet_is_ipv6(packet))
+		return inet_addr_type(packet->state->net, address->words[3]) == RTN_LOCAL;
+	dst = ip6_route_output(packet->state->net, NULL, &flow);
+	local = ipv6_unicast_destination_of(dst);
+	dst_release(dst);
+	return local;
+}
+
+/* A backend's tunnel devices have no fixed remote end. */
+bool mplb_peer_tunnelled(const struct mplb_packet *packet)
+{
+	const struct net_device *dev = packet->state->in;
+
+	if (dev->type != ARPHRD_TUNNEL && dev->type != ARPHRD_SIT && dev->type != ARPHRD_TUNNEL6)
+		return false;
+	return !(dev->flags & IFF_POINTOPOINT) && destination_is_local(packet);
+}
+
+static void release_held(struct work_struct *work)
+{
+	struct mplb_datapath *datapath = container_of(work, struct mplb_datapath, release.work);
+	u32 count = skb_queue_len_lockless(&datapath->held);
+
+	while (count--) {
+		struct sk_buff *skb = skb_dequeue(&datapath->held);
+
+		rcu_read_lock();
+		skb->dev = dev_get_by_index_rcu(datapath->net, skb->skb_iif);
+		if (skb->dev)
+			netif_rx(skb);
+		else
+			kfree_skb(skb);
+		rcu_read_unlock();
+	}
+}
+
+static bool hold(const struct mplb_packet *packet)
+{
+	struct mplb_datapath *datapath = packet->datapath;
+	struct sk_buff *skb = packet->skb;
+
+	if (skb_queue_len_lockless(&datapath->held) >= MAX_HELD)
+		return false;
+	mplb_leave_link(skb);
+	skb_dst_drop(skb);
+	nf_reset_ct(skb);
+	skb->skb_iif = packet->state->in->ifindex;
+	skb->dev = NULL;
+	skb_queue_tail(&datapath->held, skb);
+	queue_delayed_work(system_wq, &datapath->release, 1);
+	return true;
+}
+
+/* Starts resolving the backend, and returns whether an answer may yet come. */
+static bool is_being_resolved(const struct mplb_packet *packet, const struct mplb_route *route)
+{
+	const union mplb_addr *address = &packet->backend->member.address;
+	struct neighbour *neighbour;
+	bool pending;
+
+	neighbour = dst_neigh_lookup(route->dst, route->ipv6 ? address->words : &address->words[3]);
+	if (!neighbour)
+		return false;
+	pending = !(READ_ONCE(neighbour->nud_state) & NUD_FAILED);
+	neigh_event_send(neighbour, NULL);
+	pending = pending && time_before(jiffies, READ_ONCE(neighbour->updated) + RESOLVE_TIME);
+	neigh_release(neighbour);
+	return pending;
+}
+
+static noinline enum mplb_peer_verdict await_neighbour(const struct mplb_packet *packet,
+						       const struct mplb_route *route)
+{
+	if (destination_is_local(packet) && is_being_resolved(packet, route) && hold(packet))
+		return MPLB_PEER_HELD;
+	return MPLB_PEER_FORWARD;
+}
+
+/* For a received packet that is about to go out in direct mode. */
+enum mplb_peer_verdict mplb_peer_check(const struct mplb_packet *packet,
+				       const struct mplb_route *route)
+{
+	const union mplb_addr *address = &packet->backend->member.address;
+	struct net_device *dev = READ_ONCE(route->dst->dev);
+	const struct sk_buff *skb = packet->skb;
+	const struct neighbour *neighbour;
+	bool resolved, is_sender;
+
+	if (packet->state->in->type != ARPHRD_ETHER || dev->type != ARPHRD_ETHER ||
+	    !skb_mac_header_was_set(skb) || skb_mac_header_len(skb) < ETH_HLEN)
+		return MPLB_PEER_FORWARD;
+
+	mplb_neighbours_lock();
+	neighbour = route->ipv6 ? __ipv6_neigh_lookup_noref(dev, address) :
+				  __ipv4_neigh_lookup_noref(dev, (__force u32)address->words[3]);
+	resolved = neighbour && (READ_ONCE(neighbour->nud_state) & NUD_VALID);
+	is_sender = resolved && ether_addr_equal_unaligned(neighbour->ha, eth_hdr(skb)->h_source);
+	mplb_neighbours_unlock();
+
+	if (unlikely(!resolved))
+		return await_neighbour(packet, route);
+	return unlikely(is_sender) && destination_is_local(packet) ? MPLB_PEER_KEEP :
+								     MPLB_PEER_FORWARD;
+}
+
+void mplb_peer_init(struct mplb_datapath *datapath)
+{
+	skb_queue_head_init(&datapath->held);
+	INIT_DELAYED_WORK(&datapath->release, release_held);
+}
+
+void mplb_peer_uninit(struct mplb_datapath *datapath)
+{
+	cancel_delayed_work_sync(&datapath->release);
+	skb_queue_purge(&datapath->held);
+}

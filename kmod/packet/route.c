@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <net/addrconf.h>
+#include <net/ip6_route.h>
+#include <net/route.h>
+#include <net/xfrm.h>
+
+#include "route.h"
+#include "services/table.h"
+#include "tunnel.h"
+
+/*
+ * In direct mode the packet keeps the service's address, so the route must
+ * name the backend as its next hop. A tunnel's packet is this host's own:
+ * IPsec policies apply to it, and its source need not be a local address.
+ */
+static u8 flow_flags(union mplb_way way)
+{
+	if (way.mode == MPLB_MODE_DIRECT)
+		return FLOWI_FLAG_KNOWN_NH;
+	return mplb_mode_is_tunnel(way.mode) ? FLOWI_FLAG_ANYSRC : 0;
+}
+
+static u8 flow_protocol(const struct mplb_backend *backend, union mplb_way way)
+{
+	if (way.mode == MPLB_MODE_IPIP)
+		return backend->service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
+	return way.mode == MPLB_MODE_GUE ? IPPROTO_UDP : 0;
+}
+
+static enum mplb_reach look_up_ipv4(struct net *net, const struct mplb_backend *backend,
+				    struct mplb_route *route)
+{
+	struct flowi4 flow = {
+		.daddr = backend->member.address.words[3],
+		.saddr = route->source.words[3],
+		.flowi4_flags = flow_flags(route->way),
+		.flowi4_proto = flow_protocol(backend, route->way),
+		.fl4_dport = route->way.mode == MPLB_MODE_GUE ? route->way.gue_port : 0,
+	};
+	struct rtable *rt = ip_route_output_key(net, &flow);
+
+	if (IS_ERR(rt))
+		return MPLB_REACH_NO_ROUTE;
+	route->dst = &rt->dst;
+	mplb_addr_set_ipv4(&route->source, flow.saddr);
+	if (rt->rt_type == RTN_LOCAL)
+		return MPLB_REACH_LOCAL;
+	if (rt->rt_type != RTN_UNICAST || (mplb_mode_is_tunnel(route->way.mode) && !flow.saddr))
+		return MPLB_REACH_NO_ROUTE;
+	return route->way.mode == MPLB_MODE_DIRECT && rt->rt_uses_gateway ? MPLB_REACH_GATEWAY :
+									   MPLB_REACH_OK;
+}
+
+static enum mplb_reach finish_ipv6_tunnel(struct net *net, struct flowi6 *flow,
+					  struct mplb_route *route)
+{
+	struct dst_entry *dst = route->dst;
+
+	if (ipv6_addr_any(&flow->saddr) &&
+	    ip6_route_get_saddr_of(net, dst, &flow->daddr, &flow->saddr))
+		return MPLB_REACH_NO_ROUTE;
+	route->source.in6 = flow->saddr;
+	/* This consumes the reference, also when it fails. */
+	dst = xfrm_lookup(net, dst, flowi6_to_flowi(flow), NULL, 0);
+	route->dst = IS_ERR(dst) ? NULL : dst;
+	return route->dst ? MPLB_REACH_OK : MPLB_REACH_NO_ROUTE;
+}
+
+static enum mplb_reach look_up_ipv6(struct net *net, const struct mplb_backend *backend,
+				    struct mplb_route *route)
+{
+	struct flowi6 flow = {
+		.daddr = backend->member.address.in6,
+		.saddr = route->source.in6,
+		.flowi6_flags = flow_flags(route->way),
+		.flowi6_proto = flow_protocol(backend, route->way),
+		.fl6_dport = route->way.mode == MPLB_MODE_GUE ? route->way.gue_port : 0,
+	};
+	const struct rt6_info *rt;
+
+	route->dst = ip6_route_output(net, NULL, &flow);
+	if (route->dst->error)
+		return MPLB_REACH_NO_ROUTE;
+	rt = container_of(route->dst, struct rt6_info, dst);
+	route->cookie = rt6_get_cookie(rt);
+	if (rt->rt6i_flags & RTF_LOCAL)
+		return MPLB_REACH_LOCAL;
+	if (mplb_mode_is_tunnel(route->way.mode))
+		return finish_ipv6_tunnel(net, &flow, route);
+	return route->way.mode == MPLB_MODE_DIRECT && (rt->rt6i_flags & RTF_GATEWAY) ?
+		MPLB_REACH_GATEWAY : MPLB_REACH_OK;
+}
+
+/* The caller releases the dst, whatever the reach. */
+static void look_up(struct net *net, const struct mplb_backend *backend, struct mplb_route *route)
+{
+	*route = (struct mplb_route){
+		/* Pairs with mplb_backend_update_way(). */
+		.way.word = smp_load_acquire(&backend->way.word),
+		.ipv6 = !mplb_addr_is_ipv4(&backend->member.address),
+	};
+	if (mplb_mode_is_tunnel(route->way.mode))
+		route->source =
+			mplb_service_settings(backend->service)->options.tunnel_source[route->ipv6];
+	route->reach = route->ipv6 ? look_up_ipv6(net, backend, route) :
+				     look_up_ipv4(net, backend, route);
+}
+
+const struct mplb_route *mplb_route_renew(const struct mplb_packet *packet)
+{
+	struct mplb_datapath *datapath = packet->datapath;
+	struct mplb_route found, *route = NULL;
+	struct mem_cgroup *outer;
+
+	look_up(datapath->net, packet->backend, &found);
+	if (found.reach != MPLB_REACH_NO_ROUTE) {
+		route = kmemdup(&found, sizeof(found),
+				mplb_balancer_charge(&datapath->balancer, &outer));
+		set_active_memcg(outer);
+	}
+	if (route || rcu_access_pointer(packet->backend->route))
+		mplb_backend_set_route(packet->backend, route);
+	if (route)
+		return route;
+	dst_release(found.dst);
+	mplb_drop(packet, found.reach == MPLB_REACH_NO_ROUTE ? MPLB_DROP_NO_ROUTE :
+							       MPLB_DROP_NO_MEMORY);
+	return NULL;
+}
+
+/* Leaves nothing cached, so that looking at idle backends does not make them costly. */
+struct mplb_route_report mplb_route_report(struct net *net, const struct mplb_backend *backend)
+{
+	struct mplb_route_report report = {};
+	struct mplb_route route;
+
+	rcu_read_lock();
+	look_up(net, backend, &route);
+	report.reach = route.reach;
+	if (route.reach != MPLB_REACH_NO_ROUTE) {
+		report.ifindex = READ_ONCE(route.dst->dev)->ifindex;
+		report.mtu = mplb_route_mtu(&route);
+	}
+	rcu_read_unlock();
+	dst_release(route.dst);
+	return report;
+}
+
+/* An idle backend's route must not keep a device from going. */
+void mplb_routes_forget(struct mplb_balancer *balancer)
+{
+	const struct mplb_table *table = mplb_balancer_table(balancer);
+	struct mplb_backend *backend;
+	u32 i;
+
+	for (i = 0; i < mplb_table_count(table); i++) {
+		list_for_each_entry(backend, &table->by_name[i].service->backends, link) {
+			if (rcu_access_pointer(backend->route))
+				mplb_backend_set_route(backend, NULL);
+			cond_resched();
+		}
+	}
+}
