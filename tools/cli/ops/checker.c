@@ -19,6 +19,7 @@ struct target {
 	u64 due;
 	bool watched;
 	bool waiting;
+	bool overdue;		/* its turn came while its last check was running */
 	TAILQ_ENTRY(target) all;
 	TAILQ_ENTRY(target) queue;
 };
@@ -69,6 +70,13 @@ static bool note_result(struct record *record, const struct health_check *check,
 	return news;
 }
 
+static void start_waiting(struct target *target)
+{
+	TAILQ_INSERT_TAIL(&target->checker->waiting, target, queue);
+	target->waiting = true;
+	target->overdue = false;
+}
+
 static void return_descriptors(struct target *target)
 {
 	struct checker *checker = target->checker;
@@ -84,6 +92,8 @@ static void on_done(struct probe *probe, enum outcome outcome, const char *reaso
 	struct checker *checker = target->checker;
 	bool news = !target->record.seen[outcome];
 
+	if (target->overdue)
+		start_waiting(target);
 	return_descriptors(target);
 	checker->counts[outcome]++;
 	target->record.seen[outcome] = true;
@@ -113,8 +123,7 @@ static void on_dispatch(int fd, short what, void *context)
 
 		if (needed > checker->descriptors) {
 			if (log_allowed(&checker->next_shortage_log))
-				warning("checks wait for descriptors; raise the limit on open "
-					"files");
+				warning("checks wait for descriptors; raise the open file limit");
 			return;
 		}
 		checker->descriptors -= needed;
@@ -135,11 +144,12 @@ static void on_due(int fd, short what, void *context)
 	target->due += interval;
 	timer_set(target->timer, target->due);
 
-	if (target->waiting || target->probe.timer)
-		return;
-	target->waiting = true;
-	TAILQ_INSERT_TAIL(&target->checker->waiting, target, queue);
-	on_dispatch(fd, what, target->checker);
+	if (target->probe.timer) {
+		target->overdue = true;
+	} else if (!target->waiting) {
+		start_waiting(target);
+		on_dispatch(fd, what, target->checker);
+	}
 }
 
 static struct target *add_target(struct checker *checker, const struct target *key,

@@ -76,6 +76,7 @@ static bool has_errors(const json_t *report)
 
 static int examine(json_t *report)
 {
+	const struct selection with_routes = { .flags = MPLB_GET_ROUTES };
 	struct kernel *kernel = NULL;
 	struct config config = {};
 	int error = kernel_open(&kernel);
@@ -84,9 +85,7 @@ static int examine(json_t *report)
 		examine_module(report);
 		return 0;
 	}
-	error = error ?:
-			kernel_dump(kernel, &(struct selection){ .flags = MPLB_GET_ROUTES },
-				    &config);
+	error = error ?: kernel_dump(kernel, &with_routes, &config);
 	kernel_close(kernel);
 	if (error)
 		return error;
@@ -121,9 +120,8 @@ static int run_doctor(const struct call *call)
 const struct command doctor_command = {
 	.name = "doctor",
 	.summary = "find what on this host keeps traffic from flowing, and say how to mend it",
-	.help = "It loads the module, and changes nothing else. The exit status is 1 if it finds "
-		"an\n"
-		"error; warnings alone leave it 0.\n",
+	.help = "It loads the module, and changes nothing else. The exit status is 1 if it finds\n"
+		"an error; warnings alone leave it 0.\n",
 	.flags = { &flag_json },
 	.run = run_doctor,
 };

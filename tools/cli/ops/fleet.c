@@ -30,9 +30,8 @@ static int set_withdrawn(const struct call *call, bool withdrawn)
 	int error;
 
 	edit_withdrawn(&edits, withdrawn);
-	error = kernel_open(&kernel)			?:
-			kernel_info(kernel, 0, &before) ?:
-							  kernel_commit(kernel, &edits);
+	error = kernel_open(&kernel) ?: kernel_info(kernel, 0, &before) ?:
+		kernel_commit(kernel, &edits);
 	edits_free(&edits);
 	kernel_close(kernel);
 	/* Routes outlive their daemon, so their removal is not left to it. */

@@ -67,10 +67,9 @@ static void write_namespace(struct page *page, const struct config *config)
 
 	family(page, "info",
 	       "The tool's version, and the fingerprints of the whole configuration.");
-	sample(page,
-	       LABELS("version", MPLB_VERSION, "fingerprint", format_fingerprint(configured).s,
-		      "live_fingerprint", format_fingerprint(live).s),
-	       1);
+	sample(page, LABELS("version", MPLB_VERSION,
+			    "fingerprint", format_fingerprint(configured).s,
+			    "live_fingerprint", format_fingerprint(live).s), 1);
 	single(page, "generation", "Counts changes of the configuration.", status->generation);
 	single(page, "key_shared", "Whether the key was configured.", status->key_shared);
 	single(page, "withdrawn", "Whether this balancer is withdrawn.", status->withdrawn);

@@ -127,9 +127,8 @@ static int check_table(struct routing *routing, bool ipv6)
 	begin_request(routing, RTM_GETRULE, NLM_F_DUMP, ipv6);
 	error = send_request(routing, on_rule);
 	if (error == -EADDRINUSE)
-		return fail(
-			"a routing rule consults table %u; give the daemon another with --table",
-			routing->table);
+		return fail("a routing rule consults table %u; choose another with --table",
+			    routing->table);
 	if (error)
 		return fail("cannot read the routing rules: %s", strerror(-error));
 	routing->table_checked[ipv6] = true;

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Known answers of the reply parser and of the judge. */
+#include "../ring/report.h"
+#include "memory.h"
+#include "ops/judge.h"
+
+static const struct reply_case {
+	const char *name, *text;
+	enum reply_state state;
+	unsigned int status;
+} reply_cases[] = {
+	{ "reply.plain", "HTTP/1.1 200 OK\r\nA: b\r\n\r\nbody", REPLY_COMPLETE, 200 },
+	{ "reply.bare_newlines", "HTTP/1.0 503 Busy\nA: b\n\n", REPLY_COMPLETE, 503 },
+	{ "reply.no_phrase", "HTTP/1.1 204\r\n\r\n", REPLY_COMPLETE, 204 },
+	{ "reply.no_phrase_bare", "HTTP/1.1 204\n\n", REPLY_COMPLETE, 204 },
+	{ "reply.interim", "HTTP/1.1 103 H\r\nA: b\r\n\r\nHTTP/1.1 500\r\n\r\n",
+	  REPLY_COMPLETE, 500 },
+	{ "reply.upgrade", "HTTP/1.1 101 S\r\n\r\n\x81", REPLY_COMPLETE, 101 },
+	{ "reply.head_in_body", "HTTP/1.1 500\r\n\r\nHTTP/1.1 200\r\n\r\n", REPLY_COMPLETE, 500 },
+	{ "reply.only_interim", "HTTP/1.1 100 Continue\r\n\r\n", REPLY_PARTIAL, 0 },
+	{ "reply.cut_short", "HTTP/1.1 200 OK\r\nA: b\r\n", REPLY_PARTIAL, 0 },
+	{ "reply.other_protocol", "SSH-2.0-x\r\n\r\n", REPLY_NOT_HTTP, 0 },
+	{ "reply.four_digits", "HTTP/1.1 2000\r\n\r\n", REPLY_NOT_HTTP, 0 },
+	{ "reply.two_digits", "HTTP/1.1 20 OK\r\n\r\n", REPLY_NOT_HTTP, 0 },
+};
+
+static const char *check_reply(const struct reply_case *test)
+{
+	struct reply reply = {};
+
+	reply_feed(&reply, test->text, strlen(test->text));
+	if (reply.state != test->state)
+		return "wrong state";
+	return reply.state == REPLY_COMPLETE && reply.status != test->status ? "wrong status" : NULL;
+}
+
+/*
+ * A letter for each backend. Marks: p(assing), f(ailing), d(own), F for failing since
+ * down-after, and o for passing but taken out by an operator. Records: + and - for a
+ * verdict, v and ^ for one that the last result went against, and ? for none yet.
+ */
+static const struct judge_case {
+	const char *name;
+	u32 min_up, down_after;
+	const char *marks, *records, *expected;
+	enum quorum quorum;
+	bool complete;
+} judge_cases[] = {
+	{ "judge.failing_first", 20, 10, "pp", "+-", "pf", QUORUM_MET, true },
+	{ "judge.down_later", 20, 10, "pfFd", "+---", "pfdd", QUORUM_MET, true },
+	{ "judge.down_at_once", 20, 0, "pp", "+-", "pd", QUORUM_MET, true },
+	{ "judge.recovery", 20, 10, "fd", "++", "pp", QUORUM_MET, true },
+	{ "judge.recovering_is_spared", 20, 10, "ppF", "+^^", "ppf", QUORUM_MET, true },
+	{ "judge.restart_keeps_marks", 0, 10, "pfFd", "????", "pffd", QUORUM_MET, false },
+	{ "judge.at_min_up", 50, 10, "pppp", "++--", "ppff", QUORUM_MET, true },
+	{ "judge.below_min_up", 51, 10, "ppfd", "++--", "pppp", QUORUM_MISSED, true },
+	{ "judge.min_up_off", 0, 10, "pp", "--", "ff", QUORUM_MET, true },
+	{ "judge.all_begin_to_fail", 20, 0, "ppp", "-vv", "ppp", QUORUM_UNSURE, true },
+	{ "judge.first_pass", 50, 10, "ppp", "-??", "ppp", QUORUM_UNSURE, false },
+	{ "judge.slow_one_delays_none", 20, 10, "ppp", "+-?", "pfp", QUORUM_MET, false },
+	{ "judge.operators_do_not_vote", 50, 10, "pooo", "+--?", "pffp", QUORUM_MET, true },
+	{ "judge.nor_save_a_pool", 20, 10, "po", "-+", "pp", QUORUM_MISSED, true },
+};
+
+static struct backend backend_for(char mark, u32 down_after)
+{
+	struct backend backend = { .weight = 1, .drain = mark == 'o' };
+
+	if (strchr("fFd", mark))
+		backend.health = mark == 'd' ? MPLB_HEALTH_DOWN : MPLB_HEALTH_FAILING;
+	backend.status.health_age = mark == 'F' ? down_after : down_after - 1;
+	return backend;
+}
+
+static struct record record_for(char letter)
+{
+	struct record record = {
+		.passes = !!strchr("+^", letter),
+		.failures = !!strchr("-v", letter),
+	};
+
+	if (letter != '?')
+		record.verdict = strchr("+v", letter) ? VERDICT_PASSING : VERDICT_FAILING;
+	return record;
+}
+
+static const char *check_judge(const struct judge_case *test)
+{
+	struct health_check check = { .min_up = test->min_up, .down_after = test->down_after };
+	struct backend backends[4];
+	struct record records[4];
+	const struct record *pointers[] = { records, records + 1, records + 2, records + 3 };
+	struct service service = { .backends = backends, .backend_count = strlen(test->marks) };
+	struct tally tally;
+
+	for (size_t i = 0; i < service.backend_count; i++) {
+		backends[i] = backend_for(test->marks[i], test->down_after);
+		records[i] = record_for(test->records[i]);
+	}
+	tally = judge_service(&service, &check, pointers);
+	if (tally.quorum != test->quorum || tally.complete != test->complete)
+		return "wrong tally";
+	for (size_t i = 0; i < service.backend_count; i++)
+		if ("pfd"[judge_backend(&backends[i], &check, &records[i], tally.quorum)] !=
+		    test->expected[i])
+			return "wrong mark";
+	return NULL;
+}
+
+int main(int argc, char **argv)
+{
+	report_start(argc, argv);
+	for (size_t i = 0; i < ARRAY_SIZE(reply_cases); i++)
+		if (report_wants(reply_cases[i].name))
+			report_result(reply_cases[i].name, check_reply(&reply_cases[i]));
+	for (size_t i = 0; i < ARRAY_SIZE(judge_cases); i++)
+		if (report_wants(judge_cases[i].name))
+			report_result(judge_cases[i].name, check_judge(&judge_cases[i]));
+	return report_end();
+}
