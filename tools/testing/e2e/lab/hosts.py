@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Iterable, Iterator, Optional, Sequence, Union
 
 import harness
-from lab.waiting import PATIENCE
+from lab.waiting import PATIENCE, wait_for
 
 FAMILIES = ["ipv4", "ipv6"]
 DOMAINS = {"ipv4": socket.AF_INET, "ipv6": socket.AF_INET6}
@@ -171,6 +171,17 @@ class Host:
     def show(self, service: str) -> Any:
         """One service of `mplb show --json`."""
         return self.mplb_json(["show", service])["services"][0]
+
+    def drops(self) -> dict[str, int]:
+        """The reasons for which packets were dropped here, with their counts."""
+        return {why: count for why, count in self.mplb_json("show")["drops"].items() if count}
+
+    def expect_drops(self, **counts: int) -> None:
+        """Waits until there are that many, since a packet may still be on its way."""
+        with contextlib.suppress(AssertionError):
+            wait_for(lambda: self.drops() == counts, "drops")
+            return
+        harness.equal(self.drops(), counts, "dropped packets")
 
     def lookup(self, service: str, clients: Iterable[tuple[str, int]],
                destination: Optional[str] = None) -> list[str]:

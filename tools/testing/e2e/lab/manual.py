@@ -16,9 +16,11 @@ def _blocks() -> dict[str, str]:
     return dict(re.findall(r"<!-- backend: (\S+) -->\s*```\w*\n(.*?)```", page, re.DOTALL))
 
 
-def backend_scripts(mode: str, vip: str, backend: str, balancer: str) -> list[str]:
-    """A block applies if each word of its name does: `gue`, `direct-ipv6`, `ipip-4in6`."""
-    words = {mode, family_of(vip), f"{family_of(vip)[-1]}in{family_of(backend)[-1]}"}
-    variables = f"VIP={vip} PORT={GUE_PORT} BALANCER={balancer}\n"
-    return [variables + block for name, block in _blocks().items()
-            if words.issuperset(name.split("-"))]
+def backend_scripts(mode: str, vip: str, backend: str) -> list[str]:
+    """`mode` is as in a file: `gue 7000`."""
+    mode, port, *_ = *mode.split(), str(GUE_PORT)
+    inner, outer = family_of(vip)[-1], family_of(backend)[-1]
+    names = {"direct": [f"address{inner}"],
+             "ipip": [f"address{inner}", f"{inner}in{outer}"],
+             "gue": [f"address{inner}", f"{inner}in{outer}", f"gue{outer}"]}.get(mode, [])
+    return [_blocks()[name].replace("$VIP", vip).replace("$PORT", port) for name in names]

@@ -23,6 +23,7 @@ ICMP_ERRORS = {
 _DONT_FRAGMENT, _MORE_FRAGMENTS = 0x4000, 0x2000
 _ETH_P_ALL = 3
 _SO_RCVBUFFORCE = 33
+_SOL_PACKET, _IGNORE_OUTGOING = 263, 23
 
 
 def checksum(data: bytes) -> bytes:
@@ -194,6 +195,7 @@ class Capture:
         self._sockets = {host: host.open(socket.AF_PACKET, socket.SOCK_DGRAM) for host in hosts}
         for listener in self._sockets.values():
             listener.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 25)
+            listener.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
             listener.setblocking(False)
             listener.bind((device, _ETH_P_ALL))
 

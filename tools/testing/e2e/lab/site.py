@@ -19,6 +19,7 @@ import subprocess
 from pathlib import Path
 from typing import Any, Iterable, Optional, Sequence
 
+import harness
 from lab import manual, traffic
 from lab.hosts import FAMILIES, Host, endpoint, family_of, run
 from lab.packets import Capture, Flow, Wire, packed
@@ -28,7 +29,10 @@ VIP = {"ipv4": "192.0.2.10", "ipv6": "2001:db8:5::10"}
 SERVICE_NETS = {"ipv4": "192.0.2.0/24", "ipv6": "2001:db8:5::/64"}
 # Sources for traffic.flood. The router discards the replies.
 FLOOD_SOURCE = {"ipv4": "198.19.0.0", "ipv6": "2001:db8:f::"}
-MODES = ["direct", "ipip", "gue", "nat", "fullnat"]
+TUNNELS = ["ipip", "gue"]
+STATELESS_MODES = ["direct", *TUNNELS]
+NAT_MODES = ["nat", "fullnat"]
+MODES = STATELESS_MODES + NAT_MODES
 PREFIX_LENGTH = {"ipv4": 24, "ipv6": 64}
 
 _LINKS = {
@@ -85,6 +89,13 @@ class Service:
         return endpoint(address, self.backend_port) if self.backend_port else address
 
 
+def each_kind(backends: Sequence[Host], modes: Sequence[str], protocol: str = "tcp",
+              **options: Any) -> list[Service]:
+    """A service for each mode and family, each on a port of its own."""
+    return [Service(backends, family, mode, protocol, f"{mode}-{family}", port=80 + n, **options)
+            for n, mode in enumerate(modes) for family in FAMILIES]
+
+
 def configuration(*services: object) -> str:
     return f"key {KEY}\n" + "".join(map(str, services))
 
@@ -98,6 +109,7 @@ class Site:
         self.router.forward()
         self.router.address = addresses("lan", 254)
         self.router.mac = "02:00:00:00:00:fe"
+        self._ports = itertools.count(20000)
         self._links: set[str] = set()
         self._done: set[tuple[Host, str]] = set()
         self._pending: dict[Host, list[str]] = {self.router: [
@@ -153,17 +165,22 @@ class Site:
     def route(self, *balancers: Host) -> None:
         """Has the router send the services' traffic to these, spread by flow."""
         for family in FAMILIES:
-            self.router.sysctl(f"net.{family}.fib_multipath_hash_policy", 1)
+            # By addresses, protocol and ports. The usual policy for that takes the
+            # hash of the sender's socket along a veth, which changes after a timeout.
+            self.router.sysctl(f"net.{family}.fib_multipath_hash_fields", 0x37)
+            self.router.sysctl(f"net.{family}.fib_multipath_hash_policy", 3)
         self.router.ip(*self._service_routes(balancers))
 
     def set_up(self, service: Service, host: Host) -> None:
         """Runs the manual's commands for a backend, each block once."""
-        for script in manual.backend_scripts(service.mode, service.address,
-                                             host.address[service.backend_family],
-                                             self.balancer.address[service.family]):
-            if (host, script) not in self._done:
-                self._done.add((host, script))
-                host.run(["sh", "-ec", script])
+        scripts = manual.backend_scripts(service.mode, service.address,
+                                         host.address[service.backend_family])
+        if service.mode == "nat" and host not in self.balancers:
+            scripts.append(f"ip route replace default via {self.balancer.address[service.family]}")
+        new = [script for script in scripts if (host, script) not in self._done]
+        self._done.update((host, script) for script in new)
+        if new:
+            host.run(["sh", "-ec", "\n".join(new)])
 
     def serve(self, service: Service, host: Host) -> None:
         """Starts the server of a backend that has been set up, unless it runs."""
@@ -205,14 +222,39 @@ class Site:
         hosts = {service.backend(host): host for host in self.backends + self.far + self.balancers}
         return [hosts[name] for name in self.balancer.lookup(service.name, sources)]
 
+    def check(self, service: Service, count: int = 24,
+              host: Optional[Host] = None) -> list[traffic.Answer]:
+        """Makes connections, which must reach every backend and go where `mplb lookup` says."""
+        # Fixed ports, so that it is no matter of luck whether each backend gets one.
+        ports = itertools.islice(self._ports, count)
+        connections = [self.connect(service, host, source_port=port) for port in ports]
+        answers = [connection.ask() for connection in connections]
+        names = [answer.backend for answer in answers]
+        predicted = self.predict(service, [connection.source for connection in connections])
+        harness.equal(names, [backend.name for backend in predicted], "the backends")
+        harness.equal(set(names), {backend.name for backend in service.backends})
+        for connection in connections:
+            connection.close()
+        return answers
+
     def flow(self, service: Service, source_port: int = 40000) -> Flow:
         """One of the client's, to make packets of."""
         return Flow(self.client.address[service.family], source_port, service.address,
                     service.port)
 
+    def flows(self, service: Service, count: int) -> list[Flow]:
+        return [self.flow(service, 40000 + n) for n in range(count)]
+
+    def owners(self, service: Service, flows: Iterable[Flow]) -> list[Host]:
+        return self.predict(service, [(flow.source, flow.source_port) for flow in flows])
+
     def wire(self, balancer: Optional[Host] = None) -> Wire:
         """From the router to a balancer."""
         return Wire(self.router, "lan", (balancer or self.balancer).mac)
+
+    def errors(self) -> Capture:
+        """The ICMP errors that reach the client."""
+        return Capture([self.client], lambda packet: packet.error)
 
     def capture(self, service: Service) -> Capture:
         """What reaches a service's backends with its address, in a tunnel or not."""
