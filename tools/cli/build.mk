@@ -2,8 +2,8 @@
 # The mplb program. A folder below adds its sources to CLI_SRCS, and libraries to CLI_LIBS.
 
 CLI_SRCS := $(wildcard tools/cli/*.c tools/cli/commands/*.c tools/cli/import/*.c)
-CLI_LIBS := -lmnl -ljansson -lsodium
-USER_FLAGS += -Itools/cli
+CLI_LIBS := -lmnl -ljansson -lpopt -lsodium
+USER_FLAGS += -iquote tools/cli
 
 -include tools/cli/ops/build.mk
 

@@ -3,12 +3,6 @@
 
 #include "command.h"
 
-#pragma weak daemon_command
-#pragma weak metrics_command
-#pragma weak doctor_command
-#pragma weak withdraw_command
-#pragma weak announce_command
-
 const struct flag flag_json = { "json", NULL, "print JSON, for scripts" };
 const struct flag flag_dry_run = { "dry-run", NULL, "only print what would change" };
 const struct flag flag_now = { "now", NULL, "take effect at once, breaking connections that move" };
@@ -39,6 +33,7 @@ const struct command *const commands[] = {
 	&withdraw_command,
 	&announce_command,
 	&doctor_command,
+	&import_command,
 	NULL
 };
 

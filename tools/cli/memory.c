@@ -23,6 +23,11 @@ void *xcalloc(size_t count, size_t size)
 	return must(calloc(count ?: 1, size));
 }
 
+void *xmemdup(const void *original, size_t size)
+{
+	return memcpy(xcalloc(1, size), original, size);
+}
+
 char *xstrdup(const char *text)
 {
 	return must(strdup(text));

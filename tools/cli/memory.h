@@ -13,6 +13,7 @@ _Noreturn void out_of_memory(void);
 /* Returns @allocated, unless that is NULL. */
 void *must(void *allocated) __attribute__((returns_nonnull));
 void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));
+void *xmemdup(const void *original, size_t size) __attribute__((returns_nonnull));
 char *xstrdup(const char *text) __attribute__((returns_nonnull));
 
 /*

@@ -80,6 +80,13 @@ size_t blank_length(const char *text)
 	return found && found->blank ? length : 0;
 }
 
+char *skip_blanks(const char *text)
+{
+	for (size_t length; (length = blank_length(text));)
+		text += length;
+	return (char *)text;
+}
+
 const char *deceptive_name(u32 code)
 {
 	const struct deceptive *found = find_deceptive(code);

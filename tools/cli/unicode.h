@@ -10,6 +10,7 @@ size_t utf8_decode(const char *text, u32 *code);
 bool utf8_valid(const char *text);
 /* The length of the blank at @text, or 0. No-break spaces and their like are blanks too. */
 size_t blank_length(const char *text);
+char *skip_blanks(const char *text);
 /* The name of a character that is invisible or passes for ASCII, or NULL. */
 const char *deceptive_name(u32 code);
 

@@ -22,13 +22,6 @@ static int unquote(char **from, char **to)
 	return 0;
 }
 
-static char *skip_blanks(char *text)
-{
-	for (size_t length; (length = blank_length(text));)
-		text += length;
-	return text;
-}
-
 int words_split(char *line, char **list, struct words *words)
 {
 	char *in = skip_blanks(line);
