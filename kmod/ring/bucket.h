@@ -31,6 +31,16 @@ struct mplb_bucket {
 	struct mplb_point points[];
 };
 
+/* As &bucket->points[at], but in one multiplication where compilers would use three steps. */
+static __always_inline const struct mplb_point *mplb_bucket_point(const struct mplb_bucket *bucket,
+								  unsigned long at)
+{
+	unsigned long size = sizeof(struct mplb_point);
+
+	OPTIMIZER_HIDE_VAR(size);
+	return (const void *)bucket->points + at * size;
+}
+
 static inline int mplb_member_compare(const struct mplb_member *a, const struct mplb_member *b)
 {
 	return memcmp(a, b, MPLB_IDENTITY_LEN);

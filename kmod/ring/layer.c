@@ -5,6 +5,11 @@
 /* A new table has from once to twice these figures, its sizes being powers of two. */
 #define POINTS_PER_BUCKET	30
 #define CELLS_PER_POINT		13
+/* A larger filter would miss the cache more often than it saved a miss in a bucket. */
+#define MOST_CELLS		BIT(24)
+#define LEAST_CELLS		(MPLB_POOL_STEP * 8)
+/* A table of fewer points stays in the nearest caches. */
+#define PREFETCH_POINTS		50000
 
 /*
  * On average this many tenths of a probe fall within some point's reach. More
@@ -129,13 +134,15 @@ static void gather_points(const struct mplb_layer_update *update, struct mplb_po
 static void choose_layout(struct mplb_layer *layer, unsigned int probes)
 {
 	const struct mplb_census *census = &layer->census;
-	u32 cells = max_t(u32, census->points * CELLS_PER_POINT, MPLB_POOL_STEP * 8);
+	u32 cells = clamp_t(u32, census->points * CELLS_PER_POINT, LEAST_CELLS, MOST_CELLS);
 	u32 buckets = max_t(u32, census->points / POINTS_PER_BUCKET, 1);
 
 	layer->cell_shift = 32 - ilog2(roundup_pow_of_two(cells));
 	layer->index_shift = 32 - MPLB_INDEX_BITS - ilog2(buckets);
 	layer->horizon = div64_u64((MPLB_HORIZON_WEIGHT << 32) * HITS_IN_TENTHS,
 				   census->weight * probes * 10);
+	layer->mean_bytes = census->points < PREFETCH_POINTS ? 0 :
+			    census->points * sizeof(struct mplb_point) >> ilog2(buckets);
 	layer->built_points = census->points;
 	layer->built_weight = census->weight;
 }

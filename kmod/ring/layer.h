@@ -33,6 +33,7 @@ struct mplb_census {
  * @filter: a bit for each cell of the ring, set if a point's reach touches the cell
  * @horizon: the reach of a point of MPLB_HORIZON_WEIGHT; that of others is in proportion
  * @heaviest: no weight is greater
+ * @mean_bytes: of the points in a bucket, or 0 if the table is too small to prefetch from
  * @cell_shift: turns a position into its cell
  * @index_shift: turns a position into its bucket's number, then its entry in the index
  * @kind: see MPLB_KIND_HEAVY
@@ -48,6 +49,7 @@ struct mplb_layer {
 	unsigned long *filter;
 	u64 horizon;
 	u16 heaviest;
+	u16 mean_bytes;
 	u8 cell_shift;
 	u8 index_shift;
 	u8 kind;
@@ -99,18 +101,27 @@ static inline u64 mplb_layer_reach(const struct mplb_layer *layer, u16 weight)
 	return min_t(u64, layer->horizon * weight / MPLB_HORIZON_WEIGHT, U32_MAX);
 }
 
+/* @entry is a position shifted by index_shift. Raw, since the writer comes here too. */
+static __always_inline const struct mplb_bucket *mplb_layer_bucket(const struct mplb_layer *layer,
+								   u32 entry)
+{
+	return rcu_dereference_raw(layer->buckets[entry / MPLB_INDEX_LEN]);
+}
+
 /* The first point at or after @position in its bucket, or the bucket's end mark. */
 static __always_inline const struct mplb_point *mplb_layer_seek(const struct mplb_layer *layer,
 								u32 position)
 {
 	u32 entry = position >> layer->index_shift;
-	/* Raw, since the writer comes here too. */
-	const struct mplb_bucket *bucket =
-		rcu_dereference_raw(layer->buckets[entry / MPLB_INDEX_LEN]);
-	const struct mplb_point *point = &bucket->points[bucket->index[entry % MPLB_INDEX_LEN]];
+	const struct mplb_bucket *bucket = mplb_layer_bucket(layer, entry);
+	unsigned long at = bucket->index[entry % MPLB_INDEX_LEN];
+	const struct mplb_point *point = mplb_bucket_point(bucket, at);
 
-	/* The first step is often needed, so it must not be a branch. */
-	point += point->position < position;
+	/* Two steps are often needed, so they must not be branches. */
+	at += point[0].position < position;
+	OPTIMIZER_HIDE_VAR(at);
+	at += point[1].position < position;
+	point = mplb_bucket_point(bucket, at);
 	if (unlikely(point->position < position)) {
 		point++;
 		if (unlikely(point->position < position))

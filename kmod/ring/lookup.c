@@ -33,6 +33,8 @@ static const u64 multipliers[MPLB_MAX_PROBES] = {
 	STEPS_16(STEP_16 * STEP_16 * STEP_16),
 };
 
+/* How many cache lines a point may lie from where an even spread would put it. */
+#define PREFETCH_LINES	2
 /* A walk this long stops to see where the next probe takes over. */
 #define LONG_WALK	64
 /* A lookup that has had to start again this often holds the writer back. */
@@ -53,27 +55,57 @@ static __always_inline u32 first_probe(u64 hash, u64 probes)
 	return hash * multipliers[__ffs64(probes)] >> 32;
 }
 
-static __always_inline u64 sift_probe(const struct mplb_layer *layer, u64 hash, unsigned int probe)
+/* Shifts one bit of a bitmap into @bits. Compilers take twice the instructions for this. */
+static __always_inline u64 append_bit(u64 bits, const unsigned long *bitmap, unsigned long bit)
 {
-	unsigned long cell = hash * multipliers[probe] >> (32 + layer->cell_shift);
+	const unsigned long *word = &bitmap[bit / BITS_PER_LONG];
+#ifdef __x86_64__
+	unsigned long loaded;
 
-	return READ_ONCE(layer->filter[cell / BITS_PER_LONG]) >> (cell % BITS_PER_LONG) & 1;
+	asm("movq %2, %1; btq %3, %1; adcq %0, %0"
+	    : "+r"(bits), "=&r"(loaded) : "m"(*word), "r"(bit) : "cc");
+	return bits;
+#else
+	return 2 * bits + (READ_ONCE(*word) >> (bit % BITS_PER_LONG) & 1);
+#endif
 }
 
 static __always_inline u64 sift(const struct mplb_layer *layer, u64 hash, unsigned int count)
 {
+	const unsigned long *filter = layer->filter;
+	unsigned int shift = 32 + layer->cell_shift;
 	u64 hits = 0;
 	int probe;
 
 	if (likely(count == MPLB_DEFAULT_PROBES)) {
 #pragma GCC unroll 21
 		for (probe = MPLB_DEFAULT_PROBES - 1; probe >= 0; probe--)
-			hits = 2 * hits + sift_probe(layer, hash, probe);
+			hits = append_bit(hits, filter, hash * multipliers[probe] >> shift);
 		return hits;
 	}
 	while (count--)
-		hits = 2 * hits + sift_probe(layer, hash, count);
+		hits = append_bit(hits, filter, hash * multipliers[count] >> shift);
 	return hits;
+}
+
+/*
+ * Asks for each probe's index and for the points that it is likely to name,
+ * all at once, so that the cache misses of a large table overlap.
+ */
+static __always_inline void prefetch_points(const struct mplb_layer *layer, u64 hash, u64 probes)
+{
+	for (; probes; probes &= probes - 1) {
+		u32 entry = first_probe(hash, probes) >> layer->index_shift;
+		const struct mplb_bucket *bucket = mplb_layer_bucket(layer, entry);
+		const char *guess = (const char *)&bucket->points[1] +
+				    entry % MPLB_INDEX_LEN * layer->mean_bytes / MPLB_INDEX_LEN;
+		int line;
+
+		prefetch(bucket);
+#pragma GCC unroll 5
+		for (line = -PREFETCH_LINES; line <= PREFETCH_LINES; line++)
+			prefetch(guess + line * L1_CACHE_BYTES);
+	}
 }
 
 /* With equal weights the first point after a probe is that probe's best. */
@@ -170,6 +202,8 @@ static noinline void search_further(const struct mplb_layer *layer, u64 hash, u6
 	if (!best->member) {
 		hits = GENMASK_ULL(count - 1, 0);
 		*best = NOBODY;
+		if (layer->mean_bytes)
+			prefetch_points(layer, hash, hits);
 		if (layer->uniform ? glance_uniform(layer, hash, hits, best) :
 				     glance_weighted(layer, hash, hits, best))
 			return;
@@ -185,6 +219,8 @@ static __always_inline struct candidate search(const struct mplb_layer *layer, u
 	u64 hits = sift(layer, hash, count);
 	struct candidate best = { layer->horizon, MPLB_HORIZON_WEIGHT, NULL }, found;
 
+	if (layer->mean_bytes)
+		prefetch_points(layer, hash, hits);
 	if (layer->uniform) {
 		best.distance = mplb_layer_reach(layer, layer->heaviest);
 		if (likely(glance_uniform(layer, hash, hits, &best)))

@@ -27,6 +27,7 @@ typedef int64_t s64;
 
 #define U8_MAX			UINT8_MAX
 #define U32_MAX			UINT32_MAX
+#define L1_CACHE_BYTES		64
 #define BITS_PER_LONG		(__SIZEOF_LONG__ * 8)
 #define BIT(bit)		(1UL << (bit))
 #define BIT_ULL(bit)		(1ULL << (bit))
@@ -39,6 +40,7 @@ typedef int64_t s64;
 #define div64_u64(a, b)		((u64)(a) / (u64)(b))
 #define min_t(type, a, b)	({ type a_ = (a), b_ = (b); a_ < b_ ? a_ : b_; })
 #define max_t(type, a, b)	({ type c_ = (a), d_ = (b); c_ > d_ ? c_ : d_; })
+#define clamp_t(type, x, low, high) min_t(type, max_t(type, x, low), high)
 #define swap(a, b)		({ __auto_type t_ = (a); (a) = (b); (b) = t_; })
 #define struct_size(p, array, n) (sizeof(*(p)) + sizeof((p)->array[0]) * (n))
 #define array_size(n, size)	((size_t)(n) * (size))
@@ -50,8 +52,10 @@ typedef int64_t s64;
 
 #define READ_ONCE(x)		(*(const volatile typeof(x) *)&(x))
 #define WRITE_ONCE(x, value)	(*(volatile typeof(x) *)&(x) = (value))
+#define OPTIMIZER_HIDE_VAR(x)	__asm__("" : "+r"(x))
 #define smp_rmb()		__atomic_thread_fence(__ATOMIC_ACQUIRE)
 #define smp_wmb()		__atomic_thread_fence(__ATOMIC_RELEASE)
+#define prefetch(address)	__builtin_prefetch(address)
 #define cond_resched()		((void)0)
 
 struct rcu_head {

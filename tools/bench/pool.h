@@ -63,12 +63,15 @@ static inline u32 scale(u64 hash, u32 range)
 /* The hash of the next flow in a stream that never repeats, so no branch can be learnt. */
 static inline u64 pool_next_hash(const struct pool *pool, u64 *stream)
 {
-	struct mplb_flow flow = { .destination_port = htons(80) };
+	struct mplb_flow flow;
+	u32 ports;
 
 	*stream = *stream * PROBE_MULTIPLIER + 1;
 	mplb_addr_set_ipv4(&flow.source, *stream >> 32);
 	mplb_addr_set_ipv4(&flow.destination, htonl(0xc000020a));
-	flow.source_port = *stream >> 16;
+	/* One store, as from a packet: the CPU could not forward two to the hash's one load. */
+	ports = *stream;
+	memcpy((char *)&flow + offsetof(struct mplb_flow, source_port), &ports, sizeof(ports));
 	return mplb_ring_hash(pool->hasher, &flow);
 }
 
