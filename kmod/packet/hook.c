@@ -175,7 +175,12 @@ static unsigned int hook(void *priv, struct sk_buff *skb, const struct nf_hook_s
 	return service ? balance(&packet, service) : NF_ACCEPT;
 }
 
-/* Both families, since a tunnel's errors come in the backend's. */
+/* Both families, since a tunnel's errors come in the backend's. IPv4's hooks are the first. */
+static unsigned int hook_count(const struct mplb_datapath *datapath)
+{
+	return ARRAY_SIZE(datapath->hooks) / (ipv6_mod_enabled() ? 1 : 2);
+}
+
 int mplb_hooks_register(struct mplb_datapath *datapath)
 {
 	int i, err;
@@ -191,7 +196,7 @@ int mplb_hooks_register(struct mplb_datapath *datapath)
 			.hooknum = i % 2 ? NF_INET_LOCAL_OUT : NF_INET_PRE_ROUTING,
 			.priority = HOOK_PRIORITY,
 		};
-	err = nf_register_net_hooks(datapath->net, datapath->hooks, ARRAY_SIZE(datapath->hooks));
+	err = nf_register_net_hooks(datapath->net, datapath->hooks, hook_count(datapath));
 	datapath->hooked = !err;
 	return err;
 }
@@ -201,6 +206,6 @@ void mplb_hooks_unregister(struct mplb_datapath *datapath)
 {
 	lockdep_assert_held(&datapath->balancer.lock);
 	if (datapath->hooked)
-		nf_unregister_net_hooks(datapath->net, datapath->hooks, ARRAY_SIZE(datapath->hooks));
+		nf_unregister_net_hooks(datapath->net, datapath->hooks, hook_count(datapath));
 	datapath->hooked = false;
 }

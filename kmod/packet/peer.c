@@ -10,7 +10,6 @@
  */
 #include <linux/etherdevice.h>
 #include <linux/if_arp.h>
-#include <net/addrconf.h>
 #include <net/arp.h>
 #include <net/ip6_route.h>
 #include <net/ndisc.h>
@@ -32,7 +31,7 @@ static bool destination_is_local(const struct mplb_packet *packet)
 	if (!mplb_packet_is_ipv6(packet))
 		return inet_addr_type(packet->state->net, address->words[3]) == RTN_LOCAL;
 	dst = ip6_route_output(packet->state->net, NULL, &flow);
-	local = ipv6_unicast_destination_of(dst);
+	local = dst_rt6_info(dst)->rt6i_flags & RTF_LOCAL;
 	dst_release(dst);
 	return local;
 }
@@ -54,14 +53,17 @@ static void release_held(struct work_struct *work)
 
 	while (count--) {
 		struct sk_buff *skb = skb_dequeue(&datapath->held);
+		bool lost = true;
 
 		rcu_read_lock();
 		skb->dev = dev_get_by_index_rcu(datapath->net, skb->skb_iif);
 		if (skb->dev)
-			netif_rx(skb);
+			lost = netif_rx(skb) == NET_RX_DROP;
 		else
 			kfree_skb(skb);
 		rcu_read_unlock();
+		if (lost)
+			this_cpu_inc(datapath->drops->by_reason[MPLB_DROP_TRANSMIT]);
 	}
 }
 
@@ -115,23 +117,19 @@ enum mplb_peer_verdict mplb_peer_check(const struct mplb_packet *packet,
 	struct net_device *dev = READ_ONCE(route->dst->dev);
 	const struct sk_buff *skb = packet->skb;
 	const struct neighbour *neighbour;
-	bool resolved, is_sender;
 
 	if (packet->state->in->type != ARPHRD_ETHER || dev->type != ARPHRD_ETHER ||
 	    !skb_mac_header_was_set(skb) || skb_mac_header_len(skb) < ETH_HLEN)
 		return MPLB_PEER_FORWARD;
 
-	mplb_neighbours_lock();
 	neighbour = route->ipv6 ? __ipv6_neigh_lookup_noref(dev, address) :
 				  __ipv4_neigh_lookup_noref(dev, (__force u32)address->words[3]);
-	resolved = neighbour && (READ_ONCE(neighbour->nud_state) & NUD_VALID);
-	is_sender = resolved && ether_addr_equal_unaligned(neighbour->ha, eth_hdr(skb)->h_source);
-	mplb_neighbours_unlock();
-
-	if (unlikely(!resolved))
+	if (unlikely(!neighbour || !(READ_ONCE(neighbour->nud_state) & NUD_VALID)))
 		return await_neighbour(packet, route);
-	return unlikely(is_sender) && destination_is_local(packet) ? MPLB_PEER_KEEP :
-								     MPLB_PEER_FORWARD;
+	if (unlikely(ether_addr_equal(neighbour->ha, eth_hdr(skb)->h_source)) &&
+	    destination_is_local(packet))
+		return MPLB_PEER_KEEP;
+	return MPLB_PEER_FORWARD;
 }
 
 void mplb_peer_init(struct mplb_datapath *datapath)

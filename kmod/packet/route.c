@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <net/addrconf.h>
 #include <net/ip6_route.h>
 #include <net/route.h>
-#include <net/xfrm.h>
 
 #include "route.h"
 #include "services/table.h"
@@ -51,21 +49,6 @@ static enum mplb_reach look_up_ipv4(struct net *net, const struct mplb_backend *
 									   MPLB_REACH_OK;
 }
 
-static enum mplb_reach finish_ipv6_tunnel(struct net *net, struct flowi6 *flow,
-					  struct mplb_route *route)
-{
-	struct dst_entry *dst = route->dst;
-
-	if (ipv6_addr_any(&flow->saddr) &&
-	    ip6_route_get_saddr_of(net, dst, &flow->daddr, &flow->saddr))
-		return MPLB_REACH_NO_ROUTE;
-	route->source.in6 = flow->saddr;
-	/* This consumes the reference, also when it fails. */
-	dst = xfrm_lookup(net, dst, flowi6_to_flowi(flow), NULL, 0);
-	route->dst = IS_ERR(dst) ? NULL : dst;
-	return route->dst ? MPLB_REACH_OK : MPLB_REACH_NO_ROUTE;
-}
-
 static enum mplb_reach look_up_ipv6(struct net *net, const struct mplb_backend *backend,
 				    struct mplb_route *route)
 {
@@ -77,16 +60,23 @@ static enum mplb_reach look_up_ipv6(struct net *net, const struct mplb_backend *
 		.fl6_dport = route->way.mode == MPLB_MODE_GUE ? route->way.gue_port : 0,
 	};
 	const struct rt6_info *rt;
+	struct dst_entry *dst;
 
-	route->dst = ip6_route_output(net, NULL, &flow);
-	if (route->dst->error)
+	/* The first also chooses a source, and fails without one. */
+	if (mplb_mode_is_tunnel(route->way.mode))
+		dst = ip6_dst_lookup_flow(net, NULL, &flow, NULL);
+	else
+		dst = ip6_route_output(net, NULL, &flow);
+	if (IS_ERR(dst))
 		return MPLB_REACH_NO_ROUTE;
-	rt = container_of(route->dst, struct rt6_info, dst);
+	route->dst = dst;
+	if (dst->error)
+		return MPLB_REACH_NO_ROUTE;
+	rt = dst_rt6_info(dst);
 	route->cookie = rt6_get_cookie(rt);
+	route->source.in6 = flow.saddr;
 	if (rt->rt6i_flags & RTF_LOCAL)
 		return MPLB_REACH_LOCAL;
-	if (mplb_mode_is_tunnel(route->way.mode))
-		return finish_ipv6_tunnel(net, &flow, route);
 	return route->way.mode == MPLB_MODE_DIRECT && (rt->rt6i_flags & RTF_GATEWAY) ?
 		MPLB_REACH_GATEWAY : MPLB_REACH_OK;
 }

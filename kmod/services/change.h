@@ -35,6 +35,7 @@ struct mplb_service_draft {
 	u32 backend_count;	/* afterwards */
 	u8 action;		/* 0 if the service itself is not edited */
 	bool changed;		/* the service itself */
+	bool was_unsettled;
 };
 
 struct mplb_change {

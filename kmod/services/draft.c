@@ -53,6 +53,7 @@ static struct mplb_service_draft *draft_of(struct mplb_change *change, struct mp
 		return NULL;
 	draft->service = service;
 	draft->backend_count = service->backend_count;
+	draft->was_unsettled = !mplb_views_are_equal(&service->views);
 	INIT_LIST_HEAD(&draft->backends);
 	mplb_shift_init(&draft->shift, service);
 	list_add_tail(&draft->link, &change->services);

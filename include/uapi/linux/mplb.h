@@ -18,7 +18,7 @@
  * MPLB_CMD_GET_SERVICES (dump)
  *   Request: optional GET_FLAGS; optional SERVICE with a NAME, to get that
  *   service alone; with it, optional BACKEND with ADDRESS and PORT, to get
- *   that backend alone. What does not exist is -ENOENT.
+ *   that backend alone. What does not exist is -ENOENT, in NLMSG_DONE.
  *   Replies: each has GENERATION and one SERVICE or one BACKEND. Services come
  *   in the order of their names, each followed by its backends. If the
  *   generation moves on, the dump ends early with NLM_F_DUMP_INTR.
@@ -26,7 +26,8 @@
  * MPLB_CMD_STAGE
  *   Adds edits to a transaction: any number of SERVICE and BACKEND, and KEY
  *   and WITHDRAWN. Without TRANSACTION it opens one. A transaction belongs to
- *   its socket, and ends with that socket or with any refused request.
+ *   its socket. It ends with that socket, with COMMIT or ABORT, and when its
+ *   edits cannot be stored. Commit only if every STAGE was acknowledged.
  *   Reply: TRANSACTION.
  *
  * MPLB_CMD_COMMIT
@@ -52,8 +53,8 @@
  *
  * MPLB_CMD_EVENT (from the kernel, to the group MPLB_GROUP_EVENTS)
  *   GENERATION, EVENT, and the SERVICE or BACKEND that it is about, as in a
- *   dump. A commit sends at most MPLB_MAX_EVENTS such events, then always
- *   MPLB_EVENT_COMMIT with WITHDRAWN and EVENTS_OMITTED.
+ *   dump. A commit that changes something sends at most MPLB_MAX_EVENTS such
+ *   events, then MPLB_EVENT_COMMIT with WITHDRAWN and EVENTS_OMITTED.
  */
 #ifndef _UAPI_LINUX_MPLB_H
 #define _UAPI_LINUX_MPLB_H
@@ -152,7 +153,7 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_GRACE,		/* u32, time */
 	MPLB_SERVICE_A_MAX_PINS,	/* u32 */
 	MPLB_SERVICE_A_WHEN_EMPTY,	/* u8, enum mplb_when_empty */
-	MPLB_SERVICE_A_HEALTH,		/* string, only stored; empty for none */
+	MPLB_SERVICE_A_HEALTH,		/* string, only stored; emptying it clears HEALTH marks */
 
 	/* From the kernel only. */
 	MPLB_SERVICE_A_BACKENDS,	/* u32: how many it has */

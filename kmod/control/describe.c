@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <net/netlink.h>
+
+#include "describe.h"
+#include "packet/route.h"
+
+static int put_address(struct sk_buff *skb, int type, const union mplb_addr *address)
+{
+	if (mplb_addr_is_ipv4(address))
+		return nla_put_in_addr(skb, type, address->words[3]);
+	return nla_put_in6_addr(skb, type, &address->in6);
+}
+
+/* A packet may have come a little after the stamp, so this errs towards busy. */
+static int put_idle(struct sk_buff *skb, int type, int pad, unsigned long last_used)
+{
+	unsigned long idle = max_t(unsigned long, mplb_since(last_used), MPLB_STAMP_PERIOD);
+
+	if (!last_used)
+		return 0;
+	return nla_put_u64_64bit(skb, type, jiffies64_to_msecs(idle - MPLB_STAMP_PERIOD), pad);
+}
+
+static bool put_match(struct sk_buff *skb, const struct mplb_match *match)
+{
+	return nla_put_u8(skb, MPLB_SERVICE_A_PROTOCOL, match->protocol) ||
+	       put_address(skb, MPLB_SERVICE_A_ADDRESS, &match->address) ||
+	       nla_put_u8(skb, MPLB_SERVICE_A_PREFIX_LEN, match->prefix_len) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_PORT, match->port) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_PORT_LAST, match->port_last);
+}
+
+static bool put_settings(struct sk_buff *skb, const struct mplb_settings *settings)
+{
+	const struct mplb_options *options = &settings->options;
+
+	return nla_put_string(skb, MPLB_SERVICE_A_NAME, options->name) ||
+	       nla_put_u8(skb, MPLB_SERVICE_A_MODE, options->mode) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_GUE_PORT, options->gue_port) ||
+	       nla_put_in_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE4,
+			       options->tunnel_source[0].words[3]) ||
+	       nla_put_in6_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE6, &options->tunnel_source[1].in6) ||
+	       nla_put_u8(skb, MPLB_SERVICE_A_HASH, options->hash) ||
+	       (options->hash == MPLB_HASH_SOURCE &&
+		nla_put_u8(skb, MPLB_SERVICE_A_HASH_BITS, options->hash_bits)) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_PROBES, options->probes) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_POINTS, options->points) ||
+	       nla_put_u32(skb, MPLB_SERVICE_A_GRACE, options->grace_ms) ||
+	       nla_put_u32(skb, MPLB_SERVICE_A_MAX_PINS, options->max_pins) ||
+	       nla_put_u8(skb, MPLB_SERVICE_A_WHEN_EMPTY, options->when_empty) ||
+	       nla_put_string(skb, MPLB_SERVICE_A_HEALTH, settings->health);
+}
+
+static bool put_round(struct sk_buff *skb, const struct mplb_service *service)
+{
+	if (mplb_views_are_equal(&service->views))
+		return false;
+	return nla_put_u32(skb, MPLB_SERVICE_A_SETTLES_IN,
+			   jiffies_to_msecs(mplb_views_time_left(service))) ||
+	       (READ_ONCE(service->views.delayed) && nla_put_flag(skb, MPLB_SERVICE_A_DELAYED));
+}
+
+int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
+{
+	struct nlattr *nest = nla_nest_start(skb, MPLB_A_SERVICE);
+
+	if (!nest || put_settings(skb, mplb_service_settings(service)) ||
+	    put_match(skb, &service->match) || put_round(skb, service) ||
+	    nla_put_u32(skb, MPLB_SERVICE_A_BACKENDS, service->backend_count) ||
+	    nla_put_u32(skb, MPLB_SERVICE_A_PINS, READ_ONCE(service->pins.count)) ||
+	    nla_put_u64_64bit(skb, MPLB_SERVICE_A_PINS_REFUSED, mplb_pins_refused(service),
+			      MPLB_SERVICE_A_PAD) ||
+	    put_idle(skb, MPLB_SERVICE_A_IDLE, MPLB_SERVICE_A_PAD, READ_ONCE(service->last_used)))
+		return -EMSGSIZE;
+	nla_nest_end(skb, nest);
+	return 0;
+}
+
+/* Adds no nest of its own. */
+int mplb_describe_identity(struct sk_buff *skb, const struct mplb_backend *backend)
+{
+	return put_address(skb, MPLB_BACKEND_A_ADDRESS, &backend->member.address) ?:
+	       nla_put_u16(skb, MPLB_BACKEND_A_PORT, ntohs(backend->member.port));
+}
+
+static int put_backend_u64(struct sk_buff *skb, int type, u64 value)
+{
+	return nla_put_u64_64bit(skb, type, value, MPLB_BACKEND_A_PAD);
+}
+
+static bool put_backend_options(struct sk_buff *skb, const struct mplb_backend *backend)
+{
+	const struct mplb_backend_options *options = &backend->options;
+	long left = max_t(long, backend->deadline - mplb_now(), 0);
+
+	return nla_put_u16(skb, MPLB_BACKEND_A_WEIGHT, options->weight) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_MODE, options->mode) ||
+	       nla_put_u16(skb, MPLB_BACKEND_A_GUE_PORT, options->gue_port) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_DRAIN, options->drain) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_DOWN, options->down) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_HEALTH, options->health) ||
+	       (backend->deadline &&
+		nla_put_u32(skb, MPLB_BACKEND_A_DEADLINE, jiffies_to_msecs(left)));
+}
+
+static bool put_backend_state(struct sk_buff *skb, const struct mplb_backend *backend)
+{
+	struct mplb_counts counts = mplb_traffic_read(&backend->traffic);
+
+	return nla_put_u8(skb, MPLB_BACKEND_A_STATE, mplb_backend_state(backend)) ||
+	       put_backend_u64(skb, MPLB_BACKEND_A_HEALTH_AGE,
+			       jiffies64_to_msecs(mplb_now() - backend->health_changed)) ||
+	       nla_put_u32(skb, MPLB_BACKEND_A_HELD, mplb_backend_held(backend)) ||
+	       put_idle(skb, MPLB_BACKEND_A_IDLE, MPLB_BACKEND_A_PAD,
+			READ_ONCE(backend->traffic.last_used)) ||
+	       put_backend_u64(skb, MPLB_BACKEND_A_CONNECTIONS, counts.connections) ||
+	       put_backend_u64(skb, MPLB_BACKEND_A_PACKETS, counts.packets) ||
+	       put_backend_u64(skb, MPLB_BACKEND_A_BYTES, counts.bytes) ||
+	       put_backend_u64(skb, MPLB_BACKEND_A_DROPS, counts.drops);
+}
+
+static bool put_route(struct sk_buff *skb, struct net *net, const struct mplb_backend *backend)
+{
+	struct mplb_route_report route = mplb_route_report(net, backend);
+
+	return nla_put_u8(skb, MPLB_BACKEND_A_ROUTE, route.reach) ||
+	       (route.ifindex && (nla_put_u32(skb, MPLB_BACKEND_A_IFINDEX, route.ifindex) ||
+				  nla_put_u32(skb, MPLB_BACKEND_A_MTU, route.mtu)));
+}
+
+int mplb_describe_backend(struct sk_buff *skb, struct net *net, const struct mplb_backend *backend,
+			  enum mplb_detail detail)
+{
+	const char *service = mplb_service_settings(backend->service)->options.name;
+	struct nlattr *nest = nla_nest_start(skb, MPLB_A_BACKEND);
+
+	if (!nest || mplb_describe_identity(skb, backend) || put_backend_options(skb, backend) ||
+	    put_backend_state(skb, backend) ||
+	    (detail == MPLB_DETAIL_SERVICE_NAME &&
+	     nla_put_string(skb, MPLB_BACKEND_A_SERVICE, service)) ||
+	    (detail == MPLB_DETAIL_ROUTE && put_route(skb, net, backend)))
+		return -EMSGSIZE;
+	nla_nest_end(skb, nest);
+	return 0;
+}

@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Turns the attributes of requests into the edits of a change. */
+#ifndef MPLB_EDITS_H
+#define MPLB_EDITS_H
+
+#include "services/change.h"
+
+/* @batches is a list of struct mplb_batch. The first takes the key and WITHDRAWN too. */
+int mplb_edit_services(struct mplb_change *change, const struct list_head *batches);
+int mplb_edit_backends(struct mplb_change *change, const struct list_head *batches);
+
+#endif /* MPLB_EDITS_H */

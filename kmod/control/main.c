@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/module.h>
+
+#include "namespace.h"
+#include "netlink.h"
+
+module_param_named(max_services, mplb_limits.services, uint, 0644);
+MODULE_PARM_DESC(max_services, "Most services in a network namespace");
+module_param_named(max_backends, mplb_limits.backends, uint, 0644);
+MODULE_PARM_DESC(max_backends, "Most backends in a network namespace");
+module_param_named(max_points, mplb_limits.points, uint, 0644);
+MODULE_PARM_DESC(max_points, "Most points on the rings of a network namespace");
+module_param_named(max_pins, mplb_limits.pins, uint, 0644);
+MODULE_PARM_DESC(max_pins, "Most pinned connections in a network namespace");
+module_param_named(max_transactions, mplb_max_transactions, uint, 0644);
+MODULE_PARM_DESC(max_transactions, "Most open transactions in a network namespace");
+module_param_named(max_staged_bytes, mplb_max_staged_bytes, uint, 0644);
+MODULE_PARM_DESC(max_staged_bytes, "Most bytes in the open transactions of a network namespace");
+
+static int __init mplb_init(void)
+{
+	int err;
+
+	err = mplb_ring_init();
+	if (err)
+		return err;
+	err = mplb_namespaces_init();
+	if (err)
+		goto err_ring;
+	err = genl_register_family(&mplb_family);
+	if (err)
+		goto err_namespaces;
+	return 0;
+
+err_namespaces:
+	mplb_namespaces_exit();
+err_ring:
+	mplb_ring_exit();
+	return err;
+}
+
+static void __exit mplb_exit(void)
+{
+	genl_unregister_family(&mplb_family);
+	mplb_namespaces_exit();
+	/* This waits for all of our RCU callbacks, too. */
+	mplb_ring_exit();
+}
+
+module_init(mplb_init);
+module_exit(mplb_exit);
+
+MODULE_DESCRIPTION("Layer-4 load balancer by multi-probe consistent hashing");
+MODULE_LICENSE("GPL");
+MODULE_VERSION(MPLB_VERSION);
+MODULE_ALIAS_GENL_FAMILY(MPLB_GENL_NAME);

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/netdevice.h>
+#include <linux/netlink.h>
+#include <net/netns/generic.h>
+
+#include "namespace.h"
+#include "packet/hook.h"
+#include "packet/route.h"
+#include "timer.h"
+
+static unsigned int pernet_id __read_mostly;
+
+struct mplb_namespace *mplb_namespace(const struct net *net)
+{
+	return net_generic(net, pernet_id);
+}
+
+static void forget_routes(struct work_struct *work)
+{
+	struct mplb_namespace *ns = container_of(work, struct mplb_namespace, forget_routes);
+	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+
+	mutex_lock(&balancer->lock);
+	mplb_routes_forget(balancer);
+	mutex_unlock(&balancer->lock);
+}
+
+/* The core repeats this event for as long as the device is held. */
+static int device_event(struct notifier_block *block, unsigned long event, void *info)
+{
+	struct mplb_namespace *ns = mplb_namespace(dev_net(netdev_notifier_info_to_dev(info)));
+
+	/* A dying namespace loses its table a grace period before it cancels the work. */
+	rcu_read_lock();
+	if (event == NETDEV_UNREGISTER && rcu_access_pointer(mplb_balancer_of(ns)->table))
+		queue_work(system_unbound_wq, &ns->forget_routes);
+	rcu_read_unlock();
+	return NOTIFY_DONE;
+}
+
+static int socket_event(struct notifier_block *block, unsigned long event, void *info)
+{
+	const struct netlink_notify *socket = info;
+
+	if (event == NETLINK_URELEASE && socket->protocol == NETLINK_GENERIC)
+		mplb_sockets_release(&mplb_namespace(socket->net)->sockets, socket->portid);
+	return NOTIFY_DONE;
+}
+
+static int __net_init namespace_init(struct net *net)
+{
+	struct mplb_namespace *ns = mplb_namespace(net);
+
+	mplb_sockets_init(&ns->sockets);
+	mplb_timer_init(ns);
+	INIT_WORK(&ns->forget_routes, forget_routes);
+	return mplb_datapath_init(&ns->datapath, net);
+}
+
+static void __net_exit namespace_pre_exit(struct net *net)
+{
+	struct mplb_namespace *ns = mplb_namespace(net);
+	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+
+	mutex_lock(&balancer->lock);
+	mplb_hooks_unregister(&ns->datapath);
+	mplb_balancer_clear(balancer);
+	mutex_unlock(&balancer->lock);
+}
+
+/* The core has let a grace period pass since namespace_pre_exit(). */
+static void __net_exit namespace_exit(struct net *net)
+{
+	struct mplb_namespace *ns = mplb_namespace(net);
+
+	cancel_work_sync(&ns->forget_routes);
+	cancel_delayed_work_sync(&ns->timer);
+	mplb_datapath_uninit(&ns->datapath);
+	mplb_sockets_uninit(&ns->sockets);
+}
+
+static struct pernet_operations pernet_ops = {
+	.init = namespace_init,
+	.pre_exit = namespace_pre_exit,
+	.exit = namespace_exit,
+	.id = &pernet_id,
+	.size = sizeof(struct mplb_namespace),
+};
+
+static struct notifier_block device_notifier = { .notifier_call = device_event };
+static struct notifier_block socket_notifier = { .notifier_call = socket_event };
+
+int __init mplb_namespaces_init(void)
+{
+	int err;
+
+	err = register_pernet_subsys(&pernet_ops);
+	if (err)
+		return err;
+	err = register_netdevice_notifier(&device_notifier);
+	if (err)
+		goto err_pernet;
+	err = netlink_register_notifier(&socket_notifier);
+	if (err)
+		goto err_device;
+	return 0;
+
+err_device:
+	unregister_netdevice_notifier(&device_notifier);
+err_pernet:
+	unregister_pernet_subsys(&pernet_ops);
+	return err;
+}
+
+void mplb_namespaces_exit(void)
+{
+	netlink_unregister_notifier(&socket_notifier);
+	unregister_netdevice_notifier(&device_notifier);
+	unregister_pernet_subsys(&pernet_ops);
+}

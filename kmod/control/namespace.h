@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* All that the module keeps for one network namespace. */
+#ifndef MPLB_NAMESPACE_H
+#define MPLB_NAMESPACE_H
+
+#include "packet/datapath.h"
+#include "sockets.h"
+
+/**
+ * struct mplb_namespace - the balancer's lock guards it, but for @sockets
+ * @datapath: holds the balancer
+ * @sockets: what netlink sockets have claimed
+ * @timer: looks after busy services
+ * @forget_routes: runs when a device goes
+ * @nat: mplb_nat's, while that is loaded
+ * @next_nat_count: when conntrack may be walked again, or 0
+ */
+struct mplb_namespace {
+	struct mplb_datapath datapath;
+	struct mplb_sockets sockets;
+	struct delayed_work timer;
+	struct work_struct forget_routes;
+	const struct mplb_nat_ops *nat;
+	unsigned long next_nat_count;
+};
+
+int mplb_namespaces_init(void);
+void mplb_namespaces_exit(void);
+struct mplb_namespace *mplb_namespace(const struct net *net);
+
+static inline struct mplb_balancer *mplb_balancer_of(struct mplb_namespace *ns)
+{
+	return &ns->datapath.balancer;
+}
+
+#endif /* MPLB_NAMESPACE_H */

@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The generic netlink family, as include/uapi/linux/mplb.h describes it. */
+#ifndef MPLB_NETLINK_H
+#define MPLB_NETLINK_H
+
+#include <net/genetlink.h>
+
+#include "namespace.h"
+
+extern struct genl_family mplb_family;
+
+int mplb_get_info_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_get_services_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
+int mplb_stage_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_commit_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_abort_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_lookup_doit(struct sk_buff *skb, struct genl_info *info);
+
+struct sk_buff *mplb_reply_begin(struct genl_info *info);
+int mplb_reply_send(struct sk_buff *reply, struct genl_info *info);
+int mplb_netlink_refuse(struct sk_buff *request, struct genl_info *info, int err, const char *text);
+
+/* A nest that has passed the policy. */
+#define mplb_parse_nest(attrs, nest) \
+	nla_parse_nested(attrs, ARRAY_SIZE(attrs) - 1, nest, NULL, NULL)
+
+static inline union mplb_addr mplb_get_address(const struct nlattr *attr)
+{
+	union mplb_addr address;
+
+	if (nla_len(attr) == sizeof(address))
+		address.in6 = nla_get_in6_addr(attr);
+	else
+		mplb_addr_set_ipv4(&address, nla_get_in_addr(attr));
+	return address;
+}
+
+static inline u32 mplb_get_u32(const struct nlattr *attr, u32 absent)
+{
+	return attr ? nla_get_u32(attr) : absent;
+}
+
+static inline u16 mplb_get_u16(const struct nlattr *attr, u16 absent)
+{
+	return attr ? nla_get_u16(attr) : absent;
+}
+
+static inline u8 mplb_get_u8(const struct nlattr *attr, u8 absent)
+{
+	return attr ? nla_get_u8(attr) : absent;
+}
+
+#endif /* MPLB_NETLINK_H */

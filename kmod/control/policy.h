@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The attributes that each command takes, with their types and ranges. */
+#ifndef MPLB_POLICY_H
+#define MPLB_POLICY_H
+
+#include <mplb/env.h>
+#include <net/netlink.h>
+
+extern const struct nla_policy mplb_get_info_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_get_services_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_stage_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_commit_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_abort_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_lookup_policy[MPLB_A_MAX + 1];
+
+#endif /* MPLB_POLICY_H */

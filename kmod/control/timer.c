@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "events.h"
+#include "nat.h"
+#include "services/drains.h"
+#include "timer.h"
+
+#define TICK (HZ / 5)
+
+static void look_after(struct mplb_namespace *ns, struct mplb_service *service)
+{
+	bool was_settled = mplb_views_are_equal(&service->views);
+
+	mplb_views_advance(service);
+	mplb_pins_expire(service);
+	mplb_drains_enforce_deadlines(service);
+	if (!was_settled && mplb_views_are_equal(&service->views))
+		mplb_event_service(ns, MPLB_EVENT_SETTLED, service);
+}
+
+static void finish_drains(struct mplb_namespace *ns, struct mplb_service *service)
+{
+	struct mplb_backend *backend, *next;
+
+	list_for_each_entry_safe(backend, next, &service->draining, draining) {
+		if (mplb_drain_finish(backend))
+			mplb_event_backend(ns, MPLB_EVENT_DRAINED, backend);
+		cond_resched();
+	}
+	mplb_service_update_phase(service);
+}
+
+static void tick(struct work_struct *work)
+{
+	struct mplb_namespace *ns = container_of(work, struct mplb_namespace, timer.work);
+	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+	struct mplb_service *service, *next;
+
+	mutex_lock(&balancer->lock);
+	mplb_nat_count_drains(ns);
+	list_for_each_entry_safe(service, next, &balancer->busy, busy) {
+		look_after(ns, service);
+		cond_resched();
+	}
+	mplb_nat_sweep(ns, mplb_balancer_table(balancer));
+	list_for_each_entry_safe(service, next, &balancer->busy, busy)
+		finish_drains(ns, service);
+	mplb_timer_arm(ns);
+	mutex_unlock(&balancer->lock);
+}
+
+void mplb_timer_init(struct mplb_namespace *ns)
+{
+	INIT_DELAYED_WORK(&ns->timer, tick);
+}
+
+void mplb_timer_arm(struct mplb_namespace *ns)
+{
+	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+
+	lockdep_assert_held(&balancer->lock);
+	if (!list_empty(&balancer->busy))
+		queue_delayed_work(system_unbound_wq, &ns->timer, TICK);
+}
