@@ -10,6 +10,14 @@
 /* 2^32 over the golden ratio. Its multiples lie evenly on a circle, however many there are. */
 #define GOLDEN_STEP 0x9e3779b9U
 
+/* Checks that are due within one slot start together, which saves wake-ups. */
+#define SLOT_MS 8
+/*
+ * Replies are read between so many starts. A daemon with too much to do then checks
+ * less often, and does not take its own delays for the backends' silence.
+ */
+#define STARTS_A_TURN 8
+
 struct target {
 	struct probe probe;	/* first, so that a probe leads to its target */
 	char *line;
@@ -30,7 +38,7 @@ struct checker {
 	void *context;
 	void *tree;
 	TAILQ_HEAD(, target) targets;
-	TAILQ_HEAD(, target) waiting;	/* those that are due, until descriptors are free */
+	TAILQ_HEAD(, target) waiting;	/* those that are due, in order */
 	struct event *dispatch;
 	size_t descriptors;		/* that are free */
 	u32 phase;
@@ -70,6 +78,13 @@ static bool note_result(struct record *record, const struct health_check *check,
 	return news;
 }
 
+/* In the loop's next turn. */
+static void dispatch_soon(struct checker *checker)
+{
+	if (!TAILQ_EMPTY(&checker->waiting) && !evtimer_pending(checker->dispatch, NULL))
+		timer_set(checker->dispatch, 0);
+}
+
 static void start_waiting(struct target *target)
 {
 	TAILQ_INSERT_TAIL(&target->checker->waiting, target, queue);
@@ -82,8 +97,7 @@ static void return_descriptors(struct target *target)
 	struct checker *checker = target->checker;
 
 	checker->descriptors += probe_method(&target->probe)->descriptors;
-	if (!TAILQ_EMPTY(&checker->waiting))
-		event_active(checker->dispatch, EV_TIMEOUT, 0);
+	dispatch_soon(checker);
 }
 
 static void on_done(struct probe *probe, enum outcome outcome, const char *reason)
@@ -118,7 +132,7 @@ static void on_dispatch(int fd, short what, void *context)
 	struct checker *checker = context;
 	struct target *target;
 
-	while ((target = TAILQ_FIRST(&checker->waiting))) {
+	for (int i = 0; i < STARTS_A_TURN && (target = TAILQ_FIRST(&checker->waiting)); i++) {
 		size_t needed = probe_method(&target->probe)->descriptors;
 
 		if (needed > checker->descriptors) {
@@ -130,6 +144,12 @@ static void on_dispatch(int fd, short what, void *context)
 		stop_waiting(target);
 		probe_start(&target->probe);
 	}
+	dispatch_soon(checker);
+}
+
+static void schedule(struct target *target)
+{
+	timer_set(target->timer, target->due - target->due % SLOT_MS);
 }
 
 static void on_due(int fd, short what, void *context)
@@ -142,13 +162,13 @@ static void on_due(int fd, short what, void *context)
 	if (now > target->due)
 		target->due += (now - target->due) / interval * interval;
 	target->due += interval;
-	timer_set(target->timer, target->due);
+	schedule(target);
 
 	if (target->probe.timer) {
 		target->overdue = true;
 	} else if (!target->waiting) {
 		start_waiting(target);
-		on_dispatch(fd, what, target->checker);
+		dispatch_soon(target->checker);
 	}
 }
 
@@ -168,7 +188,7 @@ static struct target *add_target(struct checker *checker, const struct target *k
 	target->timer = must(evtimer_new(checker->base, on_due, target));
 	target->due = clock_ms() + ((u64)checker->phase * target->probe.check.interval >> 32);
 	checker->phase += GOLDEN_STEP;
-	timer_set(target->timer, target->due);
+	schedule(target);
 	must(tsearch(target, &checker->tree, compare_targets));
 	TAILQ_INSERT_TAIL(&checker->targets, target, all);
 	return target;

@@ -14,9 +14,11 @@ static void on_ready(int fd, short what, void *context);
 
 static void wait_for(struct probe *probe, int fd, short what)
 {
+	if (probe->socket.io && (event_get_events(probe->socket.io) & what))
+		return;
 	if (probe->socket.io)
 		event_free(probe->socket.io);
-	probe->socket.io = probe_watch(probe, fd, what, on_ready);
+	probe->socket.io = probe_watch(probe, fd, what | EV_PERSIST, on_ready);
 }
 
 static enum outcome blame(int error)
@@ -63,12 +65,19 @@ static void end_closed(struct probe *probe)
 	end(probe, OUTCOME_FAILED, format("closed before the end of the reply's head"));
 }
 
+/* A check asks whether the backend answers, not who it is. */
+static int accept_certificate(X509_STORE_CTX *store, void *context)
+{
+	return 1;
+}
+
 static SSL_CTX *tls_context(void)
 {
 	static SSL_CTX *context;
 
 	if (!context) {
 		context = must(SSL_CTX_new(TLS_client_method()));
+		SSL_CTX_set_cert_verify_callback(context, accept_certificate, NULL);
 		SSL_CTX_set_options(context,
 				    SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
 		/* Or an endless stream of handshake messages would hold up the loop. */

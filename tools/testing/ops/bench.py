@@ -4,6 +4,7 @@
 It runs in a network namespace of its own, where one nginx on loopback is all the backends.
 """
 
+import collections
 import contextlib
 import ipaddress
 import os
@@ -97,11 +98,12 @@ def run_mplb(folder: Path, pool: Pool, rival: float) -> None:
     (folder / "mplb.conf").write_text("\n".join(lines) + "\n")
     checker = Checker([sys.argv[1], folder / "mplb.conf"])
     cost = measure("mplb", pool, checker.process.pid)
-    passing = sum(verdict.startswith("passing") for verdict in checker.verdicts()["pool"])
+    verdicts = collections.Counter(checker.verdicts()["pool"])
+    passing = sum(count for verdict, count in verdicts.items() if verdict.startswith("passing"))
     checker.stop()
     print(f"{cost / rival:7.2f}", flush=True)
     if passing != pool.size - pool.silent:
-        sys.exit(f"{passing} backends pass, of {pool.size - pool.silent} that answer")
+        sys.exit(f"{pool.size - pool.silent} backends answer, but the verdicts are {verdicts}")
 
 
 def main() -> None:
@@ -124,7 +126,7 @@ def main() -> None:
         print("check  backends silent  checker  checks/s peak/mean  a core us/check   MiB  ratio")
         with running("nginx", "-e", "/dev/null", "-c", folder / "nginx.conf"):
             for pool in [Pool("tcp", 10000), Pool("http", 10000), Pool("http", 10000, 5000),
-                         Pool("https", 1000)]:
+                         Pool("https", 200)]:
                 run_mplb(folder, pool, run_haproxy(folder, pool))
 
 

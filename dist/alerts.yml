@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-2.0
+# Prometheus alert rules for mplb. The balancers of one job count as one fleet.
+groups:
+  - name: mplb
+    rules:
+      - alert: MplbBalancersDisagree
+        expr: |
+          count by (job) (count by (job, fingerprint) (mplb_info)) > 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Balancers have different keys or configurations; compare 'mplb fingerprint'.
+
+      - alert: MplbLiveBackendsDisagree
+        expr: |
+          count by (job, service) (count by (job, service, live_fingerprint) (mplb_service_info)) > 1
+          unless count by (job, service) (count by (job, service, fingerprint) (mplb_service_info)) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Balancers differ on which backends of {{ $labels.service }} are up.
+
+      - alert: MplbNoBackend
+        expr: mplb_service_backends{state="up"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No backend of {{ $labels.service }} can take a new connection.
+
+      - alert: MplbBelowMinUp
+        expr: mplb_service_below_min_up == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: So few backends of {{ $labels.service }} pass that its checks are ignored.
+
+      - alert: MplbBackendFailing
+        expr: mplb_backend_healthy == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Backend {{ $labels.backend }} of {{ $labels.service }} fails its check.
+
+      - alert: MplbChecksNotRunning
+        expr: |
+          mplb_service_check_refused == 1
+          or rate(mplb_health_checks_total{result="inconclusive"}[5m]) > 0
+          or (mplb_daemon_running == 0 and on (job, instance) mplb_service_checked == 1)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Some health checks are not being run; see the daemon's log.
+
+      - alert: MplbScrapeFailing
+        expr: up == 0 and on (job, instance) max_over_time(mplb_generation[1d])
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A balancer's daemon does not answer, or its module is not loaded.
+
+      - alert: MplbDrops
+        # Anybody can send packets that are dropped for the other reasons.
+        expr: |
+          rate(mplb_drops_total{reason=~"no_route|not_on_link|lro|no_memory|transmit|nat"}[5m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Packets are dropped ({{ $labels.reason }}); run 'mplb doctor'.
+
+      - alert: MplbPinsRefused
+        expr: rate(mplb_service_pins_refused_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The pin table is full, which delays a change of {{ $labels.service }}.
+
+      - alert: MplbLeftWithdrawn
+        expr: mplb_withdrawn == 1
+        for: 4h
+        labels: {severity: warning}
+        annotations:
+          summary: A balancer has been withdrawn for hours; 'mplb announce' puts it back.

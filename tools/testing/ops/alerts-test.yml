@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-2.0
+# For "promtool test rules". In each case one series must not fire, and one must.
+rule_files: [../../../dist/alerts.yml]
+evaluation_interval: 1m
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'mplb_info{job="split",instance="a",fingerprint="1"}', values: 1x20}
+      - {series: 'mplb_info{job="split",instance="b",fingerprint="2"}', values: 1x20}
+      - {series: 'mplb_info{job="rollout",instance="a",fingerprint="3"}', values: 1x20}
+      - {series: 'mplb_info{job="rollout",instance="b",fingerprint="4"}', values: 1x3 stale}
+      - {series: 'mplb_info{job="rollout",instance="b",fingerprint="3"}', values: _x4 1x16}
+      - series: 'mplb_service_info{instance="a",service="live",fingerprint="1",live_fingerprint="1"}'
+        values: 1x20
+      - series: 'mplb_service_info{instance="b",service="live",fingerprint="1",live_fingerprint="2"}'
+        values: 1x20
+      - series: 'mplb_service_info{instance="a",service="file",fingerprint="3",live_fingerprint="3"}'
+        values: 1x20
+      - series: 'mplb_service_info{instance="b",service="file",fingerprint="4",live_fingerprint="4"}'
+        values: 1x20
+    promql_expr_test:
+      - {expr: 'ALERTS{alertstate="firing"}', eval_time: 4m, exp_samples: []}
+      - expr: count by (alertname, job, service) (ALERTS{alertstate="firing"})
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="MplbBalancersDisagree",job="split"}', value: 1}
+          - {labels: '{alertname="MplbLiveBackendsDisagree",service="live"}', value: 1}
+
+  - interval: 1m
+    input_series:
+      - {series: 'mplb_service_backends{instance="bad",state="up"}', values: 0x300}
+      - {series: 'mplb_service_backends{instance="good",state="up"}', values: 1x300}
+      - {series: 'mplb_service_backends{instance="good",state="down"}', values: 0x300}
+      - {series: 'mplb_service_below_min_up{instance="bad"}', values: 1x300}
+      - {series: 'mplb_service_below_min_up{instance="good"}', values: 0x300}
+      - {series: 'mplb_backend_healthy{instance="bad"}', values: 0x300}
+      - {series: 'mplb_backend_healthy{instance="good"}', values: 1x300}
+      - {series: 'mplb_service_check_refused{instance="bad"}', values: 1x300}
+      - {series: 'mplb_service_check_refused{instance="good"}', values: 0x300}
+      - {series: 'mplb_health_checks_total{instance="bad",result="inconclusive"}', values: 0+1x300}
+      - {series: 'mplb_health_checks_total{instance="good",result="failed"}', values: 0+1x300}
+      - {series: 'mplb_daemon_running{instance="no-daemon"}', values: 0x300}
+      - {series: 'mplb_service_checked{instance="no-daemon"}', values: 1x300}
+      - {series: 'mplb_daemon_running{instance="good"}', values: 0x300}
+      - {series: 'mplb_service_checked{instance="good"}', values: 0x300}
+      - {series: 'mplb_generation{instance="bad"}', values: 1x10}
+      - {series: 'up{instance="bad"}', values: 1x10 0x290}
+      - {series: 'up{instance="no-balancer"}', values: 0x300}
+      - {series: 'mplb_drops_total{instance="bad",reason="no_route"}', values: 0+600x300}
+      - {series: 'mplb_drops_total{instance="good",reason="martian"}', values: 0+600x300}
+      - {series: 'mplb_service_pins_refused_total{instance="bad"}', values: 0+1x300}
+      - {series: 'mplb_service_pins_refused_total{instance="good"}', values: 5x300}
+      - {series: 'mplb_withdrawn{instance="bad"}', values: 1x300}
+      - {series: 'mplb_withdrawn{instance="good"}', values: 0x100 1x200}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 5h
+        exp_samples:
+          - {labels: '{alertname="MplbNoBackend",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbBelowMinUp",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbBackendFailing",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbChecksNotRunning",instance="bad"}', value: 2}
+          - {labels: '{alertname="MplbChecksNotRunning",instance="no-daemon"}', value: 1}
+          - {labels: '{alertname="MplbScrapeFailing",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbDrops",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbPinsRefused",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbLeftWithdrawn",instance="bad"}', value: 1}
