@@ -6,9 +6,9 @@
 #include <linux/version.h>
 
 #if __has_include(<net/gso.h>)
-#define MPLB_GSO_HEADER <net/gso.h>
+#define MPLB_GSO_HEADER "net/gso.h"
 #else
-#define MPLB_GSO_HEADER <linux/skbuff.h>
+#define MPLB_GSO_HEADER "linux/skbuff.h"
 #endif
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)

@@ -5,6 +5,9 @@
 
 #include "services/backend.h"
 
+struct net;
+struct sk_buff;
+
 enum mplb_detail {
 	MPLB_DETAIL_NONE,
 	MPLB_DETAIL_SERVICE_NAME,

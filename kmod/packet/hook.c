@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A packet's way: parse it, find its service, choose a backend, send it. */
+#include <net/ipv6_frag.h>
 #include <net/netfilter/ipv6/nf_defrag_ipv6.h>
 
 #include "forward.h"

@@ -11,7 +11,7 @@ static void restart_round(struct mplb_views *views)
 }
 
 static struct mplb_backend *steer_by_views(struct mplb_service *service,
-					   const struct mplb_ring *ring, struct mplb_query *query)
+					   struct mplb_ring *ring, struct mplb_query *query)
 {
 	bool opens = query->step == MPLB_STEP_OPEN;
 	struct mplb_member *winners[MPLB_VIEWS], *settled;
@@ -37,7 +37,7 @@ static struct mplb_backend *steer_by_views(struct mplb_service *service,
 }
 
 struct mplb_backend *mplb_steer_changing(struct mplb_service *service,
-					 const struct mplb_ring *ring, struct mplb_query *query,
+					 struct mplb_ring *ring, struct mplb_query *query,
 					 enum mplb_phase phase)
 {
 	struct mplb_backend *backend = mplb_pin_follow(service, query);

@@ -33,7 +33,7 @@ struct mplb_query {
 };
 
 struct mplb_backend *mplb_steer_changing(struct mplb_service *service,
-					 const struct mplb_ring *ring, struct mplb_query *query,
+					 struct mplb_ring *ring, struct mplb_query *query,
 					 enum mplb_phase phase);
 
 /* Under the RCU read lock. Returns NULL if there is no backend to use. */

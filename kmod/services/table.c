@@ -206,7 +206,7 @@ static void close_ranges_before(struct mplb_table *table, struct nest *nest, u32
 	}
 }
 
-static int add_range(struct mplb_table *table, struct nest *nest,
+static int open_range(struct mplb_table *table, struct nest *nest,
 		     const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
 {
 	const struct mplb_match *match = &entry->service->match;
@@ -253,7 +253,7 @@ static int add_match(struct mplb_table *table, struct nest *nest,
 		protocol_bit(match->protocol);
 	if (match->port != match->port_last) {
 		level->has_ranges = true;
-		return add_range(table, nest, entry, clash);
+		return open_range(table, nest, entry, clash);
 	}
 	level->has_ports = true;
 	claim(table, &match->address, tag)->service = entry->service;
