@@ -7,7 +7,7 @@
 
 #define MESSAGE_SIZE	8192
 #define LONGEST_QUOTED	120
-#define KEY_LIKE_DIGITS	20
+#define KEY_LIKE_DIGITS	16
 #define LATIN1_NO_BREAK_SPACE 0xa0
 
 struct message {
@@ -46,15 +46,22 @@ static size_t put_character(struct message *message, const char *text)
 	return length ?: 1;
 }
 
+/* Even half of one, or one with a slip in it. */
+static bool looks_like_key(const char *text)
+{
+	size_t digits = strspn(text, HEX_DIGITS);
+
+	if (digits && text[digits])
+		digits += strspn(text + digits + 1, HEX_DIGITS);
+	return digits >= KEY_LIKE_DIGITS;
+}
+
 /* How much to show of a quoted word of @length bytes. */
 static size_t shown_length(const char *word, size_t length)
 {
-	size_t digits = 0;
-
 	for (size_t i = 0; i < length; i++) {
-		digits = strchr("0123456789abcdefABCDEF", word[i]) ? digits + 1 : 0;
-		if (digits == KEY_LIKE_DIGITS)
-			return i + 1 - digits + 4;
+		if (looks_like_key(word + i))
+			return i + 4;
 		if (i == LONGEST_QUOTED)
 			return i;
 	}

@@ -209,8 +209,8 @@ static int take_command(struct words *words, struct health_check *check)
 	words->next--;
 	check->argv = xcalloc(words->count - words->next + 1, sizeof(char *));
 	for (char **arg = check->argv; (word = words_peek(words)); words->next++) {
-		if (!utf8_valid(word))
-			return fail("'%s': expected UTF-8 text", word);
+		if (!utf8_plain(word))
+			return fail("'%s': expected UTF-8, with ASCII quotes and dashes", word);
 		*arg++ = xstrdup(word);
 	}
 	return 0;

@@ -6,13 +6,14 @@
 
 #include "key.h"
 #include "memory.h"
+#include "unicode.h"
 #include "words.h"
 
 #define KEY_DIGITS (2 * MPLB_KEY_LEN)
 
 int key_parse(const char *word, const struct lines *source, struct config *config)
 {
-	size_t digits = strspn(word, "0123456789abcdefABCDEF");
+	size_t digits = strspn(word, HEX_DIGITS);
 
 	if (word[digits] || digits != (size_t)KEY_DIGITS) {
 		failure_set("'%s': expected a key of %d hex digits, as 'mplb genkey' prints", word,

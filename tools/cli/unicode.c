@@ -93,3 +93,16 @@ const char *deceptive_name(u32 code)
 
 	return found ? found->name : NULL;
 }
+
+bool utf8_plain(const char *text)
+{
+	size_t length;
+	u32 code;
+
+	for (; *text; text += length) {
+		length = utf8_decode(text, &code);
+		if (!length || find_deceptive(code))
+			return false;
+	}
+	return true;
+}

@@ -5,9 +5,13 @@
 
 #include <mplb/env.h>
 
+#define HEX_DIGITS "0123456789abcdefABCDEF"
+
 /* Returns the length of the character at @text, or 0 if that is not UTF-8. */
 size_t utf8_decode(const char *text, u32 *code);
 bool utf8_valid(const char *text);
+/* Valid, and without a character that has a deceptive_name(). */
+bool utf8_plain(const char *text);
 /* The length of the blank at @text, or 0. No-break spaces and their like are blanks too. */
 size_t blank_length(const char *text);
 char *skip_blanks(const char *text);

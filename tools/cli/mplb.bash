@@ -1,0 +1,102 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# Completion for mplb(8). Commands and options come from the program's own help.
+
+# The functions share the local variables of _mplb.
+
+_mplb_offer() {
+	mapfile -t COMPREPLY < <(compgen -W "$*" -- "$current")
+	# Readline replaces only what follows the last colon.
+	if [[ $current == *:* && $COMP_WORDBREAKS == *:* ]]; then
+		COMPREPLY=("${COMPREPLY[@]#"${current%:*}:"}")
+	fi
+}
+
+_mplb_offer_files() {
+	compopt -o filenames 2>/dev/null
+	mapfile -t COMPREPLY < <(compgen -f -- "$current")
+}
+
+# The second words of the lines that start with $1: of all services, or of the service $2.
+# compgen expands its list, so only plain names and addresses pass.
+_mplb_offer_names() {
+	local keyword word inside='' names=()
+	while read -r keyword word _; do
+		[[ $keyword == service ]] && inside=$word
+		[[ $keyword == "$1" && $inside == "${2-$inside}" && $word =~ ^[][[:alnum:]_.:-]+$ ]] &&
+			names+=("$word")
+	done < <(
+		if [[ $config ]]; then
+			cat -- "$config"
+		elif [[ -d /sys/module/mplb ]]; then
+			"$program" save
+		fi 2>/dev/null
+	)
+	_mplb_offer "${names[*]}"
+}
+
+_mplb_offer_commands() {
+	local group=${1:+$1 }
+	_mplb_offer "$("$program" --help | sed -n "s/^  $group\([a-z]*\) .*/\1/p" | uniq)"
+}
+
+# Sets words, current, previous and config, joining what the shell split at colons.
+_mplb_read_line() {
+	local i all=()
+	for ((i = 1; i <= COMP_CWORD; i++)); do
+		if [[ $i -gt 1 && (${COMP_WORDS[i]} == :* || ${COMP_WORDS[i - 1]} == *:) ]]; then
+			all[-1]+=${COMP_WORDS[i]}
+		else
+			all+=("${COMP_WORDS[i]}")
+		fi
+	done
+	current=${all[-1]}
+	for ((i = 0; i < ${#all[@]} - 1; i++)); do
+		case $previous in
+		--config) config=${all[i]} ;;
+		--idle | --deadline | --interval | --listen | --table) ;;
+		*) [[ ${all[i]} == --* ]] || words+=("${all[i]}") ;;
+		esac
+		previous=${all[i]}
+	done
+}
+
+_mplb_offer_argument() {
+	local settings="mode tunnel-source hash probes points grace max-pins when-empty health"
+	case "$command/$1/$previous" in
+	*/--config | apply/*/--state | check/0/* | apply/0/* | import*/0/*) _mplb_offer_files ;;
+	*/--idle | */--deadline | */--interval | */--listen | */--table) ;;
+	"service add"/[02]/*) ;;
+	"service add"/1/*) _mplb_offer tcp udp sctp ;;
+	service*/0/* | backend*/0/* | show/0/* | lookup/0/* | fingerprint/0/*)
+		_mplb_offer_names service ;;
+	"service del"/* | "backend add"/1/*) ;;
+	service*/mode) _mplb_offer direct ipip gue nat fullnat ;;
+	service*/hash) _mplb_offer flow source ;;
+	service*/when-empty) _mplb_offer reject drop ;;
+	service*/health) _mplb_offer tcp http https exec none ;;
+	service*) [[ " $settings " == *" $previous "* ]] || _mplb_offer "$settings" ;;
+	backend*/1/*) _mplb_offer_names backend "${words[2]}" ;;
+	backend*/mode) _mplb_offer direct ipip gue default ;;
+	backend*/weight) ;;
+	"backend add"/* | "backend set"/*) _mplb_offer weight mode ;;
+	esac
+}
+
+_mplb() {
+	local program=${COMP_WORDS[0]} words=() current previous='' config='' command length=1
+	COMPREPLY=()
+	_mplb_read_line
+	[[ ${words[0]-} == @(service|backend|import) ]] && length=2
+	command=${words[*]:0:length}
+	if [[ $current == -* ]]; then
+		_mplb_offer --help "$("$program" "${words[@]:0:length}" --help 2>/dev/null |
+			sed -n '/--help/!s/^  \(--[a-z-]*\) .*/\1/p')"
+	elif ((${#words[@]} < length)); then
+		_mplb_offer_commands "$command"
+	else
+		_mplb_offer_argument $((${#words[@]} - length))
+	fi
+}
+
+complete -F _mplb mplb

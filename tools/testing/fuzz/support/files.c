@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "describe.h"
+#include "file.h"
+#include "files.h"
+#include "format.h"
+#include "health.h"
+#include "lines.h"
+#include "plan.h"
+#include "unicode.h"
+
+static int input_fd = -1, other_fd = -1;
+
+struct lines *__real_lines_open(const char *path);
+struct lines *__wrap_lines_open(const char *path);
+
+struct lines *__wrap_lines_open(const char *path)
+{
+	bool input = !strcmp(path, INPUT_PATH);
+	struct lines *lines;
+
+	lines = __real_lines_open(format("/proc/self/fd/%d", input ? input_fd : other_fd).s);
+	if (!lines)
+		abort();
+	lines->name = input ? INPUT_PATH : "other";
+	return lines;
+}
+
+static void fill(int *fd, const u8 *data, size_t size)
+{
+	if (*fd < 0)
+		*fd = memfd_create("fuzz", 0);
+	if (ftruncate(*fd, 0) || lseek(*fd, 0, SEEK_SET) || write(*fd, data, size) != (ssize_t)size)
+		abort();
+}
+
+void files_set_input(const u8 *data, size_t size)
+{
+	fill(&input_fd, data, size);
+}
+
+void files_set_other(const u8 *data, size_t size)
+{
+	fill(&other_fd, data, size);
+}
+
+/* Makes what is printed from now on the input. */
+static void print_to_input(void)
+{
+	fflush(stdout);
+	files_set_input((const u8 *)"", 0);
+	dup2(input_fd, STDOUT_FILENO);
+}
+
+static void expect_health_parses(const struct config *config)
+{
+	struct health_check check;
+
+	for (size_t i = 0; i < config->service_count; i++) {
+		if (!config->services[i].health)
+			continue;
+		if (health_parse(&config->services[i], &check))
+			abort();
+		health_free(&check);
+	}
+}
+
+void expect_round_trip(struct config *config)
+{
+	struct config again = {};
+	struct plan plan;
+
+	expect_health_parses(config);
+	print_to_input();
+	describe_config(config, DETAIL_FILE, json_object());
+	print_to_input();
+	config_print(config);
+	fflush(stdout);
+	if (config_read(INPUT_PATH, &again) || again.has_key != config->has_key)
+		abort();
+	config_sort(config);
+	config_sort(&again);
+	plan_make(&plan, config, &again, 0);
+	if (!plan_is_empty(&plan))
+		abort();
+	plan_free(&plan);
+	config_free(&again);
+}
+
+void expect_clear_failure(void)
+{
+	const char *message = failure();
+
+	if (strncmp(message, INPUT_PATH ":", strlen(INPUT_PATH ":")) != 0 || !utf8_valid(message))
+		abort();
+	for (; *message; message++)
+		if ((u8)*message < ' ')
+			abort();
+}
