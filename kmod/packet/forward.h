@@ -65,11 +65,14 @@ static __always_inline int mplb_take_hop(const struct mplb_packet *packet)
 static __always_inline bool mplb_transmit(const struct mplb_packet *packet, struct sk_buff *skb,
 					  const struct mplb_route *route)
 {
+	int err;
+
 	nf_reset_ct(skb);
 	skb_set_nfct(skb, IP_CT_UNTRACKED);
 	skb_dst_drop(skb);
 	skb_dst_set_noref(skb, route->dst);
-	return !net_xmit_eval(dst_output(packet->state->net, packet->state->sk, skb));
+	err = dst_output(packet->state->net, packet->state->sk, skb);
+	return !net_xmit_eval(err);
 }
 
 /* Counts a packet of @len bytes that has been consumed. */
