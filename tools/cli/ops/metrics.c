@@ -110,13 +110,10 @@ static void write_service_backends(struct page *page, const struct service *serv
 	}
 }
 
-#define for_each_service(service, config) \
-	for (const struct service *service = (config)->services; \
-	     service && service < (config)->services + (config)->service_count; service++)
-
-#define for_each_backend(backend, service) \
-	for (const struct backend *backend = (service)->backends; \
-	     backend && backend < (service)->backends + (service)->backend_count; backend++)
+#define for_each(item, array, count) \
+	for (typeof(*(array)) *(item) = (array); (item) && (item) < (array) + (count); (item)++)
+#define for_each_service(item, config)	for_each(item, (config)->services, (config)->service_count)
+#define for_each_backend(item, of)	for_each(item, (of)->backends, (of)->backend_count)
 
 /* A family's samples must stand together, so each family walks the configuration. */
 #define EACH_SERVICE(metric, help, value) do { \
