@@ -47,7 +47,7 @@ static const char *audit_bucket(struct tally *tally, const struct mplb_layer *la
 
 		if (i && mplb_point_compare(point - 1, point) > 0)
 			return "a bucket is out of order";
-		if (mplb_layer_seek(layer, point->position)->position != point->position)
+		if (mplb_walk_start(layer, point->position).distance)
 			return "a point cannot be found";
 		for (view = 0; view < MPLB_VIEWS; view++)
 			if ((weights[view] == point->weight) != !!(layer->kind & BIT(view)))
@@ -66,6 +66,8 @@ static const char *audit_totals(const struct tally *tally, const struct mplb_lay
 		return "the census is wrong";
 	if (layer->heaviest < tally->heaviest || layer->heaviest >= 2 * tally->heaviest)
 		return "the bound on weights is wrong or loose";
+	if (layer->top_reach != mplb_layer_reach(layer, layer->heaviest))
+		return "the greatest reach is wrong";
 	if (layer->uniform != (tally->heaviest == tally->lightest))
 		return "equal weights are misjudged";
 	if (tally->heaviest > 256U * tally->lightest)

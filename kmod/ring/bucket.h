@@ -31,14 +31,18 @@ struct mplb_bucket {
 	struct mplb_point points[];
 };
 
-/* As &bucket->points[at], but in one multiplication where compilers would use three steps. */
-static __always_inline const struct mplb_point *mplb_bucket_point(const struct mplb_bucket *bucket,
-								  unsigned long at)
+/* Steps over @point if it lies before @position, in a way that does not become a branch. */
+static __always_inline const struct mplb_point *mplb_point_pass(const struct mplb_point *point,
+								u32 position)
 {
-	unsigned long size = sizeof(struct mplb_point);
+	const struct mplb_point *next;
 
-	OPTIMIZER_HIDE_VAR(size);
-	return (const void *)bucket->points + at * size;
+	OPTIMIZER_HIDE_VAR(point);
+	next = point + 1;
+	OPTIMIZER_HIDE_VAR(next);
+	point = point->position < position ? next : point;
+	OPTIMIZER_HIDE_VAR(point);
+	return point;
 }
 
 static inline int mplb_member_compare(const struct mplb_member *a, const struct mplb_member *b)

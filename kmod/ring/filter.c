@@ -53,7 +53,7 @@ void mplb_filter_mark(const struct mplb_layer *layer, const struct mplb_point *p
 static void recompute_word(const struct mplb_layer *layer, int word)
 {
 	s64 width = (s64)BITS_PER_LONG << layer->cell_shift, start = word * width;
-	u64 limit = width + mplb_layer_reach(layer, layer->heaviest);
+	u64 limit = width + layer->top_reach;
 	struct mplb_walk walk = mplb_walk_start(layer, start);
 	unsigned long bits = 0;
 	unsigned int steps = 0;

@@ -5,6 +5,8 @@
 /* A new table has from once to twice these figures, its sizes being powers of two. */
 #define POINTS_PER_BUCKET	30
 #define CELLS_PER_POINT		13
+/* A table of fewer members spends two or three more bytes a point on a finer filter. */
+#define LEAN_MEMBERS		800
 /* A larger filter would miss the cache more often than it saved a miss in a bucket. */
 #define MOST_CELLS		BIT(24)
 #define LEAST_CELLS		(MPLB_POOL_STEP * 8)
@@ -131,16 +133,17 @@ static void gather_points(const struct mplb_layer_update *update, struct mplb_po
 	}
 }
 
-static void choose_layout(struct mplb_layer *layer, unsigned int probes)
+static void choose_layout(struct mplb_layer *layer, const struct mplb_settings *settings)
 {
 	const struct mplb_census *census = &layer->census;
-	u32 cells = clamp_t(u32, census->points * CELLS_PER_POINT, LEAST_CELLS, MOST_CELLS);
+	bool small = census->points < LEAN_MEMBERS * settings->points;
+	u32 cells = clamp_t(u32, census->points * CELLS_PER_POINT << small, LEAST_CELLS, MOST_CELLS);
 	u32 buckets = max_t(u32, census->points / POINTS_PER_BUCKET, 1);
 
 	layer->cell_shift = 32 - ilog2(roundup_pow_of_two(cells));
 	layer->index_shift = 32 - MPLB_INDEX_BITS - ilog2(buckets);
 	layer->horizon = div64_u64((MPLB_HORIZON_WEIGHT << 32) * HITS_IN_TENTHS,
-				   census->weight * probes * 10);
+				   census->weight * settings->probes * 10);
 	layer->mean_bytes = census->points < PREFETCH_POINTS ? 0 :
 			    census->points * sizeof(struct mplb_point) >> ilog2(buckets);
 	layer->built_points = census->points;
@@ -186,7 +189,7 @@ static int fill_table(struct mplb_layer *layer, const struct mplb_point *points)
 	return 0;
 }
 
-static int prepare_table(struct mplb_layer_update *update, unsigned int probes)
+static int prepare_table(struct mplb_layer_update *update, const struct mplb_settings *settings)
 {
 	struct mplb_layer *layer = &update->layer;
 	struct mplb_point *points;
@@ -196,7 +199,7 @@ static int prepare_table(struct mplb_layer_update *update, unsigned int probes)
 	if (!points)
 		return -ENOMEM;
 	gather_points(update, points);
-	choose_layout(layer, probes);
+	choose_layout(layer, settings);
 	err = alloc_table(layer) ?: fill_table(layer, points);
 	update->loose = *layer;
 	kvfree(points);
@@ -204,9 +207,10 @@ static int prepare_table(struct mplb_layer_update *update, unsigned int probes)
 }
 
 /* Leaves update->layer without points if none remain. Release the update even on failure. */
-int mplb_layer_prepare(struct mplb_layer_update *update, unsigned int probes)
+int mplb_layer_prepare(struct mplb_layer_update *update, const struct mplb_settings *settings)
 {
 	struct mplb_layer *layer = &update->layer;
+	int err;
 	u32 i;
 
 	update->old = *layer;
@@ -222,8 +226,11 @@ int mplb_layer_prepare(struct mplb_layer_update *update, unsigned int probes)
 		return -ENOMEM;
 	if (drifted(layer->built_points, layer->census.points) ||
 	    drifted(layer->built_weight, layer->census.weight))
-		return prepare_table(update, probes);
-	return prepare_patches(update);
+		err = prepare_table(update, settings);
+	else
+		err = prepare_patches(update);
+	layer->top_reach = mplb_layer_reach(layer, layer->heaviest);
+	return err;
 }
 
 /* Makes the new layer complete, in ways that do not change the old one's answers. */
@@ -292,20 +299,10 @@ void mplb_layer_free(const struct mplb_layer *layer)
 /* The weight of @member's point at @position, or 0 if the layer has no such point. */
 u16 mplb_layer_weight_of(const struct mplb_layer *layer, struct mplb_member *member, u32 position)
 {
-	const struct mplb_bucket *bucket = bucket_at(layer, bucket_number(layer, position));
-	const struct mplb_point wanted = { .position = position, .member = member };
-	u32 low = 0, high = bucket->count;
+	const struct mplb_point *point = mplb_walk_start(layer, position).point;
 
-	while (low < high) {
-		u32 middle = (low + high) / 2;
-		int order = mplb_point_compare(&bucket->points[middle], &wanted);
-
-		if (!order)
-			return bucket->points[middle].weight;
-		if (order < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
+	for (; point->weight && point->position == position; point++)
+		if (point->member == member)
+			return point->weight;
 	return 0;
 }

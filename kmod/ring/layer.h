@@ -19,6 +19,13 @@
 /* The weight that a layer's horizon is given for. It exceeds every real one. */
 #define MPLB_HORIZON_WEIGHT	BIT_ULL(16)
 
+#define MPLB_PEEK_STEPS		8
+
+struct mplb_settings {
+	u16 points;
+	u8 probes;
+};
+
 /* Sums over a layer's points. @octaves counts them by the top bit of their weight. */
 struct mplb_census {
 	u64 weight;
@@ -32,6 +39,7 @@ struct mplb_census {
  * @buckets: by a position's top bits
  * @filter: a bit for each cell of the ring, set if a point's reach touches the cell
  * @horizon: the reach of a point of MPLB_HORIZON_WEIGHT; that of others is in proportion
+ * @top_reach: the reach of @heaviest
  * @heaviest: no weight is greater
  * @mean_bytes: of the points in a bucket, or 0 if the table is too small to prefetch from
  * @cell_shift: turns a position into its cell
@@ -48,6 +56,7 @@ struct mplb_layer {
 	struct mplb_bucket __rcu **buckets;
 	unsigned long *filter;
 	u64 horizon;
+	u32 top_reach;
 	u16 heaviest;
 	u16 mean_bytes;
 	u8 cell_shift;
@@ -85,7 +94,7 @@ struct mplb_layer_update {
 	u32 patch_count;
 };
 
-int mplb_layer_prepare(struct mplb_layer_update *update, unsigned int probes);
+int mplb_layer_prepare(struct mplb_layer_update *update, const struct mplb_settings *settings);
 void mplb_layer_stage(struct mplb_layer_update *update);
 void mplb_layer_finish(struct mplb_layer_update *update);
 void mplb_layer_release(struct mplb_layer_update *update);
@@ -101,33 +110,36 @@ static inline u64 mplb_layer_reach(const struct mplb_layer *layer, u16 weight)
 	return min_t(u64, layer->horizon * weight / MPLB_HORIZON_WEIGHT, U32_MAX);
 }
 
-/* @entry is a position shifted by index_shift. Raw, since the writer comes here too. */
+/* Raw, since the writer comes here too. */
 static __always_inline const struct mplb_bucket *mplb_layer_bucket(const struct mplb_layer *layer,
-								   u32 entry)
+								   u32 position)
 {
+	u32 entry = position >> layer->index_shift;
+
 	return rcu_dereference_raw(layer->buckets[entry / MPLB_INDEX_LEN]);
 }
 
-/* The first point at or after @position in its bucket, or the bucket's end mark. */
-static __always_inline const struct mplb_point *mplb_layer_seek(const struct mplb_layer *layer,
-								u32 position)
+/*
+ * Finds the first point at or after @position in its bucket, or the bucket's
+ * end mark. Gives up where points are crowded, as only a chosen key makes them.
+ */
+static __always_inline bool mplb_layer_peek(const struct mplb_layer *layer, u32 position,
+					    const struct mplb_point **found)
 {
-	u32 entry = position >> layer->index_shift;
-	const struct mplb_bucket *bucket = mplb_layer_bucket(layer, entry);
-	unsigned long at = bucket->index[entry % MPLB_INDEX_LEN];
-	const struct mplb_point *point = mplb_bucket_point(bucket, at);
+	const struct mplb_bucket *bucket = mplb_layer_bucket(layer, position);
+	u8 first = bucket->index[(position >> layer->index_shift) % MPLB_INDEX_LEN];
+	const struct mplb_point *point = &bucket->points[first];
 
-	/* Two steps are often needed, so they must not be branches. */
-	at += point[0].position < position;
-	OPTIMIZER_HIDE_VAR(at);
-	at += point[1].position < position;
-	point = mplb_bucket_point(bucket, at);
+	point = mplb_point_pass(mplb_point_pass(point, position), position);
 	if (unlikely(point->position < position)) {
-		point++;
-		if (unlikely(point->position < position))
-			point = mplb_bucket_bisect(bucket, position);
+		const struct mplb_point *last = point + MPLB_PEEK_STEPS;
+
+		while ((++point)->position < position)
+			if (point == last)
+				return false;
 	}
-	return point;
+	*found = point;
+	return true;
 }
 
 /* Goes round the ring without end, and stops at end marks too. */
@@ -138,8 +150,10 @@ struct mplb_walk {
 
 static inline struct mplb_walk mplb_walk_start(const struct mplb_layer *layer, u32 position)
 {
-	const struct mplb_point *point = mplb_layer_seek(layer, position);
+	const struct mplb_point *point;
 
+	if (!mplb_layer_peek(layer, position, &point))
+		point = mplb_bucket_bisect(mplb_layer_bucket(layer, position), position);
 	return (struct mplb_walk){ point, point->position - position };
 }
 
@@ -150,7 +164,7 @@ static inline void mplb_walk_step(const struct mplb_layer *layer, struct mplb_wa
 	if (likely(walk->point->weight)) {
 		walk->point++;
 	} else {
-		walk->point = mplb_layer_seek(layer, ++position);
+		walk->point = mplb_layer_bucket(layer, ++position)->points;
 		walk->distance++;
 	}
 	walk->distance += walk->point->position - position;

@@ -40,19 +40,23 @@ static const u64 multipliers[MPLB_MAX_PROBES] = {
 /* A lookup that has had to start again this often holds the writer back. */
 #define PATIENCE	2
 
-/* Without a member, it is only a score to beat. */
+/* Small enough to be passed in registers. Without a member, it loses to any point. */
 struct candidate {
-	u64 distance;
-	u64 weight;
+	u32 distance;
+	u32 weight;
 	struct mplb_member *member;
 };
 
-#define NOBODY ((struct candidate){ .distance = BIT_ULL(32), .weight = 1 })
+#define NOBODY ((struct candidate){ .distance = 1 })
+
+static const struct mplb_point no_point;
 
 /* A set of probes has a bit for each; this is the position of its first. */
 static __always_inline u32 first_probe(u64 hash, u64 probes)
 {
-	return hash * multipliers[__ffs64(probes)] >> 32;
+	unsigned long first = BITS_PER_LONG == 64 ? __ffs(probes) : __ffs64(probes);
+
+	return hash * multipliers[first] >> 32;
 }
 
 /* Shifts one bit of a bitmap into @bits. Compilers take twice the instructions for this. */
@@ -95,10 +99,11 @@ static __always_inline u64 sift(const struct mplb_layer *layer, u64 hash, unsign
 static __always_inline void prefetch_points(const struct mplb_layer *layer, u64 hash, u64 probes)
 {
 	for (; probes; probes &= probes - 1) {
-		u32 entry = first_probe(hash, probes) >> layer->index_shift;
-		const struct mplb_bucket *bucket = mplb_layer_bucket(layer, entry);
+		u32 probe = first_probe(hash, probes);
+		u32 entry = (probe >> layer->index_shift) % MPLB_INDEX_LEN;
+		const struct mplb_bucket *bucket = mplb_layer_bucket(layer, probe);
 		const char *guess = (const char *)&bucket->points[1] +
-				    entry % MPLB_INDEX_LEN * layer->mean_bytes / MPLB_INDEX_LEN;
+				    entry * layer->mean_bytes / MPLB_INDEX_LEN;
 		int line;
 
 		prefetch(bucket);
@@ -110,40 +115,43 @@ static __always_inline void prefetch_points(const struct mplb_layer *layer, u64 
 
 /* With equal weights the first point after a probe is that probe's best. */
 static __always_inline bool glance_uniform(const struct mplb_layer *layer, u64 hash, u64 probes,
-					   struct candidate *best)
+					   u32 least, struct candidate *best)
 {
-	static const struct mplb_point none;
-	const struct mplb_point *nearest = &none;
-	u32 least = min_t(u64, best->distance, U32_MAX);
+	const struct mplb_point *nearest = &no_point;
 
 	for (; probes; probes &= probes - 1) {
-		u32 probe = first_probe(hash, probes);
-		const struct mplb_point *point = mplb_layer_seek(layer, probe);
-		u32 distance = point->position - probe;
+		u32 probe = first_probe(hash, probes), distance;
+		const struct mplb_point *point;
 
+		if (!mplb_layer_peek(layer, probe, &point))
+			return false;
+		distance = point->position - probe;
 		if (unlikely(distance == least))
 			return false;
 		nearest = distance < least ? point : nearest;
-		least = min_t(u32, distance, least);
+		least = distance < least ? distance : least;
 	}
-	*best = (struct candidate){ least, layer->heaviest, nearest->member };
+	*best = (struct candidate){ least, nearest->weight, nearest->member };
 	return best->member;
 }
 
 static __always_inline bool glance_weighted(const struct mplb_layer *layer, u64 hash, u64 probes,
-					    struct candidate *best)
+					    u64 least, struct candidate *best)
 {
-	static const struct mplb_point none;
-	const struct mplb_point *leader = &none;
-	u64 least = best->distance, weight = best->weight;
+	const struct mplb_point *leader = &no_point;
+	u64 weight = MPLB_HORIZON_WEIGHT;
 	u32 unseen = U32_MAX;
 
 	for (; probes; probes &= probes - 1) {
 		u32 probe = first_probe(hash, probes);
-		const struct mplb_point *point = mplb_layer_seek(layer, probe);
-		u64 distance = point->position - probe;
-		u64 ours = distance * weight, theirs = least * point->weight;
+		const struct mplb_point *point;
+		u64 distance, ours, theirs;
 
+		if (!mplb_layer_peek(layer, probe, &point))
+			return false;
+		distance = point->position - probe;
+		ours = distance * weight;
+		theirs = least * point->weight;
 		if (unlikely(ours == theirs))
 			return false;
 		leader = ours < theirs ? point : leader;
@@ -155,12 +163,36 @@ static __always_inline bool glance_weighted(const struct mplb_layer *layer, u64 
 	return best->member && unseen * weight > least * layer->heaviest;
 }
 
-static void consider(struct candidate *best, struct candidate rival)
+/*
+ * Looks for the best point within reach, or with @anywhere at any distance.
+ * Returns whether @best is the winner for certain. If not, but it has a member,
+ * the winner is at least as good.
+ */
+static __always_inline bool glance(const struct mplb_layer *shared, u64 hash, u64 probes,
+				   bool anywhere, struct candidate *best)
 {
-	u64 ours = rival.distance * best->weight, theirs = best->distance * rival.weight;
+	/* A copy, so that the compiler keeps it in registers. */
+	const struct mplb_layer layer = {
+		.buckets = shared->buckets,
+		.index_shift = shared->index_shift,
+		.heaviest = shared->heaviest,
+	};
 
-	if (ours < theirs || (ours == theirs && best->member &&
-			      mplb_member_compare(rival.member, best->member) < 0))
+	if (unlikely(shared->mean_bytes))
+		prefetch_points(shared, hash, probes);
+	*best = NOBODY;
+	if (likely(shared->uniform))
+		return glance_uniform(&layer, hash, probes, anywhere ? U32_MAX : shared->top_reach,
+				      best);
+	return glance_weighted(&layer, hash, probes,
+			       anywhere ? MPLB_HORIZON_WEIGHT << 32 : shared->horizon, best);
+}
+
+static __always_inline void consider(struct candidate *best, struct candidate rival)
+{
+	u64 ours = (u64)rival.distance * best->weight, theirs = (u64)best->distance * rival.weight;
+
+	if (ours < theirs || (ours == theirs && mplb_member_compare(rival.member, best->member) < 0))
 		*best = rival;
 }
 
@@ -184,7 +216,7 @@ static void walk(const struct mplb_layer *layer, u64 hash, u64 probes, struct ca
 		struct mplb_walk at = mplb_walk_start(layer, probe);
 
 		while (at.distance <= stretch &&
-		       at.distance * best->weight <= best->distance * layer->heaviest) {
+		       at.distance * best->weight <= (u64)best->distance * layer->heaviest) {
 			if (at.point->weight)
 				consider(best, (struct candidate){ at.distance, at.point->weight,
 								   at.point->member });
@@ -195,43 +227,19 @@ static void walk(const struct mplb_layer *layer, u64 hash, u64 probes, struct ca
 	}
 }
 
-/* Goes on from a glance at @hits that settled nothing. */
-static noinline void search_further(const struct mplb_layer *layer, u64 hash, u64 hits,
-				    unsigned int count, struct candidate *best)
+/* Goes on from a glance at @hits that left @best unproven. */
+static noinline struct candidate search_further(const struct mplb_layer *layer, u64 hash, u64 hits,
+						unsigned int count, struct candidate best)
 {
-	if (!best->member) {
+	if (!best.member) {
 		hits = GENMASK_ULL(count - 1, 0);
-		*best = NOBODY;
-		if (layer->mean_bytes)
-			prefetch_points(layer, hash, hits);
-		if (layer->uniform ? glance_uniform(layer, hash, hits, best) :
-				     glance_weighted(layer, hash, hits, best))
-			return;
-		if (!best->member)
-			*best = NOBODY;
-	}
-	walk(layer, hash, hits, best);
-}
-
-static __always_inline struct candidate search(const struct mplb_layer *layer, u64 hash,
-					       unsigned int count)
-{
-	u64 hits = sift(layer, hash, count);
-	struct candidate best = { layer->horizon, MPLB_HORIZON_WEIGHT, NULL }, found;
-
-	if (layer->mean_bytes)
-		prefetch_points(layer, hash, hits);
-	if (layer->uniform) {
-		best.distance = mplb_layer_reach(layer, layer->heaviest);
-		if (likely(glance_uniform(layer, hash, hits, &best)))
+		if (glance(layer, hash, hits, true, &best))
 			return best;
-	} else if (likely(glance_weighted(layer, hash, hits, &best))) {
-		return best;
+		if (!best.member)
+			best = NOBODY;
 	}
-	/* A copy, so that the usual case stays in registers. */
-	found = best;
-	search_further(layer, hash, hits, count, &found);
-	return found;
+	walk(layer, hash, hits, &best);
+	return best;
 }
 
 /* RCU keeps @state's address from being used again, so it serves as a sequence number. */
@@ -243,24 +251,24 @@ static __always_inline bool still_current(const struct mplb_ring *ring,
 	return rcu_access_pointer(ring->state) == state;
 }
 
-static void search_layers(const struct mplb_ring_state *state, u64 hash, unsigned int count,
-			  unsigned int views, struct candidate best[MPLB_VIEWS])
+static __always_inline void search_layer(const struct mplb_layer *layer, u64 hash,
+					 unsigned int count, struct candidate best[MPLB_VIEWS])
 {
-	unsigned int view, i;
+	u64 hits = sift(layer, hash, count);
+	struct candidate found;
+	unsigned int view;
 
-	for (view = 0; view < MPLB_VIEWS; view++)
-		best[view] = NOBODY;
+	if (unlikely(!glance(layer, hash, hits, false, &found)))
+		found = search_further(layer, hash, hits, count, found);
 
-	for (i = 0; i < state->count; i++) {
-		const struct mplb_layer *layer = &state->layers[i];
-		struct candidate found;
-
-		if (!(layer->kind & views))
+#pragma GCC unroll 3
+	for (view = 0; view < MPLB_VIEWS; view++) {
+		if (!(layer->kind & BIT(view)))
 			continue;
-		found = search(layer, hash, count);
-		for (view = 0; view < MPLB_VIEWS; view++)
-			if (found.member && (layer->kind & BIT(view)))
-				consider(&best[view], found);
+		if (!best[view].member)
+			best[view] = found;
+		else if (found.member)
+			consider(&best[view], found);
 	}
 }
 
@@ -270,17 +278,21 @@ static void lookup_views(struct mplb_ring *ring, u64 hash, unsigned int views,
 {
 	const struct mplb_ring_state *state;
 	struct candidate best[MPLB_VIEWS];
-	unsigned int tries = 0, view;
+	unsigned int tries = 0, i;
 
 	do {
 		if (unlikely(tries++ >= PATIENCE))
 			WRITE_ONCE(ring->overtaken, true);
+		for (i = 0; i < MPLB_VIEWS; i++)
+			best[i].member = NULL;
 		state = rcu_dereference(ring->state);
-		search_layers(state, hash, ring->probes, views, best);
+		for (i = 0; i < state->count; i++)
+			if (state->layers[i].kind & views)
+				search_layer(&state->layers[i], hash, ring->settings.probes, best);
 	} while (!still_current(ring, state));
 
-	for (view = 0; view < MPLB_VIEWS; view++)
-		winners[view] = best[view].member;
+	for (i = 0; i < MPLB_VIEWS; i++)
+		winners[i] = best[i].member;
 }
 
 void mplb_ring_lookup_views(struct mplb_ring *ring, u64 hash,
@@ -302,10 +314,14 @@ struct mplb_member *mplb_ring_lookup(struct mplb_ring *ring, u64 hash)
 	const struct mplb_ring_state *state = rcu_dereference(ring->state);
 
 	if (likely(state->plain)) {
-		struct mplb_member *winner = search(state->layers, hash, ring->probes).member;
+		u64 hits = sift(state->layers, hash, ring->settings.probes);
+		struct candidate best;
 
+		if (unlikely(!glance(state->layers, hash, hits, false, &best)))
+			best = search_further(state->layers, hash, hits, ring->settings.probes,
+					      best);
 		if (likely(still_current(ring, state)))
-			return winner;
+			return best.member;
 	}
 	return lookup_settled(ring, hash);
 }

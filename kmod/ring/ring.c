@@ -25,8 +25,7 @@ struct mplb_ring *mplb_ring_create(const u8 key[MPLB_KEY_LEN], unsigned int prob
 	}
 	RCU_INIT_POINTER(ring->state, state);
 	load_key(&ring->key, key);
-	ring->points = points;
-	ring->probes = probes;
+	ring->settings = (struct mplb_settings){ .points = points, .probes = probes };
 	ring->ipv6 = ipv6;
 	ring->hash_source = source_bits != MPLB_HASH_WHOLE_FLOW;
 	if (ring->hash_source)
@@ -77,7 +76,7 @@ u32 mplb_ring_position(const struct mplb_ring *ring, const struct mplb_member *m
 }
 
 /* The number as which SipHash reads four bytes. */
-static u32 word_of(const void *bytes)
+static __always_inline u32 word_of(const void *bytes)
 {
 	__le32 word;
 

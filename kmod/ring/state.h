@@ -16,8 +16,7 @@ struct mplb_ring_state {
 struct mplb_ring {
 	struct mplb_ring_state __rcu *state;
 	siphash_key_t key;
-	u16 points;
-	u8 probes;
+	struct mplb_settings settings;
 	bool ipv6;
 	bool hash_source;
 	/* Updates keep overtaking a lookup, so the next one must wait for it. */

@@ -102,7 +102,7 @@ static void list_member(const struct mplb_ring *ring, struct mplb_changes *chang
 {
 	unsigned int point;
 
-	for (point = 0; point < ring->points; point++) {
+	for (point = 0; point < ring->settings.points; point++) {
 		u32 position = mplb_ring_position(ring, member, point);
 
 		if (before)
@@ -126,7 +126,8 @@ static int list_changes(const struct mplb_ring *ring, const struct plan *plan, u
 		if (before != after)
 			members += !!before + !!after;
 	}
-	changes->list = mplb_pool_alloc(array_size(members, ring->points * sizeof(*changes->list)));
+	changes->list = mplb_pool_alloc(array_size(members * ring->settings.points,
+						   sizeof(*changes->list)));
 	if (!changes->list)
 		return -ENOMEM;
 
@@ -160,7 +161,7 @@ static int prepare_layers(struct mplb_ring_update *update, const struct plan *pl
 
 		next->layer = layer_of_kind(mplb_ring_state(ring), __ffs(changed));
 		if (list_changes(ring, plan, next->layer.kind, &next->changes) ||
-		    mplb_layer_prepare(next, ring->probes))
+		    mplb_layer_prepare(next, &ring->settings))
 			return -ENOMEM;
 	}
 	return 0;

@@ -18,7 +18,7 @@ typedef int64_t s64;
 #define __rcu
 #define __packed		__attribute__((__packed__))
 #define __aligned(bytes)	__attribute__((__aligned__(bytes)))
-#define __ffs(word)		((unsigned int)__builtin_ctzl(word))
+#define __ffs(word)		((unsigned long)__builtin_ctzl(word))
 #define __ffs64(word)		((unsigned int)__builtin_ctzll(word))
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 #define noinline		__attribute__((__noinline__))
