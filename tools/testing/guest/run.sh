@@ -124,6 +124,8 @@ choose_machine() {
 
 boot() {
 	local i qemu=(qemu-system-x86_64 -nodefaults -display none -nic none -no-reboot -m "$memory")
+	# The older chipset routes interrupts by an ACPI loop, which times out under KASAN.
+	qemu+=(-machine "q35,sata=off,smbus=off,usb=off,i8042=off")
 	choose_machine
 	share host / ,readonly=on
 	share job "$job"
