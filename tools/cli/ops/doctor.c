@@ -119,7 +119,7 @@ static int run_doctor(const struct call *call)
 
 const struct command doctor_command = {
 	.name = "doctor",
-	.summary = "find what on this host keeps traffic from flowing, and say how to mend it",
+	.summary = "Find what on this host keeps traffic from flowing, and say how to mend it",
 	.help = "It loads the module, and changes nothing else. The exit status is 1 if it finds\n"
 		"an error; warnings alone leave it 0.\n",
 	.flags = { &flag_json },

@@ -55,7 +55,7 @@ static int run_announce(const struct call *call)
 
 const struct command withdraw_command = {
 	.name = "withdraw",
-	.summary = "take this balancer's routes out of the fleet",
+	.summary = "Take this balancer's routes out of the fleet",
 	.help = "It goes on forwarding what still reaches it. This lasts until 'mplb announce',\n"
 		"a reboot or an unload of the module.\n",
 	.flags = { &flag_json },
@@ -64,7 +64,7 @@ const struct command withdraw_command = {
 
 const struct command announce_command = {
 	.name = "announce",
-	.summary = "put this balancer's routes back",
+	.summary = "Put this balancer's routes back",
 	.help = "The daemon adds a route for each service address that has a usable backend.\n",
 	.flags = { &flag_json },
 	.run = run_announce,

@@ -231,7 +231,7 @@ static int run_metrics(const struct call *call)
 
 const struct command metrics_command = {
 	.name = "metrics",
-	.summary = "print counters and state in Prometheus's text format",
+	.summary = "Print counters and state in Prometheus's text format",
 	.help = "'mplb daemon --listen' serves the same, and its own metrics, over HTTP.\n",
 	.flags = { &flag_json },
 	.run = run_metrics,

@@ -2,12 +2,15 @@
 """Health checks, from the daemon to the kernel and to real connections."""
 
 import ipaddress
+import itertools
 import signal
 import subprocess
 
 import harness
 from lab.daemon import QUICK, Daemon, listen, lone_balancer, routes, sanitized, states
 from lab.hosts import run
+from lab.netlink import Netlink, nest, string, u8, u16
+from lab.packets import packed
 from lab.site import Service, Site, configuration
 from lab.traffic import Talkers
 from lab.waiting import wait_for
@@ -144,19 +147,31 @@ def test_lost_events_and_large_batches():
         return sum(int(line.split()[8]) for line in host.proc_net("netlink").splitlines()[1:])
 
     host = lone_balancer()
-    many = [str(ipaddress.ip_address("198.19.0.1") + n) for n in range(300)]
-    daemon = Daemon(host)
+    many = [str(ipaddress.ip_address("198.19.0.1") + n) for n in range(200)]
+    host.apply(web(backends=many, check=None))
+    daemon, netlink = Daemon(host), Netlink(host)
     daemon.process.send_signal(signal.SIGSTOP)
     harness.defer(daemon.process.send_signal, signal.SIGCONT)
-    for weight in range(1, 200):
-        host.apply(web(backends=[f"{address} weight {weight}" for address in many], check=None))
-        if dropped():
-            break
-    assert dropped()
+    edits = [[nest("BACKEND", action=u8("ACTION_SET"), service=string("web"), weight=u16(weight),
+                   address=packed(address)) for address in many[:128]] for weight in [2, 1]]
+    for turn in itertools.takewhile(lambda _: not dropped(), itertools.count()):
+        harness.equal(netlink.request("CMD_COMMIT", *edits[turn % 2]).errno, 0)
     host.apply(web("min-up 0 down-after 0", many, check="tcp interval 2s fall 1"))
     daemon.process.send_signal(signal.SIGCONT)
     daemon.wait_log("is down", times=len(many))
     harness.equal(set(states(host)), {"down"})
+
+
+def test_a_line_that_is_no_check():
+    host = lone_balancer()
+    host.apply(web("min-up 0 down-after 0", [ONE]))
+    daemon = Daemon(host)
+    daemon.wait_log("is down")
+    edit = nest("SERVICE", action=u8("ACTION_SET"), name=string("web"), health=string("ping"))
+    harness.equal(Netlink(host).request("CMD_COMMIT", edit).errno, 0)
+    daemon.wait_log(f"{ONE} is passing: not checked")
+    daemon.wait_log("route 192.0.2.10/32 added")
+    harness.equal(daemon.log().count("service web is not checked"), 1)
 
 
 def test_exec_runs_only_for_the_daemons_own_user_namespace():

@@ -49,7 +49,8 @@ class Daemon:
 
 def lone_balancer() -> Host:
     """A host on which each address of 198.18.0.0/15 and 2001:db8:1::1 can be a backend."""
-    run("modprobe mplb")
+    if not Path("/sys/module/mplb").exists():
+        run("modprobe mplb")
     host = Host("lb")
     host.ip("link set lo up", "address add 198.18.0.0/15 dev lo",
             "address add 2001:db8:1::1 dev lo")
