@@ -36,6 +36,8 @@ static int read_key(struct reader *reader, struct words *words, enum keyword key
 		return fail("'%s': the key is given twice", words->list[0]);
 	if (keyword == KEYWORD_KEY)
 		return key_parse(word, reader->lines, reader->config);
+	if (words_end(words))
+		return fail_also("; put a path with spaces in quotes");
 	return key_read_file(word, reader->lines, reader->config);
 }
 

@@ -119,6 +119,7 @@ FAULTS = {
     "host-bits": ("service a tcp 192.0.2.1/24:80", "'192.0.2.1/24:80'", "beyond its prefix"),
     "key": ("key abcd", "'abcd'", "32 hex digits", "has 4"),
     "key-twice": (f"key {KEY}\nkey-file x", "twice"),
+    "key-path": ("key-file /etc/my key", "'key'", "in quotes"),
     "quote": ("health exec /bin/sh -c 'oops", "closing '"),
     "check-kind": ("health htp", "did you mean 'http'?"),
     "check-option": ("health tcp intervall 1s", "did you mean 'interval'?"),

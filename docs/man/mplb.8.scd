@@ -1,0 +1,171 @@
+mplb(8)
+
+; SPDX-License-Identifier: GPL-2.0
+
+# NAME
+
+mplb - control the in-kernel layer-4 load balancer
+
+# SYNOPSIS
+
+*mplb* _command_ [_option_...] [_argument_...]
+
+# DESCRIPTION
+
+The mplb kernel module spreads TCP, UDP and SCTP flows over backends by
+multi-probe consistent hashing. Balancers with the same key and backends agree on
+every flow without talking to each other. *mplb* configures the module, separately
+in each network namespace.
+
+*genkey*, *check*, *import ipvsadm* and anything with *--config* need neither the
+module nor root. The other commands need CAP_NET_ADMIN, and load the module.
+
+A change is made whole or not at all. Established connections keep their backend
+through it, unless that is deleted or marked down.
+
+# COMMANDS
+
+## Files
+
+_file_ is /etc/mplb/mplb.conf unless given, and - is standard input.
+
+*genkey*
+	Print a new key.
+
+*check* [_file_]
+	Validate a file.
+
+*apply* [*--dry-run*] [*--now*] [*--force*] [*--state* _saved_] [_file_]
+	Make the kernel match the file, and print what changed. Backends that are
+	drained, down or failing their health check stay so. *--dry-run* only prints,
+	with the share of flows that would move. *--state* also sets the marks that
+	_saved_, an output of *save --state*, has for backends in both files.
+
+*save* [*--state*]
+	Print the kernel's configuration as a file, key included. *--state* adds
+	*drain* and *down* where an operator set them.
+
+*import ipvsadm* [*--numeric*] [_rules_]
+	Print the configuration that matches the output of *ipvsadm-save*(8), or a
+	script of *ipvsadm*(8) commands, by default from standard input. It warns
+	where behaviour will differ, and refuses what cannot be carried over.
+	*--numeric* refuses host names instead of resolving them.
+
+## Services and backends
+
+Settings are those of *mplb.conf*(5), one after another. The next *apply* undoes
+them. A _backend_ is an address, with its port if that is not the service's.
+
+*service add* _name_ *tcp*|*udp*|*sctp* _address_:_port_ [_setting_...]++
+*service set* _name_ _setting_...++
+*service del* _name_
+	All words after *health exec* belong to the check.
+
+*backend add* _service_ _backend_ [_setting_...]++
+*backend set* _service_ _backend_ _setting_...++
+*backend del* _service_ _backend_
+	Deleting a backend resets its connections.
+
+*backend drain* _service_ _backend_ [*--wait*] [*--idle* _time_] [*--deadline* _time_]++
+*backend undrain* _service_ _backend_
+	Send it no new connections, or end that. *--wait* returns once it is drained,
+	or has had no packet for *--idle* (30 seconds). After *--deadline* the kernel
+	cuts off the connections that are left.
+
+*backend down* _service_ _backend_++
+*backend up* _service_ _backend_
+	Take it out at once, which resets its connections, or let it back.
+
+## Looking
+
+*show* [*--watch*] [*--interval* _time_] [_service_]
+	Print state and counters, never the key. DUE is a backend's share of the
+	weight, and GOT its share of the connections, or else of the packets. HELD
+	counts the connections that a change keeps on it. *--watch* prints rates each
+	*--interval* (1 second).
+
+*lookup* [*--config* _file_] _service_ _client_ [_destination_]
+	Print the backend of a new connection from _client_ (_address_:_port_), or
+	*none*. With - for _client_, answer each line of standard input.
+
+*fingerprint* [*--config* _file_] [_service_]
+	Print a digest of the key and of all that affects the mapping. It does not
+	reveal the key.
+
+*monitor*
+	Print changes as they happen.
+
+*metrics*
+	Print counters and state in Prometheus's text format.
+
+*doctor*
+	Find what on this host keeps traffic from flowing, and say how to mend it.
+	The exit status is 1 if it finds an error.
+
+## Health checks and routes
+
+*daemon* [*--listen* _address_:_port_] [*--table* _n_]
+	Run the health checks, in the foreground. Keep a route to each service
+	address that has a usable backend in routing table _n_ (6752), for a routing
+	daemon to export. With *--listen*, serve /metrics there.
+
+*withdraw*++
+*announce*
+	Take this balancer's routes out of that table, or put them back. It goes on
+	forwarding.
+
+# OPTIONS
+
+*--json*
+	Print JSON, one document a line.
+
+*--now*
+	Move established connections too, which breaks them.
+
+*--force*
+	Allow a change that would break most connections of a service in use: a new
+	key, *probes*, *points* or *hash*, or a switch to or from NAT. A file without
+	services over running ones, and taking over from IPVS, need it too.
+
+*--config* _file_
+	Ask this file, and not the kernel.
+
+*-h*, *--help*
+	Print the commands, or the help of one.
+
+*-V*, *--version*
+	Print the version.
+
+# EXIT STATUS
+
+0 for success, 1 for failure and 2 for wrong usage.
+
+# ENVIRONMENT
+
+*NO_COLOR*
+	Unless it is empty, *show* uses no colour on a terminal.
+
+# FILES
+
+/etc/mplb/mplb.conf
+	The configuration.
+
+/var/lib/mplb/state
+	Operators' marks, which the systemd units keep across a reboot.
+
+/sys/module/mplb/parameters/
+	The limits of each network namespace.
+
+# EXAMPLES
+
+Restart a backend without breaking a connection:
+
+```
+mplb backend drain web 198.51.100.1 --wait --deadline 10m
+ssh 198.51.100.1 systemctl restart nginx
+mplb backend undrain web 198.51.100.1
+```
+
+# SEE ALSO
+
+*mplb.conf*(5), *ipvsadm*(8)

@@ -1,0 +1,110 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Coming from a real IPVS."""
+
+import re
+
+import harness
+from lab import hosts
+from lab.hosts import Host
+from lab.site import Service, Site, configuration
+
+RULES = """\
+-A -t 192.0.2.10:80 -s wrr
+-a -t 192.0.2.10:80 -r 198.51.100.1:8080 -g -w 3
+-a -t 192.0.2.10:80 -r 198.51.100.2 -i -w 0 --tun-type gue --tun-port 6081
+-A -u [2001:db8::53]:53 -s mh -b mh-port,mh-fallback
+-a -u [2001:db8::53]:53 -r [2001:db8:1::1]:5353 -m
+-A --sctp-service 192.0.2.11:0 -s sh -p 60 -M 255.255.240.0
+-a --sctp-service 192.0.2.11:0 -r 127.0.0.1 -i
+"""
+EXPECTED = """\
+service tcp-192.0.2.10-80 tcp 192.0.2.10:80
+    backend 198.51.100.1 weight 3
+    backend 198.51.100.2 weight 0 mode gue 6081
+service udp-2001:db8::53-53 udp [2001:db8::53]:53
+    mode nat
+    backend [2001:db8:1::1]:5353
+service sctp-192.0.2.11-any sctp 192.0.2.11:any
+    mode ipip
+    hash source 20
+    backend 127.0.0.1
+"""
+
+
+def director(host, rules):
+    hosts.run("modprobe ip_vs")
+    host.run("ipvsadm -R", rules)
+    return host
+
+
+def test_what_ipvs_saves_is_imported():
+    host = director(Host("lb"), RULES)
+    host.apply(configuration(EXPECTED), "--force")
+    harness.equal(host.mplb("import ipvsadm", RULES).stdout.replace("\n\n", "\n"), EXPECTED)
+    for flags in "-n", "":
+        imported = host.mplb("import ipvsadm", host.run(f"ipvsadm -S {flags}").stdout)
+        harness.equal(host.apply(configuration(imported.stdout)).stdout, "No change.\n")
+    assert "resolved the host 'localhost' to 127.0.0.1" in imported.stderr
+    assert "resolved the port 'http' to 80" in imported.stderr
+
+
+def test_a_name_that_does_not_resolve():
+    result = Host("lb").mplb("import ipvsadm", "\n-A -t nowhere.invalid:80", check=False)
+    assert result.returncode == 1 and "<stdin>:2: cannot resolve 'nowhere.invalid'" in result.stderr
+
+
+def test_taking_over_needs_force():
+    host = director(Host("lb"), RULES)
+    for match, theirs in [("tcp 192.0.2.0/24:1-100", "tcp 192.0.2.10:80"),
+                          ("udp [2001:db8::53]:53", "udp [2001:db8::53]:53"),
+                          ("sctp 192.0.2.11:9", "sctp 192.0.2.11:any")]:
+        result = host.mplb(f"service add new {match}", check=False)
+        assert result.returncode == 1 and f"{theirs} from IPVS" in result.stderr
+    free = "service a udp 192.0.2.10:80\nservice b tcp 192.0.2.10:81\nservice c tcp [::/0]:any\n"
+    host.apply(configuration(free))
+    taken = configuration(free, "service d tcp 192.0.2.10:80\n")
+    assert "--force" in host.apply(taken, check=False).stderr
+    host.apply(taken, "--force")
+    host.apply(taken + "backend 198.51.100.1")
+
+
+@harness.cases(mode=["direct", "nat"])
+def test_the_documented_cutover_breaks_nothing(mode):
+    def step(name):
+        script = steps[name].replace("--force", f"--force {path}")
+        host.run(["sh", "-ec", f"VIP={service.address} PORT=80\n{script}"])
+
+    def connect():
+        for connection in (site.connect(service) for _ in range(12)):
+            backends[connection] = connection.ask().backend
+        harness.equal({c: c.ask().backend for c in backends}, backends)
+        return sum(backend["connections"] for shown in host.mplb_json("show")["services"]
+                   for backend in shown["backends"])
+
+    page = (harness.TOP / "docs/from-ipvs.md").read_text()
+    steps = dict(re.findall(r"<!-- cutover: (\w+) -->\s*```sh\n(.*?)```", page, re.DOTALL))
+    site = Site()
+    host, service, backends = site.balancer, Service(site.backends, mode=mode), {}
+    site.prepare(service)
+    host.ip(f"address add {service.address}/32 dev eth0")
+    match, method = f"-t {service.address}:80", {"direct": "-g", "nat": "-m"}[mode]
+    director(host, f"-A {match} -s rr\n" + "".join(
+        f"-a {match} -r {service.backend(backend)} {method}\n" for backend in site.backends))
+    path = harness.scratch() / "mplb.conf"
+    path.write_text(configuration(
+        host.mplb("import ipvsadm", host.run("ipvsadm -Sn").stdout).stdout))
+
+    connect()
+    step("hide")
+    step("apply")
+    harness.equal(connect(), 0)
+    old = list(backends)
+    assert site.predict(service, [c.source for c in old]) != \
+        [next(b for b in site.backends if b.name == backends[c]) for c in old]
+    step("switch")
+    assert connect() >= 12
+    for connection in old:
+        connection.close()
+        del backends[connection]
+    step("finish")
+    assert connect() >= 24
