@@ -13,15 +13,11 @@ UNITS := $(patsubst %.in,%,$(notdir $(wildcard dist/systemd/*)))
 EXAMPLES := dist/mplb.conf dist/bird.conf dist/alerts.yml
 # In a recipe: the folder for the kernel that mplb.ko was built for.
 MODULE_RELEASE = $$(PATH=$$PATH:/usr/sbin modinfo -F vermagic mplb.ko | cut -d' ' -f1)
-# Copies files and folders into $(2), without what a build has left among them.
-copy_sources = set -o pipefail; mkdir -p "$(2)" && \
-	tar -c --exclude='*.o' --exclude='.*.cmd' --exclude='.*.d' --exclude=__pycache__ $(1) | \
-	tar -x -C "$(2)" --no-same-owner && chmod -R u+w,go=u-w "$(2)"
 # Copies $(1) to $(2) with the mode $(3), and fills in its @WORDS@.
-fill_in = sed 's|@SBINDIR@|$(SBINDIR)|g; s|@LIBEXECDIR@|$(LIBEXECDIR)|g; s|@VERSION@|$(VERSION)|g' \
+fill_in = sed 's|@SBINDIR@|$(SBINDIR)|g; s|@LIBEXECDIR@|$(LIBEXECDIR)|g' \
 	$(1) | install -D -m $(3) /dev/stdin $(2)
 
-.PHONY: install install-modules install-tools install-dkms uninstall deb
+.PHONY: install install-modules install-tools uninstall deb
 install: install-modules install-tools
 
 install-modules: modules
@@ -43,10 +39,6 @@ install-tools: $(OUT)/mplb $(OUT)/installed-man/mplb.8 $(OUT)/installed-man/mplb
 		$(call fill_in,dist/systemd/$$unit.in,"$(DESTDIR)$(UNITDIR)/$$unit",644); done
 	mkdir -p -m 755 "$(DESTDIR)$(CONFIG_DIR)"
 
-install-dkms:
-	$(call copy_sources,Kbuild VERSION include kmod,$(DESTDIR)/usr/src/mplb-$(VERSION))
-	$(call fill_in,dist/dkms.conf.in,"$(DESTDIR)/usr/src/mplb-$(VERSION)/dkms.conf",644)
-
 # Leaves /etc/mplb and /var/lib/mplb, which are the operator's.
 uninstall:
 	rm -f "$(DESTDIR)"/lib/modules/*/extra/mplb{,_nat}.ko "$(DESTDIR)$(SBINDIR)/mplb" \
@@ -56,15 +48,16 @@ uninstall:
 	rm -rf "$(DESTDIR)$(DATADIR)/mplb" "$(DESTDIR)$(LIBEXECDIR)/mplb"
 	test -n "$(DESTDIR)" || depmod
 
-PACKAGED := Makefile Kbuild VERSION COPYING README.md include kmod tools/cli docs dist debian \
+PACKAGED := Makefile Kbuild VERSION COPYING include kmod tools/cli docs dist debian \
 	tools/testing/guest/common.sh
+# The packages are built in a copy, without what a build has left among the sources.
 DEB_STAMP := $(OUT)/deb/.built
 
 $(DEB_STAMP): $(shell find $(wildcard $(PACKAGED)) -type f ! -name '*.o' ! -name '.*')
 	@test "$$(dpkg-parsechangelog -S Version)" = $(VERSION) || \
 		{ echo "debian/changelog has no entry for $(VERSION)" >&2; exit 1; }
-	rm -rf $(@D)
-	$(call copy_sources,$(PACKAGED),$(@D)/source)
+	rm -rf $(@D) && mkdir -p $(@D)/source
+	@cp --parents $^ $(@D)/source
 	cd $(@D)/source && env -u MAKEFLAGS -u MAKELEVEL dpkg-buildpackage -b -us -uc
 	touch $@
 

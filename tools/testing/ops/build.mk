@@ -16,6 +16,7 @@ $(OUT)/asan/ops-tables: $(call ops_objects,$(OUT)/asan,tables) tools/testing/rin
 	$(CC) $(USER_FLAGS) $(SANITIZE) -o $@ $^ $(CLI_LIBS) $(RING_LIBS)
 
 tools/testing/ops/test_checks.py: | $(OUT)/asan/run-checks
+tools/testing/ops/test_shipped.py: | $(OUT)/deb/.built $(OUT)/mplb
 HOST_TESTS += $(OUT)/asan/ops-tables $(wildcard tools/testing/ops/test_*.py)
 E2E_PROGRAMS += $(OUT)/asan/mplb
 
