@@ -10,9 +10,7 @@ static void look_after(struct mplb_namespace *ns, struct mplb_service *service)
 {
 	bool was_settled = mplb_views_are_equal(&service->views);
 
-	mplb_views_advance(service);
-	mplb_pins_expire(service);
-	mplb_drains_enforce_deadlines(service);
+	mplb_service_tick(service);
 	if (!was_settled && mplb_views_are_equal(&service->views))
 		mplb_event_service(ns, MPLB_EVENT_SETTLED, service);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/slab.h>
 
-#include "backend.h"
+#include "drains.h"
 #include "service.h"
 
 void mplb_options_init(struct mplb_options *options, const struct mplb_match *match,
@@ -121,6 +121,15 @@ void mplb_service_update_phase(struct mplb_service *service)
 		list_del_init(&service->busy);
 	else if (list_empty(&service->busy))
 		list_add_tail(&service->busy, &balancer->busy);
+}
+
+/* Does what the passing of time calls for. A busy service needs it several times a second. */
+void mplb_service_tick(struct mplb_service *service)
+{
+	mplb_views_advance(service);
+	mplb_pins_expire(service);
+	mplb_drains_enforce_deadlines(service);
+	mplb_service_update_phase(service);
 }
 
 /* Whether it has forwarded nothing for a whole grace, or ever. */

@@ -91,6 +91,7 @@ struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,
 void mplb_service_void(struct mplb_service *service);
 void mplb_service_retire(struct mplb_service *service);
 void mplb_service_update_phase(struct mplb_service *service);
+void mplb_service_tick(struct mplb_service *service);
 bool mplb_service_is_idle(const struct mplb_service *service);
 
 static inline struct mplb_settings *mplb_service_settings(const struct mplb_service *service)

@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "fixture.h"
+#include "services/drains.h"
+
+#define BACKEND_NET 0xc6120000
+#define CLIENT_NET 0xc6130000
+
+unsigned long mplb_simulated_jiffies;
+
+int fixture_suite_init(struct kunit_suite *suite)
+{
+	return mplb_ring_init();
+}
+
+void fixture_suite_exit(struct kunit_suite *suite)
+{
+	mplb_ring_exit();
+}
+
+int fixture_init(struct kunit *test)
+{
+	struct fixture *f = kunit_kzalloc(test, sizeof(*f), GFP_KERNEL);
+
+	if (!f || mplb_balancer_init(&f->balancer))
+		return -ENOMEM;
+	memset(f->balancer.key, 7, sizeof(f->balancer.key));
+	f->test = test;
+	f->limits = mplb_limits;
+	test->priv = f;
+	/* Most tests run across the clock's wrap. */
+	mplb_simulated_jiffies = -GRACE / 2;
+	return 0;
+}
+
+void fixture_exit(struct kunit *test)
+{
+	struct fixture *f = test->priv;
+
+	if (!f)
+		return;
+	mutex_lock(&f->balancer.lock);
+	mplb_balancer_clear(&f->balancer);
+	mutex_unlock(&f->balancer.lock);
+	KUNIT_EXPECT_EQ(test, f->balancer.pins.count, 0);
+	KUNIT_EXPECT_EQ(test, atomic_read(&f->balancer.backends.nelems), 0);
+	mplb_balancer_uninit(&f->balancer);
+	mplb_limits = f->limits;
+}
+
+struct mplb_match fixture_match(u16 port)
+{
+	struct mplb_match match = {
+		.protocol = IPPROTO_TCP, .prefix_len = 32, .port = port, .port_last = port,
+	};
+
+	mplb_addr_set_ipv4(&match.address, htonl(0xc000020a));
+	return match;
+}
+
+union mplb_addr fixture_address(int backend)
+{
+	union mplb_addr address;
+
+	mplb_addr_set_ipv4(&address, htonl(BACKEND_NET + backend));
+	return address;
+}
+
+void fixture_begin(struct fixture *f, struct mplb_change *change)
+{
+	mutex_lock(&f->balancer.lock);
+	mplb_change_begin(change, &f->balancer);
+}
+
+int fixture_commit(struct fixture *f, struct mplb_change *change, int err)
+{
+	err = err ?: mplb_change_prepare(change);
+	if (!err)
+		mplb_change_publish(change);
+	mplb_change_end(change);
+	mutex_unlock(&f->balancer.lock);
+	return err;
+}
+
+static int draft_backend(struct fixture *f, struct mplb_change *change, int backend,
+			 struct edit edit)
+{
+	union mplb_addr address = fixture_address(backend);
+	struct mplb_backend_draft *draft;
+
+	draft = mplb_change_backend(change, f->service, edit.action ?: MPLB_ACTION_SET, &address, 0);
+	if (IS_ERR(draft))
+		return PTR_ERR(draft);
+	draft->options = edit.options;
+	if (edit.deadline)
+		draft->deadline = mplb_now() + edit.deadline ?: 1;
+	return 0;
+}
+
+static void must_commit(struct fixture *f, struct mplb_change *change, int err)
+{
+	err = fixture_commit(f, change, err);
+	KUNIT_ASSERT_EQ_MSG(f->test, err, 0, "%s", change->error);
+}
+
+void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins)
+{
+	struct mplb_match match = fixture_match(port);
+	struct mplb_options options;
+	struct mplb_change change;
+	char name[8];
+	int err;
+
+	snprintf(name, sizeof(name), "p%u", port);
+	mplb_options_init(&options, &match, name);
+	options.grace_ms = jiffies_to_msecs(GRACE);
+	options.max_pins = max_pins;
+	fixture_begin(f, &change);
+	err = mplb_change_add_service(&change, &match, &options, "") ?: mplb_change_index(&change);
+	f->service = err ? NULL : mplb_change_find_service(&change, name);
+	while (!err && backends--)
+		err = draft_backend(f, &change, backends,
+				    (struct edit){ MPLB_ACTION_ADD, { .weight = 1 } });
+	must_commit(f, &change, err);
+}
+
+void fixture_configure(struct fixture *f, const struct mplb_options *options)
+{
+	struct mplb_change change;
+
+	fixture_begin(f, &change);
+	must_commit(f, &change, mplb_change_set_service(&change, f->service, options, "") ?:
+		    mplb_change_index(&change));
+}
+
+void fixture_edit(struct fixture *f, int backend, struct edit edit)
+{
+	struct mplb_change change;
+
+	fixture_begin(f, &change);
+	change.at_once = edit.at_once;
+	must_commit(f, &change, draft_backend(f, &change, backend, edit));
+}
+
+struct mplb_backend *fixture_backend(struct fixture *f, int backend)
+{
+	union mplb_addr address = fixture_address(backend);
+
+	return mplb_backend_find(f->service, &address, 0);
+}
+
+static struct mplb_flow flow_of(const struct fixture *f, u32 client)
+{
+	struct mplb_flow flow = {
+		.destination = f->service->match.address,
+		.source_port = htons(client),
+		.destination_port = htons(f->service->match.port),
+		.protocol = IPPROTO_TCP,
+	};
+
+	mplb_addr_set_ipv4(&flow.source, htonl(CLIENT_NET + (client >> 16)));
+	return flow;
+}
+
+static int number_of(const struct mplb_backend *backend)
+{
+	return backend ? ntohl(backend->member.address.words[3]) - BACKEND_NET : NO_BACKEND;
+}
+
+int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening_number)
+{
+	struct mplb_query query = { flow_of(f, client), opening_number, step };
+	int backend;
+
+	rcu_read_lock();
+	backend = number_of(mplb_steer(f->service, mplb_service_settings(f->service), &query));
+	rcu_read_unlock();
+	f->cause = query.cause;
+	return backend;
+}
+
+int fixture_winner(struct fixture *f, u32 client, enum mplb_view view)
+{
+	struct mplb_flow flow = flow_of(f, client);
+	struct mplb_member *winners[MPLB_VIEWS];
+	struct mplb_ring *ring;
+	int backend;
+
+	rcu_read_lock();
+	ring = mplb_service_settings(f->service)->ring;
+	mplb_ring_lookup_views(ring, mplb_ring_hash(ring, &flow), winners);
+	backend = number_of(mplb_backend_of(winners[view]));
+	rcu_read_unlock();
+	return backend;
+}
+
+u32 fixture_client(struct fixture *f, u32 after, int settled, int latest)
+{
+	u32 client = after + 1;
+
+	for (; fixture_winner(f, client, MPLB_VIEW_SETTLED) != settled ||
+	       fixture_winner(f, client, MPLB_VIEW_CURRENT) != latest; client++)
+		KUNIT_ASSERT_LT_MSG(f->test, client - after, 10000, "no flow moves from %d to %d",
+				    settled, latest);
+	return client;
+}
+
+static void tick(struct mplb_balancer *balancer)
+{
+	struct mplb_service *service, *next_service;
+	struct mplb_backend *backend, *next;
+
+	mutex_lock(&balancer->lock);
+	list_for_each_entry_safe(service, next_service, &balancer->busy, busy) {
+		mplb_service_tick(service);
+		list_for_each_entry_safe(backend, next, &service->draining, draining)
+			mplb_drain_finish(backend);
+		mplb_service_update_phase(service);
+	}
+	mutex_unlock(&balancer->lock);
+}
+
+void fixture_wait(struct fixture *f, unsigned long time, bool in_use)
+{
+	do {
+		unsigned long step = min_t(unsigned long, time, HZ);
+
+		mplb_simulated_jiffies += step;
+		time -= step;
+		if (in_use)
+			f->service->last_used = mplb_stamp();
+		tick(&f->balancer);
+	} while (time);
+}

@@ -1,0 +1,75 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A balancer on a simulated clock, with backends and clients that go by numbers. */
+#ifndef MPLB_KUNIT_FIXTURE_H
+#define MPLB_KUNIT_FIXTURE_H
+
+#include <kunit/test.h>
+
+#include "services/change.h"
+#include "services/steer.h"
+
+#define GRACE (100 * HZ)
+#define NO_BACKEND (-1)
+
+struct fixture {
+	struct kunit *test;
+	struct mplb_balancer balancer;
+	struct mplb_limits limits;	/* to put back */
+	struct mplb_service *service;	/* the one that the calls below are about */
+	enum mplb_cause cause;		/* of the last packet */
+};
+
+struct edit {
+	u8 action;			/* 0 stands for MPLB_ACTION_SET */
+	struct mplb_backend_options options;
+	unsigned long deadline;		/* from now */
+	bool at_once;
+};
+
+#define FIXTURE_SUITE(suite_name, cases)					\
+	{									\
+		.name = suite_name, .test_cases = cases,			\
+		.suite_init = fixture_suite_init, .suite_exit = fixture_suite_exit, \
+		.init = fixture_init, .exit = fixture_exit,			\
+	}
+
+int fixture_suite_init(struct kunit_suite *suite);
+void fixture_suite_exit(struct kunit_suite *suite);
+int fixture_init(struct kunit *test);
+void fixture_exit(struct kunit *test);
+
+struct mplb_match fixture_match(u16 port);
+union mplb_addr fixture_address(int backend);
+void fixture_begin(struct fixture *f, struct mplb_change *change);
+/* Publishes the change if it and @err allow, ends it, and returns the first error. */
+int fixture_commit(struct fixture *f, struct mplb_change *change, int err);
+
+/* A service with the backends 0 to @backends - 1, a grace of GRACE and @max_pins. */
+void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins);
+void fixture_configure(struct fixture *f, const struct mplb_options *options);
+void fixture_edit(struct fixture *f, int backend, struct edit edit);
+struct mplb_backend *fixture_backend(struct fixture *f, int backend);
+
+int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening_number);
+int fixture_winner(struct fixture *f, u32 client, enum mplb_view view);
+/* The first client after @after that the settled and the current view give these backends. */
+u32 fixture_client(struct fixture *f, u32 after, int settled, int latest);
+/* Lets time pass, a second at a time, with the service in use or not. */
+void fixture_wait(struct fixture *f, unsigned long time, bool in_use);
+
+static inline void fixture_add(struct fixture *f, int backend)
+{
+	fixture_edit(f, backend, (struct edit){ MPLB_ACTION_ADD, { .weight = 1 } });
+}
+
+static inline void fixture_drain(struct fixture *f, int backend)
+{
+	fixture_edit(f, backend, (struct edit){ .options = { .weight = 1, .drain = 1 } });
+}
+
+static inline int fixture_talk(struct fixture *f, u32 client)
+{
+	return fixture_send(f, client, MPLB_STEP_MIDDLE, 0);
+}
+
+#endif /* MPLB_KUNIT_FIXTURE_H */

@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Seeded random changes and connections, held to the promise: a connection
+ * that talks once per grace keeps its backend, unless that is deleted or down.
+ */
+#include <linux/prandom.h>
+
+#include "fixture.h"
+
+#define BACKENDS	8
+#define CONNECTIONS	200
+#define STEPS		600
+#define LONGEST_STEP	(GRACE / 10)
+
+struct scenario {
+	const char *name;
+	u32 max_pins;
+	u32 change_percent;	/* of steps */
+	u32 flood;		/* strays a step */
+	bool no_grace;
+};
+
+struct connection {
+	u32 client;
+	int backend;		/* NO_BACKEND if there is no connection */
+	unsigned long last_packet;
+	bool half_closed;
+};
+
+struct simulation {
+	struct fixture *f;
+	const struct scenario *scenario;
+	struct rnd_state random;
+	struct connection connections[CONNECTIONS];
+	u32 next_client;
+	u32 broken;
+	u32 saved;		/* packets that the settled view would have sent elsewhere */
+};
+
+static u32 below(struct simulation *s, u32 limit)
+{
+	return prandom_u32_state(&s->random) % limit;
+}
+
+static void lose_connections(struct simulation *s, int backend)
+{
+	int i;
+
+	for (i = 0; i < CONNECTIONS; i++)
+		if (s->connections[i].backend == backend)
+			s->connections[i].backend = NO_BACKEND;
+}
+
+/* Backend 0 only changes its weight, since an outage is outside the promise. */
+static void change_something(struct simulation *s)
+{
+	int number = below(s, BACKENDS), choice = number ? below(s, 10) : 0;
+	const struct mplb_backend *backend = fixture_backend(s->f, number);
+	struct edit edit = { .options.weight = 1 + below(s, 4) };
+
+	if (!backend)
+		edit.action = MPLB_ACTION_ADD;
+	else if (choice == 4)
+		edit.action = MPLB_ACTION_DEL;
+	else if (choice == 5)
+		edit.options.down = 1;
+	else if (choice == 6)
+		edit.options.health = MPLB_HEALTH_FAILING;
+	else if (choice == 7)
+		edit.options.weight = 0;
+	else if (choice > 7)
+		edit.options.drain = 1;
+	fixture_edit(s->f, number, edit);
+	if (edit.action == MPLB_ACTION_DEL || edit.options.down)
+		lose_connections(s, number);
+}
+
+static void talk(struct simulation *s, struct connection *connection, enum mplb_step step)
+{
+	int settled = fixture_winner(s->f, connection->client, MPLB_VIEW_SETTLED);
+
+	connection->last_packet = mplb_now();
+	connection->half_closed |= step == MPLB_STEP_CLOSE;
+	if (fixture_send(s->f, connection->client, step, 0) == connection->backend) {
+		s->saved += settled != connection->backend;
+		return;
+	}
+	s->broken++;
+	connection->backend = NO_BACKEND;
+}
+
+static void connect(struct simulation *s, struct connection *connection)
+{
+	struct fixture *f = s->f;
+	enum mplb_view view;
+
+	/* A client may reset its connection and use the port again. */
+	if (connection->half_closed && below(s, 2))
+		fixture_send(f, connection->client, MPLB_STEP_CLOSE, 0);
+	else
+		connection->client = s->next_client++;
+	connection->half_closed = false;
+	connection->backend = fixture_send(f, connection->client, MPLB_STEP_OPEN,
+					   prandom_u32_state(&s->random));
+	view = f->cause == MPLB_CAUSE_NO_ROOM ? MPLB_VIEW_SETTLED : MPLB_VIEW_CURRENT;
+	KUNIT_ASSERT_EQ(f->test, connection->backend, fixture_winner(f, connection->client, view));
+	talk(s, connection, MPLB_STEP_MIDDLE);
+}
+
+/* Many talk as rarely as the promise allows. */
+static void live(struct simulation *s, struct connection *connection)
+{
+	unsigned long longest_silence = connection->half_closed ? 60 * HZ : GRACE;
+	u32 choice = below(s, 100);
+
+	if (connection->backend == NO_BACKEND || (connection->half_closed && choice < 20))
+		connect(s, connection);
+	else if (choice == 20)
+		talk(s, connection, MPLB_STEP_CLOSE);
+	else if (choice > 95 || mplb_since(connection->last_packet) + LONGEST_STEP > longest_silence)
+		talk(s, connection, MPLB_STEP_MIDDLE);
+}
+
+static void step(struct simulation *s)
+{
+	const struct scenario *scenario = s->scenario;
+	u32 i;
+
+	for (i = 0; i < CONNECTIONS; i++)
+		live(s, &s->connections[i]);
+	for (i = 0; i < scenario->flood; i++)
+		fixture_send(s->f, s->next_client++, below(s, 8) ? MPLB_STEP_OPEN : MPLB_STEP_MIDDLE, 1);
+	KUNIT_ASSERT_LE(s->f->test, s->f->service->pins.count, scenario->max_pins);
+	if (below(s, 100) < scenario->change_percent)
+		change_something(s);
+	fixture_wait(s->f, 1 + below(s, LONGEST_STEP), false);
+	cond_resched();
+}
+
+static void simulate(struct simulation *s, u64 seed)
+{
+	struct fixture *f = s->f;
+	int i;
+
+	prandom_seed_state(&s->random, seed);
+	fixture_add_service(f, 80 + seed, BACKENDS / 2, s->scenario->max_pins);
+	if (s->scenario->no_grace) {
+		struct mplb_options options = rcu_dereference_raw(f->service->settings)->options;
+
+		options.grace_ms = 0;
+		fixture_configure(f, &options);
+	}
+	for (i = 0; i < CONNECTIONS; i++)
+		s->connections[i] = (struct connection){ .backend = NO_BACKEND };
+	for (i = 0; i < STEPS; i++)
+		step(s);
+
+	fixture_wait(f, 2 * GRACE + 2 * HZ, true);
+	KUNIT_EXPECT_EQ_MSG(f->test, f->service->phase, MPLB_PHASE_STEADY, "seed %llu", seed);
+}
+
+static const struct scenario scenarios[] = {
+	{ "occasional changes", 10000, 3 },
+	{ "constant churn", 10000, 60 },
+	{ "a tiny limit", 8, 20 },
+	{ "a flood at the limit", 120, 10, 60 },
+	{ "no grace, which must break some", 10000, 20, 0, true },
+};
+
+KUNIT_ARRAY_PARAM_DESC(scenario, scenarios, name);
+
+static void connections_keep_their_backends(struct kunit *test)
+{
+	struct simulation *s = kunit_kzalloc(test, sizeof(*s), GFP_KERNEL);
+	u64 seed;
+
+	KUNIT_ASSERT_NOT_NULL(test, s);
+	s->f = test->priv;
+	s->scenario = test->param_value;
+	for (seed = 1; seed <= 2; seed++)
+		simulate(s, seed);
+	if (s->scenario->no_grace) {
+		KUNIT_EXPECT_GT(test, s->broken, 100);
+		return;
+	}
+	KUNIT_EXPECT_EQ(test, s->broken, 0);
+	KUNIT_EXPECT_GT(test, s->saved, 100);
+	KUNIT_EXPECT_EQ(test, s->f->service->pins.refused > 0, s->scenario->max_pins < 1000);
+}
+
+static struct kunit_case cases[] = {
+	KUNIT_CASE_PARAM(connections_keep_their_backends, scenario_gen_params),
+	{}
+};
+
+static struct kunit_suite suite = FIXTURE_SUITE("mplb_promise", cases);
+kunit_test_suite(suite);
