@@ -6,7 +6,7 @@
 #define POINTS_PER_BUCKET	30
 #define CELLS_PER_POINT		13
 /* A table of fewer members spends two or three more bytes a point on a finer filter. */
-#define LEAN_MEMBERS		800
+#define LEAN_MEMBERS		200
 /* A larger filter would miss the cache more often than it saved a miss in a bucket. */
 #define MOST_CELLS		BIT(24)
 #define LEAST_CELLS		(MPLB_POOL_STEP * 8)

@@ -8,7 +8,7 @@
 #define COUNT(array)	(sizeof(array) / sizeof((array)[0]))
 #define SEED		1
 #define USAGE \
-	"usage: mplb-bench lookups|costs|churn|moves|balance SCHEME[,NAME=NUMBER...]..."
+	"usage: mplb-bench lookups|costs|churn|memory|moves|balance SCHEME[,NAME=NUMBER...]..."
 
 static const struct scheme *find_scheme(const char *name)
 {
@@ -76,7 +76,7 @@ static void measure_each(const char *name, struct contestant *all, unsigned int 
 		const char *name;
 		void (*run)(struct contestant *one);
 	} measurements[] = {
-		{ "costs", measure_costs }, { "churn", measure_churn },
+		{ "costs", measure_costs }, { "churn", measure_churn }, { "memory", measure_memory },
 		{ "moves", measure_moves }, { "balance", measure_balance },
 	};
 	size_t i;

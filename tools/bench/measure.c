@@ -67,20 +67,15 @@ void measure_lookups(struct contestant *all, unsigned int count)
 	free(best);
 }
 
-/* Removes @count nodes one at a time, and adds them again. Returns the peak bytes a node. */
-static double churn(const struct contestant *one, u32 count, bool weigh)
+/* Removes @count nodes one at a time, and adds them again. */
+static void churn(const struct contestant *one, u32 count)
 {
-	u32 nodes = one->pool.shape.nodes, node;
-	double peak = 0;
+	u32 node;
 
-	for (node = 0; node < count; node++) {
+	for (node = 0; node < count; node++)
 		one->scheme->remove(one->table, node);
-		if (weigh)
-			peak = fmax(peak, (double)one->scheme->memory(one->table) / (nodes - node - 1));
-	}
 	for (node = 0; node < count; node++)
 		one->scheme->add(one->table, node);
-	return peak;
 }
 
 /* A quarter of the nodes is enough to make mplb resize on the way down and up. */
@@ -115,7 +110,7 @@ static double time_churn(const struct contestant *one, u32 count, u32 batch)
 	u32 i;
 
 	for (i = 0; i < batch; i++)
-		churn(one, count, false);
+		churn(one, count);
 	return (now_ns() - start) / (2.0 * count * batch);
 }
 
@@ -145,14 +140,33 @@ void measure_costs(struct contestant *one)
 /* For callgrind, which writes one count for the build and one for the changes. */
 void measure_churn(struct contestant *one)
 {
-	double peak;
-
 	CALLGRIND_ZERO_STATS;
 	one->table = one->scheme->build(&one->pool);
 	CALLGRIND_DUMP_STATS;
-	peak = churn(one, full_churn(one), true);
+	churn(one, full_churn(one));
 	CALLGRIND_DUMP_STATS;
-	printf("{\"changes\": %u, \"peak_bytes\": %g}\n", 2 * full_churn(one), peak);
+	printf("{\"changes\": %u}\n", 2 * full_churn(one));
+	one->scheme->destroy(one->table);
+}
+
+static double bytes_a_node(const struct contestant *one, u32 nodes)
+{
+	return (double)one->scheme->memory(one->table) / nodes;
+}
+
+/* A table is emptiest just before it is resized, on the way down. */
+void measure_memory(struct contestant *one)
+{
+	u32 nodes = one->pool.shape.nodes, gone;
+	double fresh, most;
+
+	one->table = one->scheme->build(&one->pool);
+	fresh = bytes_a_node(one, nodes);
+	for (most = fresh, gone = 1; gone <= full_churn(one); gone++) {
+		one->scheme->remove(one->table, gone - 1);
+		most = fmax(most, bytes_a_node(one, nodes - gone));
+	}
+	printf("{\"fresh\": %g, \"most\": %g}\n", fresh, most);
 	one->scheme->destroy(one->table);
 }
 

@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-2.0
+"""`make bench-packets`: the module in a guest, against IPVS and its own targets."""
+
+import json
+import math
+import os
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from raw import Program
+from table import Table, Tables, figure
+
+TOOLS = Path(__file__).resolve().parents[1]
+# The most of IPVS's cost, for an established and for a new connection.
+TARGETS = {"direct": (0.50, 0.35), "ipip": (0.65, 0.50), "gue": (0.65, 0.50), "nat": (1.15, 1.55)}
+MOST_FOR_MANY_SERVICES = 1.1
+MOST_OF_IPVSADM = 0.1
+MOST_FOR_TEN_TIMES = 13
+MOST_CHANGE_GROWTH = 3
+
+
+def in_guest(measurement: str, machine: tuple[str, ...] = ("-i",)) -> dict[str, Any]:
+    done = subprocess.run(
+        [TOOLS / "testing/guest/run.sh", "-m", "4096", *machine, os.getenv("KERNEL", "6.12"), "env",
+         f"PYTHONPATH={TOOLS}/testing:{TOOLS}/testing/e2e", "/usr/bin/python3",
+         TOOLS / "bench/packets/in_guest.py", measurement],
+        check=True, text=True, stdout=subprocess.PIPE)
+    results: dict[str, Any] = json.loads(done.stdout)
+    return results
+
+
+def whole(costs: list[float]) -> str:
+    return " / ".join(f"{cost:,.0f}" for cost in costs)
+
+
+def modes(_: Program) -> Tables:
+    costs = in_guest("modes")
+    for family, name in (("ipv4", "IPv4"), ("ipv6", "IPv6")):
+        table = Table(["established / new", "mplb", "IPVS", "ratio", "target", "others"])
+        for mode, targets in TARGETS.items():
+            ours, theirs = costs[f"mplb {mode} {family}"], costs[f"IPVS {mode} {family}"]
+            ratios = [table.judge(our / their, most=target if family == "ipv4" else math.inf)
+                      for our, their, target in zip(ours, theirs, targets)]
+            table.add(mode, whole(ours), whole(theirs), " / ".join(ratios),
+                      " / ".join(f"{target:.2f}" for target in targets if family == "ipv4"), "")
+        table.add("fullnat", whole(costs[f"mplb fullnat {family}"]), "", "", "", "")
+        table.add("plain forwarding", "", "", "", "", whole(costs[f"forwarding {family}"]))
+        table.add("nftables DNAT", "", "", "", "", whole(costs[f"nftables {family}"]))
+        yield f"instructions a packet in {name}", table
+
+
+def situations(_: Program) -> Tables:
+    costs = in_guest("situations")
+    table = Table(["direct, IPv4", "established / new", "against", "ratio"])
+    for name, case, other, base, most in (
+            ("10,000 services", "services 10000", "one service", "services 1",
+             MOST_FOR_MANY_SERVICES),
+            ("while a backend is added", "changing", "no change", "services 1", math.inf),
+            ("matches no service, forwarded", "no match", "no mplb", "forwarding", math.inf)):
+        table.add(name, whole(costs[case]), f"{other}: {whole(costs[base])}", " / ".join(
+            table.judge(cost / plain, most=most) for cost, plain in zip(costs[case], costs[base])))
+    yield "instructions a packet in other situations", table
+
+
+def syn_flood(_: Program) -> Tables:
+    grown = in_guest("syn_flood")
+    table = Table(["direct mode", "KiB"])
+    for name, case in (("mplb", "mplb"), ("mplb, while one backend drains", "mplb changing"),
+                       ("IPVS", "IPVS")):
+        table.add(name, f"{grown[case] // 1024:,}")
+    yield "memory after a million SYNs", table
+
+
+def backend_memory(_: Program) -> Tables:
+    table = Table(["CPUs", "idle", "in use"])
+    for cpus in ("2", "64"):
+        sizes = in_guest("backend_memory", ("-c", cpus, "-a", "maxcpus=1"))
+        table.add(cpus, figure(sizes["idle"]), figure(sizes["busy"]))
+    yield "bytes a backend in the module", table
+
+
+def commands(_: Program) -> Tables:
+    costs = in_guest("commands")
+    table = Table(["1,000 backends", "mplb apply", "ipvsadm -R", "ratio", "target"])
+    ours, theirs = costs["1000 backends"]["apply"], costs["ipvsadm"]
+    table.add("million instructions", figure(ours / 1e6), figure(theirs / 1e6),
+              table.judge(ours / theirs, most=MOST_OF_IPVSADM), str(MOST_OF_IPVSADM))
+    yield "loading against ipvsadm", table
+
+    table = Table(["million instructions (times the row above)", "apply", "show", "save"])
+    for kind, counts in (("backends", (1000, 10000, 100000)), ("services", (200, 2000, 20000))):
+        for count in counts:
+            smaller = costs.get(f"{count // 10} {kind}")
+            table.add(f"{count:,} {kind}", *(
+                figure(cost / 1e6) +
+                (f" ({table.judge(cost / smaller[verb], most=MOST_FOR_TEN_TIMES)})"
+                 if smaller else "") for verb, cost in costs[f"{count} {kind}"].items()))
+    yield "commands at scale", table
+
+
+def changes(_: Program) -> Tables:
+    costs = in_guest("changes")
+    table = Table(["100 backends", "100,000 backends", "ratio", "target"])
+    table.add(figure(costs["100"]), figure(costs["100000"]),
+              table.judge(costs["100000"] / costs["100"], most=MOST_CHANGE_GROWTH),
+              str(MOST_CHANGE_GROWTH))
+    yield "instructions a change in the kernel", table
+
+
+SECTIONS = [modes, situations, syn_flood, backend_memory, commands, changes]
