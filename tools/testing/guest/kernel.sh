@@ -12,8 +12,18 @@ set -euo pipefail
 # shellcheck source=tools/testing/guest/common.sh
 . "$(dirname "$0")/common.sh"
 
+# apt-cache may take a second to start, so its answers are kept until apt's lists change.
+ask_apt() {
+	local answer=$cache/apt-$1-$2
+	if [ ! -s "$answer" ] || [ /var/lib/apt/lists -nt "$answer" ]; then
+		apt-cache "$1" "$2" >"$answer.$$" || true
+		mv "$answer.$$" "$answer"
+	fi
+	cat "$answer"
+}
+
 depends_on() {
-	apt-cache depends "$1" | awk -v want="$2" '$1 == "Depends:" && $2 ~ want { print $2 }'
+	ask_apt depends "$1" | awk -v want="$2" '$1 == "Depends:" && $2 ~ want { print $2 }'
 }
 
 # unpack DIR PACKAGE...
@@ -87,7 +97,7 @@ stock() {
 
 source_tree() {
 	local version
-	version=$(apt-cache policy linux-source-6.12 | awk '$1 == "Candidate:" { print $2 }')
+	version=$(ask_apt policy linux-source-6.12 | awk '$1 == "Candidate:" { print $2 }')
 	[ -n "$version" ] || die "apt does not know linux-source-6.12; run 'apt-get update'"
 	provide "source-${version//\~/-}" "Fetching the source of Linux $version" fetch_source
 }

@@ -14,6 +14,8 @@ usage() {
 
 	  -b KIND     the modules to build for modprobe: main (default), kunit or none
 	  -c CPUS     default 2
+	  -p          emulate them in parallel, not in turns: finds more races, but is
+	              many times slower on a busy host
 	  -m MIB      memory; default 2048
 	  -i          one CPU, whose clock counts a nanosecond for each instruction
 	  -t SECONDS  the time limit; default 3600
@@ -107,18 +109,21 @@ share() {
 }
 
 choose_machine() {
+	# QEMU translates a program anew for each address that it is loaded at.
+	append="norandmaps $append"
 	# Wide vector and string instructions are slow to emulate, so this CPU has none.
-	local emulated=(-accel tcg -cpu "qemu64,+rdrand,+popcnt,+ssse3,+sse4.1,+sse4.2")
+	local khz emulated=(-cpu "qemu64,+rdrand,+popcnt,+ssse3,+sse4.1,+sse4.2")
 	if [ -n "$icount" ]; then
-		qemu+=("${emulated[@]}" -smp 1 -icount "shift=0,sleep=off")
+		qemu+=("${emulated[@]}" -accel tcg -smp 1 -icount "shift=0,sleep=off")
 		# This clock races ahead whenever the guest waits for the host.
 		append="sysctl.kernel.hung_task_timeout_secs=0 $append"
 	elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo && [ -z "${MPLB_NO_KVM:-}" ]; then
 		qemu+=(-accel kvm -accel tcg -cpu max -smp "$cpus")
 	else
-		qemu+=("${emulated[@]}" -smp "$cpus")
-		# On a busy host the guest would take its own pauses for broken clocks.
-		append="tsc=reliable no_timer_check $append"
+		qemu+=("${emulated[@]}" -accel "tcg,thread=$threads" -smp "$cpus")
+		# On a busy host the guest would misjudge its clock, which is the host's.
+		khz=$(awk '$1 == "bogomips" { print int($3 * 500); exit }' /proc/cpuinfo)
+		append="tsc=reliable tsc_early_khz=$khz no_timer_check $append"
 	fi
 }
 
@@ -168,11 +173,13 @@ judge() {
 	exit "$(<"$job/status")"
 }
 
-kind=main cpus=2 memory=2048 icount='' limit=3600 writable=() append='' terminal='' guest=''
-while getopts b:c:m:it:w:a:s option; do
+kind=main cpus=2 threads=single memory=2048 limit=3600
+icount='' writable=() append='' terminal='' guest=''
+while getopts b:c:pm:it:w:a:s option; do
 	case $option in
 	b) kind=$OPTARG ;;
 	c) cpus=$OPTARG ;;
+	p) threads=multi ;;
 	m) memory=$OPTARG ;;
 	i) icount=yes ;;
 	t) limit=$OPTARG ;;
