@@ -30,10 +30,13 @@ static struct mplb_batch batch_of(const struct genl_info *info)
 /* The request is freed unwiped, and an error echoes it. */
 static void wipe_key(const struct genl_info *info)
 {
-	const struct nlattr *key = info->attrs[MPLB_A_KEY];
+	struct mplb_batch batch = batch_of(info);
+	const struct nlattr *attr;
+	int left;
 
-	if (key)
-		memzero_explicit(nla_data(key), nla_len(key));
+	nla_for_each_attr(attr, batch.attrs, batch.len, left)
+		if (nla_type(attr) == MPLB_A_KEY)
+			memzero_explicit(nla_data(attr), nla_len(attr));
 }
 
 int mplb_stage_doit(struct sk_buff *skb, struct genl_info *info)

@@ -44,9 +44,12 @@ unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 	struct mplb_member target;
 	unsigned int verdict;
 
+	/* The reset that refuses a connection comes by here too, with that connection's entry. */
+	if (CTINFO2DIR(direction) != IP_CT_DIR_ORIGINAL || !mplb_is_for_us(skb, state))
+		return NF_ACCEPT;
 	mplb_packet_init(&packet, priv, skb, state);
 	service = mplb_tracked_service(&packet, ct);
-	if (!service || !mplb_is_for_us(skb, state))
+	if (!service)
 		return NF_ACCEPT;
 	verdict = mplb_nat_choose(&packet, service);
 	if (verdict != NF_ACCEPT)
@@ -83,7 +86,8 @@ unsigned int mplb_source_hook(void *priv, struct sk_buff *skb, const struct nf_h
 	struct mplb_packet packet;
 	unsigned int verdict;
 
-	if (!(ct->status & IPS_DST_NAT) || (state->out->flags & IFF_LOOPBACK))
+	if (CTINFO2DIR(direction) != IP_CT_DIR_ORIGINAL || !(ct->status & IPS_DST_NAT) ||
+	    (state->out->flags & IFF_LOOPBACK))
 		return NF_ACCEPT;
 	mplb_packet_init(&packet, priv, skb, state);
 	service = mplb_tracked_service(&packet, ct);

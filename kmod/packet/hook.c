@@ -37,6 +37,19 @@ unsigned int mplb_when_empty(const struct mplb_packet *packet, const struct mplb
 	return mplb_drop(packet, MPLB_DROP_NO_BACKEND);
 }
 
+static noinline unsigned int check_merged(const struct mplb_packet *packet)
+{
+	struct sk_buff *skb = packet->skb;
+
+	if (skb_warn_if_lro(skb))
+		return mplb_drop(packet, MPLB_DROP_LRO);
+	/* Whoever measures or cuts its segments reads the transport header in place. */
+	if (skb_is_gso(skb) &&
+	    !pskb_may_pull(skb, min_t(u32, skb->len, packet->transport + sizeof(struct tcphdr))))
+		return mplb_drop(packet, MPLB_DROP_NO_MEMORY);
+	return NF_ACCEPT;
+}
+
 static unsigned int forward(struct mplb_packet *packet)
 {
 	const struct mplb_route *route = mplb_route_get(packet);
@@ -58,8 +71,8 @@ static unsigned int forward(struct mplb_packet *packet)
 	}
 	if (unlikely(mplb_ttl_is_spent(packet)))
 		return mplb_icmp_time_exceeded(packet);
-	if (skb_warn_if_lro(packet->skb))
-		return mplb_drop(packet, MPLB_DROP_LRO);
+	if (unlikely(skb_is_nonlinear(packet->skb)) && check_merged(packet) != NF_ACCEPT)
+		return NF_DROP;
 
 	if (route->way.mode == MPLB_MODE_DIRECT)
 		return mplb_direct_send(packet, route);

@@ -2,6 +2,7 @@
 #include <linux/icmpv6.h>
 #include <net/dst_metadata.h>
 #include <net/icmp.h>
+#include <net/ip6_checksum.h>
 #include <net/ip6_route.h>
 #include <net/netfilter/ipv4/nf_reject.h>
 #include <net/netfilter/ipv6/nf_reject.h>
@@ -9,6 +10,7 @@
 
 #include "datapath.h"
 #include "icmp.h"
+#include "route.h"
 
 struct error {
 	u8 type;
@@ -131,7 +133,7 @@ void mplb_icmp_learn_mtu(const struct mplb_packet *error)
 	struct sk_buff *skb = error->skb;
 	u32 mtu;
 
-	if (!pskb_may_pull(skb, error->quoted_transport))
+	if (!mplb_destination_is_local(error) || !pskb_may_pull(skb, error->quoted_transport))
 		return;
 	mtu = reported_mtu(error);
 	if (!mtu)

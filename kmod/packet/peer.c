@@ -11,30 +11,14 @@
 #include <linux/etherdevice.h>
 #include <linux/if_arp.h>
 #include <net/arp.h>
-#include <net/ip6_route.h>
 #include <net/ndisc.h>
-#include <net/route.h>
 
 #include "peer.h"
+#include "route.h"
 
 /* After this a neighbour is presumed absent, and no sender of the packet. */
 #define RESOLVE_TIME (HZ / 10)
 #define MAX_HELD 256
-
-static bool destination_is_local(const struct mplb_packet *packet)
-{
-	const union mplb_addr *address = &packet->query.flow.destination;
-	struct flowi6 flow = { .daddr = address->in6 };
-	struct dst_entry *dst;
-	bool local;
-
-	if (!mplb_packet_is_ipv6(packet))
-		return inet_addr_type(packet->state->net, address->words[3]) == RTN_LOCAL;
-	dst = ip6_route_output(packet->state->net, NULL, &flow);
-	local = dst_rt6_info(dst)->rt6i_flags & RTF_LOCAL;
-	dst_release(dst);
-	return local;
-}
 
 /* A backend's tunnel devices have no fixed remote end. */
 bool mplb_peer_tunnelled(const struct mplb_packet *packet)
@@ -43,7 +27,7 @@ bool mplb_peer_tunnelled(const struct mplb_packet *packet)
 
 	if (dev->type != ARPHRD_TUNNEL && dev->type != ARPHRD_SIT && dev->type != ARPHRD_TUNNEL6)
 		return false;
-	return !(dev->flags & IFF_POINTOPOINT) && destination_is_local(packet);
+	return !(dev->flags & IFF_POINTOPOINT) && mplb_destination_is_local(packet);
 }
 
 static void release_held(struct work_struct *work)
@@ -104,7 +88,7 @@ static bool is_being_resolved(const struct mplb_packet *packet, const struct mpl
 static noinline enum mplb_peer_verdict await_neighbour(const struct mplb_packet *packet,
 						       const struct mplb_route *route)
 {
-	if (destination_is_local(packet) && is_being_resolved(packet, route) && hold(packet))
+	if (mplb_destination_is_local(packet) && is_being_resolved(packet, route) && hold(packet))
 		return MPLB_PEER_HELD;
 	return MPLB_PEER_FORWARD;
 }
@@ -127,7 +111,7 @@ enum mplb_peer_verdict mplb_peer_check(const struct mplb_packet *packet,
 	if (unlikely(!neighbour || !(READ_ONCE(neighbour->nud_state) & NUD_VALID)))
 		return await_neighbour(packet, route);
 	if (unlikely(ether_addr_equal(neighbour->ha, eth_hdr(skb)->h_source)) &&
-	    destination_is_local(packet))
+	    mplb_destination_is_local(packet))
 		return MPLB_PEER_KEEP;
 	return MPLB_PEER_FORWARD;
 }

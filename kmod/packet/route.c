@@ -136,6 +136,21 @@ struct mplb_route_report mplb_route_report(struct net *net, const struct mplb_ba
 	return report;
 }
 
+bool mplb_destination_is_local(const struct mplb_packet *packet)
+{
+	const union mplb_addr *address = &packet->query.flow.destination;
+	struct flowi6 flow = { .daddr = address->in6 };
+	struct dst_entry *dst;
+	bool local;
+
+	if (!mplb_packet_is_ipv6(packet))
+		return inet_addr_type(packet->state->net, address->words[3]) == RTN_LOCAL;
+	dst = ip6_route_output(packet->state->net, NULL, &flow);
+	local = dst_rt6_info(dst)->rt6i_flags & RTF_LOCAL;
+	dst_release(dst);
+	return local;
+}
+
 /* An idle backend's route must not keep a device from going. */
 void mplb_routes_forget(struct mplb_balancer *balancer)
 {

@@ -16,6 +16,7 @@ struct mplb_route_report {
 
 const struct mplb_route *mplb_route_renew(const struct mplb_packet *packet);
 struct mplb_route_report mplb_route_report(struct net *net, const struct mplb_backend *backend);
+bool mplb_destination_is_local(const struct mplb_packet *packet);
 void mplb_routes_forget(struct mplb_balancer *balancer);
 
 /* The route to the packet's backend, or NULL once it has counted the packet as dropped. */

@@ -44,6 +44,8 @@ struct mplb_change {
 	/* The new table, if @reindexes. After publishing, the old one. */
 	struct mplb_table *table;
 	struct mplb_totals totals;	/* afterwards */
+	u32 new_services;
+	u32 new_backends;
 	const u8 *key;			/* if one is given; lives until the end */
 	bool withdrawn;			/* the caller edits this, */
 	bool at_once;			/* and this: edit all views */
@@ -74,6 +76,9 @@ __printf(3, 4) int mplb_change_fail(struct mplb_change *change, int err, const c
 int mplb_change_fail_backend(struct mplb_change *change, int err,
 			     const struct mplb_service *service, const union mplb_addr *address,
 			     u16 port, const char *fault);
+
+int mplb_change_check_limit(struct mplb_change *change, const char *what, u64 count, u64 before,
+			    const unsigned int *limit);
 
 static inline int mplb_change_fail_memory(struct mplb_change *change)
 {

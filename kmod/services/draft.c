@@ -42,6 +42,24 @@ int mplb_change_fail_backend(struct mplb_change *change, int err,
 				mplb_change_settings(service)->options.name, fault);
 }
 
+/* A namespace that is over a lowered limit may still shrink. */
+int mplb_change_check_limit(struct mplb_change *change, const char *what, u64 count, u64 before,
+			    const unsigned int *limit)
+{
+	unsigned int most = READ_ONCE(*limit);
+
+	if (count <= most || count <= before)
+		return 0;
+	return mplb_change_fail(change, -ENOSPC, "too many %s: the module's max_%s is %u", what,
+				what, most);
+}
+
+static int check_services(struct mplb_change *change, u32 count)
+{
+	return mplb_change_check_limit(change, "services", count, change->balancer->totals.services,
+				       &mplb_limits.services);
+}
+
 static struct mplb_service_draft *draft_of(struct mplb_change *change, struct mplb_service *service)
 {
 	struct mplb_service_draft *draft = service->draft;
@@ -81,6 +99,8 @@ static const char *options_fault(const struct mplb_options *options, const struc
 
 	if (options->hash_bits > mplb_addr_bits(match->ipv6))
 		return "'hash source' has more bits than the address";
+	if (mplb_addr_is_ipv4(&options->tunnel_source[1]))
+		return "the IPv6 tunnel source is an IPv4 address";
 	for (i = 0; !fault && i < ARRAY_SIZE(options->tunnel_source); i++)
 		if (!mplb_addr_equal(&options->tunnel_source[i], &none))
 			fault = mplb_host_fault(&options->tunnel_source[i]);
@@ -110,9 +130,14 @@ static int draft_settings(struct mplb_change *change, struct mplb_service_draft 
 int mplb_change_add_service(struct mplb_change *change, const struct mplb_match *match,
 			    const struct mplb_options *options, const char *health)
 {
-	struct mplb_service *service = mplb_service_create(change->balancer, match);
-	struct mplb_service_draft *draft = service ? draft_of(change, service) : NULL;
+	struct mplb_service_draft *draft;
+	struct mplb_service *service;
 
+	/* The total is not known yet, but this bounds the memory of a change that will fail. */
+	if (check_services(change, ++change->new_services))
+		return -ENOSPC;
+	service = mplb_service_create(change->balancer, match);
+	draft = service ? draft_of(change, service) : NULL;
 	if (!draft) {
 		kfree(service);
 		return mplb_change_fail_memory(change);
@@ -222,14 +247,12 @@ static void fill_table(struct mplb_change *change)
 /* Ends the edits of services. */
 int mplb_change_index(struct mplb_change *change)
 {
-	u32 count = change->totals.services, limit = READ_ONCE(mplb_limits.services);
+	u32 count = change->totals.services;
 	struct mplb_table_clash clash;
 	int err;
 
-	if (count > limit && count > change->balancer->totals.services)
-		return mplb_change_fail(change, -ENOSPC,
-					"%u services are too many: the module's max_services is %u",
-					count, limit);
+	if (check_services(change, count))
+		return -ENOSPC;
 	err = mplb_change_has_new_key(change) ? draft_new_rings(change) : 0;
 	if (err || !change->reindexes)
 		return err;
@@ -275,6 +298,10 @@ struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 	port = mplb_identity_port(&service->match, port);
 	backend = mplb_backend_find(service, address, port);
 	err = check_action(change, service, action, backend, address, port);
+	if (!err && !backend)
+		err = mplb_change_check_limit(change, "backends", ++change->new_backends,
+					      change->balancer->totals.backends,
+					      &mplb_limits.backends);
 	if (err)
 		return ERR_PTR(err);
 

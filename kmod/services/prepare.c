@@ -47,21 +47,14 @@ static int check_service(struct mplb_change *change, const struct mplb_service_d
 	return draft->action == MPLB_ACTION_DEL ? 0 : check_backends(change, draft);
 }
 
-/* A namespace that is over a lowered limit may still shrink. */
 static int check_limits(struct mplb_change *change)
 {
 	const struct mplb_totals *before = &change->balancer->totals, *after = &change->totals;
-	u32 backends = READ_ONCE(mplb_limits.backends), points = READ_ONCE(mplb_limits.points);
 
-	if (after->backends > max(backends, before->backends))
-		return mplb_change_fail(change, -ENOSPC,
-					"%u backends are too many: the module's max_backends is %u",
-					after->backends, backends);
-	if (after->points > max_t(u64, points, before->points))
-		return mplb_change_fail(change, -ENOSPC,
-					"%llu points are too many: the module's max_points is %u",
-					after->points, points);
-	return 0;
+	return mplb_change_check_limit(change, "backends", after->backends, before->backends,
+				       &mplb_limits.backends) ?:
+	       mplb_change_check_limit(change, "points", after->points, before->points,
+				       &mplb_limits.points);
 }
 
 /* Gives new settings their ring: the old one, unless the mapping changes. */
@@ -72,7 +65,7 @@ static int provide_ring(struct mplb_change *change, struct mplb_service_draft *d
 	const struct mplb_options *options = &new->options;
 	int bits = options->hash == MPLB_HASH_SOURCE ? options->hash_bits : MPLB_HASH_WHOLE_FLOW;
 
-	if (old && mplb_options_map_alike(&old->options, options) &&
+	if (old && mplb_options_share_ring(&old->options, options) &&
 	    !mplb_change_has_new_key(change)) {
 		new->ring = old->ring;
 		return 0;

@@ -20,10 +20,12 @@ void mplb_options_init(struct mplb_options *options, const struct mplb_match *ma
 	strscpy_pad(options->name, name, sizeof(options->name));
 }
 
-bool mplb_options_map_alike(const struct mplb_options *a, const struct mplb_options *b)
+/* NAT must never see the ring of another mode, whose backends may be of the other family. */
+bool mplb_options_share_ring(const struct mplb_options *a, const struct mplb_options *b)
 {
 	return a->probes == b->probes && a->points == b->points && a->hash == b->hash &&
-	       a->hash_bits == b->hash_bits;
+	       a->hash_bits == b->hash_bits &&
+	       mplb_mode_is_nat(a->mode) == mplb_mode_is_nat(b->mode);
 }
 
 struct mplb_settings *mplb_settings_create(const struct mplb_options *options, const char *health)

@@ -81,7 +81,7 @@ struct mplb_service {
 
 void mplb_options_init(struct mplb_options *options, const struct mplb_match *match,
 		       const char *name);
-bool mplb_options_map_alike(const struct mplb_options *a, const struct mplb_options *b);
+bool mplb_options_share_ring(const struct mplb_options *a, const struct mplb_options *b);
 struct mplb_settings *mplb_settings_create(const struct mplb_options *options, const char *health);
 void mplb_settings_free(struct mplb_settings *settings);
 void mplb_settings_retire(struct mplb_settings *settings);
