@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-2.0
+"""In the guest: one namespace, which frames enter by a veth and leave by a dummy device."""
+
+import ipaddress
+import re
+import time
+from pathlib import Path
+
+from lab.hosts import Host, endpoint
+
+MAC, WRONG_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
+VIP = {"ipv4": "198.18.128.0", "ipv6": "2001:db8:5::10"}
+FIRST_BACKEND = {"ipv4": "100.64.0.2", "ipv6": "2001:db8:1::2"}
+BACKENDS = 100
+FLOWS = 1000
+KEY = "key 000102030405060708090a0b0c0d0e0f\n"
+IPVS_METHODS = {"direct": "-g", "ipip": "-i", "gue": "-i --tun-type gue --tun-port 6080",
+                "nat": "-m"}
+
+
+def addresses(first: str, count: int) -> list[str]:
+    start = ipaddress.ip_address(first)
+    return [str(start + n) for n in range(count)]
+
+
+def service(name: str, address: str, backends: list[str], mode: str = "direct") -> str:
+    return (f"service {name} tcp {endpoint(address, 80)}\nmode {mode}\n" +
+            "".join(f"backend {backend}\n" for backend in backends))
+
+
+def ipvs_rules(address: str, backends: list[str], mode: str = "direct") -> str:
+    target = endpoint(address, 80)
+    return f"-A -t {target} -s mh -b mh-port,mh-fallback\n" + "".join(
+        f"-a -t {target} -r {endpoint(backend, 80)} {IPVS_METHODS[mode]} -w 1\n"
+        for backend in backends)
+
+
+def kernel_memory() -> int:
+    """Bytes, once deferred frees have happened."""
+    time.sleep(6)
+    for cache in Path("/sys/kernel/slab").glob("*kmalloc*/shrink"):
+        cache.write_text("1")
+    fields = re.findall(r"^(?:SUnreclaim|VmallocUsed|Percpu): *(\d+) kB",
+                        Path("/proc/meminfo").read_text(), re.M)
+    return 1024 * sum(map(int, fields))
+
+
+class Rig(Host):
+    def __init__(self, family: str = "ipv4"):
+        super().__init__("rig")
+        self.family = family
+        self.vip = VIP[family]
+        self.backends = addresses(FIRST_BACKEND[family], BACKENDS)
+        self._next_flow = FLOWS
+        self.forward()
+        self.ip("link set lo up", f"link add in address {MAC} up type veth peer name wire",
+                "link set wire up", "link add out up type dummy",
+                "address add 100.64.0.1/10 dev out", "address add 2001:db8:1::1/64 dev out nodad",
+                "route add 198.19.0.0/16 dev in", "route add 2001:db8:f::/64 dev in",
+                *(f"neighbour add {backend} lladdr 02:00:00:00:01:{n:02x} dev out nud permanent"
+                  for n, backend in enumerate(addresses(FIRST_BACKEND[family], BACKENDS + 1))))
+        # The new links announce themselves for a while.
+        time.sleep(5)
+
+    def use_mplb(self, mode: str) -> None:
+        self.apply(KEY + service("web", self.vip, self.backends, mode))
+
+    def use_ipvs(self, mode: str) -> None:
+        self.ip(f"address add {self.vip} dev lo")
+        self.run("ipvsadm -R", ipvs_rules(self.vip, self.backends, mode))
+        self.sysctl("net.ipv4.vs.sloppy_tcp", 1)
+
+    def use_nftables(self) -> None:
+        ip = "ip6" if self.family == "ipv6" else "ip"
+        choices = ", ".join(f"{n}: {backend}" for n, backend in enumerate(self.backends))
+        self.nft(f"table {ip} t {{ chain c {{ type nat hook prerouting priority dstnat; "
+                 f"{ip} daddr {self.vip} tcp dport 80 dnat to "
+                 f"jhash {ip} saddr . tcp sport mod {BACKENDS} map {{ {choices} }}; }}; }}")
+
+    def use_routing(self) -> None:
+        self.ip(f"route add {self.vip} via {self.backends[0]}")
+
+    def _sent(self) -> int:
+        line, = re.findall(r"^ *out:(.*)", self.proc_net("dev"), re.M)
+        return int(line.split()[9])
+
+    def send(self, kind: str, first: int, flows: int, passes: int = 1, mac: str = MAC,
+             spread: tuple[int, int] = (1, 0)) -> float:
+        """The time of one frame. Every one must leave, or a drop would look fast."""
+        before = self._sent()
+        cost = self.run(["mplb-sender", "wire", mac, self.vip, kind, first, flows, passes, *spread])
+        left, expected = self._sent() - before, flows * passes * (mac == MAC)
+        if left != expected:
+            raise AssertionError(f"{left} of {expected} frames left the balancer")
+        return float(cost.stdout)
+
+    def costs(self, spread: tuple[int, int] = (1, 0)) -> list[float]:
+        """Instructions for a packet of an established connection, and of a new one."""
+        self.send("ack", 0, FLOWS, 8 * spread[0], spread=spread)
+        overhead = self.send("ack", 0, FLOWS, 5, WRONG_MAC)
+        established = self.send("ack", 0, FLOWS, 10, spread=spread)
+        new = self.send("syn", self._next_flow, 10 * FLOWS, spread=spread)
+        self._next_flow += 10 * FLOWS
+        return [established - overhead, new - overhead]
