@@ -63,6 +63,8 @@ def main() -> None:
     parser.add_argument("kernel", choices=["6.1", "6.12", "debug"])
     parser.add_argument("names", nargs="*", help="tests, files or shell patterns; default all")
     parser.add_argument("--cpus", default="2")
+    parser.add_argument("--in-turns", action="store_true",
+                        help="emulate the debug kernel's CPUs in turns too, as on a busy host")
     parser.add_argument("--part", default="1/1", help="N/M: only every Mth test, from the Nth")
     parser.add_argument("--list", action="store_true", help="only print the tests' names")
     parser.add_argument("--in-guest", action="store_true", help=argparse.SUPPRESS)
@@ -81,8 +83,9 @@ def main() -> None:
         print(*(test.name for test in tests), sep="\n")
         return
     prepare(modules)
+    parallel = options.kernel == "debug" and not options.in_turns
     # Hurried grace periods make namespaces cheap, and a use after free likelier to show.
-    guest = ["run.sh", "-c", options.cpus, "-m", "3072", "-t", "7200", "-a",
+    guest = ["run.sh", "-c", options.cpus, *["-p"] * parallel, "-m", "3072", "-t", "7200", "-a",
              "rcupdate.rcu_expedited=1 printk.devkmsg=on", options.kernel]
     os.execv(HERE.parent / "guest/run.sh", [
         *guest, "/usr/bin/python3", "-S", str(HERE / "run.py"), "--in-guest", *sys.argv[1:]])

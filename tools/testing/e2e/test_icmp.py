@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-2.0
+"""ICMP errors about a backend's replies."""
+
+import socket
+
+import harness
+from lab import packets
+from lab.hosts import FAMILIES, PROTOCOLS
+from lab.packets import ACK, HEADER_SIZES, ICMP_ERRORS, Capture, icmp_error
+from lab.site import MODES, STATELESS_MODES, Service, Site, addresses, each_kind
+
+
+def quoted_reply(flow, protocol):
+    """No more than every router quotes: the IP header and 8 bytes."""
+    reply = flow.reversed()
+    whole = packets.ip(reply.source, reply.destination, PROTOCOLS[protocol],
+                       reply.tcp_segment(ACK, data=bytes(1400)))
+    return whole[:HEADER_SIZES[packets.Packet(whole).family] + 8]
+
+
+@harness.cases(mode=STATELESS_MODES, family=FAMILIES)
+def test_errors_reach_the_backend_through_any_balancer(mode, family):
+    site = Site(balancers=2)
+    services = [Service(site.backends, family, mode, name, name) for name in PROTOCOLS]
+    services.append(Service(site.backends, family, mode, port=81, settings=["hash source"]))
+    site.apply(*services)
+    capture = site.capture(services[0])
+    wires = [site.wire(balancer) for balancer in site.balancers]
+    for service in services:
+        flows = [flow._replace(source=addresses("wan", 20 + n)[family])
+                 for n, flow in enumerate(site.flows(service, 6))]
+        owners = site.owners(service, flows)
+        assert len(set(owners)) > 1
+        for n, (flow, owner) in enumerate(zip(flows, owners)):
+            error = list(ICMP_ERRORS)[n % 3]
+            sent = icmp_error(site.router.address[family], error,
+                              quoted_reply(flow, service.protocol), 1300 * (error == "too-big"))
+            wires[n % 2].send(sent)
+            host, packet = capture.one()
+            packet = packet if mode == "direct" else packet.inner
+            harness.equal((host, packet.payload), (owner, packets.Packet(sent).payload))
+
+
+@harness.cases(family=FAMILIES)
+def test_errors_about_other_traffic_stay_with_the_balancer(family):
+    site = Site(backends=1)
+    service = Service(site.backends, family)
+    site.balancer.ip(f"address add {service.address} dev lo")
+    site.apply(service)
+    own = site.balancer.socket(family, "udp")
+    own.bind((service.address, service.port))
+    own.connect((site.client.address[family], 9))
+    own.send(b"to a closed port")
+    try:
+        own.recv(1)
+    except ConnectionRefusedError:
+        harness.equal(site.balancer.show("web")["backends"][0]["packets"], 0)
+    else:
+        raise AssertionError("the balancer's own socket got no error")
+
+
+@harness.cases(mode=MODES)
+def test_a_download_over_a_small_mtu_completes(mode):
+    site = Site(backends=1, balancers=1 + (mode in STATELESS_MODES))
+    services = each_kind(site.backends, [mode])
+    site.deploy(*services)
+    # The client's own MTU stays, so the MSS that it offers is too large.
+    site.router.ip("link set wan mtu 1300")
+    for service in services:
+        site.route(site.balancers[0])
+        connection = site.connect(service)
+        connection.ask()
+        site.route(site.balancers[-1])
+        errors = Capture(site.balancers[-1:], lambda packet: packet.error == "too-big")
+        connection.download(1 << 20)
+        harness.equal(errors.take(1)[0][1].inner.protocol, socket.IPPROTO_TCP)
+
+
+@harness.cases(mode=STATELESS_MODES)
+def test_the_ttl_runs_out(mode):
+    site = Site(backends=1)
+    services = each_kind(site.backends, [mode])
+    site.apply(*services)
+    errors, wire = site.errors(), site.wire()
+    for service in services:
+        capture = site.capture(service)
+        dying, living = site.flows(service, 2)
+        wire.send(dying.tcp(ttl=1), living.tcp(ttl=2))
+        _, error = errors.one()
+        harness.equal((error.error, error.inner.flow), ("time-exceeded", dying))
+        _, packet = capture.one()
+        harness.equal((packet if mode == "direct" else packet.inner).data, living.tcp(ttl=1))
+    site.balancer.expect_drops(ttl=2)

@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The modes nat and fullnat."""
+
+import harness
+from lab.hosts import FAMILIES, PROTOCOLS, endpoint, run
+from lab.packets import Capture
+from lab.site import NAT_MODES, VIP, Service, Site, addresses
+from lab.traffic import Connection, serve
+
+NFT_FAMILY = {"ipv4": "ip", "ipv6": "ip6"}
+
+
+@harness.cases(mode=NAT_MODES, family=FAMILIES)
+def test_connections_are_translated(mode, family):
+    site = Site(backends=2)
+    services = [Service(site.backends, family, mode, name, name, backend_port=8080)
+                for name in PROTOCOLS]
+    services.append(Service(site.backends, family, mode, port=81))
+    site.deploy(*services)
+    client = (site.client if mode == "nat" else site.balancer).address[family]
+    for service in services:
+        harness.equal({(a.client, a.address, a.port) for a in site.check(service, 12)},
+                      {(client, host.address[family], service.backend_port or service.port)
+                       for host in site.backends})
+    connection = site.connect(services[0])
+    connection.upload(1 << 20)
+    connection.download(1 << 20)
+
+
+@harness.cases(family=FAMILIES)
+def test_one_host_is_several_backends_and_a_range_keeps_its_port(family):
+    site = Site(backends=0, far=1)
+    address = site.far[0].address[family]
+    site.balancer.forward()
+    site.apply(Service([], family, "fullnat"),
+               *(f"backend {endpoint(address, port)}\n" for port in (8001, 8002)),
+               f"service range tcp {endpoint(VIP[family], '8001-8002')}\n",
+               f"mode fullnat\nbackend {address}\n")
+    for port in 8001, 8002:
+        serve(site.far[0], "tcp", address, port)
+        harness.equal(Connection(site.client, "tcp", VIP[family], port).ask().port, port)
+    connections = [Connection(site.client, "tcp", VIP[family], 80, source_port=20000 + n)
+                   for n in range(16)]
+    ports = [connection.ask().port for connection in connections]
+    harness.equal([endpoint(address, port) for port in ports],
+                  site.balancer.lookup("web", [connection.source for connection in connections]))
+    harness.equal(set(ports), {8001, 8002})
+
+
+@harness.cases(mode=NAT_MODES, family=FAMILIES)
+def test_one_client_port_talks_to_two_services_of_one_backend(mode, family):
+    site = Site(backends=1)
+    services = [Service(site.backends, family, mode, protocol, f"{protocol}{n}",
+                        VIP[family] + str(n), backend_port=8080)
+                for protocol in ("tcp", "udp") for n in range(2)]
+    site.deploy(*services)
+    for pair in services[:2], services[2:]:
+        connections = [site.connect(service, source_port=30000) for service in pair]
+        answers = [connection.ask() for connection in connections]
+        assert answers[0].client_port != answers[1].client_port
+        harness.equal([connection.ask() for connection in connections], answers)
+
+
+@harness.cases(mode=NAT_MODES, family=FAMILIES)
+def test_beside_the_hosts_nftables_rules(mode, family):
+    site = Site(backends=2)
+    ours, theirs = site.backends
+    service = Service([ours], family, mode)
+    alias = addresses("lan", 150)[family]
+    ip = NFT_FAMILY[family]
+    site.balancer.ip(f"address add {alias} dev eth0 preferred_lft 0")
+    site.balancer.nft(f"""table {ip} host {{
+        chain pre {{ type nat hook prerouting priority dstnat;
+            tcp dport 80-81 dnat to {theirs.address[family]}; }}
+        chain post {{ type nat hook postrouting priority srcnat;
+            {f"{ip} daddr {theirs.address[family]}" if mode == "nat" else ""} snat to {alias}; }}
+        chain through {{ type filter hook forward priority filter; policy drop;
+            ct status dnat accept; }}
+    }}""")
+    site.deploy(service)
+    serve(theirs, "tcp", theirs.address[family], 81)
+    serve(theirs, "tcp", theirs.address[family], 80)
+
+    def seen(port):
+        answer = Connection(site.client, "tcp", service.address, port).ask()
+        return answer.backend, answer.client
+
+    harness.equal(seen(81), (theirs.name, alias))
+    harness.equal(seen(80),
+                  (ours.name, (site.client if mode == "nat" else site.balancer).address[family]))
+    site.balancer.mplb("service del web")
+    harness.equal(seen(80)[0], theirs.name)
+
+
+@harness.cases(family=FAMILIES)
+def test_nothing_leaks_past_an_unloaded_nat_module(family):
+    site = Site(backends=1)
+    service = Service(site.backends, family, "fullnat")
+    site.deploy(service)
+    site.connect(service).ask()
+    run("rmmod mplb_nat")
+    capture = Capture([site.router], lambda packet: packet.destination == service.address, "lan")
+    site.wire().send(site.flow(service).tcp())
+    site.balancer.expect_drops(nat=1)
+    harness.equal(capture.take(), [])
+    run("modprobe mplb_nat")
+    site.connect(service).ask()

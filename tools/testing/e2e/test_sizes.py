@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Packets that do not fit the way to their backend, and merged packets that only seem not to."""
+
+import socket
+
+import harness
+from lab.hosts import FAMILIES
+from lab.packets import ACK, HEADER_SIZES, Capture
+from lab.site import STATELESS_MODES, TUNNELS, Service, Site, each_kind
+
+IP_MTU_DISCOVER, NEVER = 10, 0
+ALLOW_FRAGMENTS = [(socket.IPPROTO_IP, IP_MTU_DISCOVER, NEVER)]
+SMALL_SEGMENTS = [(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1360)]
+BULK = 1 << 20
+
+
+def cost(mode, outer):
+    return {"direct": 0, "ipip": HEADER_SIZES[outer], "gue": HEADER_SIZES[outer] + 12}[mode]
+
+
+def limit_route(site, family, mtu):
+    site.balancer.ip(f"route add {site.backends[0].address[family]} dev eth0 mtu {mtu}")
+
+
+def check_limit(site, service, mtu):
+    capture, errors = site.capture(service), site.errors()
+    large, fitting = site.flows(service, 2)
+    room = mtu - HEADER_SIZES[service.family] - 20
+    site.wire().send(large.tcp(ACK, data=bytes(room + 1)), fitting.tcp(ACK, data=bytes(room)))
+    _, error = errors.one()
+    harness.equal((error.error, error.mtu, error.inner.flow), ("too-big", mtu, large))
+    _, packet = capture.one()
+    harness.equal((packet if service.mode == "direct" else packet.inner).data,
+                  fitting.tcp(ACK, data=bytes(room), ttl=63))
+
+
+def segment_in_software(site):
+    """Veths pass merged packets and open checksums on; this makes the balancer finish them."""
+    site.balancer.run("ethtool -K eth0 tx off")
+
+
+@harness.cases(outer=FAMILIES)
+def test_the_error_names_the_usable_mtu_of_a_tunnel(outer):
+    site = Site(backends=1)
+    services = each_kind(site.backends, TUNNELS, backend_family=outer)
+    site.apply(*services)
+    for service in services:
+        check_limit(site, service, 1500 - cost(service.mode, outer))
+    site.balancer.expect_drops(too_big=len(services))
+
+
+@harness.cases(family=FAMILIES)
+def test_the_error_names_the_mtu_of_a_direct_route(family):
+    site = Site(backends=1)
+    service = Service(site.backends, family)
+    limit_route(site, family, 1400)
+    site.apply(service)
+    check_limit(site, service, 1400)
+
+
+@harness.cases(outer=FAMILIES)
+def test_ipv4_without_df_is_fragmented(outer):
+    site = Site(backends=1)
+    limit_route(site, outer, 1400)
+    modes = STATELESS_MODES if outer == "ipv4" else TUNNELS
+    services = each_kind(site.backends, modes, "udp", backend_family=outer)[::2]
+    site.deploy(*services)
+    for service in services:
+        site.connect(service, options=ALLOW_FRAGMENTS).upload(1460)
+    harness.equal(site.balancer.drops(), {})
+
+
+@harness.cases(outer=FAMILIES)
+def test_ipv6_of_the_least_mtu_is_carried_by_a_narrower_tunnel(outer):
+    site = Site(backends=1)
+    limit_route(site, outer, 1280)
+    services = each_kind(site.backends, TUNNELS, "udp", backend_family=outer)[1::2]
+    site.deploy(*services)
+    errors = site.errors()
+    for service in services:
+        site.connect(service).upload(1280 - 48 - len("put 1223\n"))
+        site.wire().send(site.flow(service).udp(bytes(1281 - 48)))
+        harness.equal(errors.one()[1].mtu, 1280)
+
+
+@harness.cases(mode=TUNNELS, outer=FAMILIES)
+def test_a_bulk_upload_completes_with_every_mtu_at_1500(mode, outer):
+    site = Site(backends=0, far=1)
+    services = each_kind(site.far, [mode], backend_family=outer)
+    site.deploy(*services)
+    segment_in_software(site)
+    for service in services:
+        errors = site.errors()
+        site.connect(service).upload(BULK)
+        harness.equal({error.mtu for _, error in errors.take(1)}, {1500 - cost(mode, outer)})
+
+
+@harness.cases(mode=TUNNELS, outer=FAMILIES)
+def test_a_smaller_mtu_along_the_tunnel_is_learnt(mode, outer):
+    site = Site(backends=0, far=1)
+    services = each_kind(site.far, [mode], backend_family=outer)
+    site.deploy(*services)
+    site.router.ip("link set far mtu 1400")
+    for service in services:
+        errors = site.errors()
+        site.connect(service).upload(BULK)
+        harness.equal(errors.take(1)[-1][1].mtu, 1400 - cost(mode, outer))
+
+
+def upload_merged(site, service):
+    merged = Capture([site.balancer], lambda packet: len(packet.data) > 1500)
+    site.connect(service, options=SMALL_SEGMENTS).upload(BULK // 4)
+    merged.take(1)
+
+
+@harness.cases(merging=["gso", "gro"], outer=FAMILIES)
+def test_merged_packets_are_judged_by_their_segments(merging, outer):
+    site = Site(backends=2)
+    services = each_kind(site.backends[:1], [*STATELESS_MODES, "fullnat"], backend_family=outer)
+    services = [s for s in services if s.family == outer or s.mode in TUNNELS]
+    services.append(Service(site.backends[1:], outer, "nat", port=90))
+    site.deploy(*services)
+    if merging == "gro":
+        site.router.run("ethtool -K lb1 tso off")
+        site.balancer.run("ethtool -K eth0 gro on")
+    for service in services:
+        upload_merged(site, service)
+    segment_in_software(site)
+    for service in services:
+        upload_merged(site, service)
+    harness.equal(site.balancer.drops(), {})
