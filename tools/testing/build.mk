@@ -27,10 +27,10 @@ demo-deps:
 	@$(build) $(OUT)/mplb
 
 demo: demo-deps
-	@$(GUEST)/run.sh -t 900 6.12 /usr/bin/python3 tools/testing/demo/demo.py
+	@$(GUEST)/run.sh -t 900 6.12 /usr/bin/python3 -u tools/testing/demo/demo.py
 
 shell: demo-deps
-	@$(GUEST)/run.sh -s 6.12 /usr/bin/python3 tools/testing/demo/demo.py --shell
+	@$(GUEST)/run.sh -s 6.12 /usr/bin/python3 -u tools/testing/demo/demo.py --shell
 
 # Static, since the guest is slow to load libraries.
 $(OUT)/traffic: tools/testing/e2e/traffic.c
