@@ -50,7 +50,7 @@ static const char *audit_bucket(struct tally *tally, const struct mplb_layer *la
 		if (mplb_walk_start(layer, point->position).distance)
 			return "a point cannot be found";
 		for (view = 0; view < MPLB_VIEWS; view++)
-			if ((weights[view] == point->weight) != !!(layer->kind & BIT(view)))
+			if ((weights[view] == point->weight) ^ !!(layer->kind & BIT(view)))
 				return "a point is in the wrong layer, or has the wrong weight";
 		tally_point(tally, layer, point);
 	}
@@ -68,7 +68,7 @@ static const char *audit_totals(const struct tally *tally, const struct mplb_lay
 		return "the bound on weights is wrong or loose";
 	if (layer->top_reach != mplb_layer_reach(layer, layer->heaviest))
 		return "the greatest reach is wrong";
-	if (layer->uniform != (tally->heaviest == tally->lightest))
+	if (layer->uniform ^ (tally->heaviest == tally->lightest))
 		return "equal weights are misjudged";
 	if (tally->heaviest > 256U * tally->lightest)
 		return "a layer's weights are too far apart";

@@ -127,13 +127,17 @@ static int read_beside_writer(void *data)
 	return 0;
 }
 
+static bool readers_have_run(const struct race *race, int times)
+{
+	return atomic_read(&race->interruptions) >= times && atomic_read(&race->passes) >= times;
+}
+
 static const char *swap_groups(struct race *race, unsigned int rounds)
 {
 	struct model *model = race->model;
 	unsigned int round;
 
-	for (round = 0; round < rounds || atomic_read(&race->interruptions) < rounds ||
-			atomic_read(&race->passes) < rounds; round++) {
+	for (round = 0; round < rounds || !readers_have_run(race, rounds); round++) {
 		struct mplb_ring_update *update;
 
 		edit_groups(race, round % 2);

@@ -8,7 +8,7 @@
 
 #define MPLB_IDENTITY_LEN	offsetofend(struct mplb_member, port)
 #define MPLB_INDEX_BITS		6
-#define MPLB_INDEX_LEN		(1U << MPLB_INDEX_BITS)
+#define MPLB_INDEX_LEN		64U
 
 /* Packed, because points are most of the ring's memory. */
 struct mplb_point {

@@ -8,7 +8,7 @@
 /* A table of fewer members spends two or three more bytes a point on a finer filter. */
 #define LEAN_MEMBERS		200
 /* A larger filter would miss the cache more often than it saved a miss in a bucket. */
-#define MOST_CELLS		BIT(24)
+#define MOST_CELLS		BIT(23)
 #define LEAST_CELLS		(MPLB_POOL_STEP * 8)
 /* A table of fewer points stays in the nearest caches. */
 #define PREFETCH_POINTS		50000
@@ -136,16 +136,18 @@ static void gather_points(const struct mplb_layer_update *update, struct mplb_po
 static void choose_layout(struct mplb_layer *layer, const struct mplb_settings *settings)
 {
 	const struct mplb_census *census = &layer->census;
-	bool small = census->points < LEAN_MEMBERS * settings->points;
-	u32 cells = clamp_t(u32, census->points * CELLS_PER_POINT << small, LEAST_CELLS, MOST_CELLS);
+	u32 fineness = census->points < LEAN_MEMBERS * settings->points ? 2 : 1;
+	u32 cells = census->points * CELLS_PER_POINT * fineness;
 	u32 buckets = max_t(u32, census->points / POINTS_PER_BUCKET, 1);
 
+	cells = clamp_t(u32, cells, LEAST_CELLS, MOST_CELLS);
 	layer->cell_shift = 32 - ilog2(roundup_pow_of_two(cells));
 	layer->index_shift = 32 - MPLB_INDEX_BITS - ilog2(buckets);
 	layer->horizon = div64_u64((MPLB_HORIZON_WEIGHT << 32) * HITS_IN_TENTHS,
 				   census->weight * settings->probes * 10);
 	layer->mean_bytes = census->points < PREFETCH_POINTS ? 0 :
 			    census->points * sizeof(struct mplb_point) >> ilog2(buckets);
+	layer->huge = census->points > MOST_CELLS / CELLS_PER_POINT;
 	layer->built_points = census->points;
 	layer->built_weight = census->weight;
 }

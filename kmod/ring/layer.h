@@ -46,6 +46,7 @@ struct mplb_census {
  * @index_shift: turns a position into its bucket's number, then its entry in the index
  * @kind: see MPLB_KIND_HEAVY
  * @uniform: every weight is @heaviest
+ * @huge: even the filter and the directory are likely to miss the cache
  * @spare: a copy of @buckets, in which the writer prepares the next state
  * @census: now
  * @built_weight: the census's weight when the table was laid out
@@ -63,6 +64,7 @@ struct mplb_layer {
 	u8 index_shift;
 	u8 kind;
 	bool uniform;
+	bool huge;
 
 	struct mplb_bucket __rcu **spare;
 	struct mplb_census census;

@@ -18,19 +18,24 @@
  */
 #include "state.h"
 
-#define STEP_1		0xD1342543DE82EF95ULL
-#define STEP_2		(STEP_1 * STEP_1)
-#define STEP_4		(STEP_2 * STEP_2)
-#define STEP_8		(STEP_4 * STEP_4)
-#define STEP_16		(STEP_8 * STEP_8)
-#define STEPS_4(from)	(from), (from) * STEP_1, (from) * STEP_2, (from) * STEP_2 * STEP_1
-#define STEPS_8(from)	STEPS_4(from), STEPS_4((from) * STEP_4)
-#define STEPS_16(from)	STEPS_8(from), STEPS_8((from) * STEP_8)
-
 /* The powers of the mapping's multiplier, so that no probe waits for the one before. */
 static const u64 multipliers[MPLB_MAX_PROBES] = {
-	STEPS_16(1ULL), STEPS_16(STEP_16), STEPS_16(STEP_16 * STEP_16),
-	STEPS_16(STEP_16 * STEP_16 * STEP_16),
+	0x0000000000000001, 0xD1342543DE82EF95, 0xB1B9D47C9F8B8CB9, 0x739D9FCD088B9EAD,
+	0x49136017EC40DDB1, 0xE7FC1700229B4705, 0x2D320D22823800E9, 0x35F577DD97C40E9D,
+	0xCE3A3EFBF07B1461, 0xEE0B12B556EB6B75, 0xC348830C67C1C619, 0x79400AD1926BA38D,
+	0xCE38D51109F0D411, 0x6C66C4D80DC94CE5, 0xA2921075973D8C49, 0xE375CDA707DCCD7D,
+	0x6913F39876D54CC1, 0xC9A06B11A4CFDB55, 0xE9936C2311E90379, 0xC32A3D23A84EFC6D,
+	0xB905A86C68FCAE71, 0x31ECA946954F06C5, 0xE0C70408F45ADBA9, 0x1DE7803225C6A05D,
+	0x36B345B9818C2921, 0xF04FA264C1BBBF35, 0x00AA7A8918B2C4D9, 0x1AF9C3216A05294D,
+	0xB069050445A9ECD1, 0x7F8AD3E0B01FF4A5, 0x65AE1CC4A9C96F09, 0x55E59BE91179073D,
+	0xFAD0DFAABC2D2981, 0x264ACEBDA18A9715, 0xB34F291357608A39, 0x54D677A39B2DAA2D,
+	0xC0DBD1A3644E0F31, 0x3E313E61767F9685, 0xFA50BB7BDB52C669, 0x10C8036BBDBB821D,
+	0x879FC67BB555CDE1, 0x8B48E94A5067E2F5, 0x3A74E4027FC3D399, 0xBCE13BB75137FF0D,
+	0x46865589574E9591, 0xF7229700E0016C65, 0xE15CA8CB565061C9, 0xE39F42273E2590FD,
+	0x7C73C9E244B39641, 0xCB45165750CF22D5, 0xEDFF1566D03E20F9, 0x27D8AF90E163A7ED,
+	0x458B86010520FFF1, 0x85DBFC29C188F645, 0x59F23A2867ABC129, 0xBAE5A3C2551EB3DD,
+	0x86F69AFB310402A1, 0xB26B0A6A398BD6B5, 0xD644132009C0F259, 0x15CE9B300EC024CD,
+	0x879390E16E4ACE51, 0x741E5E470B49B425, 0xD3665737F1DE6489, 0x1AB5C95741DE6ABD,
 };
 
 /* How many cache lines a point may lie from where an even spread would put it. */
@@ -74,6 +79,18 @@ static __always_inline u64 append_bit(u64 bits, const unsigned long *bitmap, uns
 #endif
 }
 
+/* Overlaps the misses in the directory with those in the filter, which would come first. */
+static __always_inline void prefetch_directory(const struct mplb_layer *layer, u64 hash,
+					       unsigned int count)
+{
+	for (; count--; hash *= multipliers[1]) {
+		u32 probe = hash >> 32;
+
+		prefetch(&layer->filter[(probe >> layer->cell_shift) / BITS_PER_LONG]);
+		prefetch(&layer->buckets[(probe >> layer->index_shift) / MPLB_INDEX_LEN]);
+	}
+}
+
 static __always_inline u64 sift(const struct mplb_layer *layer, u64 hash, unsigned int count)
 {
 	const unsigned long *filter = layer->filter;
@@ -81,6 +98,8 @@ static __always_inline u64 sift(const struct mplb_layer *layer, u64 hash, unsign
 	u64 hits = 0;
 	int probe;
 
+	if (unlikely(layer->huge))
+		prefetch_directory(layer, hash, count);
 	if (likely(count == MPLB_DEFAULT_PROBES)) {
 #pragma GCC unroll 21
 		for (probe = MPLB_DEFAULT_PROBES - 1; probe >= 0; probe--)
@@ -192,7 +211,7 @@ static __always_inline void consider(struct candidate *best, struct candidate ri
 {
 	u64 ours = (u64)rival.distance * best->weight, theirs = (u64)best->distance * rival.weight;
 
-	if (ours < theirs || (ours == theirs && mplb_member_compare(rival.member, best->member) < 0))
+	if (ours == theirs ? mplb_member_compare(rival.member, best->member) < 0 : ours < theirs)
 		*best = rival;
 }
 
@@ -217,9 +236,12 @@ static void walk(const struct mplb_layer *layer, u64 hash, u64 probes, struct ca
 
 		while (at.distance <= stretch &&
 		       at.distance * best->weight <= (u64)best->distance * layer->heaviest) {
-			if (at.point->weight)
-				consider(best, (struct candidate){ at.distance, at.point->weight,
-								   at.point->member });
+			struct candidate rival = {
+				at.distance, at.point->weight, at.point->member,
+			};
+
+			if (rival.weight)
+				consider(best, rival);
 			if (++steps == LONG_WALK)
 				stretch = stretch_after(probe, hash, probes);
 			mplb_walk_step(layer, &at);

@@ -21,7 +21,7 @@
 /* Not zeroed, and charged to the caller's cgroup. Free it with kvfree(). */
 void *mplb_pool_alloc(size_t size);
 #else
-#include "user.h"
+#include <kernel_calls.h>
 #endif
 
 #define MPLB_POOL_STEP	64

@@ -44,7 +44,9 @@ static u32 list_claimants(const struct table *table, struct claimant *claimants)
 
 		if (!table->absent[node])
 			claimants[count++] = (struct claimant){
-				node, scale(hash, table->size), 1 + scale(hash << 32, table->size - 1),
+				.node = node,
+				.slot = scale(hash, table->size),
+				.stride = 1 + scale(hash << 32, table->size - 1),
 			};
 	}
 	return count;

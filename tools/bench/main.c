@@ -76,8 +76,11 @@ static void measure_each(const char *name, struct contestant *all, unsigned int 
 		const char *name;
 		void (*run)(struct contestant *one);
 	} measurements[] = {
-		{ "costs", measure_costs }, { "churn", measure_churn }, { "memory", measure_memory },
-		{ "moves", measure_moves }, { "balance", measure_balance },
+		{ "costs", measure_costs },
+		{ "churn", measure_churn },
+		{ "memory", measure_memory },
+		{ "moves", measure_moves },
+		{ "balance", measure_balance },
 	};
 	size_t i;
 

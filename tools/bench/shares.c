@@ -39,6 +39,11 @@ static size_t list_slice(const struct pool *pool, u32 slice, u32 slices, u64 *po
 	return count;
 }
 
+static void add_gap(double *shares, u64 gap)
+{
+	shares[gap & NODE_MASK] += length_of(gap);
+}
+
 /* With one probe, a point gets the gap before it. */
 static void add_gaps(const struct pool *pool, double *shares)
 {
@@ -53,9 +58,9 @@ static void add_gaps(const struct pool *pool, double *shares)
 		if (!slice)
 			first = previous = points[0];
 		for (i = 0; i < count; previous = points[i++])
-			shares[points[i] & NODE_MASK] += length_of(gap_between(previous, points[i]));
+			add_gap(shares, gap_between(previous, points[i]));
 	}
-	shares[first & NODE_MASK] += length_of(gap_between(previous, first));
+	add_gap(shares, gap_between(previous, first));
 	free(points);
 }
 
@@ -66,9 +71,9 @@ static u64 *sorted_gaps(const struct pool *pool, size_t count)
 
 	for (i = 0; i < count; i++) {
 		u32 node = i / pool->shape.points, point = i % pool->shape.points;
+		u64 position = mplb_ring_position(pool->hasher, &pool->members[node], point);
 
-		words[i] = (u64)mplb_ring_position(pool->hasher, &pool->members[node], point) << 32 |
-			   node;
+		words[i] = position << 32 | node;
 	}
 	sort_words(words, count);
 	for (previous = words[count - 1], i = 0; i < count; i++) {

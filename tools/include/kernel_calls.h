@@ -3,8 +3,8 @@
  * The kernel calls that the ring uses, for a program in which no thread looks
  * a ring up while another changes it. A grace period is then over at once.
  */
-#ifndef MPLB_RING_USER_H
-#define MPLB_RING_USER_H
+#ifndef MPLB_KERNEL_CALLS_H
+#define MPLB_KERNEL_CALLS_H
 
 #include <endian.h>
 #include <errno.h>
@@ -14,13 +14,11 @@
 
 typedef int64_t s64;
 
-/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 #define __rcu
 #define __packed		__attribute__((__packed__))
 #define __aligned(bytes)	__attribute__((__aligned__(bytes)))
 #define __ffs(word)		((unsigned long)__builtin_ctzl(word))
 #define __ffs64(word)		((unsigned int)__builtin_ctzll(word))
-/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 #define noinline		__attribute__((__noinline__))
 #define likely(condition)	__builtin_expect(!!(condition), 1)
 #define unlikely(condition)	__builtin_expect(!!(condition), 0)
@@ -48,7 +46,6 @@ typedef int64_t s64;
 #define container_of(p, type, member) ((type *)((char *)(p) - offsetof(type, member)))
 #define le32_to_cpu(word)	le32toh(word)
 #define le64_to_cpu(word)	le64toh(word)
-#define __force
 
 #define READ_ONCE(x)		(*(const volatile typeof(x) *)&(x))
 #define WRITE_ONCE(x, value)	(*(volatile typeof(x) *)&(x) = (value))
@@ -109,4 +106,4 @@ static inline u64 siphash_3u32(u32 a, u32 b, u32 c, const siphash_key_t *key)
 	return siphash(words, 12, key);
 }
 
-#endif /* MPLB_RING_USER_H */
+#endif /* MPLB_KERNEL_CALLS_H */
