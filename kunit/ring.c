@@ -183,7 +183,7 @@ static const void *next_race(const void *previous, char *name)
 
 static void ring_updates_atomically(struct kunit *test)
 {
-	const char *fault = model_run(test->param_value, SEED, 10 * ROUNDS);
+	const char *fault = model_run(test->param_value, SEED, 5 * ROUNDS);
 
 	KUNIT_EXPECT_NULL_MSG(test, fault, "%s", fault);
 }

@@ -44,14 +44,16 @@ static const char *audit_bucket(struct tally *tally, const struct mplb_layer *la
 	for (i = 0; i < bucket->count; i++) {
 		const struct mplb_point *point = &bucket->points[i];
 		const u16 *weights = model_weights_of(point->member);
+		unsigned int views = 0;
 
 		if (i && mplb_point_compare(point - 1, point) > 0)
 			return "a bucket is out of order";
 		if (mplb_walk_start(layer, point->position).distance)
 			return "a point cannot be found";
 		for (view = 0; view < MPLB_VIEWS; view++)
-			if ((weights[view] == point->weight) ^ !!(layer->kind & BIT(view)))
-				return "a point is in the wrong layer, or has the wrong weight";
+			views |= weights[view] == point->weight ? BIT(view) : 0;
+		if (views != layer->kind % MPLB_KIND_HEAVY)
+			return "a point is in the wrong layer, or has the wrong weight";
 		tally_point(tally, layer, point);
 	}
 	tally->bytes += mplb_bucket_footprint(bucket);
@@ -60,6 +62,8 @@ static const char *audit_bucket(struct tally *tally, const struct mplb_layer *la
 
 static const char *audit_totals(const struct tally *tally, const struct mplb_layer *layer)
 {
+	bool uniform = tally->heaviest == tally->lightest;
+
 	if (memcmp(tally->filter, layer->filter, cell_count(layer) / 8))
 		return "the filter has a bit too many or too few";
 	if (tally->points != layer->census.points || tally->weight != layer->census.weight)
@@ -68,7 +72,7 @@ static const char *audit_totals(const struct tally *tally, const struct mplb_lay
 		return "the bound on weights is wrong or loose";
 	if (layer->top_reach != mplb_layer_reach(layer, layer->heaviest))
 		return "the greatest reach is wrong";
-	if (layer->uniform ^ (tally->heaviest == tally->lightest))
+	if (layer->uniform != uniform)
 		return "equal weights are misjudged";
 	if (tally->heaviest > 256U * tally->lightest)
 		return "a layer's weights are too far apart";

@@ -4,7 +4,6 @@
 
 #define LOOKUPS		8
 #define FLOWS		64
-#define BYTES_PER_POINT	22
 
 static void set_weight(struct model *model, unsigned int member, u16 weight)
 {
@@ -272,33 +271,6 @@ static const char *survives_without_memory(struct model *model, unsigned int rou
 	return fault;
 }
 
-/* Grows from 1,000 members to the full size, one at a time, and shrinks again. */
-static const char *stays_lean(struct model *model, unsigned int rounds)
-{
-	const unsigned int least = 1000, steps = model->shape.members - least;
-	u64 laid_out = 0, built = 0;
-	unsigned int step;
-
-	for (step = 0; step < least; step++)
-		set_weight(model, step, 1);
-	for (step = 0; step < 2 * steps; step++) {
-		const struct mplb_layer *layer;
-
-		set_weight(model, least + step % steps, step < steps);
-		if (model_commit(model))
-			return MODEL_NO_MEMORY;
-		layer = mplb_ring_state(model->ring)->layers;
-		if (mplb_ring_memory(model->ring) > (size_t)BYTES_PER_POINT * layer->census.points)
-			return "the ring takes more than 22 bytes a point";
-		if (built != layer->built_points)
-			laid_out += layer->built_points;
-		built = layer->built_points;
-	}
-	if (laid_out > 16ULL * model->shape.members * model->shape.points)
-		return "rebuilding is not amortised";
-	return verify(model);
-}
-
 /* Each of a member's points costs one bucket, and the rest of an update a few allocations. */
 static const char *patches_few_buckets(struct model *model, unsigned int rounds)
 {
@@ -346,8 +318,6 @@ const struct model_check model_checks[] = {
 	{ "breaks_ties", breaks_ties, MODEL_SHAPE(150000, 1, 21) },
 	{ "survives_without_memory", survives_without_memory,
 	  MODEL_SHAPE(64, 8, 21, .weights = MODEL_ONE_TO_TEN, .views_differ = true) },
-	{ "stays_lean_with_one_point", stays_lean, MODEL_SHAPE(5000, 1, 21) },
-	{ "stays_lean_with_32_points", stays_lean, MODEL_SHAPE(1400, 32, 21) },
 	{ "patches_few_buckets", patches_few_buckets, MODEL_SHAPE(1000, 32, 21) },
 	{}
 };

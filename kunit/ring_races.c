@@ -11,7 +11,6 @@
 
 #define FLOWS		32
 #define GROUP		16
-#define TIMER_NS	(100 * NSEC_PER_USEC)
 
 struct contested_flow {
 	u64 hash;
@@ -24,6 +23,8 @@ struct race {
 	unsigned int challengers;
 	struct contested_flow flows[FLOWS];
 	struct hrtimer timer;
+	/* How long publishing has taken at best. */
+	u32 publish_ns;
 	bool publishing;
 	atomic_t interruptions;
 	atomic_t passes;
@@ -109,8 +110,7 @@ static enum hrtimer_restart interrupt_writer(struct hrtimer *timer)
 			look_up(race, &race->flows[i]);
 		atomic_inc(&race->interruptions);
 	}
-	hrtimer_forward_now(timer, TIMER_NS);
-	return HRTIMER_RESTART;
+	return HRTIMER_NORESTART;
 }
 
 static int read_beside_writer(void *data)
@@ -127,9 +127,26 @@ static int read_beside_writer(void *data)
 	return 0;
 }
 
+/* The timer fires once, at a random moment. A periodic one would starve a slow kernel. */
+static void publish_interrupted(struct race *race, struct mplb_ring_update *update)
+{
+	u64 start = ktime_get_ns();
+
+	migrate_disable();
+	WRITE_ONCE(race->publishing, true);
+	hrtimer_start(&race->timer, model_below(race->model, race->publish_ns),
+		      HRTIMER_MODE_REL_PINNED_SOFT);
+	model_publish(race->model, update);
+	WRITE_ONCE(race->publishing, false);
+	migrate_enable();
+	race->publish_ns = min_t(u64, race->publish_ns, ktime_get_ns() - start);
+	hrtimer_cancel(&race->timer);
+}
+
 static bool readers_have_run(const struct race *race, int times)
 {
-	return atomic_read(&race->interruptions) >= times && atomic_read(&race->passes) >= times;
+	return atomic_read(&race->interruptions) >= times / 4 &&
+	       atomic_read(&race->passes) >= times;
 }
 
 static const char *swap_groups(struct race *race, unsigned int rounds)
@@ -144,9 +161,7 @@ static const char *swap_groups(struct race *race, unsigned int rounds)
 		update = mplb_ring_prepare(model->ring, model->edits, model->edit_count);
 		if (!update)
 			return MODEL_NO_MEMORY;
-		WRITE_ONCE(race->publishing, true);
-		model_publish(model, update);
-		WRITE_ONCE(race->publishing, false);
+		publish_interrupted(race, update);
 		cond_resched();
 	}
 	return NULL;
@@ -161,11 +176,7 @@ static const char *run_readers(struct race *race, unsigned int rounds)
 		return MODEL_NO_MEMORY;
 	hrtimer_init(&race->timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL_PINNED_SOFT);
 	race->timer.function = interrupt_writer;
-	migrate_disable();
-	hrtimer_start(&race->timer, TIMER_NS, HRTIMER_MODE_REL_PINNED_SOFT);
 	fault = swap_groups(race, rounds);
-	migrate_enable();
-	hrtimer_cancel(&race->timer);
 	kthread_stop(reader);
 	return atomic_read(&race->faults) ? "a lookup saw part of an update" : fault;
 }
@@ -179,6 +190,7 @@ static const char *run_race(struct model *model, unsigned int rounds, unsigned i
 		return MODEL_NO_MEMORY;
 	race->model = model;
 	race->challengers = challengers;
+	race->publish_ns = NSEC_PER_SEC;
 	fault = choose_flows(race) ?: run_readers(race, rounds) ?: model_audit(model);
 	kfree(race);
 	return fault;

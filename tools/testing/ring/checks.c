@@ -8,6 +8,7 @@
 #define SEEDS		5
 #define ROUNDS		40
 #define LARGE_ROUNDS	8
+#define BYTES_PER_POINT	22
 
 /* The linker sends the ring's calls of malloc() here. */
 void *real_malloc(size_t size) __asm__("__real_malloc");
@@ -38,7 +39,37 @@ static const char *resolves_shared_positions(struct model *model, unsigned int r
 	return fault ?: rounds ? "found too few shared positions" : NULL;
 }
 
+/* Grows from 1,000 members to the full size, one at a time, and shrinks again. */
+static const char *stays_lean(struct model *model, unsigned int rounds)
+{
+	const unsigned int least = 1000, steps = model->shape.members - least;
+	u64 laid_out = 0, built = 0;
+	unsigned int step;
+
+	for (step = 0; step < least; step++)
+		model_edit(model, step, 1, 1, 1);
+	for (step = 0; step < 2 * steps; step++) {
+		const struct mplb_layer *layer;
+		u16 weight = step < steps;
+
+		model_edit(model, least + step % steps, weight, weight, weight);
+		if (model_commit(model))
+			return MODEL_NO_MEMORY;
+		layer = mplb_ring_state(model->ring)->layers;
+		if (mplb_ring_memory(model->ring) > (size_t)BYTES_PER_POINT * layer->census.points)
+			return "the ring takes more than 22 bytes a point";
+		if (built != layer->built_points)
+			laid_out += layer->built_points;
+		built = layer->built_points;
+	}
+	if (laid_out > 16ULL * model->shape.members * model->shape.points)
+		return "rebuilding is not amortised";
+	return model_audit(model) ?: model_compare(model, rounds);
+}
+
 static const struct model_check large_checks[] = {
+	{ "stays_lean_with_one_point", stays_lean, MODEL_SHAPE(5000, 1, 21) },
+	{ "stays_lean_with_32_points", stays_lean, MODEL_SHAPE(1400, 32, 21) },
 	{ "most_points", resolves_shared_positions, MODEL_SHAPE(MPLB_MAX_SERVICE_BACKENDS, 16, 3) },
 	{ "shared_positions_with_weights", resolves_shared_positions,
 	  MODEL_SHAPE(2000, 256, 2, .weights = MODEL_ONE_TO_TEN) },
