@@ -22,8 +22,6 @@ static int commit(struct kernel *kernel, const struct change *change, const stru
 	if (edits.length || edits.key || plan->running->status.nat_missing)
 		err = kernel_commit(kernel, &edits);
 	edits_free(&edits);
-	if (err && err != -EAGAIN)
-		failure_prefix("%s", change->subject);
 	return err;
 }
 

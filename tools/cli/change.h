@@ -20,7 +20,6 @@ struct change {
 	const struct selection *selection;	/* what it is about, or NULL for nothing yet */
 	change_want_fn *want;
 	const void *context;
-	const char *subject;			/* goes before a refusal by the kernel */
 	bool whole;				/* it comes from a file */
 	bool silent;
 	unsigned int restated;			/* see plan_make() */

@@ -117,7 +117,9 @@ int backend_compare(const void *a, const void *b)
 
 static int compare_identities(const void *a, const void *b)
 {
-	return backend_compare(*(const struct backend *const *)a, *(const struct backend *const *)b);
+	const struct backend *const *x = a, *const *y = b;
+
+	return backend_compare(*x, *y);
 }
 
 const struct backend **service_by_identity(const struct service *service)

@@ -121,7 +121,8 @@ static void print_backends(const struct service *service, bool running)
 
 		json_put(object, "share", json_real(backend_due_share(backend, weight)));
 		if (running) {
-			json_put(object, "real_share", json_real(backend_real_share(backend, load)));
+			json_put(object, "real_share",
+				 json_real(backend_real_share(backend, load)));
 			describe_backend_status(object, backend);
 			put_name(object, "route", &reach_names, backend->status.reach);
 			put_number_if(object, "mtu", backend->status.mtu, backend->status.mtu);

@@ -60,7 +60,7 @@ int fetch_keyed_file(const char *path, struct config *config)
 		return -1;
 	if (!config->has_key) {
 		config_free(config);
-		return fail("%s has no key, and the mapping depends on it; see 'mplb genkey'", path);
+		return fail("%s has no key, which the mapping needs; see 'mplb genkey'", path);
 	}
 	config_sort(config);
 	return 0;

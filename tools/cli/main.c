@@ -101,7 +101,7 @@ static int find_flag(const struct command *command, const char *word)
 	struct text name = format("%.*s", (int)strcspn(word, "="), word);
 	struct suggestion suggestion = { .word = name.s + strspn(name.s, "-") };
 
-	for (int i = 0; command && i < MAX_FLAGS && command->flags[i]; i++) {
+	for (int i = 0; i < MAX_FLAGS && command->flags[i]; i++) {
 		if (name.s[1] == '-' && !strcmp(name.s + 2, command->flags[i]->name))
 			return i;
 		suggestion_consider(&suggestion, command->flags[i]->name);
@@ -125,6 +125,8 @@ static int take_option(struct command_line *line, int index)
 		line->version = true;
 		return 0;
 	}
+	if (!line->call.command)
+		return fail_usage("expected a command for the option '%s'", word);
 	found = find_flag(line->call.command, word);
 	if (found < 0)
 		return -1;

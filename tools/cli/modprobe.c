@@ -43,7 +43,7 @@ static void read_first_line(int fd, char *line, int size)
 static const char *cure(const char *complaint)
 {
 	if (strstr(complaint, "not found"))
-		return "install the package mplb-dkms and this kernel's headers, or run 'make install'";
+		return "install mplb-dkms and this kernel's headers, or run 'make install'";
 	if (strstr(complaint, "Key was rejected") || strstr(complaint, "Required key"))
 		return "Secure Boot wants it signed; enrol the DKMS key with 'mokutil --import'";
 	return "see 'dmesg', or run 'mplb doctor'";
@@ -56,7 +56,7 @@ int modprobe_mplb(void)
 	pid_t pid;
 
 	if (geteuid())
-		return fail("the mplb module is not loaded; run this as root, with sudo, to load it");
+		return fail("the mplb module is not loaded; run this with sudo to load it");
 	if (pipe2(fds, O_CLOEXEC))
 		return fail("cannot load the mplb module: %m");
 	error = start_modprobe(fds[1], &pid);

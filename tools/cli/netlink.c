@@ -13,7 +13,7 @@
 int netlink_fail(int error)
 {
 	if (error == EPERM)
-		failure_set("permission denied: this needs CAP_NET_ADMIN; run it as root, with sudo");
+		failure_set("permission denied: this needs root or CAP_NET_ADMIN; try sudo");
 	else if (error == ENOMEM)
 		failure_set("the kernel is out of memory");
 	else

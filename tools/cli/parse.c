@@ -69,6 +69,7 @@ static u32 unit_ms(const char *unit)
 int parse_time(const char *word, u32 *ms)
 {
 	static const u32 scales[] = { 1, 10, 100, 1000 };
+	const u32 longest = MPLB_MAX_TIME_MS;
 	size_t whole = strspn(word, DIGITS);
 	const char *fraction = word + whole + (word[whole] == '.');
 	size_t places = strspn(fraction, DIGITS);
@@ -80,9 +81,8 @@ int parse_time(const char *word, u32 *ms)
 	if (part % scales[places])
 		return fail("'%s': expected a time in whole milliseconds", word);
 	total = decimal(word, whole) * unit + part / scales[places];
-	if (total > MPLB_MAX_TIME_MS)
-		return fail("'%s': expected a time of at most %s", word,
-			    format_time(MPLB_MAX_TIME_MS).s);
+	if (total > longest)
+		return fail("'%s': expected a time of at most %s", word, format_time(longest).s);
 	*ms = total;
 	return 0;
 }

@@ -24,8 +24,8 @@ void backend_print(const struct backend *backend);
 unsigned int service_custom_fields(const struct service *service);
 
 #define for_each_field(field, fields) \
-	for (unsigned int field = 1; field <= (fields); field <<= 1) \
-		if ((fields) & field)
+	for (unsigned int (field) = 1; (field) <= (fields); (field) <<= 1) \
+		if ((fields) & (field))
 
 /* The address, or "auto". */
 struct text format_tunnel_source(const struct service *service, bool ipv6);

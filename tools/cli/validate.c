@@ -105,7 +105,8 @@ static int check_names(struct service **services, size_t count, unsigned int *li
 	array_sort(services, count, sizeof(void *), compare_names);
 	for (size_t i = 1; i < count; i++)
 		if (!compare_names(&services[i - 1], &services[i]))
-			return fail_pair(services[i - 1], services[i], "has the same name as", line);
+			return fail_pair(services[i - 1], services[i], "has the same name as",
+					 line);
 	return 0;
 }
 

@@ -45,7 +45,6 @@ static int apply(const struct call *call)
 		.selection = &(struct selection){ .flags = MPLB_GET_KEY },
 		.want = want_file,
 		.context = &file,
-		.subject = "nothing was changed",
 		.whole = true,
 	};
 	int err;

@@ -24,7 +24,6 @@ typedef int edit_fn(const struct call *call, struct service *service);
 struct request {
 	struct backend identity;
 	struct selection selection;
-	char subject[sizeof(struct text) * 2];
 	struct change change;
 	edit_fn *edit;
 };
@@ -67,12 +66,9 @@ static int request_init(struct request *request, const struct call *call, edit_f
 			.selection = &request->selection,
 			.want = want_edited,
 			.context = request,
-			.subject = request->subject,
 		},
 		.edit = edit,
 	};
-	snprintf(request->subject, sizeof(request->subject), "backend '%s' of service '%s'",
-		 format_backend(&request->identity).s, call->args[0]);
 	/* Finds a bad setting before the kernel is asked. */
 	return take_settings(call, &request->identity);
 }
@@ -86,7 +82,8 @@ static int run_edit(const struct call *call, edit_fn *edit)
 
 static int edit_settings(const struct call *call, struct service *service)
 {
-	return take_settings(call, service->backends) ?: validate_backend(service, service->backends);
+	return take_settings(call, service->backends) ?:
+	       validate_backend(service, service->backends);
 }
 
 static int backend_add(const struct call *call)

@@ -23,7 +23,8 @@ static int print_fingerprint(const struct call *call, const struct config *confi
 
 static int fingerprint(const struct call *call)
 {
-	const char *path = call_flag(call, &flag_config), *name = call->count ? call->args[0] : NULL;
+	const char *path = call_flag(call, &flag_config);
+	const char *name = call->count ? call->args[0] : NULL;
 	const struct selection selection = { .flags = MPLB_GET_KEY, .service = name };
 	struct config config = {};
 	int err = path ? fetch_keyed_file(path, &config) : fetch_once(&selection, &config);

@@ -32,8 +32,8 @@ const struct command import_command = {
 	.name = "import ipvsadm",
 	.args = "[FILE]",
 	.summary = "Print the configuration that matches a set of ipvsadm rules",
-	.help = "FILE holds what ipvsadm-save prints, or a list of ipvsadm commands. It is standard\n"
-		"input unless given. Warnings tell where mplb will behave differently.\n",
+	.help = "FILE holds what ipvsadm-save prints, or a list of ipvsadm commands. It is\n"
+		"standard input unless given. Warnings tell where mplb will differ.\n",
 	.flags = { &flag_numeric, &flag_json },
 	.max_args = 1,
 	.run = import,

@@ -57,7 +57,8 @@ static void print_json(const struct service *service, const struct mplb_flow *fl
 				   "destination", format_endpoint(&flow->destination, port).s);
 
 	json_put(object, "backend", json_text(backend ? format_backend(backend).s : NULL));
-	json_put(object, "address", json_text(backend ? format_address(&backend->address).s : NULL));
+	json_put(object, "address",
+		 json_text(backend ? format_address(&backend->address).s : NULL));
 	json_put(object, "port", backend ? json_integer(backend->port ?: port) : json_null());
 	json_print(object);
 }

@@ -50,7 +50,8 @@ static struct text format_notes(const struct backend *backend)
 	else if (backend->drain)
 		add_note(&notes, "marked drain");
 	if (backend->mode)
-		add_note(&notes, format("mode %s", format_mode(backend->mode, backend->gue_port).s).s);
+		add_note(&notes,
+			 format("mode %s", format_mode(backend->mode, backend->gue_port).s).s);
 	return notes;
 }
 
@@ -118,8 +119,9 @@ static void print_backends(const struct service *service, double seconds)
 
 static void print_settings(const struct service *service)
 {
-	unsigned int fields = service_custom_fields(service) | FIELD_MODE | FIELD_HASH | FIELD_GRACE;
+	unsigned int fields = service_custom_fields(service);
 
+	fields |= FIELD_MODE | FIELD_HASH | FIELD_GRACE;
 	service_print(service);
 	for_each_field(field, fields) {
 		fputs(field == FIELD_MODE || field == FIELD_HEALTH ? "\n  " : ", ", stdout);
@@ -156,8 +158,8 @@ static void print_drops(const struct config_status *status, double seconds)
 		if (!status->drops[reason])
 			continue;
 		printf("%s%s %s%s", any ? ", " : "\nDropped in this namespace: ",
-		       name_of(&drop_names, reason), format_counter(status->drops[reason], seconds).s,
-		       seconds > 0 ? "/s" : "");
+		       name_of(&drop_names, reason),
+		       format_counter(status->drops[reason], seconds).s, seconds > 0 ? "/s" : "");
 		any = true;
 	}
 	if (any)

@@ -19,20 +19,6 @@ static int take_settings(struct words *words, struct service *service)
 	return 0;
 }
 
-static int change_service(const struct call *call, const struct selection *selection,
-			  change_want_fn *want, const void *context)
-{
-	struct text subject = format("service '%s'", call->args[0]);
-
-	return change_run(&(struct change){
-		.call = call,
-		.selection = selection,
-		.want = want,
-		.context = context,
-		.subject = subject.s,
-	});
-}
-
 static int want_added(const struct change *change, const struct config *running,
 		      struct config *wanted)
 {
@@ -50,7 +36,7 @@ static int service_add(const struct call *call)
 	if (service_take(&words, &service))
 		return -1;
 	err = take_settings(&words, config_add_service(&added, &service)) ?:
-	      change_service(call, NULL, want_added, &added);
+	      change_run(&(struct change){ .call = call, .want = want_added, .context = &added });
 	config_free(&added);
 	return err;
 }
@@ -58,7 +44,8 @@ static int service_add(const struct call *call)
 static int want_set(const struct change *change, const struct config *running,
 		    struct config *wanted)
 {
-	struct words words = { .list = change->call->args, .count = change->call->count, .next = 1 };
+	const struct call *call = change->call;
+	struct words words = { .list = call->args, .count = call->count, .next = 1 };
 
 	config_copy(wanted, running);
 	return take_settings(&words, wanted->services);
@@ -74,7 +61,7 @@ static int change_named(const struct call *call, change_want_fn *want)
 {
 	const struct selection named = { .flags = MPLB_GET_NO_BACKENDS, .service = call->args[0] };
 
-	return change_service(call, &named, want, NULL);
+	return change_run(&(struct change){ .call = call, .selection = &named, .want = want });
 }
 
 static int service_set(const struct call *call)

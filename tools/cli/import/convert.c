@@ -5,6 +5,7 @@ enum difference {
 	DIFFERS_SCHEDULER,
 	DIFFERS_PRIORITY,
 	DIFFERS_HASH,
+	DIFFERS_WEIGHTS,
 	DIFFERS_PERSISTENCE,
 	DIFFERS_ONE_PACKET,
 	DIFFERS_THRESHOLDS,
@@ -20,6 +21,7 @@ static const char *const explanations[DIFFERENCES] = {
 	[DIFFERS_PRIORITY] = "prefers the heaviest server, and mplb hashes: a standby will get "
 			     "its weight's share; give it weight 0 until it is needed",
 	[DIFFERS_HASH] = "hashes in another way than mplb: most clients get another backend, once",
+	[DIFFERS_WEIGHTS] = "meant nothing to rr and lc, and will count",
 	[DIFFERS_PERSISTENCE] = "becomes 'hash source', which has no timeout: a client keeps its "
 				"backend until a change of backends moves it",
 	[DIFFERS_ONE_PACKET] = "becomes 'grace 0': all datagrams of a flow go to one backend",
@@ -57,9 +59,10 @@ static void convert_scheduling(struct converter *converter, const struct virtual
 {
 	bool hashes = from->scheduler == SCHEDULER_SH || from->scheduler == SCHEDULER_MH;
 	bool prefers = from->scheduler == SCHEDULER_FO || from->scheduler == SCHEDULER_OVF;
+	const char *scheduler = name_of(&scheduler_names, from->scheduler);
 
 	remark(converter, hashes ? DIFFERS_HASH : prefers ? DIFFERS_PRIORITY : DIFFERS_SCHEDULER,
-	       from->line, format("the scheduler %s", name_of(&scheduler_names, from->scheduler)).s);
+	       from->line, format("the scheduler %s", scheduler).s);
 	if (from->persistent || (hashes && !from->hashes_port)) {
 		service->hash = MPLB_HASH_SOURCE;
 		service->hash_bits = from->persistent ? from->mask_bits : from->match.prefix_len;
@@ -99,6 +102,19 @@ static int convert_server(struct converter *converter, const struct real_server 
 	return 0;
 }
 
+static void compare_weights(struct converter *converter, const struct service *service)
+{
+	u16 first = 0;
+
+	for (size_t i = 0; i < service->backend_count; i++) {
+		const struct backend *backend = &service->backends[i];
+
+		first = first ?: backend->weight;
+		if (backend->weight && backend->weight != first)
+			remark(converter, DIFFERS_WEIGHTS, backend->line, "an unequal weight");
+	}
+}
+
 static int convert_service(const struct virtual_service *from,
 			   const struct real_server *const *servers, size_t count, void *context)
 {
@@ -120,6 +136,8 @@ static int convert_service(const struct virtual_service *from,
 	for (size_t i = 0; i < count; i++)
 		if (convert_server(converter, servers[i], service))
 			return -1;
+	if (from->scheduler == SCHEDULER_RR || from->scheduler == SCHEDULER_LC)
+		compare_weights(converter, service);
 	return 0;
 }
 
@@ -127,14 +145,14 @@ static void warn_of_differences(const struct converter *converter)
 {
 	for (int i = 0; i < DIFFERENCES; i++) {
 		const struct remark *first = &converter->remarks[i];
+		struct text others = {};
 
 		if (first->count > 1)
-			warning("%s:%u: %s %s (and %s like it)", converter->lines->name, first->line,
-				first->subject.s, explanations[i],
-				format_count(first->count - 1, "more line").s);
-		else if (first->count)
-			warning("%s:%u: %s %s", converter->lines->name, first->line,
-				first->subject.s, explanations[i]);
+			others = format(" (and %s like it)",
+					format_count(first->count - 1, "more line").s);
+		if (first->count)
+			warning("%s:%u: %s %s%s", converter->lines->name, first->line,
+				first->subject.s, explanations[i], others.s);
 	}
 }
 

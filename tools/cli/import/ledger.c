@@ -52,7 +52,13 @@ void ledger_clear(struct ledger *ledger)
 	ledger->quotas.backends.used = 0;
 }
 
-static int apply_to_server(struct ledger *ledger, struct ledger_entry *entry, const struct rule *rule)
+static int verdict_on_absence(const struct rule *rule)
+{
+	return rule->verb == VERB_DELETE_SERVICE || rule->verb == VERB_DELETE_SERVER ? 1 : -1;
+}
+
+static int apply_to_server(struct ledger *ledger, struct ledger_entry *entry,
+			   const struct rule *rule)
 {
 	struct real_server *server = tree_find(&entry->servers, &rule->server, compare_servers);
 	struct text name = format_backend(&rule->server.backend);
@@ -68,7 +74,7 @@ static int apply_to_server(struct ledger *ledger, struct ledger_entry *entry, co
 		entry->server_count++;
 	} else if (!server) {
 		failure_set("the service has no server '%s'", name.s);
-		return rule->verb == VERB_DELETE_SERVER ? 1 : -1;
+		return verdict_on_absence(rule);
 	} else if (rule->verb == VERB_EDIT_SERVER) {
 		*server = rule->server;
 	} else {
@@ -95,7 +101,7 @@ int ledger_apply(struct ledger *ledger, const struct rule *rule)
 	} else if (!entry) {
 		failure_set("no earlier -A has added the service '%s'",
 			    format_match(&key.service.match).s);
-		return rule->verb == VERB_DELETE_SERVICE || rule->verb == VERB_DELETE_SERVER ? 1 : -1;
+		return verdict_on_absence(rule);
 	} else if (rule->verb == VERB_EDIT_SERVICE) {
 		entry->service = rule->service;
 	} else if (rule->verb == VERB_DELETE_SERVICE) {

@@ -66,7 +66,8 @@ static union mplb_addr address_of(const struct addrinfo *info)
 	union mplb_addr address;
 
 	if (info->ai_family == AF_INET)
-		mplb_addr_set_ipv4(&address, ((struct sockaddr_in *)info->ai_addr)->sin_addr.s_addr);
+		mplb_addr_set_ipv4(&address,
+				   ((struct sockaddr_in *)info->ai_addr)->sin_addr.s_addr);
 	else
 		address.in6 = ((struct sockaddr_in6 *)info->ai_addr)->sin6_addr;
 	return address;
@@ -136,7 +137,7 @@ static int resolve_port(struct resolver *resolver, const char *word, u8 protocol
 					      getservbyname(word, NULL);
 
 		if (!entry)
-			return fail("'%s': expected a port, by number or as in /etc/services", word);
+			return fail("'%s': expected a port, or its name in /etc/services", word);
 		known.port = ntohs(entry->s_port);
 		warning("resolved the port '%s' to %u", word, known.port);
 		remember(resolver, &known);
@@ -150,7 +151,8 @@ int resolve_endpoint(struct resolver *resolver, const char *word, u8 protocol,
 {
 	struct host_port parts;
 
-	if (split_host_port(word, &parts) || resolve_host(resolver, parts.host, *word == '[', address))
+	if (split_host_port(word, &parts) ||
+	    resolve_host(resolver, parts.host, *word == '[', address))
 		return -1;
 	return parts.port ? resolve_port(resolver, parts.port, protocol, port) : 0;
 }

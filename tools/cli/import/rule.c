@@ -96,8 +96,8 @@ static const struct poptOption options[] = {
 
 static const char *const schedulers[] = {
 	[SCHEDULER_WLC] = "wlc", [SCHEDULER_SH] = "sh", [SCHEDULER_MH] = "mh",
-	[SCHEDULER_FO] = "fo", [SCHEDULER_OVF] = "ovf",
-	"rr", "wrr", "lc", "lblc", "lblcr", "dh", "sed", "nq", "twos",
+	[SCHEDULER_FO] = "fo", [SCHEDULER_OVF] = "ovf", [SCHEDULER_RR] = "rr",
+	[SCHEDULER_LC] = "lc", "wrr", "lblc", "lblcr", "dh", "sed", "nq", "twos",
 };
 
 const struct names scheduler_names = NAMES(schedulers);
@@ -200,7 +200,7 @@ static int read_netmask(const char *word, struct virtual_service *service)
 			return -1;
 	} else {
 		if (!inet_aton(word, &mask) || (~ntohl(mask.s_addr) & (~ntohl(mask.s_addr) + 1ULL)))
-			return fail("'%s': expected the netmask of a prefix, as 255.255.255.0", word);
+			return fail("'%s': expected a netmask such as 255.255.255.0", word);
 		bits = __builtin_popcount(mask.s_addr);
 	}
 	service->mask_bits = bits;
@@ -224,19 +224,22 @@ static int read_service_options(const struct given *slots, struct virtual_servic
 	service->one_packet = slots[SLOT_ONE_PACKET].name;
 	service->mask_bits = service->match.prefix_len;
 	if (!service->match.port && !service->persistent)
-		return fail("'%s': expected a port, or -p for all ports", slots[SLOT_SERVICE].value);
+		return fail("'%s': expected a port, or -p for all ports",
+			    slots[SLOT_SERVICE].value);
 	if (timeout && resolve_number(timeout, "seconds of persistence", 1, INT_MAX, &seconds))
 		return -1;
 	return read_scheduler_flags(slots[SLOT_SCHEDULER_FLAGS].value, service) ?:
 	       mask ? read_netmask(mask, service) : 0;
 }
 
-static int read_match(const struct given *given, struct resolver *resolver, struct mplb_match *match)
+static int read_match(const struct given *given, struct resolver *resolver,
+		      struct mplb_match *match)
 {
 	const char *fault;
 
 	match->protocol = given->choice;
-	if (resolve_endpoint(resolver, given->value, match->protocol, &match->address, &match->port))
+	if (resolve_endpoint(resolver, given->value, match->protocol, &match->address,
+			     &match->port))
 		return -1;
 	match->ipv6 = !mplb_addr_is_ipv4(&match->address);
 	match->prefix_len = mplb_addr_bits(match->ipv6);
@@ -254,8 +257,8 @@ static int read_tunnel(const struct given *slots, struct real_server *server)
 	u32 number;
 
 	if (type == TYPE_GRE)
-		return fail("the tunnel type '%s' cannot be carried over: mplb has no GRE; %s", word,
-			    "move the server to ipip or gue");
+		return fail("the tunnel type '%s' cannot be carried over: %s", word,
+			    "mplb has no GRE; move the server to ipip or gue");
 	if (type != TYPE_GUE)
 		return type < 0 ? -1 : 0;
 	if (!port)

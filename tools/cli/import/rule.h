@@ -26,6 +26,8 @@ enum scheduler {
 	SCHEDULER_MH,
 	SCHEDULER_FO,
 	SCHEDULER_OVF,
+	SCHEDULER_RR,
+	SCHEDULER_LC,
 };
 
 extern const struct names scheduler_names;

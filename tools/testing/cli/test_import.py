@@ -90,6 +90,8 @@ def test_meaning(case):
     "scheduler": ("-A -t 192.0.2.2:80 -s lc\n-A -t 192.0.2.3:80", ":2: the scheduler lc does not "
                   "hash", "1 more line"),
     "standby": ("-A -t 192.0.2.2:80 -s fo", ":2: the scheduler fo", "standby"),
+    "weights": (f"-E -t 192.0.2.1:80 -s rr\n{SERVER}192.0.2.6 -w 0\n{SERVER}192.0.2.7 -w 5\n"
+                f"{SERVER}192.0.2.8", ":5: an unequal weight meant nothing to rr and lc"),
     "persistence": ("-A -t 192.0.2.2:80 -p", ":2: persistence"),
     "threshold": (SERVER + "192.0.2.7 -x 100", ":2: the connection threshold"),
     "checksum": (SERVER + "192.0.2.7 -i --tun-type gue --tun-port 9 --tun-remcsum", "checksum"),

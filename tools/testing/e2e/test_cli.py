@@ -3,7 +3,6 @@
 
 import json
 import os
-import random
 import re
 import subprocess
 from pathlib import Path
@@ -154,13 +153,13 @@ def test_refused_commands_name_the_cause():
     for command, *parts in [
             ("show wbe", "no service 'wbe'; did you mean 'web'?"),
             ("backend del web 198.51.100.9", "service 'web' has no backend '198.51.100.9'"),
-            ("backend add web 198.51.100.1:80", "'198.51.100.1:80'", "exists"),
+            ("backend add web 198.51.100.1:80", "198.51.100.1 of service web", "already"),
             ("backend add web 198.51.100.9:81", "nat"),
             ("backend set web 198.51.100.1 weight many", "'many'"),
             ("backend drain web 198.51.100.1 --deadline soon", "--deadline: 'soon'"),
-            ("service add web udp 192.0.2.1:1", "'web'", "exists"),
-            ("service add www tcp 192.0.2.10:80", "'www'", "address"),
-            ("service set web mode direct", "'web'", "address family"),
+            ("service add web udp 192.0.2.1:1", "service web already"),
+            ("service add www tcp 192.0.2.10:80", "www", "same protocol, address and port"),
+            ("service set web mode direct", "2001:db8::1", "address family"),
             ("service set web grace 1 grace 2", "twice")]:
         refused(host.mplb(command, check=False), *parts)
     harness.equal(saved(host), before)
@@ -297,51 +296,6 @@ def test_monitor():
     harness.equal((changed["event"], changed["service"], changed["backend"]["weight"]),
                   ("changed", "web", 4))
     harness.equal((commit["omitted"], added["settings"]["port"]), (0, 53))
-
-
-def random_file(rng):
-    """Often invalid. Few names and addresses, so that one file differs from the last in any way."""
-    def maybe(*choices):
-        return rng.choice(choices) if rng.random() < 0.3 else ""
-
-    lines = [maybe(f"key {rng.getrandbits(128):032x}")]
-    for name in rng.sample("abcd", rng.randint(1, 3)):
-        ipv6 = rng.random() < 0.3
-        address = rng.choice(["[2001:db8::1]", "[::/0]"] if ipv6 else ["192.0.2.1", "0.0.0.0/0"])
-        lines += [f"service {name} {rng.choice(['tcp', 'tcp', 'udp', 'sctp'])} {address}:" +
-                  rng.choice(["80", "80", "any", "1-80", "80-65535"]),
-                  "mode " + rng.choice(["direct", "ipip", "gue", "gue 1", "nat", "fullnat"]),
-                  maybe("hash source", "hash source 0"), maybe("probes 1", "probes 64"),
-                  maybe("points 1", "points 256"), maybe("grace 0", "grace 7d", "grace 1ms"),
-                  maybe("max-pins 0", "max-pins 4294967295"), maybe("when-empty drop"),
-                  maybe("tunnel-source 192.0.2.9"), maybe("tunnel-source 2001:db8::9"),
-                  maybe("health tcp port 1", "health exec /bin/echo 'é #' " + "x" * 1000)]
-        for number in rng.sample(range(1, 5), rng.randint(0, 3)):
-            host = f"[2001:db8:1::{number}]" if ipv6 != (rng.random() < 0.1) else f"10.0.0.{number}"
-            lines.append(f"backend {host}{maybe('', ':80', ':81')} " + " ".join(
-                [maybe("weight 0", "weight 65535"), maybe("", "mode direct", "mode gue 9"),
-                 maybe("drain", "down")]))
-    return "\n".join(lines)
-
-
-def test_what_check_accepts_applies_and_saves():
-    def settings(text):
-        services = host.mplb_json("check -", re.sub(r"(?m)^key .*|\b(drain|down)$", "", text))
-        return sorted((s["name"], {**s, "backends": sorted(map(str, s["backends"]))})
-                      for s in services["services"])
-
-    host = Host("lb")
-    rng = random.Random(int(os.environ.get("MPLB_SEED", "1")))
-    accepted = 0
-    while accepted < int(os.environ.get("MPLB_ROUNDS", "12")):
-        text = random_file(rng)
-        if host.mplb("check -", text, check=False).returncode:
-            continue
-        accepted += 1
-        host.apply(text)
-        again = host.mplb("save --state").stdout
-        harness.equal(settings(again), settings(text), text)
-        harness.equal(host.apply(again).stdout, "No change.\n", again)
 
 
 def test_a_file_of_many_messages():

@@ -33,6 +33,8 @@ service sctp-192.0.2.11-any sctp 192.0.2.11:any
 
 def director(host, rules):
     hosts.run("modprobe ip_vs")
+    # IPVS takes only servers that have a route.
+    host.ip("link set lo up", "route add default dev lo metric 9999")
     host.run("ipvsadm -R", rules)
     return host
 
@@ -84,7 +86,8 @@ def test_the_documented_cutover_breaks_nothing(mode):
     page = (harness.TOP / "docs/from-ipvs.md").read_text()
     steps = dict(re.findall(r"<!-- cutover: (\w+) -->\s*```sh\n(.*?)```", page, re.DOTALL))
     site = Site()
-    host, service, backends = site.balancer, Service(site.backends, mode=mode), {}
+    service = Service(site.backends, mode=mode, name="tcp-192.0.2.10-80")
+    host, backends = site.balancer, {}
     site.prepare(service)
     host.ip(f"address add {service.address}/32 dev eth0")
     match, method = f"-t {service.address}:80", {"direct": "-g", "nat": "-m"}[mode]
@@ -99,8 +102,8 @@ def test_the_documented_cutover_breaks_nothing(mode):
     step("apply")
     harness.equal(connect(), 0)
     old = list(backends)
-    assert site.predict(service, [c.source for c in old]) != \
-        [next(b for b in site.backends if b.name == backends[c]) for c in old]
+    owners = site.predict(service, [connection.source for connection in old])
+    assert [owner.name for owner in owners] != list(backends.values())
     step("switch")
     assert connect() >= 12
     for connection in old:
