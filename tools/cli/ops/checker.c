@@ -73,7 +73,7 @@ static bool note_result(struct record *record, const struct health_check *check,
 		news |= record->verdict != verdict;
 		record->verdict = verdict;
 	}
-	if (record->verdict == verdict)
+	if (record->verdict == verdict || record->verdict == VERDICT_NONE)
 		record->reason = format("%s", reason);
 	return news;
 }

@@ -20,7 +20,7 @@ struct record {
 	u32 passes;		/* in a row, up to "rise" */
 	u32 failures;		/* in a row, up to "fall" */
 	bool seen[OUTCOME_COUNT];
-	struct text reason;	/* of the last result that agreed with the verdict */
+	struct text reason;	/* of the last result that did not go against the verdict */
 };
 
 struct checker;

@@ -96,6 +96,16 @@ def test_state_outlives_reloads_and_restarts():
     harness.equal(states(host), ["up", "down", "up"], "only an operator brings that one up")
 
 
+def test_a_new_daemon_takes_a_failing_backend_down():
+    host = lone_balancer()
+    host.apply(web("min-up 0 down-after 1h", [ONE]))
+    first = Daemon(host)
+    first.wait_log("is failing")
+    first.kill()
+    host.apply(web("min-up 0 down-after 1ms", [ONE], check="tcp interval 1h timeout 20s"))
+    Daemon(host).wait_log(f"{ONE} is down: Connection refused")
+
+
 def test_min_up():
     host = lone_balancer()
     _, second = listen(host, ONE), listen(host, TWO)

@@ -35,7 +35,7 @@ static void watch_all(struct run *run, bool print)
 
 			if (print)
 				printf("%s %s %s\n", service->name, verdicts[record->verdict],
-				       record->reason.s);
+				       record->verdict ? record->reason.s : "");
 		}
 		health_free(&check);
 	}

@@ -1,0 +1,215 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Both ways of installing, each into a throwaway copy of the root file system."""
+
+import filecmp
+import json
+import lzma
+import os
+import shutil
+import struct
+from pathlib import Path
+
+import harness
+import lab
+from lab.daemon import routes, states
+from lab.hosts import Host, run
+from lab.site import KEY, Service, Site
+from lab.waiting import wait_for
+
+# The debug kernel has neither overlayfs nor module signatures.
+KERNELS = ["6.1", "6.12"]
+VERSION = (harness.TOP / "VERSION").read_text().strip()
+CLONED = ["Makefile", "Kbuild", "VERSION", "include", "kmod", "tools/cli", "docs/man", "dist",
+          "tools/testing/guest/common.sh"]
+
+
+def make(folder, *arguments):
+    run(["make", "-j2", "-C", folder, *arguments], env={**os.environ, "MAKEFLAGS": ""})
+
+
+def install_from_clone(folder, headers):
+    clone = folder / "clone"
+    # Its products stay, so that the next build is short.
+    for source in clone.rglob("*.[ch]"):
+        if not (harness.TOP / source.relative_to(clone)).exists() and ".mod." not in source.name:
+            source.unlink()
+    clone.mkdir(exist_ok=True)
+    run(["cp", "-a", "--parents", *CLONED, clone], cwd=harness.TOP)
+    shutil.rmtree(folder / "make", ignore_errors=True)
+    make(clone, "install", f"KDIR={headers}", f"DESTDIR={folder}/make")
+
+
+def build_with_dkms(folder, headers, release):
+    """What the package's script would do on a host with these headers. The guest is too slow."""
+    make(harness.TOP, "deb", f"DEB_DIR={folder}")
+    package, done = folder / f"mplb-dkms_{VERSION}_all.deb", folder / "dkms/built.deb"
+    if done.exists() and filecmp.cmp(package, done, shallow=False):
+        return
+    shutil.rmtree(done.parent, ignore_errors=True)
+    (done.parent / "tree").mkdir(parents=True)
+    run(["dpkg", "-x", package, done.parent])
+    # With a program to sign with, it would make a key in this machine's /var/lib/dkms.
+    run(["fakeroot", "/usr/sbin/dkms", "build", f"mplb/{VERSION}", "-k", release,
+         "--kernelsourcedir", headers, "--sourcetree", done.parent / "usr/src",
+         "--dkmstree", done.parent / "tree"], env={**os.environ, "sign_file": "/dev/null"})
+    shutil.copy(package, done)
+
+
+def prepare(folder):
+    script = harness.TOP / "tools/testing/guest/kernel.sh"
+    kernel = Path(run([script, os.environ["MPLB_KERNEL"]]).stdout.strip())
+    install_from_clone(folder, kernel / "build")
+    build_with_dkms(folder, kernel / "build", next((kernel / "lib/modules").iterdir()).name)
+
+
+def unload_ours():
+    """The modules that they need stay."""
+    run("modprobe mplb_nat")
+    run("rmmod mplb_nat mplb")
+    harness.defer(run, "modprobe mplb")
+    harness.defer(run, "rmmod mplb_nat mplb", "", False)
+
+
+def mount(*arguments):
+    run(["mount", *arguments])
+    harness.defer(run, ["umount", "--lazy", arguments[-1]])
+
+
+def throwaway_root():
+    folder = harness.scratch()
+    mount("-t", "tmpfs", "tmpfs", folder)
+    root, upper, work = (folder / name for name in ["root", "upper", "work"])
+    for path in root, upper, work:
+        path.mkdir()
+    mount("-t", "overlay", "-o", f"lowerdir=/host,upperdir={upper},workdir={work}", "none", root)
+    # Nothing of an mplb on the build machine, and none of its state.
+    for path in "usr/lib/modules", "var/lib", "etc/systemd/system", "run", "tmp":
+        (root / path).mkdir(exist_ok=True)
+        mount("-t", "tmpfs", "-o", "mode=755", "tmpfs", root / path)
+    for path in "proc", "sys", "dev":
+        mount("--bind", f"/{path}", root / path)
+    shutil.rmtree(root / "etc/mplb", ignore_errors=True)
+    return root
+
+
+def install_made(root):
+    run(["sh", "-c", 'tar -C "$0" -c . | tar -C "$1" -x --keep-directory-symlink',
+         lab.prepared(__file__) / "make", root])
+    return "/usr/local"
+
+
+def install_packages(root):
+    folder = lab.prepared(__file__)
+    for path in "dpkg/updates", "dpkg/info", "dkms":
+        (root / "var/lib" / path).mkdir(parents=True)
+    packages = [shutil.copy(path, root / "tmp") for path in folder.glob(f"mplb-*_{VERSION}_*.deb")]
+    run(["chroot", root, "dpkg", "--force-depends", "-i",
+         *(path.removeprefix(str(root)) for path in packages)])
+    assert (root / f"var/lib/dkms/mplb/{VERSION}/source").is_symlink()
+    assert (root / "etc/systemd/system/multi-user.target.wants/mplb.service").is_symlink()
+    release = os.uname().release
+    shutil.copytree(folder / f"dkms/tree/mplb/{VERSION}/{release}/x86_64/module",
+                    root / f"lib/modules/{release}/updates/dkms")
+    return "/usr"
+
+
+def installed(install):
+    unload_ours()
+    root = throwaway_root()
+    prefix = install(root)
+    run(["chroot", root, "depmod"])
+    (root / "etc/mplb/key").touch(0o600)
+    (root / "etc/mplb/key").write_text(KEY)
+    return root, prefix
+
+
+@harness.cases(install={"make": install_made, "deb": install_packages})
+def test_forwards(install):
+    site = Site(backends=1)
+    services = [Service(site.backends), Service(site.backends, "ipv6", "fullnat", name="nat")]
+    for service in services:
+        site.prepare(service)
+    root, prefix = installed(install)
+    for page in "man8/mplb.8", "man5/mplb.conf.5":
+        assert list(root.glob(f"{prefix[1:]}/share/man/{page}*"))
+    assert (root / f"{prefix[1:]}/share/bash-completion/completions/mplb").exists()
+    (root / "etc/mplb/mplb.conf").write_text(f"key-file /etc/mplb/key\n{services[0]}{services[1]}")
+    # The kernel would ask the guest's own modprobe for this one.
+    run(["chroot", root, "modprobe", "mplb_nat"])
+    site.balancer.run(["chroot", root, f"{prefix}/sbin/mplb", "apply"])
+    for service in services:
+        harness.equal(site.connect(service).ask().backend, "be1")
+
+
+class Booted:
+    """A real systemd with our units and no other, in a new network namespace."""
+
+    def __init__(self, root, name):
+        self.host = Host(name)
+        self.host.ip("link set lo up", "address add 198.18.0.0/15 dev lo")
+        units = root / "tmp" / name
+        units.mkdir()
+        for target in "sysinit", "basic", "network-online", "shutdown":
+            (units / f"{target}.target").write_text("[Unit]\nDefaultDependencies=no\n")
+        (units / "test.target").write_text("[Unit]\nWants=mplb.service mplb-daemon.service\n")
+        for unit in [*root.glob("usr/local/lib/systemd/system/mplb*"),
+                     root / "lib/systemd/system/modprobe@.service"]:
+            shutil.copy(unit, units)
+        script = (f"mount --rbind {root} {root} && cd {root} && mount --move . / && exec chroot . "
+                  "sh -c 'mount -t proc proc /proc; mount -t tmpfs tmpfs /run; "
+                  "exec /lib/systemd/systemd --unit=test.target --log-target=console'")
+        self.outer = self.host.start(
+            ["unshare", "--mount", "--pid", "--kill-child", "sh", "-c", script],
+            env={"PATH": os.environ["PATH"], "container": "test",
+                 "SYSTEMD_UNIT_PATH": f"/tmp/{name}", "SYSTEMD_GENERATOR_PATH": "/nonexistent"})
+        harness.defer(self.outer.kill)
+        wait_for(lambda: ":2618 " in self.host.proc_net("tcp"), "the daemon's port 9752", 120)
+
+    def systemctl(self, arguments):
+        return run(f"nsenter --mount=/proc/{self.outer.pid}/ns/mnt "
+                   f"--pid=/proc/{self.outer.pid}/ns/pid_for_children systemctl {arguments}"
+                   ).stdout.strip()
+
+
+def test_units():
+    def configure(*numbers):
+        (root / "etc/mplb/mplb.conf").write_text(
+            "key-file /etc/mplb/key\nservice web tcp 192.0.2.10:80\n" +
+            "".join(f"backend 198.18.0.{number}\n" for number in numbers) +
+            "service rights tcp 192.0.2.11:80\nbackend 198.18.0.1\n"
+            "health exec min-up 0 timeout 1m fall 1 sh -c "
+            "'test $(id -u) != 0 && grep -q \"^CapPrm:.0*$\" /proc/self/status'\n")
+
+    root, _ = installed(install_made)
+    configure(1, 2, 3)
+    (root / "etc/default/mplb").write_text("MPLB_DAEMON_OPTIONS=--listen 127.0.0.1:9752\n")
+    first = Booted(root, "first")
+    wait_for(lambda: routes(first.host) == ["192.0.2.10", "192.0.2.11"], "the routes")
+    harness.equal(states(first.host, "rights"), ["up"], "a check runs with no rights")
+    configure(1, 2, 3, 4)
+    first.systemctl("reload mplb")
+    first.host.mplb("backend drain web 198.18.0.2")
+    harness.equal(first.systemctl("is-active mplb-save.timer"), "active")
+    first.systemctl("start mplb-save")
+    assert "198.18.0.2 drain" in (root / "var/lib/mplb/state").read_text()
+    first.host.mplb("backend down web 198.18.0.4")
+    first.systemctl("stop mplb-daemon mplb")
+    assert KEY not in (root / "var/lib/mplb/state").read_text()
+    first.outer.kill()
+
+    configure(2, 4, 5)
+    harness.equal(states(Booted(root, "second").host), ["drained", "down", "up"])
+
+
+def test_doctor_finds_a_rejected_signature():
+    """A wrong signature gets the error that an unknown one gets under Secure Boot."""
+    signed = Path(run("modinfo -n dummy").stdout.strip()).read_bytes()
+    signed = signed if signed.startswith(b"\x7fELF") else lzma.decompress(signed)
+    trailer = len("~Module signature appended~\n") + 12
+    length, = struct.unpack(">I", signed[-trailer + 8:-trailer + 12])
+    ours, missigned = Path(run("modinfo -n mplb").stdout.strip()), harness.scratch() / "mplb.ko"
+    missigned.write_bytes(ours.read_bytes() + signed[-trailer - length:])
+    unload_ours()
+    mount("--bind", missigned, ours.resolve())
+    finding, = json.loads(run("mplb doctor --json", check=False).stdout)["findings"]
+    assert finding["id"] == "module-rejected" and "mokutil" in finding["cure"]
