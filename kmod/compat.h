@@ -3,12 +3,17 @@
 #ifndef MPLB_COMPAT_H
 #define MPLB_COMPAT_H
 
+#include <linux/compiler_types.h>
 #include <linux/version.h>
 
 #if __has_include(<net/gso.h>)
 #define MPLB_GSO_HEADER "net/gso.h"
 #else
 #define MPLB_GSO_HEADER "linux/skbuff.h"
+#endif
+
+#ifndef __uninitialized
+#define __uninitialized __attribute__((__uninitialized__))
 #endif
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)

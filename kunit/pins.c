@@ -140,6 +140,24 @@ static void the_longest_silent_half_open_one_gives_way(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, f->service->pins.count, 3);
 }
 
+static void a_purge_keeps_the_order_of_eviction(struct kunit *test)
+{
+	struct fixture *f = start(test, 100);
+	u32 client;
+
+	fixture_add(f, 2);
+	client = fixture_client(f, 1000, OLD, 2);
+	for (; f->service->pins.count < 50; client = fixture_client(f, client, OLD, 2)) {
+		open(f, client, 5);
+		fixture_wait(f, HZ, true);
+	}
+	open(f, fixture_client(f, 0, OLD, NEW), 5);
+	fixture_edit(f, NEW, (struct edit){ MPLB_ACTION_DEL });
+	KUNIT_EXPECT_EQ(test, f->service->pins.count, 50);
+	fixture_wait(f, 20 * HZ, true);
+	KUNIT_EXPECT_EQ(test, f->service->pins.count, 40);
+}
+
 static void the_namespaces_limit_evicts_across_services(struct kunit *test)
 {
 	struct fixture *f = start_at(test, 80, 10);
@@ -199,6 +217,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(a_half_closed_connection_keeps_its_own),
 	KUNIT_CASE(an_error_follows_one_but_makes_and_renews_none),
 	KUNIT_CASE(the_longest_silent_half_open_one_gives_way),
+	KUNIT_CASE(a_purge_keeps_the_order_of_eviction),
 	KUNIT_CASE(the_namespaces_limit_evicts_across_services),
 	KUNIT_CASE(a_refusal_restarts_the_round),
 	KUNIT_CASE(a_large_set_is_purged_and_expires),

@@ -11,8 +11,12 @@ static struct mplb_backend *backend_of(const struct nf_conn *ct, const struct mp
 {
 	struct mplb_flow flow;
 	struct mplb_service *service = mplb_entry_service(table, ct, &flow);
+	struct mplb_backend *backend;
 
-	return service ? mplb_entry_backend(service, ct, &flow) : NULL;
+	rcu_read_lock();
+	backend = service ? mplb_entry_backend(service, ct, &flow) : NULL;
+	rcu_read_unlock();
+	return backend;
 }
 
 static void walk(struct net *net, const struct mplb_table *table,

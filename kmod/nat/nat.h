@@ -26,9 +26,9 @@ static inline void mplb_address_of(union mplb_addr *address, const union nf_inet
 }
 
 /* The service that an entry's client asked for, in whatever mode, and the flow. */
-static inline struct mplb_service *mplb_entry_service(const struct mplb_table *table,
-						      const struct nf_conn *ct,
-						      struct mplb_flow *flow)
+static __always_inline struct mplb_service *mplb_entry_service(const struct mplb_table *table,
+							       const struct nf_conn *ct,
+							       struct mplb_flow *flow)
 {
 	const struct nf_conntrack_tuple *tuple = &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple;
 
@@ -42,9 +42,9 @@ static inline struct mplb_service *mplb_entry_service(const struct mplb_table *t
 }
 
 /* The backend that a translated entry leads to, or NULL. */
-static inline struct mplb_backend *mplb_entry_backend(struct mplb_service *service,
-						      const struct nf_conn *ct,
-						      const struct mplb_flow *flow)
+static __always_inline struct mplb_backend *mplb_entry_backend(struct mplb_service *service,
+							       const struct nf_conn *ct,
+							       const struct mplb_flow *flow)
 {
 	const struct nf_conntrack_tuple *reply = &ct->tuplehash[IP_CT_DIR_REPLY].tuple;
 	union mplb_addr address;
@@ -54,8 +54,8 @@ static inline struct mplb_backend *mplb_entry_backend(struct mplb_service *servi
 }
 
 /* Fills in the packet, and returns its service if that is in a NAT mode. */
-static inline struct mplb_service *mplb_tracked_service(struct mplb_packet *packet,
-							const struct nf_conn *ct)
+static __always_inline struct mplb_service *mplb_tracked_service(struct mplb_packet *packet,
+								 const struct nf_conn *ct)
 {
 	const struct mplb_table *table = rcu_dereference(packet->datapath->balancer.table);
 	struct mplb_service *service = mplb_entry_service(table, ct, &packet->query.flow);

@@ -52,8 +52,8 @@ unsigned int mplb_watch_hook(void *priv, struct sk_buff *skb, const struct nf_ho
 {
 	enum ip_conntrack_info direction;
 	struct nf_conn *ct = nf_ct_get(skb, &direction);
+	struct mplb_packet packet __uninitialized;
 	struct mplb_service *service;
-	struct mplb_packet packet;
 
 	mplb_packet_init(&packet, priv, skb, state);
 	if (unlikely(!ct || nf_ct_is_template(ct)))

@@ -61,34 +61,26 @@ static __always_inline int mplb_take_hop(const struct mplb_packet *packet)
 	return 0;
 }
 
-/* Consumes @skb, and returns whether it went out. Only the postrouting hooks see it. */
-static __always_inline bool mplb_transmit(const struct mplb_packet *packet, struct sk_buff *skb,
-					  const struct mplb_route *route)
+static __always_inline void mplb_set_route(struct sk_buff *skb, const struct mplb_route *route)
 {
-	int err;
-
 	nf_reset_ct(skb);
 	skb_set_nfct(skb, IP_CT_UNTRACKED);
 	skb_dst_drop(skb);
 	skb_dst_set_noref(skb, route->dst);
-	err = dst_output(packet->state->net, packet->state->sk, skb);
-	return !net_xmit_eval(err);
 }
 
-/* Counts a packet of @len bytes that has been consumed. */
-static inline unsigned int mplb_account(const struct mplb_packet *packet, unsigned int len,
-					bool sent)
+/* Counts a packet of @len bytes, by what its transmission returned. */
+static __always_inline unsigned int mplb_account(const struct mplb_packet *packet,
+						 unsigned int len, int result)
 {
 	struct mplb_backend *backend = packet->backend;
 
-	if (likely(sent))
+	if (likely(!net_xmit_eval(result)))
 		mplb_traffic_add(&backend->traffic, backend->service, len,
 				 packet->query.step == MPLB_STEP_OPEN);
 	else
 		mplb_drop(packet, MPLB_DROP_TRANSMIT);
 	return NF_STOLEN;
 }
-
-unsigned int mplb_direct_send(struct mplb_packet *packet, const struct mplb_route *route);
 
 #endif /* MPLB_FORWARD_H */

@@ -3,6 +3,7 @@
 #include <net/ipv6_frag.h>
 #include <net/netfilter/ipv6/nf_defrag_ipv6.h>
 
+#include "direct.h"
 #include "forward.h"
 #include "hook.h"
 #include "parse.h"
@@ -16,18 +17,17 @@
 #define HOOK_PRIORITY (-250)
 
 /* Input routing would refuse these, but the packet will not get there. */
-static bool is_martian(const struct mplb_flow *flow)
+static __always_inline bool is_martian(const struct mplb_flow *flow)
 {
 	const struct in6_addr *ipv6 = &flow->source.in6;
 	__be32 ipv4 = flow->source.words[3];
 
-	if (mplb_addr_equal(&flow->source, &flow->destination))
-		return true;
 	if (!flow->ipv6)
 		return ipv4_is_multicast(ipv4) || ipv4_is_lbcast(ipv4) || ipv4_is_zeronet(ipv4) ||
-		       ipv4_is_loopback(ipv4);
+		       ipv4_is_loopback(ipv4) || ipv4 == flow->destination.words[3];
 	return ipv6_addr_is_multicast(ipv6) || ipv6_addr_any(ipv6) || ipv6_addr_loopback(ipv6) ||
-	       ipv6_addr_v4mapped(ipv6) || (ipv6->s6_addr16[0] & htons(0xffc0)) == htons(0xfe80);
+	       ipv6_addr_v4mapped(ipv6) || (ipv6->s6_addr16[0] & htons(0xffc0)) == htons(0xfe80) ||
+	       mplb_addr_equal(&flow->source, &flow->destination);
 }
 
 unsigned int mplb_when_empty(const struct mplb_packet *packet, const struct mplb_settings *settings)
@@ -50,28 +50,19 @@ static noinline unsigned int check_merged(const struct mplb_packet *packet)
 	return NF_ACCEPT;
 }
 
-static unsigned int forward(struct mplb_packet *packet)
+static __always_inline unsigned int forward(struct mplb_packet *packet)
 {
 	const struct mplb_route *route = mplb_route_get(packet);
 
 	if (unlikely(!route))
 		return NF_DROP;
-	if (unlikely(route->reach == MPLB_REACH_LOCAL)) {
-		mplb_account(packet, packet->skb->len, true);
+	if (unlikely(route->reach != MPLB_REACH_OK)) {
+		if (route->reach == MPLB_REACH_GATEWAY)
+			return mplb_drop(packet, MPLB_DROP_NOT_ON_LINK);
+		mplb_account(packet, packet->skb->len, NET_XMIT_SUCCESS);
 		return NF_ACCEPT;
 	}
-	if (unlikely(route->reach == MPLB_REACH_GATEWAY))
-		return mplb_drop(packet, MPLB_DROP_NOT_ON_LINK);
-
-	if (route->way.mode == MPLB_MODE_DIRECT && !mplb_packet_is_local(packet)) {
-		enum mplb_peer_verdict verdict = mplb_peer_check(packet, route);
-
-		if (unlikely(verdict != MPLB_PEER_FORWARD))
-			return verdict == MPLB_PEER_KEEP ? NF_ACCEPT : NF_STOLEN;
-	}
-	if (unlikely(mplb_ttl_is_spent(packet)))
-		return mplb_icmp_time_exceeded(packet);
-	if (unlikely(skb_is_nonlinear(packet->skb)) && check_merged(packet) != NF_ACCEPT)
+	if (skb_is_nonlinear(packet->skb) && check_merged(packet) != NF_ACCEPT)
 		return NF_DROP;
 
 	if (route->way.mode == MPLB_MODE_DIRECT)
@@ -80,7 +71,8 @@ static unsigned int forward(struct mplb_packet *packet)
 	return mplb_mode_is_tunnel(route->way.mode) ? mplb_tunnel_send(packet, route) : NF_ACCEPT;
 }
 
-static unsigned int balance(struct mplb_packet *packet, struct mplb_service *service)
+static __always_inline unsigned int balance(struct mplb_packet *packet,
+					    struct mplb_service *service)
 {
 	const struct mplb_settings *settings = rcu_dereference(service->settings);
 	const struct mplb_flow *flow = &packet->query.flow;
@@ -94,7 +86,7 @@ static unsigned int balance(struct mplb_packet *packet, struct mplb_service *ser
 	} else if (unlikely(packet->state->in->type != ARPHRD_ETHER) &&
 		   mplb_peer_tunnelled(packet)) {
 		return NF_ACCEPT;
-	} else if (unlikely(is_martian(flow))) {
+	} else if (unlikely(is_martian(flow)) && packet->query.step != MPLB_STEP_ERROR) {
 		return mplb_drop(packet, MPLB_DROP_MARTIAN);
 	}
 
@@ -175,8 +167,8 @@ static unsigned int hook(void *priv, struct sk_buff *skb, const struct nf_hook_s
 {
 	struct mplb_datapath *datapath = priv;
 	const struct mplb_table *table = rcu_dereference(datapath->balancer.table);
+	struct mplb_packet packet __uninitialized;
 	struct mplb_service *service;
-	struct mplb_packet packet;
 	enum mplb_parsed parsed;
 
 	if (unlikely(!table || !mplb_is_for_us(skb, state)))

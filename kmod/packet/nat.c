@@ -14,15 +14,15 @@ struct mplb_service *mplb_nat_service(const struct mplb_table *table, const stru
 }
 EXPORT_SYMBOL_GPL(mplb_nat_service);
 
-/* The backend that @flow's destination was translated to, if it is one. */
+/* The backend that @flow's destination was translated to, if it is one. Under RCU. */
 struct mplb_backend *mplb_nat_backend(struct mplb_service *service, const struct mplb_flow *flow,
 				      const union mplb_addr *address, __be16 port)
 {
 	struct mplb_backend *backend = NULL;
 
 	if (port == flow->destination_port)
-		backend = mplb_backend_find(service, address, 0);
-	return backend ?: mplb_backend_find(service, address, ntohs(port));
+		backend = mplb_backend_find_rcu(service, address, 0);
+	return backend ?: mplb_backend_find_rcu(service, address, port);
 }
 EXPORT_SYMBOL_GPL(mplb_nat_backend);
 
@@ -46,7 +46,7 @@ EXPORT_SYMBOL_GPL(mplb_nat_choose);
 void mplb_nat_count(const struct mplb_packet *packet)
 {
 	mplb_traffic_touch(&packet->backend->traffic, packet->backend->service);
-	mplb_account(packet, packet->skb->len, true);
+	mplb_account(packet, packet->skb->len, NET_XMIT_SUCCESS);
 }
 EXPORT_SYMBOL_GPL(mplb_nat_count);
 

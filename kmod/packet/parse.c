@@ -22,7 +22,7 @@ enum network {
 static __always_inline enum network read_ipv4(const struct sk_buff *skb, u32 *offset,
 					      struct mplb_flow *flow)
 {
-	struct iphdr buffer;
+	struct iphdr buffer __uninitialized;
 	const struct iphdr *ip = skb_header_pointer(skb, *offset, sizeof(buffer), &buffer);
 
 	if (unlikely(!ip))
@@ -79,7 +79,7 @@ static noinline enum network skip_extensions(const struct sk_buff *skb, u32 *off
 static __always_inline enum network read_ipv6(const struct sk_buff *skb, u32 *offset,
 					      struct mplb_flow *flow)
 {
-	struct ipv6hdr buffer;
+	struct ipv6hdr buffer __uninitialized;
 	const struct ipv6hdr *ip = skb_header_pointer(skb, *offset, sizeof(buffer), &buffer);
 
 	if (unlikely(!ip))
@@ -108,6 +108,12 @@ static bool has_ports(const struct mplb_flow *flow)
 	       flow->protocol == IPPROTO_SCTP;
 }
 
+/* In one store, since the hash reads them in one load. */
+static __always_inline void set_ports(struct mplb_flow *flow, const void *header)
+{
+	memcpy((void *)flow + offsetof(struct mplb_flow, source_port), header, 2 * sizeof(__be16));
+}
+
 static bool read_ports(const struct sk_buff *skb, u32 offset, struct mplb_flow *flow)
 {
 	__be16 buffer[2];
@@ -115,8 +121,7 @@ static bool read_ports(const struct sk_buff *skb, u32 offset, struct mplb_flow *
 
 	if (!ports)
 		return false;
-	flow->source_port = ports[0];
-	flow->destination_port = ports[1];
+	set_ports(flow, ports);
 	return true;
 }
 
@@ -126,18 +131,18 @@ static noinline enum mplb_parsed truncated(struct mplb_packet *packet)
 		MPLB_PARSED_MALFORMED : MPLB_PARSED_UNREADABLE;
 }
 
-static __always_inline enum mplb_parsed parse_tcp(struct mplb_packet *packet, u32 offset)
+static __always_inline enum mplb_parsed parse_tcp(struct mplb_packet *packet,
+						  const struct sk_buff *skb, u32 offset)
 {
 	struct mplb_query *query = &packet->query;
 	const struct tcphdr *tcp;
-	struct tcphdr buffer;
+	struct tcphdr buffer __uninitialized;
 
-	tcp = skb_header_pointer(packet->skb, offset, sizeof(buffer), &buffer);
+	tcp = skb_header_pointer(skb, offset, sizeof(buffer), &buffer);
 	if (unlikely(!tcp))
 		return truncated(packet);
-	query->flow.source_port = tcp->source;
-	query->flow.destination_port = tcp->dest;
-	if (unlikely(tcp->doff < sizeof(*tcp) / 4 || offset + tcp->doff * 4 > packet->skb->len))
+	set_ports(&query->flow, tcp);
+	if (unlikely(tcp->doff < sizeof(*tcp) / 4 || offset + tcp->doff * 4 > skb->len))
 		return MPLB_PARSED_MALFORMED;
 	if (tcp->fin || tcp->rst) {
 		query->step = MPLB_STEP_CLOSE;
@@ -152,13 +157,12 @@ static enum mplb_parsed parse_udp(struct mplb_packet *packet)
 {
 	const struct sk_buff *skb = packet->skb;
 	const struct udphdr *udp;
-	struct udphdr buffer;
+	struct udphdr buffer __uninitialized;
 
 	udp = skb_header_pointer(skb, packet->transport, sizeof(buffer), &buffer);
 	if (unlikely(!udp))
 		return truncated(packet);
-	packet->query.flow.source_port = udp->source;
-	packet->query.flow.destination_port = udp->dest;
+	set_ports(&packet->query.flow, udp);
 	/* The length field of merged datagrams describes none of them. */
 	if (unlikely(ntohs(udp->len) < sizeof(*udp) ||
 		     packet->transport + ntohs(udp->len) > skb->len) && !skb_is_gso(skb))
@@ -259,16 +263,17 @@ static noinline enum mplb_parsed parse_unusual(struct mplb_packet *packet, enum 
 static __always_inline enum mplb_parsed parse(struct mplb_packet *packet, bool ipv6)
 {
 	struct mplb_query *query = &packet->query;
+	const struct sk_buff *skb = packet->skb;
 	enum network network;
 	u32 offset = 0;
 
-	network = read_network(packet->skb, &offset, &query->flow, ipv6);
+	network = read_network(skb, &offset, &query->flow, ipv6);
 	packet->transport = offset;
 	query->step = MPLB_STEP_MIDDLE;
 	query->opening_number = 0;
 	if (likely(network == NETWORK_WHOLE)) {
 		if (likely(query->flow.protocol == IPPROTO_TCP))
-			return parse_tcp(packet, offset);
+			return parse_tcp(packet, skb, offset);
 		if (query->flow.protocol == IPPROTO_UDP)
 			return parse_udp(packet);
 	}

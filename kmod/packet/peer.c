@@ -8,13 +8,10 @@
  * The second needs that neighbour's link-layer address. While it is being
  * resolved, the packet waits here and not in the neighbour's own queue.
  */
-#include <linux/etherdevice.h>
 #include <linux/if_arp.h>
-#include <net/arp.h>
-#include <net/ndisc.h>
+#include <net/neighbour.h>
 
 #include "peer.h"
-#include "route.h"
 
 /* After this a neighbour is presumed absent, and no sender of the packet. */
 #define RESOLVE_TIME (HZ / 10)
@@ -85,35 +82,10 @@ static bool is_being_resolved(const struct mplb_packet *packet, const struct mpl
 	return pending;
 }
 
-static noinline enum mplb_peer_verdict await_neighbour(const struct mplb_packet *packet,
-						       const struct mplb_route *route)
+/* Returns whether it has taken the packet, which will then come again. */
+bool mplb_peer_await_neighbour(const struct mplb_packet *packet, const struct mplb_route *route)
 {
-	if (mplb_destination_is_local(packet) && is_being_resolved(packet, route) && hold(packet))
-		return MPLB_PEER_HELD;
-	return MPLB_PEER_FORWARD;
-}
-
-/* For a received packet that is about to go out in direct mode. */
-enum mplb_peer_verdict mplb_peer_check(const struct mplb_packet *packet,
-				       const struct mplb_route *route)
-{
-	const union mplb_addr *address = &packet->backend->member.address;
-	struct net_device *dev = READ_ONCE(route->dst->dev);
-	const struct sk_buff *skb = packet->skb;
-	const struct neighbour *neighbour;
-
-	if (packet->state->in->type != ARPHRD_ETHER || dev->type != ARPHRD_ETHER ||
-	    !skb_mac_header_was_set(skb) || skb_mac_header_len(skb) < ETH_HLEN)
-		return MPLB_PEER_FORWARD;
-
-	neighbour = route->ipv6 ? __ipv6_neigh_lookup_noref(dev, address) :
-				  __ipv4_neigh_lookup_noref(dev, (__force u32)address->words[3]);
-	if (unlikely(!neighbour || !(READ_ONCE(neighbour->nud_state) & NUD_VALID)))
-		return await_neighbour(packet, route);
-	if (unlikely(ether_addr_equal(neighbour->ha, eth_hdr(skb)->h_source)) &&
-	    mplb_destination_is_local(packet))
-		return MPLB_PEER_KEEP;
-	return MPLB_PEER_FORWARD;
+	return mplb_destination_is_local(packet) && is_being_resolved(packet, route) && hold(packet);
 }
 
 void mplb_peer_init(struct mplb_datapath *datapath)

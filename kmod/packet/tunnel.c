@@ -152,7 +152,8 @@ static void send_one(struct sk_buff *skb, const struct wrapping *wrapping)
 	unsigned int len = skb->len;
 
 	if (likely(!wrap(skb, wrapping))) {
-		mplb_account(packet, len, mplb_transmit(packet, skb, wrapping->route));
+		mplb_set_route(skb, wrapping->route);
+		mplb_account(packet, len, dst_output(packet->state->net, packet->state->sk, skb));
 		return;
 	}
 	mplb_drop(packet, MPLB_DROP_NO_MEMORY);
@@ -193,6 +194,8 @@ unsigned int mplb_tunnel_send(struct mplb_packet *packet, const struct mplb_rout
 	struct sk_buff *skb = packet->skb;
 	bool fits = mplb_fits(packet, mtu);
 
+	if (unlikely(mplb_ttl_is_spent(packet)))
+		return mplb_icmp_time_exceeded(packet);
 	wrapping.may_fragment = !mplb_forbids_fragments(packet) || (!fits && skb->ignore_df);
 	if (unlikely(!fits)) {
 		/* An IPv6 sender cannot be asked for less. */

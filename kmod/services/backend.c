@@ -51,13 +51,25 @@ int mplb_backend_index_init(struct rhashtable *index)
 	return rhashtable_init(index, &index_params);
 }
 
-/* @port is the identity's. Hold the balancer's lock, or the RCU read lock. */
+/* @port is the identity's. Each packet of a NAT service comes here. */
+__flatten struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *service,
+						     const union mplb_addr *address, __be16 port)
+{
+	struct index_key key = { service, address, port };
+
+	return rhashtable_lookup(&service->balancer->backends, &key, index_params);
+}
+
+/* The balancer's lock keeps what this finds. */
 struct mplb_backend *mplb_backend_find(struct mplb_service *service,
 				       const union mplb_addr *address, u16 port)
 {
-	struct index_key key = { service, address, htons(port) };
+	struct mplb_backend *backend;
 
-	return rhashtable_lookup_fast(&service->balancer->backends, &key, index_params);
+	rcu_read_lock();
+	backend = mplb_backend_find_rcu(service, address, htons(port));
+	rcu_read_unlock();
+	return backend;
 }
 
 static int add_to_index(struct mplb_backend *backend)

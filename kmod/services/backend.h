@@ -89,6 +89,8 @@ struct mplb_backend {
 };
 
 int mplb_backend_index_init(struct rhashtable *index);
+struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *service,
+					   const union mplb_addr *address, __be16 port);
 struct mplb_backend *mplb_backend_find(struct mplb_service *service,
 				       const union mplb_addr *address, u16 port);
 struct mplb_backend *mplb_backend_create(struct mplb_service *service,

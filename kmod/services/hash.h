@@ -6,13 +6,14 @@
 #ifndef MPLB_HASH_H
 #define MPLB_HASH_H
 
+#include <linux/bitops.h>
 #include <linux/hash.h>
 #include <mplb/address.h>
 
+/* A product's low bits depend on few of the word's, so each step swaps the halves. */
 static inline u64 mplb_hash_stir(u64 hash, u64 word)
 {
-	hash = (hash ^ word) * GOLDEN_RATIO_64;
-	return hash ^ hash >> 32;
+	return rol64((hash ^ word) * GOLDEN_RATIO_64, 32);
 }
 
 static inline u32 mplb_hash_address(const union mplb_addr *address, u64 extra, u64 seed)
@@ -20,8 +21,7 @@ static inline u32 mplb_hash_address(const union mplb_addr *address, u64 extra, u
 	u64 hash = mplb_hash_stir(seed, address->halves[0]);
 
 	hash = mplb_hash_stir(hash, address->halves[1]);
-	hash = mplb_hash_stir(hash, extra);
-	return hash * GOLDEN_RATIO_64 >> 32;
+	return mplb_hash_stir(hash, extra);
 }
 
 #endif /* MPLB_HASH_H */

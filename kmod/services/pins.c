@@ -59,6 +59,7 @@ void mplb_pin_table_uninit(struct mplb_pin_table *table)
 void mplb_pin_set_init(struct mplb_pin_set *set)
 {
 	INIT_LIST_HEAD(&set->half_open);
+	set->cursor = &set->half_open;
 	INIT_LIST_HEAD(&set->established);
 	INIT_LIST_HEAD(&set->evictable);
 }
@@ -81,6 +82,8 @@ static void delist(struct pin *pin)
 {
 	struct mplb_pin_set *set = &pin->key.service->pins;
 
+	if (set->cursor == &pin->link)
+		set->cursor = pin->link.next;
 	list_del(&pin->link);
 	if (list_empty(&set->half_open))
 		list_del_init(&set->evictable);
@@ -254,16 +257,28 @@ void mplb_pins_void(struct mplb_backend *backend)
 	spin_unlock_bh(&table->lock);
 }
 
-/* Living pins go to the back, so that a walk needs no cursor while the lock is dropped. */
-static void sweep_batch(struct list_head *list, u32 visits)
+/* Living pins go to the back, so that the next batch goes on from here. */
+static void sweep_established(struct mplb_pin_set *set, u32 visits)
 {
-	while (visits-- && !list_empty(list)) {
-		struct pin *pin = list_first_entry(list, struct pin, link);
+	while (visits-- && !list_empty(&set->established)) {
+		struct pin *pin = list_first_entry(&set->established, struct pin, link);
 
 		if (is_dead(pin))
 			remove(pin);
 		else
-			list_move_tail(&pin->link, list);
+			list_move_tail(&pin->link, &set->established);
+	}
+}
+
+/* These must keep their order. The cursor passes the list's head, and starts again. */
+static void sweep_half_open(struct mplb_pin_set *set, u32 visits)
+{
+	while (visits--) {
+		struct list_head *link = set->cursor;
+
+		set->cursor = link->next;
+		if (link != &set->half_open && is_dead(list_entry(link, struct pin, link)))
+			remove(list_entry(link, struct pin, link));
 	}
 }
 
@@ -283,8 +298,8 @@ void mplb_pins_purge(struct mplb_service *service)
 
 	spin_lock_bh(&table->lock);
 	while (set->voided) {
-		sweep_batch(&set->half_open, BATCH / 2);
-		sweep_batch(&set->established, BATCH / 2);
+		sweep_half_open(set, BATCH / 2);
+		sweep_established(set, BATCH / 2);
 		let_packets_in(table);
 	}
 	spin_unlock_bh(&table->lock);
@@ -317,7 +332,7 @@ void mplb_pins_expire(struct mplb_service *service)
 	for (left = DIV_ROUND_UP(set->count, BATCH); left && expire_half_open(set); left--)
 		let_packets_in(table);
 	for (left = visits; left; left -= min_t(u32, left, BATCH)) {
-		sweep_batch(&set->established, min_t(u32, left, BATCH));
+		sweep_established(set, min_t(u32, left, BATCH));
 		let_packets_in(table);
 	}
 	spin_unlock_bh(&table->lock);

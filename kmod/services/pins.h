@@ -22,6 +22,7 @@ struct mplb_pin_table {
 /* The pins of a service. */
 struct mplb_pin_set {
 	struct list_head half_open;	/* longest silent first */
+	struct list_head *cursor;	/* where a purge is in that list */
 	struct list_head established;
 	struct list_head evictable;
 	u32 count;

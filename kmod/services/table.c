@@ -70,17 +70,37 @@ static __always_inline struct mplb_table_slot *probe(const struct mplb_table *ta
 	}
 }
 
-static noinline struct mplb_service *find_in_ranges(const struct mplb_table *table,
-						    union mplb_addr prefix, u32 tag, u16 port)
+static __always_inline struct mplb_table_slot *probe_level(const struct mplb_table *table,
+							   const struct mplb_table_level *level,
+							   const struct mplb_flow *flow, u64 tag)
 {
-	const struct mplb_table_slot *slot = probe(table, &prefix, KIND_RANGES | tag);
+	union mplb_addr prefix = mplb_addr_and(&flow->destination, &level->mask);
+
+	return probe(table, &prefix, tag | level->tag);
+}
+
+static __always_inline struct mplb_service *find_port(const struct mplb_table *table,
+						      const struct mplb_table_level *level,
+						      const struct mplb_flow *flow)
+{
+	u32 tag = flow->protocol << 16 | ntohs(flow->destination_port);
+
+	return probe_level(table, level, flow, KIND_PORT | tag)->service;
+}
+
+static struct mplb_service *find_range(const struct mplb_table *table,
+				       const struct mplb_table_level *level,
+				       const struct mplb_flow *flow)
+{
+	const struct mplb_table_slot *slot =
+		probe_level(table, level, flow, KIND_RANGES | flow->protocol << 16);
 	const struct mplb_table_span *spans = &table->spans[slot->first_span];
 	u32 low = 0, high = slot->span_count;
 
 	while (low < high) {
 		u32 middle = (low + high) / 2;
 
-		if (spans[middle].port <= port)
+		if (spans[middle].port <= ntohs(flow->destination_port))
 			low = middle + 1;
 		else
 			high = middle;
@@ -88,24 +108,30 @@ static noinline struct mplb_service *find_in_ranges(const struct mplb_table *tab
 	return low ? spans[low - 1].service : NULL;
 }
 
+/* Goes on from @level, where no single port matched. */
+static noinline struct mplb_service *find_further(const struct mplb_table *table,
+						  const struct mplb_flow *flow,
+						  const struct mplb_table_level *level)
+{
+	struct mplb_service *service = NULL;
+
+	while (!service) {
+		if (level->has_ranges)
+			service = find_range(table, level, flow);
+		if (service || ++level == table->levels[flow->ipv6 + 1])
+			break;
+		service = find_port(table, level, flow);
+	}
+	return service;
+}
+
 struct mplb_service *mplb_table_find(const struct mplb_table *table, const struct mplb_flow *flow)
 {
-	const struct mplb_table_level *level = table->levels[flow->ipv6];
-	u16 port = ntohs(flow->destination_port);
+	struct mplb_table_level * const *levels = &table->levels[flow->ipv6];
 
-	for (; level < table->levels[flow->ipv6 + 1]; level++) {
-		union mplb_addr prefix = mplb_addr_and(&flow->destination, &level->mask);
-		u32 tag = level->tag | flow->protocol << 16;
-		struct mplb_service *service = NULL;
-
-		if (level->has_ports)
-			service = probe(table, &prefix, KIND_PORT | tag | port)->service;
-		if (!service && level->has_ranges)
-			service = find_in_ranges(table, prefix, tag, port);
-		if (service)
-			return service;
-	}
-	return NULL;
+	if (levels[0] == levels[1])
+		return NULL;
+	return find_port(table, levels[0], flow) ?: find_further(table, flow, levels[0]);
 }
 
 /* Whether the flow matches a service on some port. Protocol 0 stands for any. */
@@ -114,12 +140,9 @@ bool mplb_table_has_address(const struct mplb_table *table, const struct mplb_fl
 	const struct mplb_table_level *level = table->levels[flow->ipv6];
 	u32 wanted = flow->protocol ? protocol_bit(flow->protocol) : U32_MAX;
 
-	for (; level < table->levels[flow->ipv6 + 1]; level++) {
-		union mplb_addr prefix = mplb_addr_and(&flow->destination, &level->mask);
-
-		if (probe(table, &prefix, KIND_ADDRESS | level->tag)->protocols & wanted)
+	for (; level < table->levels[flow->ipv6 + 1]; level++)
+		if (probe_level(table, level, flow, KIND_ADDRESS)->protocols & wanted)
 			return true;
-	}
 	return false;
 }
 
@@ -207,7 +230,7 @@ static void close_ranges_before(struct mplb_table *table, struct nest *nest, u32
 }
 
 static int open_range(struct mplb_table *table, struct nest *nest,
-		     const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
+		      const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
 {
 	const struct mplb_match *match = &entry->service->match;
 	u64 tag = KIND_RANGES | level_tag(match) | match->protocol << 16;
@@ -255,7 +278,6 @@ static int add_match(struct mplb_table *table, struct nest *nest,
 		level->has_ranges = true;
 		return open_range(table, nest, entry, clash);
 	}
-	level->has_ports = true;
 	claim(table, &match->address, tag)->service = entry->service;
 	return 0;
 }

@@ -15,7 +15,6 @@ struct mplb_table_entry {
 struct mplb_table_level {
 	union mplb_addr mask;
 	u32 tag;
-	bool has_ports;
 	bool has_ranges;
 };
 

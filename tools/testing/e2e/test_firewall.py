@@ -35,6 +35,7 @@ def test_chains_that_see_the_packets(family):
         capture.take(1)
         rules = site.balancer.run("nft list ruleset").stdout
         harness.equal(set(re.findall(r'packets [1-9].* comment "(\w+)"', rules)),
+                      {"raw"} if mode == "direct" else
                       {"raw", "postrouting", "untracked"} if mode in STATELESS_MODES else
                       {"raw", "mangle", "forward", "postrouting"}, mode)
 
@@ -42,12 +43,12 @@ def test_chains_that_see_the_packets(family):
 @harness.cases(family=FAMILIES)
 def test_rules_can_drop_on_the_way_in_and_out(family):
     site = Site(backends=1)
-    service = Service(site.backends, family)
+    service = Service(site.backends, family, "ipip")
     site.apply(service)
     early, late, good = site.flows(service, 3)
     site.balancer.nft(chain("raw", f"tcp sport {early.source_port} drop") +
-                      chain("postrouting", f"tcp sport {late.source_port} drop"))
+                      chain("postrouting", "ip dscp cs1 drop; ip6 dscp cs1 drop"))
     capture = site.capture(service)
-    site.wire().send(early.tcp(), late.tcp(), good.tcp())
-    harness.equal(capture.one()[1].flow, good)
+    site.wire().send(early.tcp(), late.tcp(tos=0x20), good.tcp())
+    harness.equal(capture.one()[1].inner.flow, good)
     site.balancer.expect_drops(transmit=1)
