@@ -83,12 +83,12 @@ static __always_inline u64 append_bit(u64 bits, const unsigned long *bitmap, uns
 static __always_inline void prefetch_directory(const struct mplb_layer *layer, u64 hash,
 					       unsigned int count)
 {
-	for (; count--; hash *= multipliers[1]) {
-		u32 probe = hash >> 32;
+	do {
+		u32 probe = hash * multipliers[--count] >> 32;
 
 		prefetch(&layer->filter[(probe >> layer->cell_shift) / BITS_PER_LONG]);
 		prefetch(&layer->buckets[(probe >> layer->index_shift) / MPLB_INDEX_LEN]);
-	}
+	} while (count);
 }
 
 static __always_inline u64 sift(const struct mplb_layer *layer, u64 hash, unsigned int count)
@@ -106,8 +106,9 @@ static __always_inline u64 sift(const struct mplb_layer *layer, u64 hash, unsign
 			hits = append_bit(hits, filter, hash * multipliers[probe] >> shift);
 		return hits;
 	}
-	while (count--)
-		hits = append_bit(hits, filter, hash * multipliers[count] >> shift);
+	do {
+		hits = append_bit(hits, filter, hash * multipliers[--count] >> shift);
+	} while (count);
 	return hits;
 }
 

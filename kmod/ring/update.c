@@ -219,7 +219,7 @@ struct mplb_ring_update *mplb_ring_prepare(struct mplb_ring *ring,
 		synchronize_rcu();
 	}
 
-	plan.before = mplb_pool_alloc(array_size(count ?: 1, sizeof(*plan.before)));
+	plan.before = mplb_pool_alloc(array_size(count, sizeof(*plan.before)));
 	if (!plan.before)
 		return NULL;
 	update = prepare_plan(ring, &plan);

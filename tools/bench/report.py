@@ -5,21 +5,25 @@ import argparse
 import platform
 import re
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import packet_sections
 import paper_sections
 import ring_sections
 from raw import Program
-from table import Table
+from table import Table, Tables
 
-BENCHMARKS = {"ring": ring_sections.SECTIONS, "paper": paper_sections.SECTIONS,
-              "packets": packet_sections.SECTIONS}
+BENCHMARKS: dict[str, Sequence[Callable[[Program], Tables]]] = {
+    "ring": ring_sections.SECTIONS,
+    "paper": paper_sections.SECTIONS,
+    "packets": packet_sections.SECTIONS,
+}
 
 
 def machine() -> str:
     models = re.findall(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M)
-    return models[0] if models else platform.machine()
+    return str(models[0]) if models else platform.machine()
 
 
 def replace_in_docs(page: Path, title: str, text: str) -> None:

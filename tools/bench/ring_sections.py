@@ -34,7 +34,8 @@ def weights(program: Program) -> Tables:
     table = Table(["live backends", "plain, ns", "weights 1 to 10", "9 in 10 at weight 0",
                    "one of weight 255", "one of weight 65,535"])
     for nodes in (10, 100, 1000, 10000):
-        cases = [{}, {"weights": 10}, {"idle": 9 * nodes}, {"giant": 255}, {"giant": 65535}]
+        cases = [{"weights": 1}, {"weights": 10}, {"idle": 9 * nodes}, {"giant": 255},
+                 {"giant": 65535}]
         plain, *others = (result["ns"] for result in program.measure(
             "lookups", *(entry("mplb", nodes=nodes, **case) for case in cases)))
         limits = (MOST_SLOWDOWN, MOST_SLOWDOWN, math.inf, math.inf)

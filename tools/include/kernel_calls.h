@@ -25,7 +25,7 @@ typedef int64_t s64;
 
 #define U8_MAX			UINT8_MAX
 #define U32_MAX			UINT32_MAX
-#define L1_CACHE_BYTES		64
+#define L1_CACHE_BYTES		64L
 #define BITS_PER_LONG		(__SIZEOF_LONG__ * 8)
 #define BIT(bit)		(1UL << (bit))
 #define BIT_ULL(bit)		(1ULL << (bit))
@@ -70,7 +70,7 @@ struct rcu_head {
 #define rcu_assign_pointer(p, value)		((p) = (value))
 #define RCU_INIT_POINTER(p, value)		((p) = (value))
 
-#define mplb_pool_alloc(size)			malloc(size)
+#define mplb_pool_alloc(size)			malloc((size) ?: 1)
 #define kvfree(memory)				free(memory)
 #define memzero_explicit(memory, size)		explicit_bzero(memory, size)
 #define sort(base, count, size, compare, swap)	qsort(base, count, size, compare)
