@@ -113,7 +113,8 @@ def _explain(error: BaseException) -> None:
 
 
 def _time_out(number: int, frame: Optional[FrameType]) -> None:
-    raise AssertionError(f"still running after {TIME_LIMIT} s")
+    # Not an error that a test might be expecting.
+    sys.exit(f"still running after {TIME_LIMIT} s")
 
 
 def run(tests: list[Test]) -> bool:

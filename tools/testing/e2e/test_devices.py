@@ -46,8 +46,9 @@ def test_services_work(kind):
     site.deploy(*services, *datagrams)
     for service in services + datagrams:
         harness.equal(site.connect(service).upload(30000).backend, service.backends[0].name)
-    for shown in site.balancer.mplb_json("show")["services"]:
-        harness.equal(shown["backends"][0]["connections"] if shown["protocol"] == "tcp" else 1, 1)
+    # A bridge shows a packet to the hook twice, yet it must count once.
+    harness.equal({shown["backends"][0]["connections"] for shown in
+                   site.balancer.mplb_json("show")["services"] if shown["protocol"] == "tcp"}, {1})
 
 
 @harness.cases(kind=["bridge", "br_netfilter"])

@@ -9,7 +9,6 @@ from lab.hosts import FAMILIES, PROTOCOLS
 from lab.packets import ACK, SYN, Capture, Flow, Packet
 from lab.site import PREFIX_LENGTH, SERVICE_NETS, Service, Site, addresses
 from lab.traffic import Connection, serve
-from lab.waiting import wait_for
 
 
 @harness.cases(family=FAMILIES)
@@ -142,4 +141,4 @@ def test_frames_for_another_host_are_ignored(family):
     packets.Wire(site.router, "lb1", "ff:ff:ff:ff:ff:ff").send(stray.tcp())
     site.wire().send(good.tcp())
     harness.equal(capture.one()[1].flow, good)
-    wait_for(lambda: site.balancer.show("web")["backends"][0]["packets"] == 1, "one packet")
+    harness.equal(site.balancer.show("web")["backends"][0]["packets"], 1)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Loading, unloading and namespaces. The guest's runner fails on what the kernel says of it."""
 
+import os
 from pathlib import Path
 
 import harness
@@ -26,8 +27,9 @@ def busy_site():
     site.balancer.forward()
     site.apply(*services)
     for service in services:
-        traffic.flood(site.client, "syn", FLOOD_SOURCE[service.family], service.address,
-                      service.port, 10**7)
+        flood = traffic.flood(site.client, "syn", FLOOD_SOURCE[service.family], service.address,
+                              service.port, 10**7)
+        os.setpriority(os.PRIO_PROCESS, flood.pid, 15)
     wait_for(lambda: all(backend["packets"] for service in site.balancer.mplb_json("show")
                          ["services"] for backend in service["backends"]), "traffic everywhere")
     return site

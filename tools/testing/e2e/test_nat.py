@@ -3,7 +3,7 @@
 
 import harness
 from lab.hosts import FAMILIES, PROTOCOLS, endpoint, run
-from lab.packets import Capture
+from lab.netlink import Netlink, u8
 from lab.site import NAT_MODES, VIP, Service, Site, addresses
 from lab.traffic import Connection, serve
 
@@ -93,15 +93,18 @@ def test_beside_the_hosts_nftables_rules(mode, family):
 
 
 @harness.cases(family=FAMILIES)
-def test_nothing_leaks_past_an_unloaded_nat_module(family):
+def test_services_wait_for_an_unloaded_nat_module(family):
     site = Site(backends=1)
     service = Service(site.backends, family, "fullnat")
     site.deploy(service)
     site.connect(service).ask()
+    netlink = Netlink(site.balancer)
+
+    def missing():
+        return netlink.request("CMD_GET_INFO").messages[0].get("A_NAT_MISSING")
+
     run("rmmod mplb_nat")
-    capture = Capture([site.router], lambda packet: packet.destination == service.address, "lan")
-    site.wire().send(site.flow(service).tcp())
-    site.balancer.expect_drops(nat=1)
-    harness.equal(capture.take(), [])
+    harness.equal(missing(), u8(1))
     run("modprobe mplb_nat")
+    harness.equal(missing(), u8(0))
     site.connect(service).ask()

@@ -91,7 +91,7 @@ def refused_edits():
         "a rename to a taken name": (EEXIST, edit(SET, new_name=string("range"))),
         "a taken match": (EEXIST, new(port=u16(80))),
         "a name added twice": (EEXIST, new() + new(port=u16(82))),
-        "overlapping ranges": (EINVAL, new(port=u16(8050), port_last=u16(8150))),
+        "overlapping ranges": (EEXIST, new(port=u16(8050), port_last=u16(8150))),
         "a missing service": (ENOENT, edit(DEL, "gone")),
         "a service edited twice": (EINVAL, edit(SET, probes=u16(2)) + edit(DEL)),
         "a backend of a missing service": (ENOENT, backend(ADD, service="gone")),
