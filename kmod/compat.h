@@ -6,7 +6,7 @@
 #include <linux/compiler_types.h>
 #include <linux/version.h>
 
-#if __has_include(<net/gso.h>)
+#if __has_include("net/gso.h")
 #define MPLB_GSO_HEADER "net/gso.h"
 #else
 #define MPLB_GSO_HEADER "linux/skbuff.h"

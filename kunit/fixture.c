@@ -81,13 +81,13 @@ int fixture_commit(struct fixture *f, struct mplb_change *change, int err)
 	return err;
 }
 
-static int draft_backend(struct fixture *f, struct mplb_change *change, int backend,
-			 struct edit edit)
+int fixture_draft(struct fixture *f, struct mplb_change *change, int backend, struct edit edit)
 {
 	union mplb_addr address = fixture_address(backend);
 	struct mplb_backend_draft *draft;
 
-	draft = mplb_change_backend(change, f->service, edit.action ?: MPLB_ACTION_SET, &address, 0);
+	draft = mplb_change_backend(change, f->service, edit.action ?: MPLB_ACTION_SET, &address,
+				    0);
 	if (IS_ERR(draft))
 		return PTR_ERR(draft);
 	draft->options = edit.options;
@@ -118,7 +118,7 @@ void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins
 	err = mplb_change_add_service(&change, &match, &options, "") ?: mplb_change_index(&change);
 	f->service = err ? NULL : mplb_change_find_service(&change, name);
 	while (!err && backends--)
-		err = draft_backend(f, &change, backends,
+		err = fixture_draft(f, &change, backends,
 				    (struct edit){ MPLB_ACTION_ADD, { .weight = 1 } });
 	must_commit(f, &change, err);
 }
@@ -138,7 +138,7 @@ void fixture_edit(struct fixture *f, int backend, struct edit edit)
 
 	fixture_begin(f, &change);
 	change.at_once = edit.at_once;
-	must_commit(f, &change, draft_backend(f, &change, backend, edit));
+	must_commit(f, &change, fixture_draft(f, &change, backend, edit));
 }
 
 struct mplb_backend *fixture_backend(struct fixture *f, int backend)
@@ -197,9 +197,9 @@ u32 fixture_client(struct fixture *f, u32 after, int settled, int latest)
 {
 	u32 client = after + 1;
 
-	for (; fixture_winner(f, client, MPLB_VIEW_SETTLED) != settled ||
-	       fixture_winner(f, client, MPLB_VIEW_CURRENT) != latest; client++)
-		KUNIT_ASSERT_LT_MSG(f->test, client - after, 10000, "no flow moves from %d to %d",
+	while (fixture_winner(f, client, MPLB_VIEW_SETTLED) != settled ||
+	       fixture_winner(f, client, MPLB_VIEW_CURRENT) != latest)
+		KUNIT_ASSERT_LT_MSG(f->test, ++client - after, 10000, "no flow moves from %d to %d",
 				    settled, latest);
 	return client;
 }

@@ -41,6 +41,7 @@ void fixture_exit(struct kunit *test);
 struct mplb_match fixture_match(u16 port);
 union mplb_addr fixture_address(int backend);
 void fixture_begin(struct fixture *f, struct mplb_change *change);
+int fixture_draft(struct fixture *f, struct mplb_change *change, int backend, struct edit edit);
 /* Publishes the change if it and @err allow, ends it, and returns the first error. */
 int fixture_commit(struct fixture *f, struct mplb_change *change, int err);
 

@@ -10,22 +10,14 @@ static struct fixture *start_at(struct kunit *test, u16 port, u32 max_pins)
 {
 	struct fixture *f = test->priv;
 	struct mplb_change change;
-	struct mplb_backend_draft *drafts[2];
-	int i;
+	int err;
 
 	fixture_add_service(f, port, 1, max_pins);
 	fixture_talk(f, 0);
 	fixture_begin(f, &change);
-	for (i = OLD; i <= NEW; i++) {
-		union mplb_addr address = fixture_address(i);
-
-		drafts[i] = mplb_change_backend(&change, f->service,
-						i == NEW ? MPLB_ACTION_ADD : MPLB_ACTION_SET, &address, 0);
-	}
-	if (!IS_ERR(drafts[OLD]))
-		drafts[OLD]->options.drain = 1;
-	i = fixture_commit(f, &change, PTR_ERR_OR_ZERO(drafts[OLD]) ?: PTR_ERR_OR_ZERO(drafts[NEW]));
-	KUNIT_ASSERT_EQ(test, i, 0);
+	err = fixture_draft(f, &change, OLD, (struct edit){ .options.weight = 0 }) ?:
+	      fixture_draft(f, &change, NEW, (struct edit){ MPLB_ACTION_ADD, { .weight = 1 } });
+	KUNIT_ASSERT_EQ(test, fixture_commit(f, &change, err), 0);
 	return f;
 }
 

@@ -117,7 +117,8 @@ static void live(struct simulation *s, struct connection *connection)
 		connect(s, connection);
 	else if (choice == 20)
 		talk(s, connection, MPLB_STEP_CLOSE);
-	else if (choice > 95 || mplb_since(connection->last_packet) + LONGEST_STEP > longest_silence)
+	else if (choice > 95 ||
+		 mplb_since(connection->last_packet) + LONGEST_STEP > longest_silence)
 		talk(s, connection, MPLB_STEP_MIDDLE);
 }
 
@@ -129,7 +130,8 @@ static void step(struct simulation *s)
 	for (i = 0; i < CONNECTIONS; i++)
 		live(s, &s->connections[i]);
 	for (i = 0; i < scenario->flood; i++)
-		fixture_send(s->f, s->next_client++, below(s, 8) ? MPLB_STEP_OPEN : MPLB_STEP_MIDDLE, 1);
+		fixture_send(s->f, s->next_client++,
+			     below(s, 8) ? MPLB_STEP_OPEN : MPLB_STEP_MIDDLE, 1);
 	KUNIT_ASSERT_LE(s->f->test, s->f->service->pins.count, scenario->max_pins);
 	if (below(s, 100) < scenario->change_percent)
 		change_something(s);

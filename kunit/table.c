@@ -43,7 +43,8 @@ static struct mplb_flow random_flow(struct model *model)
 static struct mplb_match random_match(struct model *model)
 {
 	struct mplb_flow flow = random_flow(model);
-	u16 port = ntohs(flow.destination_port), other = below(model, 3) ? random_port(model) : port;
+	u16 port = ntohs(flow.destination_port);
+	u16 other = below(model, 3) ? random_port(model) : port;
 	struct mplb_match match = {
 		.port = min(port, other),
 		.port_last = port ? max(port, other) : 65535,
@@ -100,7 +101,8 @@ static void check_flow(struct kunit *test, struct model *model, const struct mpl
 	for (i = 0; i < model->count; i++) {
 		const struct mplb_match *match = &model->services[i].match;
 
-		if (match->ipv6 != flow.ipv6 || !mplb_match_covers(match, &flow.destination, match->port))
+		if (match->ipv6 != flow.ipv6 ||
+		    !mplb_match_covers(match, &flow.destination, match->port))
 			continue;
 		has_address = true;
 		if (match->protocol != flow.protocol)

@@ -2,12 +2,12 @@
 /* The rules of docs/changes.md for views, rounds and drains, one at a time. */
 #include "fixture.h"
 
-#define EXPECT_WEIGHTS(f, number, settled, next, latest)				\
-	KUNIT_EXPECT_MEMEQ((f)->test, fixture_backend(f, number)->weights,		\
+#define EXPECT_WEIGHTS(f, number, settled, next, latest)		\
+	KUNIT_EXPECT_MEMEQ(test, fixture_backend(f, number)->weights,	\
 			   ((u16[]){ settled, next, latest }), MPLB_VIEWS * sizeof(u16))
 
 #define EXPECT_STATE(f, number, state) \
-	KUNIT_EXPECT_EQ((f)->test, mplb_backend_state(fixture_backend(f, number)), state)
+	KUNIT_EXPECT_EQ(test, mplb_backend_state(fixture_backend(f, number)), state)
 
 /* Three backends, in use. */
 static struct fixture *start(struct kunit *test)

@@ -134,6 +134,7 @@ static void unhook_unused(struct mplb_namespace *ns)
 static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 {
 	struct mplb_balancer *balancer = change->balancer;
+	const struct mplb_table *old_table = mplb_balancer_table(balancer);
 	int err = hook(ns, change);
 
 	if (!err) {
@@ -141,7 +142,7 @@ static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 		if (ns->datapath.net->user_ns != &init_user_ns)
 			mplb_balancer_charge_current(balancer);
 		mplb_change_publish(change);
-		mplb_nat_sweep(ns, change->reindexes ? change->table : mplb_balancer_table(balancer));
+		mplb_nat_sweep(ns, old_table);
 		mplb_events_announce(ns, change);
 		mplb_timer_arm(ns);
 	}

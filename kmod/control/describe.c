@@ -39,7 +39,8 @@ static bool put_settings(struct sk_buff *skb, const struct mplb_settings *settin
 	       nla_put_u16(skb, MPLB_SERVICE_A_GUE_PORT, options->gue_port) ||
 	       nla_put_in_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE4,
 			       options->tunnel_source[0].words[3]) ||
-	       nla_put_in6_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE6, &options->tunnel_source[1].in6) ||
+	       nla_put_in6_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE6,
+				&options->tunnel_source[1].in6) ||
 	       nla_put_u8(skb, MPLB_SERVICE_A_HASH, options->hash) ||
 	       (options->hash == MPLB_HASH_SOURCE &&
 		nla_put_u8(skb, MPLB_SERVICE_A_HASH_BITS, options->hash_bits)) ||

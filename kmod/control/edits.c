@@ -44,7 +44,8 @@ static struct mplb_match read_match(struct nlattr **attrs)
 	};
 
 	match.ipv6 = !mplb_addr_is_ipv4(&match.address);
-	match.prefix_len = mplb_get_u8(attrs[MPLB_SERVICE_A_PREFIX_LEN], mplb_addr_bits(match.ipv6));
+	match.prefix_len = mplb_get_u8(attrs[MPLB_SERVICE_A_PREFIX_LEN],
+				       mplb_addr_bits(match.ipv6));
 	match.port_last = mplb_get_u16(attrs[MPLB_SERVICE_A_PORT_LAST], match.port);
 	return match;
 }
@@ -110,7 +111,7 @@ static int edit_service(struct mplb_change *change, const struct nlattr *nest)
 	struct mplb_options options;
 	const char *fault;
 
-	mplb_parse_nest(attrs, nest);
+	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
 	fault = service_edit_fault(attrs);
 	if (fault)
 		return mplb_change_fail(change, -EINVAL, "%s", fault);
@@ -173,6 +174,7 @@ static const char *backend_edit_fault(struct nlattr **attrs)
 
 static void read_backend_options(struct nlattr **attrs, struct mplb_backend_draft *draft)
 {
+	const struct nlattr *deadline = attrs[MPLB_BACKEND_A_DEADLINE];
 	struct mplb_backend_options *options = &draft->options;
 
 	if (attrs[MPLB_BACKEND_A_MODE]) {
@@ -183,9 +185,8 @@ static void read_backend_options(struct nlattr **attrs, struct mplb_backend_draf
 	options->drain = mplb_get_u8(attrs[MPLB_BACKEND_A_DRAIN], options->drain);
 	options->down = mplb_get_u8(attrs[MPLB_BACKEND_A_DOWN], options->down);
 	options->health = mplb_get_u8(attrs[MPLB_BACKEND_A_HEALTH], options->health);
-	if (attrs[MPLB_BACKEND_A_DEADLINE])
-		draft->deadline = mplb_now() +
-				  msecs_to_jiffies(nla_get_u32(attrs[MPLB_BACKEND_A_DEADLINE])) ?: 1;
+	if (deadline)
+		draft->deadline = mplb_now() + msecs_to_jiffies(nla_get_u32(deadline)) ?: 1;
 }
 
 /* @service is that of the edit before, or NULL: most edits name the same one. */
@@ -197,7 +198,7 @@ static int edit_backend(struct mplb_change *change, const struct nlattr *nest,
 	union mplb_addr address;
 	const char *fault, *name;
 
-	mplb_parse_nest(attrs, nest);
+	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
 	fault = backend_edit_fault(attrs);
 	if (fault)
 		return mplb_change_fail(change, -EINVAL, "%s", fault);

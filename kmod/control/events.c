@@ -42,7 +42,8 @@ static void send_event(struct mplb_namespace *ns, struct sk_buff *skb, int err)
 void mplb_event_service(struct mplb_namespace *ns, enum mplb_event event,
 			struct mplb_service *service)
 {
-	struct sk_buff *skb = begin_event(ns, event, strlen(mplb_service_settings(service)->health));
+	const char *health = mplb_service_settings(service)->health;
+	struct sk_buff *skb = begin_event(ns, event, strlen(health));
 
 	if (skb)
 		send_event(ns, skb, mplb_describe_service(skb, service));

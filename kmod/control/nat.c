@@ -119,5 +119,5 @@ void mplb_nat_count_drains(struct mplb_namespace *ns)
 	start = jiffies;
 	if (ns->nat)
 		ns->nat->count(ns->datapath.net, mplb_balancer_table(balancer));
-	ns->next_nat_count = jiffies + max_t(unsigned long, HZ, COUNT_REST_FACTOR * (jiffies - start));
+	ns->next_nat_count = jiffies + max(COUNT_REST_FACTOR * (jiffies - start), 1UL * HZ);
 }

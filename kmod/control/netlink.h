@@ -21,8 +21,10 @@ int mplb_reply_send(struct sk_buff *reply, struct genl_info *info);
 int mplb_netlink_refuse(struct sk_buff *request, struct genl_info *info, int err, const char *text);
 
 /* A nest that has passed the policy. */
-#define mplb_parse_nest(attrs, nest) \
-	nla_parse_nested(attrs, ARRAY_SIZE(attrs) - 1, nest, NULL, NULL)
+static inline void mplb_parse_nest(struct nlattr **attrs, int max_type, const struct nlattr *nest)
+{
+	nla_parse_nested(attrs, max_type, nest, NULL, NULL);
+}
 
 static inline union mplb_addr mplb_get_address(const struct nlattr *attr)
 {

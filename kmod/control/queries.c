@@ -64,7 +64,7 @@ static int select_backend(struct cursor *cursor, const struct nlattr *nest,
 	union mplb_addr address;
 	u16 port;
 
-	mplb_parse_nest(attrs, nest);
+	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
 	if (!attrs[MPLB_BACKEND_A_ADDRESS]) {
 		NL_SET_ERR_MSG(extack, "the request gives no address for the backend");
 		return -EINVAL;
@@ -96,7 +96,9 @@ static int start_dump(struct mplb_balancer *balancer, struct cursor *cursor,
 	if (IS_ERR(cursor->entry))
 		return PTR_ERR(cursor->entry);
 	cursor->end = cursor->entry + 1;
-	return attrs[MPLB_A_BACKEND] ? select_backend(cursor, attrs[MPLB_A_BACKEND], cb->extack) : 0;
+	if (!attrs[MPLB_A_BACKEND])
+		return 0;
+	return select_backend(cursor, attrs[MPLB_A_BACKEND], cb->extack);
 }
 
 static void advance(struct cursor *cursor)
@@ -173,7 +175,7 @@ static const char *read_flow(const struct nlattr *nest, const struct mplb_match 
 	u16 port;
 
 	if (nest)
-		mplb_parse_nest(attrs, nest);
+		mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
 	if (!attrs[MPLB_FLOW_A_SOURCE])
 		return "the request gives no client address";
 	port = mplb_get_u16(attrs[MPLB_FLOW_A_DESTINATION_PORT], match->port);

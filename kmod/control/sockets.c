@@ -85,7 +85,8 @@ static struct mplb_transaction *create(struct mplb_sockets *sockets, u32 portid,
 	struct mplb_transaction *transaction;
 
 	if (sockets->transaction_count >= READ_ONCE(mplb_max_transactions)) {
-		NL_SET_ERR_MSG(extack, "too many transactions are open: see the module's max_transactions");
+		NL_SET_ERR_MSG(extack,
+			       "too many transactions are open: see the module's max_transactions");
 		return ERR_PTR(-ENOSPC);
 	}
 	transaction = kzalloc(sizeof(*transaction), GFP_KERNEL_ACCOUNT);
@@ -107,7 +108,8 @@ static int append(struct mplb_sockets *sockets, struct mplb_transaction *transac
 	struct mplb_batch *copy;
 
 	if ((u64)sockets->staged_bytes + size > READ_ONCE(mplb_max_staged_bytes)) {
-		NL_SET_ERR_MSG(extack, "the change is too large: see the module's max_staged_bytes");
+		NL_SET_ERR_MSG(extack,
+			       "the change is too large: see the module's max_staged_bytes");
 		return -ENOSPC;
 	}
 	copy = kvmalloc(size, GFP_KERNEL_ACCOUNT);

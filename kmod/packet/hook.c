@@ -80,8 +80,9 @@ static __always_inline unsigned int balance(struct mplb_packet *packet,
 	if (mplb_mode_is_nat(settings->options.mode))
 		return NF_ACCEPT;
 	if (mplb_packet_is_local(packet)) {
-		/* No backend could answer a client that has the service's own address. */
-		if (mplb_addr_equal(&flow->source, &flow->destination))
+		/* This host has the service's address, so it would refuse a backend's replies. */
+		if ((packet->state->out->flags & IFF_LOOPBACK) &&
+		    packet->query.step != MPLB_STEP_ERROR)
 			return NF_ACCEPT;
 	} else if (unlikely(packet->state->in->type != ARPHRD_ETHER) &&
 		   mplb_peer_tunnelled(packet)) {
@@ -147,11 +148,13 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 	case MPLB_PARSED_FRAGMENT:
 		return mplb_drop(packet, MPLB_DROP_FRAGMENT);
 	case MPLB_PARSED_UNREADABLE:
-		return mplb_table_has_address(table, flow) ? mplb_drop(packet, MPLB_DROP_MALFORMED) :
-							     NF_ACCEPT;
+		if (!mplb_table_has_address(table, flow))
+			return NF_ACCEPT;
+		return mplb_drop(packet, MPLB_DROP_MALFORMED);
 	case MPLB_PARSED_MALFORMED:
-		return mplb_table_find(table, flow) ? mplb_drop(packet, MPLB_DROP_MALFORMED) :
-						      NF_ACCEPT;
+		if (!mplb_table_find(table, flow))
+			return NF_ACCEPT;
+		return mplb_drop(packet, MPLB_DROP_MALFORMED);
 	default:
 		service = mplb_table_find(table, flow);
 		if (service)

@@ -93,7 +93,7 @@ unsigned int mplb_refuse(const struct mplb_packet *packet, enum mplb_drop reason
 		send_reset(packet);
 		break;
 	case IPPROTO_SCTP:
-		/* SCTP takes these for an abort, and ignores an unreachable port. */
+		/* These end an attempt to associate, which an unreachable port does not. */
 		send_error(packet, (struct error){ ICMP_DEST_UNREACH, ICMP_PROT_UNREACH },
 			   (struct error){ ICMPV6_PARAMPROB, ICMPV6_UNK_NEXTHDR, nexthdr });
 		break;

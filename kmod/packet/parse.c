@@ -203,7 +203,8 @@ static bool is_error(u8 type, bool ipv6)
 {
 	if (ipv6)
 		return icmpv6_is_err(type);
-	return type == ICMP_DEST_UNREACH || type == ICMP_TIME_EXCEEDED || type == ICMP_PARAMETERPROB;
+	return type == ICMP_DEST_UNREACH || type == ICMP_TIME_EXCEEDED ||
+	       type == ICMP_PARAMETERPROB;
 }
 
 static enum mplb_parsed parse_icmp(struct mplb_packet *packet)
@@ -223,7 +224,8 @@ static enum mplb_parsed parse_icmp(struct mplb_packet *packet)
 	network = read_network(packet->skb, &offset, &quoted, flow->ipv6);
 	if (network == NETWORK_ABSENT || network == NETWORK_BROKEN)
 		return MPLB_PARSED_UNREADABLE;
-	if (network == NETWORK_LATER_FRAGMENT || !mplb_addr_equal(&quoted.source, &flow->destination))
+	if (network == NETWORK_LATER_FRAGMENT ||
+	    !mplb_addr_equal(&quoted.source, &flow->destination))
 		return MPLB_PARSED_OTHER;
 	flow->protocol = quoted.protocol;
 	if (has_ports(&quoted) && !read_ports(packet->skb, offset, &quoted))

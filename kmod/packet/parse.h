@@ -7,7 +7,7 @@
 
 enum mplb_parsed {
 	MPLB_PARSED_FLOW,	/* TCP, UDP or SCTP */
-	MPLB_PARSED_ERROR,	/* ICMP: the flow is the quoted one reversed, ports only if it has any */
+	MPLB_PARSED_ERROR,	/* ICMP: the flow is the quoted one, reversed */
 	MPLB_PARSED_FRAGMENT,	/* the flow has no ports, and protocol 0 if that is not known */
 	MPLB_PARSED_UNREADABLE,	/* malformed, and the flow as for a fragment */
 	MPLB_PARSED_MALFORMED,	/* but the flow is whole */

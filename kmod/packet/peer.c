@@ -85,7 +85,8 @@ static bool is_being_resolved(const struct mplb_packet *packet, const struct mpl
 /* Returns whether it has taken the packet, which will then come again. */
 bool mplb_peer_await_neighbour(const struct mplb_packet *packet, const struct mplb_route *route)
 {
-	return mplb_destination_is_local(packet) && is_being_resolved(packet, route) && hold(packet);
+	return mplb_destination_is_local(packet) && is_being_resolved(packet, route) &&
+	       hold(packet);
 }
 
 void mplb_peer_init(struct mplb_datapath *datapath)

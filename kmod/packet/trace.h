@@ -27,7 +27,8 @@ static inline void mplb_trace_endpoint(void *field, const union mplb_addr *addre
 		memcpy(field, &in6, sizeof(in6));
 }
 
-#define MPLB_TRACE_PROTOCOLS { 6, "tcp" }, { 17, "udp" }, { 132, "sctp" }
+#define mplb_show_protocol(protocol) \
+	__print_symbolic(protocol, { 6, "tcp" }, { 17, "udp" }, { 132, "sctp" })
 
 #endif
 
@@ -67,7 +68,7 @@ TRACE_EVENT(mplb_steer,
 	),
 	TP_printk("netns=%u service=%s protocol=%s client=%pISpc destination=%pISpc backend=%pISpc cause=%s",
 		  __entry->netns, __entry->service,
-		  __print_symbolic(__entry->protocol, MPLB_TRACE_PROTOCOLS),
+		  mplb_show_protocol(__entry->protocol),
 		  __entry->client, __entry->destination, __entry->backend,
 		  __print_symbolic(__entry->cause,
 				   { MPLB_CAUSE_HASH, "hash" },
@@ -113,7 +114,7 @@ TRACE_EVENT(mplb_drop,
 		__entry->reason = reason;
 	),
 	TP_printk("netns=%u protocol=%s client=%pISpc destination=%pISpc reason=%s",
-		  __entry->netns, __print_symbolic(__entry->protocol, MPLB_TRACE_PROTOCOLS),
+		  __entry->netns, mplb_show_protocol(__entry->protocol),
 		  __entry->client, __entry->destination,
 		  __print_symbolic(__entry->reason,
 				   { MPLB_DROP_NO_BACKEND, "no_backend" },

@@ -236,7 +236,8 @@ static void fill_table(struct mplb_change *change)
 
 	for (i = 0; i < mplb_table_count(old); i++)
 		if (!old->by_name[i].service->draft)
-			mplb_table_add(change->table, old->by_name[i].name, old->by_name[i].service);
+			mplb_table_add(change->table, old->by_name[i].name,
+				       old->by_name[i].service);
 	list_for_each_entry(draft, &change->services, link)
 		if (draft->action != MPLB_ACTION_DEL)
 			mplb_table_add(change->table,
@@ -265,13 +266,15 @@ int mplb_change_index(struct mplb_change *change)
 	if (err != -EEXIST)
 		return err ? mplb_change_fail_memory(change) : 0;
 	if (!strcmp(clash.names[0], clash.names[1]))
-		return mplb_change_fail(change, err, "there is a service %s already", clash.names[0]);
+		return mplb_change_fail(change, err, "there is a service %s already",
+					clash.names[0]);
 	return mplb_change_fail(change, err, "services %s and %s clash: %s", clash.names[0],
 				clash.names[1], clash.fault);
 }
 
 static int check_action(struct mplb_change *change, struct mplb_service *service, u8 action,
-			const struct mplb_backend *backend, const union mplb_addr *address, u16 port)
+			const struct mplb_backend *backend, const union mplb_addr *address,
+			u16 port)
 {
 	if (backend && backend->drafted)
 		return mplb_change_fail_backend(change, -EINVAL, service, address, port,

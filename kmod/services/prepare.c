@@ -24,11 +24,12 @@ static int check_backends(struct mplb_change *change, const struct mplb_service_
 		if (edit->action != MPLB_ACTION_DEL &&
 		    check_backend(change, edit->backend, edit->options.mode))
 			return -EINVAL;
+	if (!draft->changed)
+		return 0;
 	/* A new mode must suit the others too. */
-	if (draft->changed)
-		list_for_each_entry(backend, &draft->service->backends, link)
-			if (!backend->drafted && check_backend(change, backend, backend->options.mode))
-				return -EINVAL;
+	list_for_each_entry(backend, &draft->service->backends, link)
+		if (!backend->drafted && check_backend(change, backend, backend->options.mode))
+			return -EINVAL;
 	return 0;
 }
 
@@ -162,7 +163,8 @@ int mplb_change_prepare(struct mplb_change *change)
 	if (err)
 		return err;
 
-	change->changed = mplb_change_has_new_key(change) || (change->key && !balancer->key_shared) ||
+	change->changed = mplb_change_has_new_key(change) ||
+			  (change->key && !balancer->key_shared) ||
 			  change->withdrawn != balancer->withdrawn;
 	change->only_health = !change->changed;
 	list_for_each_entry(draft, &change->services, link) {

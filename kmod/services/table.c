@@ -335,7 +335,7 @@ int mplb_table_index(struct mplb_table *table, struct mplb_table_clash *clash)
 	sort(entries, table->count, sizeof(*entries), compare_names, NULL);
 	for (i = 1; i < table->count; i++)
 		if (!compare_names(&entries[i - 1], &entries[i]))
-			return refuse(clash, &entries[i - 1], &entries[i], "they have the same name");
+			return refuse(clash, &entries[i - 1], &entries[i], "they have one name");
 
 	sorted = kvmalloc_array(table->count, sizeof(*sorted), GFP_KERNEL_ACCOUNT);
 	if (!sorted)

@@ -249,7 +249,8 @@ void mplb_views_advance(struct mplb_service *service)
 	if (!shift.settles && !round_is_over(service))
 		return;
 	/* Preparing takes time, in which a refused pin may restart the round. */
-	if (!end_round(&shift) && !mplb_shift_prepare(&shift, mplb_service_settings(service)->ring) &&
+	if (!end_round(&shift) &&
+	    !mplb_shift_prepare(&shift, mplb_service_settings(service)->ring) &&
 	    (shift.settles || round_is_over(service)))
 		mplb_shift_publish(&shift);
 	mplb_shift_uninit(&shift);

@@ -11,8 +11,13 @@ lint: deps
 	@$(build) -k -O $(LINTERS)
 	@echo "The linters found nothing"
 
+checkpatch = "$$($(GUEST)/kernel.sh source)"/scripts/checkpatch.pl --file
+
+# Telling versions apart is compat.h's job, and TRACE_EVENT has a layout of its own.
 lint-checkpatch:
-	"$$($(GUEST)/kernel.sh source)"/scripts/checkpatch.pl --file $(KERNEL_CODE)
+	$(checkpatch) $(filter-out kmod/compat.h kmod/packet/trace.h,$(KERNEL_CODE))
+	$(checkpatch) kmod/compat.h --ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON
+	$(checkpatch) kmod/packet/trace.h --ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT
 
 lint-sparse-6.1 lint-sparse-6.12: lint-sparse-%:
 	$(GUEST)/modules.sh $* lint >/dev/null
