@@ -25,7 +25,7 @@
 #define IPV6_REPLY(next)	"600000000000" next "40" SERVICE6 CLIENT6
 #define OPTIONS(next)		next "00010400000000"
 #define LONG_OPTIONS(next)	next "01010c000000000000000000000000"
-#define AUTH(next)		next "0400000000010000000001" "000000000000000000000000"
+#define AUTH(next)		next "0400000000010000000001000000000000000000000000"
 #define FRAGMENT(next, offset)	next "00" offset "00000001"
 #define TCP_OF(length, flags)	PORTS "0102030400000000" length "0" flags "ffff00000000"
 #define TCP(flags)		TCP_OF("5", flags)
