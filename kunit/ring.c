@@ -7,15 +7,6 @@
 #define SEED	100
 #define ROUNDS	20
 
-/* The linker sends the ring's calls of mplb_pool_alloc() here. */
-void *real_pool_alloc(size_t size) asm("__real_mplb_pool_alloc");
-void *failing_pool_alloc(size_t size) asm("__wrap_mplb_pool_alloc");
-
-void *failing_pool_alloc(size_t size)
-{
-	return model_allocation_fails() ? NULL : real_pool_alloc(size);
-}
-
 struct endpoint {
 	u8 address[16];
 	u16 port;

@@ -6,9 +6,15 @@
 
 int model_allocations_left = -1;
 
-bool model_allocation_fails(void)
+/* The linker sends the ring's calls of mplb_pool_alloc() here. */
+void *real_pool_alloc(size_t size) asm("__real_mplb_pool_alloc");
+void *failing_pool_alloc(size_t size) asm("__wrap_mplb_pool_alloc");
+
+void *failing_pool_alloc(size_t size)
 {
-	return model_allocations_left >= 0 && !model_allocations_left--;
+	if (model_allocations_left >= 0 && !model_allocations_left--)
+		return NULL;
+	return real_pool_alloc(size);
 }
 
 /* A congruential generator with its weak low bits mixed away: the same on every machine. */

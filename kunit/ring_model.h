@@ -73,7 +73,6 @@ const char *model_audit(const struct model *model);
 
 /* How many more allocations succeed before one fails, or negative for all. */
 extern int model_allocations_left;
-bool model_allocation_fails(void);
 
 struct model_check {
 	const char *name;

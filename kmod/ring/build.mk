@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
-# The ring for userspace programs. kernel_calls.h stands in for the kernel and for pool.c.
-RING_SRCS := $(addprefix kmod/ring/,bucket.c changes.c filter.c layer.c lookup.c ring.c update.c)
-RING_HDRS := $(wildcard kmod/ring/*.h tools/include/*.h include/mplb/*.h include/uapi/linux/*.h)
+# The ring for userspace programs. tools/compat stands in for the kernel.
+RING_SRCS := $(addprefix kmod/ring/,bucket.c changes.c filter.c layer.c lookup.c ring.c update.c) \
+	tools/compat/pool.c
+RING_HDRS := $(wildcard kmod/ring/*.h tools/compat/*.h include/mplb/*.h include/uapi/linux/*.h)
 RING_LIBS := -lsodium
-USER_FLAGS += -Itools/include
+USER_FLAGS += -Itools/compat

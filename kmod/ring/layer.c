@@ -197,7 +197,7 @@ static int prepare_table(struct mplb_layer_update *update, const struct mplb_set
 	struct mplb_point *points;
 	int err;
 
-	points = mplb_pool_zalloc(array_size(layer->census.points, sizeof(*points)));
+	points = mplb_pool_alloc(array_size(layer->census.points, sizeof(*points)));
 	if (!points)
 		return -ENOMEM;
 	gather_points(update, points);

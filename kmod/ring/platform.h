@@ -17,15 +17,15 @@
 #include <linux/siphash.h>
 #include <linux/slab.h>
 #include <linux/sort.h>
-
-/* Not zeroed, and charged to the caller's cgroup. Free it with kvfree(). */
-void *mplb_pool_alloc(size_t size);
 #else
 #include <kernel_calls.h>
 #endif
 
 #define MPLB_POOL_STEP	64
 #define MPLB_POOL_MAX	1536
+
+/* Not zeroed, and charged to the caller's cgroup. Free it with kvfree(). */
+void *mplb_pool_alloc(size_t size);
 
 /* What an allocation of @size takes from the kernel. */
 static inline size_t mplb_pool_footprint(size_t size)

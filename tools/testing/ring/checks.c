@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The checks of kunit/ring_checks.c with more seeds, and rings too large for a guest. */
-#include <stdio.h>
-
 #include "../../../kunit/ring_model.h"
 #include "report.h"
 
@@ -9,15 +7,6 @@
 #define ROUNDS		40
 #define LARGE_ROUNDS	8
 #define BYTES_PER_POINT	22
-
-/* The linker sends the ring's calls of malloc() here. */
-void *real_malloc(size_t size) __asm__("__real_malloc");
-void *failing_malloc(size_t size) __asm__("__wrap_malloc");
-
-void *failing_malloc(size_t size)
-{
-	return model_allocation_fails() ? NULL : real_malloc(size);
-}
 
 /* Points are so dense that many share a position, and many lookups tie. */
 static const char *resolves_shared_positions(struct model *model, unsigned int rounds)

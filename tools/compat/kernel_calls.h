@@ -70,7 +70,6 @@ struct rcu_head {
 #define rcu_assign_pointer(p, value)		((p) = (value))
 #define RCU_INIT_POINTER(p, value)		((p) = (value))
 
-#define mplb_pool_alloc(size)			malloc((size) ?: 1)
 #define kvfree(memory)				free(memory)
 #define memzero_explicit(memory, size)		explicit_bzero(memory, size)
 #define sort(base, count, size, compare, swap)	qsort(base, count, size, compare)
