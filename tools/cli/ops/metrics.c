@@ -2,6 +2,7 @@
 #include "metrics.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "command.h"
 #include "fingerprint.h"
@@ -13,6 +14,7 @@ struct page {
 	FILE *text;		/* NULL for JSON on standard output */
 	const char *name;	/* of the family that is being written */
 	size_t samples;
+	struct text *backends;	/* the names of all of them, in order */
 };
 
 /* Names and values in turn. */
@@ -43,14 +45,22 @@ static void json_sample(struct page *page, const char *const *labels, u64 value)
 /* No value needs escaping: each is an address, one of our words, or passed mplb_name_fault(). */
 static void sample(struct page *page, const char *const *labels, u64 value)
 {
+	/* No sample has over seven labels, and none is longer than a struct text. */
+	char line[1024], *end;
+
 	if (!page->text) {
 		json_sample(page, labels, value);
 		return;
 	}
-	fprintf(page->text, "mplb_%s", page->name);
-	for (const char *const *label = labels; *label; label += 2)
-		fprintf(page->text, "%c%s=\"%s\"", label == labels ? '{' : ',', label[0], label[1]);
-	fprintf(page->text, "%s %" PRIu64 "\n", *labels ? "}" : "", value);
+	/* fprintf() would cost several times as much, while the daemon's checks wait. */
+	end = stpcpy(stpcpy(line, "mplb_"), page->name);
+	for (const char *const *label = labels; *label; label += 2) {
+		*end++ = label == labels ? '{' : ',';
+		end = stpcpy(stpcpy(stpcpy(end, label[0]), "=\""), label[1]);
+		*end++ = '"';
+	}
+	end += sprintf(end, *labels ? "} %" PRIu64 "\n" : " %" PRIu64 "\n", value);
+	fwrite(line, 1, end - line, page->text);
 }
 
 static void single(struct page *page, const char *name, const char *help, u64 value)
@@ -123,11 +133,12 @@ static void write_service_backends(struct page *page, const struct service *serv
 } while (0)
 
 #define EACH_BACKEND(metric, help, value) do { \
+	const struct text *name = page->backends; \
 	family(page, "backend_" metric, help); \
 	for_each_service(service, config) \
 		for_each_backend(backend, service) \
-			sample(page, LABELS("service", service->name, \
-					    "backend", format_backend(backend).s), value); \
+			sample(page, LABELS("service", service->name, "backend", name++->s), \
+			       value); \
 } while (0)
 
 static void write_services(struct page *page, const struct config *config)
@@ -147,23 +158,26 @@ static void write_services(struct page *page, const struct config *config)
 		     service->status.pins_refused);
 }
 
-static void write_states(struct page *page, const struct service *service)
+static void write_states(struct page *page, const char *service, const char *backend, u8 current)
 {
-	for_each_backend(backend, service) {
-		struct text name = format_backend(backend);
-
-		for (unsigned int state = 0; state < state_names.count; state++)
-			sample(page, LABELS("service", service->name, "backend", name.s,
-					    "state", name_of(&state_names, state)),
-			       backend->status.state == state);
-	}
+	for (unsigned int state = 0; state < state_names.count; state++)
+		sample(page, LABELS("service", service, "backend", backend,
+				    "state", name_of(&state_names, state)), state == current);
 }
 
 static void write_backends(struct page *page, const struct config *config)
 {
+	size_t count = 0;
+
 	family(page, "backend_state", "1 for the state that it is in.");
-	for_each_service(service, config)
-		write_states(page, service);
+	for_each_service(service, config) {
+		for_each_backend(backend, service) {
+			page->backends = array_grow(page->backends, count, sizeof(struct text));
+			page->backends[count] = format_backend(backend);
+			write_states(page, service->name, page->backends[count++].s,
+				     backend->status.state);
+		}
+	}
 	EACH_BACKEND("healthy", "Whether it is marked as passing.",
 		     backend->health == MPLB_HEALTH_PASSING);
 	EACH_BACKEND("weight", "Its configured weight.", backend->weight);
@@ -173,6 +187,7 @@ static void write_backends(struct page *page, const struct config *config)
 	EACH_BACKEND("packets_total", "Packets sent to it.", backend->status.packets);
 	EACH_BACKEND("bytes_total", "Bytes sent to it.", backend->status.bytes);
 	EACH_BACKEND("drops_total", "Packets for it that were dropped.", backend->status.drops);
+	free(page->backends);
 }
 
 static void write_daemon(struct page *page, const struct reviewer *reviewer)

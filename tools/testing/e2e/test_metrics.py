@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
-"""`mplb metrics` and /metrics."""
+"""`mplb metrics`, /metrics and the tracepoints."""
 
 import json
 import re
 import subprocess
 import urllib.parse
+from pathlib import Path
 
 import harness
 from lab.daemon import QUICK, Daemon, listen, lone_balancer, sanitized
@@ -143,3 +144,22 @@ def test_limits():
     harness.equal(idle[-1].recv(1), b"", "and those only for a while")
     connect(host).sendall(b"GET /met")
     daemon.stop()
+
+
+def test_tracepoints():
+    site, tracing = Site(backends=1), Path("/sys/kernel/tracing")
+    service = Service(site.backends)
+    site.deploy(service, Service([], name="empty", port=81))
+    for name, value, usual in [("filter", "client_port == 40000", "0"), ("enable", "1", "0")]:
+        (tracing / "events/mplb" / name).write_text(value)
+        harness.defer((tracing / "events/mplb" / name).write_text, usual)
+    (tracing / "trace").write_text("")
+    site.connect(service, source_port=40001).ask()
+    site.connect(service, source_port=40000).ask()
+    refused = site.client.socket("ipv4")
+    refused.bind(("", 40000))
+    assert refused.connect_ex((service.address, 81))
+    flow = "protocol=tcp client=203.0.113.10:40000 destination=192.0.2.10"
+    harness.equal(set(re.findall(r"netns=\d+ (.*)", (tracing / "trace").read_text())), {
+        f"service=web {flow}:80 backend=198.51.100.1:80 cause=hash",
+        f"{flow}:81 reason=no_backend"})

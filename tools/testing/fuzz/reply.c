@@ -18,7 +18,7 @@ static bool starts_like_a_status_line(const char *text, size_t len)
 	memcpy(start, text, len < 13 ? len : 13);
 	return !memcmp(start, "HTTP/", 5) && isdigit((u_char)start[5]) && start[6] == '.' &&
 	       isdigit((u_char)start[7]) && start[8] == ' ' &&
-	       strspn(start + 9, "0123456789") == 3 && memchr(" \r\n", start[12], 3);
+	       strspn(start + 9, "0123456789") == 3 && strspn(start + 12, " \r\n");
 }
 
 /* Past the first line that has nothing but carriage returns, or NULL. */

@@ -31,7 +31,8 @@ static const char *check_reply(const struct reply_case *test)
 	reply_feed(&reply, test->text, strlen(test->text));
 	if (reply.state != test->state)
 		return "wrong state";
-	return reply.state == REPLY_COMPLETE && reply.status != test->status ? "wrong status" : NULL;
+	return reply.state == REPLY_COMPLETE && reply.status != test->status ? "wrong status" :
+									       NULL;
 }
 
 /*
