@@ -4,7 +4,7 @@
 #
 #   modules.sh KERNEL [main]   mplb.ko and mplb_nat.ko; with coverage for debug
 #   modules.sh KERNEL kunit    mplb_kunit.ko
-#   modules.sh KERNEL lint     the first two, under sparse and W=1; any warning fails
+#   modules.sh KERNEL lint     the main ones, under sparse and W=1; any warning fails
 set -euo pipefail
 # shellcheck source=tools/testing/guest/common.sh
 . "$(dirname "$0")/common.sh"
@@ -24,11 +24,11 @@ kbuild() {
 	make -s -C "$kernel/build" M="$dir" -j"$(nproc)" "$@" modules >&2
 }
 
-# Sparse exits with 0 after a warning, so all output counts as one.
+# Sparse exits with 0 after a warning, so its output is searched for those about our files.
 lint() {
 	local said
 	said=$(kbuild -k W=1 C=2 CF=-D__CHECK_ENDIAN__ KCFLAGS=-Werror "$@" 2>&1) || die "$said"
-	said=$(grep -E "^$dir/.*(warning|error)" <<<"$said") || return 0
+	said=$(grep -F "$dir/" <<<"$said" | grep -E ': (warning|error)') || return 0
 	die "$said"
 }
 
