@@ -97,18 +97,17 @@ def set_up_balancers(site: Site) -> None:
 
 
 def show_the_spread(site: Site) -> None:
-    heading("400 requests, each on a new connection; be3 has twice the weight")
+    heading("400 requests, each on a new connection, half of them through lb1; be3 has weight 2")
     type_on(site.client,
             f"curl -sSf -H 'Connection: close' 'http://{ADDRESS}/?[1-400]' | sort | uniq -c")
     type_on(site.balancer, "mplb show")
 
 
-def report(load: Talkers) -> int:
+def report(load: Talkers) -> None:
     load.talk()
     spread = Counter(name for c, name in load.backends.items() if c not in load.broken)
     print("-> open connections:", ", ".join(f"{n} on {name}" for name, n in sorted(spread.items())),
           f"- broken: {len(load.broken)}")
-    return len(load.broken)
 
 
 def show_agreement(site: Site, load: Talkers) -> bool:
@@ -132,7 +131,7 @@ def replace_connections(site: Site, load: Talkers) -> None:
         time.sleep(0.3)
 
 
-def show_a_change(site: Site, load: Talkers, leaving: subprocess.Popen[bytes]) -> int:
+def show_a_change(site: Site, load: Talkers, leaving: subprocess.Popen[bytes]) -> None:
     heading("Under load, be4 joins and be1 leaves")
     for balancer in site.balancers:
         type_on(balancer, "mplb backend add web 198.51.100.4")
@@ -145,7 +144,7 @@ def show_a_change(site: Site, load: Talkers, leaving: subprocess.Popen[bytes]) -
         type_on(balancer, "mplb backend drain web 198.51.100.1 --wait --idle 3s")
     print("nginx on be1 is stopped")
     stop(leaving)
-    return report(load)
+    report(load)
 
 
 def open_shell(site: Site) -> None:

@@ -79,6 +79,7 @@ def refused_edits():
         "too many bits": (EINVAL, edit(SET, hash=u8("HASH_SOURCE"), hash_bits=u8(33))),
         "two lines of health": (EINVAL, edit(SET, health=string("tcp\nkey 0"))),
         "a multicast source": (EINVAL, edit(SET, tunnel_source4=packed("224.0.0.1"))),
+        "a mapped IPv6 source": (EINVAL, edit(SET, tunnel_source6=packed("::ffff:192.0.2.1"))),
         "a new match": (EINVAL, edit(SET, port=u16(81))),
         "a bad name": (EINVAL, new("a b")),
         "a bad new name": (EINVAL, edit(SET, new_name=string("-"))),
