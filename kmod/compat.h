@@ -6,18 +6,15 @@
 #include <linux/compiler_types.h>
 #include <linux/version.h>
 
-#if __has_include("net/gso.h")
-#define MPLB_GSO_HEADER "net/gso.h"
-#else
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
 #define MPLB_GSO_HEADER "linux/skbuff.h"
+#define genl_info_dump genl_dumpit_info
+#else
+#define MPLB_GSO_HEADER "net/gso.h"
 #endif
 
 #ifndef __uninitialized
 #define __uninitialized __attribute__((__uninitialized__))
-#endif
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
-#define genl_info_dump genl_dumpit_info
 #endif
 
 #endif /* MPLB_COMPAT_H */
