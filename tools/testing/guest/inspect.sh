@@ -5,6 +5,7 @@
 set -euo pipefail
 
 LEAKS=/sys/kernel/debug/kmemleak
+SYMBOLS=/run/mplb-symbols
 
 save_counts() {
 	local folder
@@ -13,19 +14,34 @@ save_counts() {
 	find . -name '*.gcda' -exec cp --parents --sparse=never -t "$folder" {} +
 }
 
+# The kernel cannot name the functions of modules that it has unloaded.
+name_addresses() {
+	awk -v symbols=$SYMBOLS '
+	/^ +0x[0-9a-f]+$/ {
+		name = ""
+		while ((getline line <symbols) > 0 && split(line, word) && "0x" word[1] <= $1 "")
+			name = word[3]
+		close(symbols)
+		$0 = $0 " " name
+	}
+	{ print }
+	END { exit NR > 0 }'
+}
+
 # kmemleak reports only what is 5 seconds old, and was unchanged between two scans.
 scan() {
 	sleep 6
 	echo scan >$LEAKS
 	echo scan >$LEAKS
-	! grep '' $LEAKS >&2
+	name_addresses <$LEAKS >&2
 }
 
 status=0
 "$@" || status=$?
+awk '$2 ~ /[tT]/ && $4 ~ /mplb/' /proc/kallsyms | sort >$SYMBOLS
 for module in mplb_kunit mplb_nat mplb; do
 	[ ! -d /sys/module/$module ] || rmmod $module
 done
 [ -z "${MPLB_COVERAGE:-}" ] || save_counts
-scan || exit 1
+scan
 exit $status
