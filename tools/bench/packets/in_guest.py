@@ -187,6 +187,7 @@ def changes() -> Results:
 def main() -> None:
     # The clock would race ahead while a program is read from the host.
     os.mkdir("/tmp/bin")
+    os.umask(0o077)
     for program in ("mplb", "mplb-sender", "ipvsadm"):
         shutil.copy(str(shutil.which(program)), "/tmp/bin")
     os.environ["PATH"] = "/tmp/bin:" + os.environ["PATH"]
