@@ -28,8 +28,8 @@ int kernel_subscribe(struct kernel *kernel)
 	fd = mnl_socket_get_fd(kernel->events);
 	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &size, sizeof(size)))
 		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &size, sizeof(size));
-	return join(kernel->events, CONTROLLER_GROUP) ?:
-	       join(kernel->events, kernel->events_group) ?: fd;
+	return join(kernel->events, kernel->events_group) ?:
+	       join(kernel->events, CONTROLLER_GROUP) ?: fd;
 }
 
 static bool tells_of_unload(const struct kernel *kernel, const struct nlmsghdr *message)

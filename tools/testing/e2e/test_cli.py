@@ -227,7 +227,6 @@ def test_show():
     host.ip("route add unreachable 198.18.9.0/24")
     host.apply(configuration(service, "backend 198.18.9.1 down\nbackend 203.0.113.9 weight 2"))
     text = host.mplb("show").stdout
-    harness.note(text)
     rows = {line.split()[0]: " ".join(line.split()[1:]) for line in text.splitlines() if line}
     harness.equal(rows["BACKEND"], "STATE WEIGHT DUE GOT CONNS PACKETS BYTES DROPS HELD")
     assert rows["198.51.100.1"].startswith(f"up 1 25.0% {5 * got}.0% {got} {got} {40 * got} ")
@@ -245,6 +244,21 @@ def test_show():
                   ["fingerprint"])
     assert web["fingerprint"] != web["live_fingerprint"]
     assert KEY not in text + json.dumps(shown)
+
+
+def test_colour_is_for_terminals():
+    host = balancer(WEB)
+    ours, terminal = os.openpty()
+    harness.defer(os.close, ours)
+    harness.defer(os.close, terminal)
+    for no_color, coloured in ("", True), ("1", False):
+        environment = os.environ | {"TERM": "xterm", "NO_COLOR": no_color}
+        harness.equal(host.start("mplb show", stdout=terminal, env=environment).wait(), 0)
+        os.write(terminal, b"END")
+        text = b""
+        while not text.endswith(b"END"):
+            text += os.read(ours, 4096)
+        harness.equal(b"\x1b[31m  198.51.100.1" in text, coloured, text)
 
 
 def test_watch_shows_rates():

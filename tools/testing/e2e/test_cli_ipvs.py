@@ -5,8 +5,8 @@ import re
 
 import harness
 from lab import hosts
-from lab.hosts import Host
-from lab.site import Service, Site, configuration
+from lab.hosts import Host, endpoint
+from lab.site import VIP, Service, Site, configuration
 
 RULES = """\
 -A -t 192.0.2.10:80 -s wrr
@@ -33,9 +33,10 @@ service sctp-192.0.2.11-any sctp 192.0.2.11:any
 
 def director(host, rules):
     hosts.run("modprobe ip_vs")
-    # IPVS takes only servers that have a route.
+    # IPVS takes only servers that have a route. While it is there, names are slow to fail.
     host.ip("link set lo up", "route add default dev lo metric 9999")
     host.run("ipvsadm -R", rules)
+    host.ip("route del default dev lo metric 9999")
     return host
 
 
@@ -70,10 +71,12 @@ def test_taking_over_needs_force():
     host.apply(taken + "backend 198.51.100.1")
 
 
-@harness.cases(mode=["direct", "nat"])
-def test_the_documented_cutover_breaks_nothing(mode):
+@harness.cases(case={"direct": ("direct", "-g", "ipv4"), "nat": ("nat", "-m", "ipv6")})
+def test_the_documented_cutover_breaks_nothing(case):
     def step(name):
         script = steps[name].replace("--force", f"--force {path}")
+        if family == "ipv6":
+            script = re.sub(r"\bip\b", "ip6", script).replace("$VIP:", "[$VIP]:")
         host.run(["sh", "-ec", f"VIP={service.address} PORT=80\n{script}"])
 
     def connect():
@@ -86,13 +89,15 @@ def test_the_documented_cutover_breaks_nothing(mode):
     page = (harness.TOP / "docs/from-ipvs.md").read_text()
     steps = dict(re.findall(r"<!-- cutover: (\w+) -->\s*```sh\n(.*?)```", page, re.DOTALL))
     site = Site()
-    service = Service(site.backends, mode=mode, name="tcp-192.0.2.10-80")
+    mode, method, family = case
+    service = Service(site.backends, family, mode, name=f"tcp-{VIP[family]}-80")
     host, backends = site.balancer, {}
     site.prepare(service)
-    host.ip(f"address add {service.address}/32 dev eth0")
-    match, method = f"-t {service.address}:80", {"direct": "-g", "nat": "-m"}[mode]
+    host.ip(f"address add {service.address} dev eth0")
+    match = f"-t {endpoint(service.address, 80)}"
     director(host, f"-A {match} -s rr\n" + "".join(
-        f"-a {match} -r {service.backend(backend)} {method}\n" for backend in site.backends))
+        f"-a {match} -r {endpoint(backend.address[family], 80)} {method}\n"
+        for backend in site.backends))
     path = harness.scratch() / "mplb.conf"
     path.write_text(configuration(
         host.mplb("import ipvsadm", host.run("ipvsadm -Sn").stdout).stdout))
