@@ -41,9 +41,12 @@ e2e-programs: $(E2E_PROGRAMS)
 test-programs: e2e-programs $(OUT)/asan/mplb $$(HOST_TESTS)
 fuzz-programs: $$(FUZZ_TESTS)
 
+# The guests' suites build what they need, so one of them alone starts sooner.
 test: deps
+ifeq ($(filter e2e% kunit%,$(firstword $(ONLY))),)
 	@echo "Building the programs"
 	@$(build) test-programs
+endif
 	@$(suites) 'e2e-6.1=$(E2E) 6.1' 'e2e-6.12=$(E2E) 6.12' 'kunit=$(GUEST)/kunit.sh small' \
 		$(HOST_TESTS)
 

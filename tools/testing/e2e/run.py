@@ -43,7 +43,8 @@ def prepare(modules: list[ModuleType]) -> None:
     # Guests of several kernels may be starting at once.
     with open(Path(os.environ["MPLB_OUT"], "e2e.lock"), "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        subprocess.run(["make", "-s", "-C", harness.TOP, "e2e-programs"], check=True)
+        subprocess.run(["make", "-s", f"-j{os.cpu_count()}", "-C", harness.TOP, "e2e-programs"],
+                       check=True)
         for module in modules:
             if hasattr(module, "prepare"):
                 folder = lab.prepared(str(module.__file__))
