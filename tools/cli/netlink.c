@@ -14,7 +14,7 @@ int netlink_fail(int error)
 {
 	if (error == EPERM)
 		failure_set("permission denied: this needs root or CAP_NET_ADMIN; try sudo");
-	else if (error == ENOMEM)
+	else if (error == ENOMEM || error == ENOBUFS)
 		failure_set("the kernel is out of memory");
 	else
 		failure_set("cannot talk to the mplb module: %s", strerror(error));
@@ -70,9 +70,27 @@ static int read_verdict(const struct nlmsghdr *reply)
 	return err;
 }
 
+/*
+ * ENOBUFS: the kernel had no memory for the acknowledgement. It replies only to
+ * a request that succeeded, so a reply in the queue says as much.
+ */
+static int read_unacknowledged(struct kernel *kernel, netlink_reply_fn *handle, void *context)
+{
+	const struct nlmsghdr *reply = (struct nlmsghdr *)kernel->buffer;
+	int length = (int)recv(mnl_socket_get_fd(kernel->socket), kernel->buffer,
+			       sizeof(kernel->buffer), MSG_DONTWAIT);
+
+	if (!mnl_nlmsg_ok(reply, length) || reply->nlmsg_seq != kernel->sequence)
+		return netlink_fail(ENOBUFS);
+	if (handle)
+		handle(reply, context);
+	return 0;
+}
+
 int netlink_exchange(struct kernel *kernel, netlink_reply_fn *handle, void *context)
 {
 	const struct nlmsghdr *first = (struct nlmsghdr *)kernel->buffer;
+	bool acknowledged = first->nlmsg_flags & NLM_F_ACK;
 
 	kernel->interrupted = false;
 	if (TEMP_FAILURE_RETRY(mnl_socket_sendto(kernel->socket, first, first->nlmsg_len)) < 0)
@@ -81,6 +99,8 @@ int netlink_exchange(struct kernel *kernel, netlink_reply_fn *handle, void *cont
 		int left = (int)TEMP_FAILURE_RETRY(mnl_socket_recvfrom(kernel->socket,
 			kernel->buffer, sizeof(kernel->buffer)));
 
+		if (left < 0 && errno == ENOBUFS && acknowledged)
+			return read_unacknowledged(kernel, handle, context);
 		if (left < 0)
 			return netlink_fail(errno);
 		for (const struct nlmsghdr *reply = first; mnl_nlmsg_ok(reply, left);
