@@ -48,8 +48,8 @@ uninstall:
 	rm -rf "$(DESTDIR)$(DATADIR)/mplb" "$(DESTDIR)$(LIBEXECDIR)/mplb"
 	test -n "$(DESTDIR)" || depmod
 
-PACKAGED := Makefile Kbuild VERSION COPYING include kmod tools/cli docs dist debian \
-	tools/testing/guest/common.sh
+PACKAGED := Makefile Kbuild VERSION COPYING include kmod docs dist debian \
+	$(filter-out tools/bench tools/testing,$(wildcard tools/*)) tools/testing/guest/common.sh
 # The packages are built in a copy, without what a build has left among the sources.
 DEB_STAMP := $(OUT)/deb/.built
 

@@ -19,8 +19,7 @@ from lab.waiting import wait_for
 # The debug kernel has neither overlayfs nor module signatures.
 KERNELS = ["6.1", "6.12"]
 VERSION = (harness.TOP / "VERSION").read_text().strip()
-CLONED = ["Makefile", "Kbuild", "VERSION", "include", "kmod", "tools/cli", "docs/man", "dist",
-          "tools/testing/guest/common.sh"]
+CLONED = ["Makefile", "Kbuild", "VERSION", "include", "kmod", "tools", "docs", "dist"]
 
 
 def make(folder, *arguments):
