@@ -18,16 +18,11 @@ static int check_address(const struct nlattr *attr, struct netlink_ext_ack *exta
 	return 0;
 }
 
-static int check_time(const struct nlattr *attr, struct netlink_ext_ack *extack)
-{
-	if (nla_get_u32(attr) <= MPLB_MAX_TIME_MS)
-		return 0;
-	NL_SET_ERR_MSG_ATTR(extack, attr, "a time is at most 7 days");
-	return -ERANGE;
-}
+/* Not const, which Linux 6.1 would refuse. */
+static struct netlink_range_validation time_range = { .max = MPLB_MAX_TIME_MS };
 
 #define ADDRESS	NLA_POLICY_VALIDATE_FN(NLA_BINARY, check_address)
-#define TIME	NLA_POLICY_VALIDATE_FN(NLA_U32, check_time)
+#define TIME	NLA_POLICY_FULL_RANGE(NLA_U32, &time_range)
 #define NAME	{ .type = NLA_NUL_STRING, .len = MPLB_MAX_NAME_LEN }
 #define PORT	{ .type = NLA_U16 }
 #define BOOLEAN	NLA_POLICY_MAX(NLA_U8, 1)
