@@ -4,6 +4,7 @@
 LINTERS := $(addprefix lint-,checkpatch sparse-6.1 sparse-6.12 c shell flake8 mypy)
 KERNEL_CODE = $(call sources,include kmod kunit,-name '*.[ch]')
 USER_CODE = $(call sources,tools,-name '*.c') $(RING_SRCS)
+TYPED_PYTHON = $(call sources,.,-name '*.py' ! -name 'test_*')
 
 .PHONY: lint $(LINTERS)
 
@@ -33,5 +34,9 @@ lint-shell:
 lint-flake8:
 	/usr/bin/python3 -m flake8
 
+# A folder at a time, since scripts in different ones may share a name.
 lint-mypy:
-	/usr/bin/python3 -m mypy --cache-dir=$(OUT)/mypy $(call sources,.,-name '*.py' ! -name 'test_*')
+	for folder in $(sort $(dir $(TYPED_PYTHON))); do \
+		find $$folder -maxdepth 1 -name '*.py' ! -name 'test_*' -exec \
+			/usr/bin/python3 -m mypy --cache-dir=$(OUT)/mypy {} + || failed=yes; \
+	done; test -z "$$failed"
