@@ -5,6 +5,7 @@ import dataclasses
 import errno
 import itertools
 import json
+import os
 import socket
 import struct
 import subprocess
@@ -443,34 +444,44 @@ def test_a_half_closed_download_keeps_its_backend():
 
 
 def test_floods_stay_within_the_limit_and_break_nothing():
+    def are_full():
+        status = site.services_status()
+        pins = [shown["pins"] for shown in status]
+        assert max(pins) <= limit
+        return (pins == [limit * (shown["mode"] in STATELESS_MODES) for shown in status] and
+                all(shown["backends"][1]["packets"] > 10 * limit for shown in status))
+
     limit = 24
     site = Pools(backends=2)
-    flooded = {kind: site.add_some([*modes, nat], "tcp", SHORT_GRACE, f"max-pins {limit}")
-               for kind, modes, nat in [("syn", STATELESS_MODES[:2], "nat"),
-                                        ("ack", STATELESS_MODES[1:], "fullnat")]}
+    flooded = {"syn": site.add_some(["direct", "ipip", "nat"], "tcp", f"max-pins {limit}"),
+               "ack": site.add_some(["gue", "direct", "fullnat"], "tcp", f"max-pins {limit}")}
     site.publish()
     leaving = site.backends[0]
-    talkers = Talkers(connection for service in site.services
-                      for connection in site.open_to(leaving, service, 3))
-    floods = [traffic.flood(site.client, kind, FLOOD_SOURCE[service.family], service.address,
-                            service.port, 10**8) for kind in flooded for service in flooded[kind]]
+    connections = [connection for service in site.services
+                   for connection in site.open_to(leaving, service, 2)]
     site.command("drain", leaving)
+    floods = []
+    for kind, services in flooded.items():
+        for service in services:
+            floods.append(traffic.flood(site.client, kind, FLOOD_SOURCE[service.family],
+                                        service.address, service.port, 10**8))
+            os.setpriority(os.PRIO_PROCESS, floods[-1].pid, 15)
+    wait_for(are_full, "the floods to reach the limit", 2 * PATIENCE)
+
+    # Only now do the connections ask for their pins.
+    talkers = Talkers(connections)
+    harness.equal(set(talkers.backends.values()), {leaving.name})
+    for service in site.services:
+        service.settings = [*service.settings, SHORT_GRACE]
+    site.publish()
     end = time.monotonic() + GRACE + 1
-    full = set()
-
-    def outlasted_a_round():
-        for name, shown in site.status().items():
-            assert shown["pins"] <= limit, name
-            assert shown["mode"] in STATELESS_MODES or not shown["pins"], name
-            if shown["pins"] == limit and sum(b["packets"] for b in shown["backends"]) > 10 * limit:
-                full.add(name)
-        return len(full) == 4 and time.monotonic() > end
-
-    wait_for(outlasted_a_round, "the floods to reach the limit")
+    while time.monotonic() < end:
+        assert max(shown["pins"] for shown in site.services_status()) <= limit
     # Half-open pins give way. Those of ACKs cannot be told from real ones, so the round waits.
     for service, shown in zip(site.services, site.services_status()):
-        waits = service in flooded["ack"] and service.mode not in NAT_MODES
-        harness.equal((shown["delayed"], shown["pins_refused"] > 0), (waits, waits), service.name)
+        waits = service in flooded["ack"] and service.mode in STATELESS_MODES
+        harness.equal((shown["settled"], shown["delayed"], shown["pins_refused"] > 0),
+                      (not waits, waits, waits), service.name)
     for flood in floods:
         hosts.stop(flood)
     site.wait_until_settled()

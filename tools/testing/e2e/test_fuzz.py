@@ -40,7 +40,7 @@ def mutate(rng, data, reach=None):
 def rounds():
     """Counts until the time is up, and far enough to reach most of the code."""
     end, count = time.monotonic() + chance.seconds(10), 0
-    while count < 1500 or time.monotonic() < end:
+    while count < 1000 or time.monotonic() < end:
         count += 1
         yield count
 

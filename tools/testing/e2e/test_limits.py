@@ -3,12 +3,13 @@
 
 import os
 import re
-from errno import ENOENT, ENOSPC
+import struct
+from errno import EINVAL, ENOENT, ENOSPC, ERANGE
 
 import harness
 from lab import kernel, packets, traffic
 from lab.hosts import FAMILIES, Host
-from lab.netlink import Netlink, attribute, u16
+from lab.netlink import DUMP, Netlink, attribute, string, u16, u32
 from lab.packets import SYN
 from lab.site import FLOOD_SOURCE, Service, Site, configuration
 from lab.waiting import wait_for
@@ -30,6 +31,16 @@ def test_the_defaults_are_those_of_the_manual():
         spellings = [f"{value:,}", f"{value >> 20} MiB"]
         assert any(parameter.name in line and spelling in line
                    for line in manual for spelling in spellings), parameter.name
+
+
+def test_the_policy_states_the_longest_time():
+    _, netlink = balancer()
+    week = 7 * 24 * 3600 * 1000
+    harness.equal([netlink.request("CMD_COMMIT", edit(SET, grace=grace)).errno
+                   for grace in (u32(week), u32(week + 1), u16(1))], [0, ERANGE, EINVAL])
+    get_policy, family_name, netlink.family = 10, 2, 16
+    policy = netlink.request(get_policy, attribute(family_name, string("mplb")), flags=DUMP)
+    assert any(struct.pack("=Q", week) in message.body for message in policy.messages)
 
 
 # BEFORE has two services and one backend, of 32 points.
