@@ -25,7 +25,7 @@ static inline void mplb_address_of(union mplb_addr *address, const union nf_inet
 		mplb_addr_set_ipv4(address, tracked->ip);
 }
 
-/* The service that an entry's client asked for, in whatever mode, and the flow. */
+/* The service that an entry's client asked for, in whatever mode. Fills in all but the source. */
 static __always_inline struct mplb_service *mplb_entry_service(const struct mplb_table *table,
 							       const struct nf_conn *ct,
 							       struct mplb_flow *flow)
@@ -33,9 +33,7 @@ static __always_inline struct mplb_service *mplb_entry_service(const struct mplb
 	const struct nf_conntrack_tuple *tuple = &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple;
 
 	flow->ipv6 = nf_ct_l3num(ct) == NFPROTO_IPV6;
-	mplb_address_of(&flow->source, &tuple->src.u3, flow->ipv6);
 	mplb_address_of(&flow->destination, &tuple->dst.u3, flow->ipv6);
-	flow->source_port = tuple->src.u.all;
 	flow->destination_port = tuple->dst.u.all;
 	flow->protocol = tuple->dst.protonum;
 	return mplb_nat_service(table, flow);
@@ -51,17 +49,6 @@ static __always_inline struct mplb_backend *mplb_entry_backend(struct mplb_servi
 
 	mplb_address_of(&address, &reply->src.u3, flow->ipv6);
 	return mplb_nat_backend(service, flow, &address, reply->src.u.all);
-}
-
-/* Fills in the packet, and returns its service if that is in a NAT mode. */
-static __always_inline struct mplb_service *mplb_tracked_service(struct mplb_packet *packet,
-								 const struct nf_conn *ct)
-{
-	const struct mplb_table *table = rcu_dereference(packet->datapath->balancer.table);
-	struct mplb_service *service = mplb_entry_service(table, ct, &packet->query.flow);
-
-	packet->query.step = MPLB_STEP_MIDDLE;
-	return service && mplb_service_is_nat(service) ? service : NULL;
 }
 
 #endif /* MPLB_NAT_H */

@@ -6,6 +6,20 @@
 
 #include "nat.h"
 
+/* Fills in the packet, and returns its service if that is in a NAT mode. */
+static struct mplb_service *tracked_service(struct mplb_packet *packet, const struct nf_conn *ct)
+{
+	const struct nf_conntrack_man *source = &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple.src;
+	const struct mplb_table *table = rcu_dereference(packet->datapath->balancer.table);
+	struct mplb_flow *flow = &packet->query.flow;
+	struct mplb_service *service = mplb_entry_service(table, ct, flow);
+
+	mplb_address_of(&flow->source, &source->u3, flow->ipv6);
+	flow->source_port = source->u.all;
+	packet->query.step = MPLB_STEP_MIDDLE;
+	return service && mplb_service_is_nat(service) ? service : NULL;
+}
+
 static struct nf_nat_range2 range_of(const struct mplb_member *backend, bool ipv6)
 {
 	struct nf_nat_range2 range = { .flags = NF_NAT_RANGE_MAP_IPS };
@@ -48,7 +62,7 @@ unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 	if (CTINFO2DIR(direction) != IP_CT_DIR_ORIGINAL || !mplb_is_for_us(skb, state))
 		return NF_ACCEPT;
 	mplb_packet_init(&packet, priv, skb, state);
-	service = mplb_tracked_service(&packet, ct);
+	service = tracked_service(&packet, ct);
 	if (!service)
 		return NF_ACCEPT;
 	verdict = mplb_nat_choose(&packet, service);
@@ -60,9 +74,7 @@ unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 	range = range_of(&target, service->match.ipv6);
 	if (nf_nat_setup_info(ct, &range, NF_NAT_MANIP_DST) != NF_ACCEPT)
 		return mplb_drop(&packet, MPLB_DROP_NAT);
-	if (is_opening(ct))
-		packet.query.step = MPLB_STEP_OPEN;
-	mplb_nat_count(&packet);
+	mplb_nat_count(packet.backend, skb, is_opening(ct));
 	return NF_ACCEPT;
 }
 
@@ -90,7 +102,7 @@ unsigned int mplb_source_hook(void *priv, struct sk_buff *skb, const struct nf_h
 	    (state->out->flags & IFF_LOOPBACK))
 		return NF_ACCEPT;
 	mplb_packet_init(&packet, priv, skb, state);
-	service = mplb_tracked_service(&packet, ct);
+	service = tracked_service(&packet, ct);
 	if (!service || mplb_service_settings(service)->options.mode != MPLB_MODE_FULLNAT)
 		return NF_ACCEPT;
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "forward.h"
 #include "hook.h"
+#include "icmp.h"
 #include "nat.h"
 #include "parse.h"
 #include "route.h"
@@ -14,15 +14,24 @@ struct mplb_service *mplb_nat_service(const struct mplb_table *table, const stru
 }
 EXPORT_SYMBOL_GPL(mplb_nat_service);
 
+/* In a range of ports, a backend's own port can be the one that the client asked for. */
+static noinline struct mplb_backend *find_with_port_kept(struct mplb_service *service,
+							 const union mplb_addr *address,
+							 __be16 port)
+{
+	return mplb_backend_find_rcu(service, address, 0) ?:
+	       mplb_backend_find_rcu(service, address, port);
+}
+
 /* The backend that @flow's destination was translated to, if it is one. Under RCU. */
 struct mplb_backend *mplb_nat_backend(struct mplb_service *service, const struct mplb_flow *flow,
 				      const union mplb_addr *address, __be16 port)
 {
-	struct mplb_backend *backend = NULL;
-
-	if (port == flow->destination_port)
-		backend = mplb_backend_find_rcu(service, address, 0);
-	return backend ?: mplb_backend_find_rcu(service, address, port);
+	if (port != flow->destination_port)
+		return mplb_backend_find_rcu(service, address, port);
+	if (service->match.port == service->match.port_last)
+		return mplb_backend_find_rcu(service, address, 0);
+	return find_with_port_kept(service, address, port);
 }
 EXPORT_SYMBOL_GPL(mplb_nat_backend);
 
@@ -43,10 +52,10 @@ unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *se
 }
 EXPORT_SYMBOL_GPL(mplb_nat_choose);
 
-void mplb_nat_count(const struct mplb_packet *packet)
+void mplb_nat_count(struct mplb_backend *backend, const struct sk_buff *skb, bool opens)
 {
-	mplb_traffic_touch(&packet->backend->traffic, packet->backend->service);
-	mplb_account(packet, packet->skb->len, NET_XMIT_SUCCESS);
+	mplb_traffic_touch(&backend->traffic, backend->service);
+	mplb_traffic_add(&backend->traffic, backend->service, skb->len, opens);
 }
 EXPORT_SYMBOL_GPL(mplb_nat_count);
 

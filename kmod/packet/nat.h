@@ -11,7 +11,7 @@ struct mplb_service *mplb_nat_service(const struct mplb_table *table, const stru
 struct mplb_backend *mplb_nat_backend(struct mplb_service *service, const struct mplb_flow *flow,
 				      const union mplb_addr *address, __be16 port);
 unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service);
-void mplb_nat_count(const struct mplb_packet *packet);
+void mplb_nat_count(struct mplb_backend *backend, const struct sk_buff *skb, bool opens);
 bool mplb_nat_parse(struct mplb_packet *packet);
 unsigned int mplb_nat_refuse(const struct mplb_packet *packet);
 
