@@ -40,6 +40,8 @@ def allow_failures(callers):
     """Of the allocations that are made from within that code, but for kmemleak's own."""
     kernel.set_knob(FAILSLAB / "verbose", 0)
     kernel.set_knob(FAILSLAB / "ignore-gfp-wait", "N")
+    # Or the pages of any new slab would use up a countdown, whoever asks for them.
+    kernel.set_knob(FAILSLAB.with_name("fail_page_alloc") / "min-order", 99)
     for rule, (start, end) in ("require", callers), ("reject", extent("__create_object")):
         kernel.set_knob(FAILSLAB / f"{rule}-start", hex(start))
         kernel.set_knob(FAILSLAB / f"{rule}-end", hex(end))
