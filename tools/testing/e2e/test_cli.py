@@ -9,6 +9,7 @@ from pathlib import Path
 
 import harness
 from lab import hosts
+from lab.events import listeners, overrun
 from lab.hosts import Host
 from lab.packets import ACK, SYN
 from lab.site import KEY, Service, Site, configuration
@@ -290,11 +291,6 @@ def test_drain_waits_and_shows_progress():
     harness.equal(json.loads(host.run(drain + " --deadline 300ms").stdout)["reason"], "drained")
 
 
-def listeners(host):
-    return sum(line.split()[1] == "16" and int(line.split()[3], 16) != 0
-               for line in host.proc_net("netlink").splitlines()[1:])
-
-
 def test_monitor():
     host = balancer(WEB)
     text, lines = (host.start(f"mplb monitor {flag}", stdout=subprocess.PIPE, text=True).stdout
@@ -310,6 +306,27 @@ def test_monitor():
     harness.equal((changed["event"], changed["service"], changed["backend"]["weight"]),
                   ("changed", "web", 4))
     harness.equal((commit["omitted"], added["settings"]["port"]), (0, 53))
+
+
+def test_monitor_says_that_it_lost_events_and_goes_on():
+    many = [f"198.18.0.{n}" for n in range(1, 129)]
+    host = balancer(WEB, *(f"backend {address}\n" for address in many))
+    logs = [harness.scratch() / name for name in ("text", "json")]
+    with open(logs[0], "w") as text, open(logs[1], "w") as lines:
+        monitors = [host.start("mplb monitor", stdout=text),
+                    host.start("mplb monitor --json", stdout=lines)]
+    wait_for(lambda: listeners(host) == 2, "both to listen")
+    with overrun(host, "web", many, *monitors):
+        pass
+    for log, words in zip(logs, ["Z lost some events", '"lost"']):
+        wait_for(lambda: words in log.read_text(), "word of the loss")
+
+    # The kernel drops events until a listener has caught up.
+    def is_heard():
+        host.mplb("service add dns udp 192.0.2.53:53")
+        host.mplb("service del dns")
+        return all("dns" in log.read_text() for log in logs)
+    wait_for(is_heard, "later events")
 
 
 def test_a_file_of_many_messages():

@@ -2,15 +2,13 @@
 """Health checks, from the daemon to the kernel and to real connections."""
 
 import ipaddress
-import itertools
-import signal
 import subprocess
 
 import harness
 from lab.daemon import QUICK, Daemon, listen, lone_balancer, routes, sanitized, states
+from lab.events import overrun
 from lab.hosts import run
-from lab.netlink import Netlink, nest, string, u8, u16
-from lab.packets import packed
+from lab.netlink import Netlink, nest, string, u8
 from lab.site import Service, Site, configuration
 from lab.traffic import Talkers
 from lab.waiting import wait_for
@@ -153,21 +151,12 @@ def test_follows_the_configuration_and_the_module():
 
 
 def test_lost_events_and_large_batches():
-    def dropped():
-        return sum(int(line.split()[8]) for line in host.proc_net("netlink").splitlines()[1:])
-
     host = lone_balancer()
     many = [str(ipaddress.ip_address("198.19.0.1") + n) for n in range(200)]
     host.apply(web(backends=many, check=None))
-    daemon, netlink = Daemon(host), Netlink(host)
-    daemon.process.send_signal(signal.SIGSTOP)
-    harness.defer(daemon.process.send_signal, signal.SIGCONT)
-    edits = [[nest("BACKEND", action=u8("ACTION_SET"), service=string("web"), weight=u16(weight),
-                   address=packed(address)) for address in many[:128]] for weight in [2, 1]]
-    for turn in itertools.takewhile(lambda _: not dropped(), itertools.count()):
-        harness.equal(netlink.request("CMD_COMMIT", *edits[turn % 2]).errno, 0)
-    host.apply(web("min-up 0 down-after 0", many, check="tcp interval 2s fall 1"))
-    daemon.process.send_signal(signal.SIGCONT)
+    daemon = Daemon(host)
+    with overrun(host, "web", many[:128], daemon.process):
+        host.apply(web("min-up 0 down-after 0", many, check="tcp interval 2s fall 1"))
     daemon.wait_log("is down", times=len(many))
     harness.equal(set(states(host)), {"down"})
 

@@ -166,3 +166,14 @@ def test_module_missing():
     run(["mount", "--bind", harness.scratch(), "/lib/modules"])
     harness.defer(run, "umount /lib/modules")
     assert "mplb-dkms" in only(FirstNamespace, "module-missing", "not installed")
+
+
+def test_module_fails_to_load():
+    run("modprobe -r -a mplb_nat mplb")
+    harness.defer(run, "modprobe mplb")
+    broken = harness.scratch() / "mplb.ko"
+    broken.write_text("no module")
+    installed = run("modinfo -n mplb").stdout.strip()
+    run(["mount", "--bind", broken, installed])
+    harness.defer(run, ["umount", installed])
+    assert "dmesg" in only(FirstNamespace, "module-not-loaded", "could not insert")
