@@ -152,6 +152,8 @@ def test_the_tool_says_what_became_of_its_change(failing):
     host.apply(WEB)
     netlink = Netlink(host)
     allow_failures(extent_of_the_module() if failing == "module" else extent("netlink_ack"))
+    # The kernel counts this down with each failure.
+    kernel.set_knob(FAILSLAB / "times", 100)
     complaints = []
     for nth in range(1, 9):
         before = configured(netlink)
@@ -161,6 +163,7 @@ def test_the_tool_says_what_became_of_its_change(failing):
         complaints += tool.communicate(f"{WEB}backend 198.51.100.{nth}\n")[1].splitlines()
         harness.equal(tool.returncode, int(configured(netlink) == before),
                       f"allocation {nth}: {complaints}")
+    assert int((FAILSLAB / "times").read_text()) < 100, "no allocation failed"
     assert complaints or failing == "acknowledgement"
     harness.equal([text for text in complaints if "memory" not in text], [])
 
