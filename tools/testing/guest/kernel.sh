@@ -120,6 +120,6 @@ case ${1:-} in
 source) source_tree ;;
 busybox) provide busybox "Fetching busybox" unpack busybox-static ;;
 small) built small 5 "$guest_dir/base.config" ;;
-debug) built debug 20 "$guest_dir/base.config" "$guest_dir/debug.config" ;;
+debug) built debug 12 "$guest_dir/base.config" "$guest_dir/debug.config" ;;
 *) die "expected 6.1, 6.12, small, debug, source or busybox" ;;
 esac
