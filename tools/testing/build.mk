@@ -6,6 +6,7 @@
 GUEST := tools/testing/guest
 E2E := tools/testing/e2e/run.py
 JOBS := $(shell nproc)
+SAMPLE ?= 1
 E2E_PROGRAMS += $(OUT)/mplb $(OUT)/traffic
 
 -include $(wildcard tools/testing/*/build.mk)
@@ -50,16 +51,17 @@ endif
 	@$(suites) 'e2e-6.1=$(E2E) 6.1' 'e2e-6.12=$(E2E) 6.12' 'kunit=$(GUEST)/kunit.sh small' \
 		$(HOST_TESTS)
 
-# One guest rarely keeps two cores busy, so two share the tests.
+# Two guests share the tests, on a core each. Races need one guest on both cores.
 test-debug: export MPLB_COVERAGE := $(OUT)/coverage
 test-debug: deps
 	@$(build) e2e-programs
 	@$(GUEST)/kernel.sh debug >/dev/null
 	@rm -rf $(MPLB_COVERAGE) && mkdir $(MPLB_COVERAGE)
 	@$(suites) $(if $(ONLY),'e2e=$(E2E) debug', \
-		'e2e-1=$(E2E) --part=1/2 debug' 'e2e-2=$(E2E) --part=2/2 debug') \
+		$(foreach n,1 2,'e2e-$(n)=$(E2E) --in-turns --sample=$(SAMPLE) --part=$(n)/2 debug')) \
 		'kunit=$(GUEST)/kunit.sh debug' \
-		$(if $(ONLY),,--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE)')
+		$(if $(ONLY),,--last 'races=$(E2E) debug stress lifecycle' \
+			--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE)')
 
 fuzz: deps
 	@$(build) fuzz-programs

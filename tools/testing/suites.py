@@ -74,14 +74,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="+", type=parse_suite, metavar="PROGRAM|NAME=COMMAND")
     parser.add_argument("--only", default="", metavar="SUITE[:TEST]")
-    parser.add_argument("--last", type=parse_suite, help="a suite that waits for all others")
+    parser.add_argument("--last", type=parse_suite, action="append", default=[],
+                        help="a suite that runs alone, after those before it")
     options = parser.parse_args()
 
     suites = choose(options.suites, options.only) if options.only else options.suites
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         results = [result for results in pool.map(run, suites) for result in results]
-    if options.last:
-        results += run(options.last)
+    for suite in options.last:
+        results += run(suite)
     failed = [result.name for result in results if not result.passed]
     for name in failed:
         say(f"FAILED {name}")

@@ -11,6 +11,7 @@ import argparse
 import fcntl
 import fnmatch
 import importlib
+import itertools
 import os
 import subprocess
 import sys
@@ -29,6 +30,13 @@ def load(kernel: str, patterns: list[str]) -> list[ModuleType]:
     modules = [importlib.import_module(path.stem) for path in sorted(HERE.glob("test_*.py"))
                if any(fnmatch.fnmatch(path.stem, "test_" + first) for first in firsts)]
     return [module for module in modules if kernel in getattr(module, "KERNELS", [kernel])]
+
+
+def sample(tests: list[harness.Test], step: int) -> list[harness.Test]:
+    """Neighbouring functions start at different cases, so that no family or mode is left out."""
+    functions = itertools.groupby(tests, lambda test: test.name.split(".")[:2])
+    return [test for turn, cases in enumerate(list(cases) for _, cases in functions)
+            for test in cases[turn % min(step, len(cases))::step]]
 
 
 def announced(test: harness.Test) -> harness.Test:
@@ -67,6 +75,8 @@ def main() -> None:
     parser.add_argument("--in-turns", action="store_true",
                         help="emulate the debug kernel's CPUs in turns too, as on a busy host")
     parser.add_argument("--part", default="1/1", help="N/M: only every Mth test, from the Nth")
+    parser.add_argument("--sample", type=int, default=1, metavar="N",
+                        help="only every Nth case of each function, and at least one")
     parser.add_argument("--list", action="store_true", help="only print the tests' names")
     parser.add_argument("--in-guest", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -77,7 +87,7 @@ def main() -> None:
     tests = harness.select([test for module in modules for test in harness.collect(
         module, module.__name__.removeprefix("test_") + ".")], options.names)
     part, parts = map(int, options.part.split("/"))
-    tests = tests[part - 1::parts]
+    tests = sample(tests, options.sample)[part - 1::parts]
     if options.in_guest:
         sys.exit(not harness.run([announced(test) for test in tests]))
     if options.list:
