@@ -7,8 +7,9 @@ import harness
 from lab.hosts import FAMILIES
 from lab.packets import ACK, HEADER_SIZES, Capture
 from lab.site import STATELESS_MODES, TUNNELS, Service, Site, each_kind
+from lab.traffic import pattern
 
-IP_MTU_DISCOVER, NEVER = 10, 0
+IP_MTU_DISCOVER, NEVER, UDP_SEGMENT = 10, 0, 103
 ALLOW_FRAGMENTS = [(socket.IPPROTO_IP, IP_MTU_DISCOVER, NEVER)]
 SMALL_SEGMENTS = [(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1360)]
 BULK = 1 << 20
@@ -107,9 +108,9 @@ def test_a_smaller_mtu_along_the_tunnel_is_learnt(mode, outer):
         harness.equal(errors.take(1)[-1][1].mtu, 1400 - cost(mode, outer))
 
 
-def upload_merged(site, service):
+def upload_merged(site, service, options=SMALL_SEGMENTS):
     merged = Capture([site.balancer], lambda packet: len(packet.data) > 1500)
-    site.connect(service, options=SMALL_SEGMENTS).upload(BULK // 4)
+    site.connect(service, options=options).upload(BULK // 4)
     merged.take(1)
 
 
@@ -128,4 +129,34 @@ def test_merged_packets_are_judged_by_their_segments(merging, outer):
     segment_in_software(site)
     for service in services:
         upload_merged(site, service)
+    harness.equal(site.balancer.drops(), {})
+
+
+@harness.cases(outer=FAMILIES)
+def test_merged_datagrams_arrive_one_by_one(outer):
+    """As QUIC's senders make them. No tunnel carries them whole."""
+    site = Site(backends=1)
+    services = each_kind(site.backends, STATELESS_MODES, "udp", backend_family=outer)
+    services = [s for s in services if s.family == outer or s.mode in TUNNELS]
+    site.deploy(*services)
+    request, last = (b"put %d\n" % size + pattern(size) for size in (1200, 77))
+    options = [(socket.IPPROTO_UDP, UDP_SEGMENT, len(request))]
+    merged = Capture([site.balancer], lambda packet: len(packet.data) > 1500)
+    for service in services:
+        for client in site.client, site.balancer:
+            connection = site.connect(service, client, options=options)
+            connection.socket.send(4 * request + last)
+            harness.equal([connection.answer().received for _ in range(5)], [1200] * 4 + [77],
+                          f"{service.name} from {client}")
+        merged.one()
+    harness.equal(site.balancer.drops(), {})
+
+
+@harness.cases(outer=FAMILIES)
+def test_merged_ipv4_without_df_is_cut_and_then_fragmented(outer):
+    site = Site(backends=1)
+    services = each_kind(site.backends, TUNNELS, backend_family=outer)[::2]
+    site.deploy(*services)
+    for service in services:
+        upload_merged(site, service, ALLOW_FRAGMENTS)
     harness.equal(site.balancer.drops(), {})
