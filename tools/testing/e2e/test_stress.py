@@ -3,6 +3,7 @@
 
 import collections
 import concurrent.futures
+import itertools
 import os
 import random
 import threading
@@ -161,11 +162,14 @@ def test_all_at_once():
         return all(stress.turns[name] > since[name] for name in Stress.ACTORS)
 
     length = chance.seconds(16)
-    periods = max(2, length // SECONDS_BETWEEN_UNLOADS)
-    for period in range(periods):
+    # A slow guest gets fewer periods, since each lasts until every actor has had a turn.
+    finish = time.monotonic() + length
+    for period in itertools.takewhile(lambda n: n < 2 or time.monotonic() < finish,
+                                      itertools.count()):
         if period:
             stress.reload()
-        end, turns = time.monotonic() + length / periods, stress.turns.copy()
+        end = time.monotonic() + min(length / 2, SECONDS_BETWEEN_UNLOADS)
+        turns = stress.turns.copy()
         talkers = traffic.Talkers(site.connect(service) for service in stress.untouched * 2)
         wait_for(lambda: all_have_acted(turns) and time.monotonic() > end, "each actor's turn",
                  length + 4 * PATIENCE)
