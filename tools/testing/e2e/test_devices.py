@@ -40,7 +40,9 @@ def test_services_work(kind):
                  for family in SERVICE_NETS]
     if kind == "br_netfilter":
         # It bridges what was translated, here back out of the port that it came in by.
-        site.balancer.ip("link set eth0 type bridge_slave hairpin on")
+        # Were broadcasts sent back too, the router would look for their senders here.
+        site.balancer.ip("link set eth0 type bridge_slave hairpin on "
+                         "mcast_flood off bcast_flood off")
     datagrams = [Service(site.backends, family, protocol="udp", name=f"udp-{family}")
                  for family in SERVICE_NETS]
     site.deploy(*services, *datagrams)
