@@ -174,6 +174,9 @@ def test_random_changes_break_nothing_unless_grace_is_0():
     controls = [site.add("direct", "ipv4", protocol, "grace 0", spare=2)
                 for protocol in ("tcp", "udp")]
     site.publish()
+    # A slow guest's grace is longer than conntrack would remember a UDP flow.
+    for name in "udp_timeout", "udp_timeout_stream":
+        site.balancer.sysctl(f"net.netfilter.nf_conntrack_{name}", harness.TIME_LIMIT)
     opened = site.open(site.services, 12)
     talkers = Talkers(opened, pause=0.1)
     # The promise is to those that talk once in a grace, so that must suit this guest's speed.
@@ -236,9 +239,11 @@ def test_a_drain_ends_soon_after_its_connections_at_the_default_grace():
     drains = list(zip(site.services, leaving))
     talkers = Talkers(connection for service, backend in drains
                       for connection in site.open_to(backend, service, 2))
-    waiters = [site.start_drain(*drain, f"--idle {GRACE}") for drain in drains]
-    for waiter in waiters:
-        assert waiter.stderr.readline().startswith("draining")
+    waiters = []
+    # Started all at once, they could keep the talkers from a slow guest's CPUs for that long.
+    for drain in drains:
+        waiters.append(site.start_drain(*drain, f"--idle {GRACE}"))
+        assert waiters[-1].stderr.readline().startswith("draining")
     started = time.monotonic()
 
     for service, backend in drains:
