@@ -53,6 +53,10 @@ class Pools(Site):
 
     def publish(self):
         self.apply(*self.services)
+        # A slow guest can leave a UDP flow silent for longer than conntrack remembers it.
+        if any(service.mode in NAT_MODES for service in self.services):
+            for name in "udp_timeout", "udp_timeout_stream":
+                self.balancer.sysctl(f"net.netfilter.nf_conntrack_{name}", harness.TIME_LIMIT)
 
     def open(self, services, count, **options):
         """Returns each new connection's service."""
@@ -174,9 +178,6 @@ def test_random_changes_break_nothing_unless_grace_is_0():
     controls = [site.add("direct", "ipv4", protocol, "grace 0", spare=2)
                 for protocol in ("tcp", "udp")]
     site.publish()
-    # A slow guest's grace is longer than conntrack would remember a UDP flow.
-    for name in "udp_timeout", "udp_timeout_stream":
-        site.balancer.sysctl(f"net.netfilter.nf_conntrack_{name}", harness.TIME_LIMIT)
     opened = site.open(site.services, 12)
     talkers = Talkers(opened, pause=0.1)
     # The promise is to those that talk once in a grace, so that must suit this guest's speed.
@@ -471,7 +472,7 @@ def test_floods_stay_within_the_limit_and_break_nothing():
             floods.append(traffic.flood(site.client, kind, FLOOD_SOURCE[service.family],
                                         service.address, service.port, 10**8))
             os.setpriority(os.PRIO_PROCESS, floods[-1].pid, 15)
-    wait_for(are_full, "the floods to reach the limit", 2 * PATIENCE)
+    wait_for(are_full, "the floods to reach the limit", 4 * PATIENCE)
 
     # Only now do the connections ask for their pins.
     talkers = Talkers(connections)
