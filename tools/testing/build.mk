@@ -7,6 +7,7 @@ GUEST := tools/testing/guest
 E2E := tools/testing/e2e/run.py
 JOBS := $(shell nproc)
 SAMPLE ?= 1
+DEBUG_E2E = $(E2E) --in-turns --sample=$(SAMPLE) $(addprefix --without=,$(WITHOUT))
 E2E_PROGRAMS += $(OUT)/mplb $(OUT)/traffic
 
 -include $(wildcard tools/testing/*/build.mk)
@@ -58,7 +59,7 @@ test-debug: deps
 	@$(GUEST)/kernel.sh debug >/dev/null
 	@rm -rf $(MPLB_COVERAGE) && mkdir $(MPLB_COVERAGE)
 	@$(suites) $(if $(ONLY),'e2e=$(E2E) debug', \
-		$(foreach n,1 2,'e2e-$(n)=$(E2E) --in-turns --sample=$(SAMPLE) --part=$(n)/2 debug')) \
+		$(foreach n,1 2,'e2e-$(n)=$(DEBUG_E2E) --part=$(n)/2 debug')) \
 		'kunit=$(GUEST)/kunit.sh debug' \
 		$(if $(ONLY),,--last 'races=$(E2E) debug stress lifecycle' \
 			--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE)')

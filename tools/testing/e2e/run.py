@@ -77,6 +77,8 @@ def main() -> None:
     parser.add_argument("--part", default="1/1", help="N/M: only every Mth test, from the Nth")
     parser.add_argument("--sample", type=int, default=1, metavar="N",
                         help="only every Nth case of each function, and at least one")
+    parser.add_argument("--without", action="append", default=[], metavar="NAME",
+                        help="leave these tests out; may be repeated")
     parser.add_argument("--list", action="store_true", help="only print the tests' names")
     parser.add_argument("--in-guest", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -87,7 +89,9 @@ def main() -> None:
     tests = harness.select([test for module in modules for test in harness.collect(
         module, module.__name__.removeprefix("test_") + ".")], options.names)
     part, parts = map(int, options.part.split("/"))
-    tests = sample(tests, options.sample)[part - 1::parts]
+    unwanted = harness.select(tests, options.without) if options.without else []
+    tests = [test for test in sample(tests, options.sample) if test not in unwanted]
+    tests = tests[part - 1::parts]
     if options.in_guest:
         sys.exit(not harness.run([announced(test) for test in tests]))
     if options.list:
