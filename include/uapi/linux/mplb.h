@@ -66,6 +66,7 @@
 #define MPLB_KEY_LEN		16
 #define MPLB_MAX_NAME_LEN	63
 #define MPLB_MAX_HEALTH_LEN	1023
+#define MPLB_MAX_CHECK_ERROR_LEN 127
 #define MPLB_MAX_PROBES		64
 #define MPLB_MAX_POINTS		256
 #define MPLB_MAX_WEIGHT		65535
@@ -121,6 +122,7 @@ enum mplb_attr {
 	MPLB_A_CHANGED,		/* u8: the commit changed something, or would */
 	MPLB_A_EVENT,		/* u8, enum mplb_event */
 	MPLB_A_EVENTS_OMITTED,	/* u32 */
+	MPLB_A_FEATURES,	/* u32, enum mplb_features; absent means none */
 	__MPLB_A_COUNT
 };
 
@@ -162,6 +164,8 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_PINS,		/* u32 */
 	MPLB_SERVICE_A_PINS_REFUSED,	/* u64 */
 	MPLB_SERVICE_A_IDLE,		/* u64, time since it forwarded; absent if never */
+	MPLB_SERVICE_A_PINS_EVICTED,	/* u64: pins that gave way at a limit */
+	MPLB_SERVICE_A_PINS_NEEDED,	/* u32: a limit that would do; absent while this one does */
 	__MPLB_SERVICE_A_COUNT
 };
 
@@ -200,6 +204,9 @@ enum mplb_backend_attr {
 	MPLB_BACKEND_A_ROUTE,		/* u8, enum mplb_reach */
 	MPLB_BACKEND_A_IFINDEX,		/* u32; absent without a route */
 	MPLB_BACKEND_A_MTU,		/* u32, less the tunnel's headers; likewise */
+
+	/* A mark that is only stored. Like HEALTH, it does not move the generation. */
+	MPLB_BACKEND_A_CHECK_ERROR,	/* string: why its check fails; empty clears it */
 	__MPLB_BACKEND_A_COUNT
 };
 
@@ -215,6 +222,11 @@ enum mplb_flow_attr {
 };
 
 #define MPLB_FLOW_A_MAX (__MPLB_FLOW_A_COUNT - 1)
+
+/* What a module can do beyond the first release. It refuses attributes that it does not know. */
+enum mplb_features {
+	MPLB_FEATURE_CHECK_ERROR = 1 << 0,
+};
 
 enum mplb_commit_flags {
 	MPLB_COMMIT_DRY_RUN	= 1 << 0,	/* only check */
