@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
-# The mplb program. A folder below adds its sources to CLI_SRCS, and libraries to CLI_LIBS.
+# The mplb program. The build.mk of a folder below may add libraries to CLI_LIBS.
 
-CLI_SRCS := $(wildcard tools/cli/*.c tools/cli/commands/*.c tools/cli/import/*.c)
+CLI_SRCS := $(wildcard tools/cli/*.c tools/cli/*/*.c tools/cli/*/*/*.c)
 CLI_LIBS := -lmnl -ljansson -lpopt -lsodium
 USER_FLAGS += -iquote tools/cli
 
--include tools/cli/ops/build.mk
+include $(wildcard tools/cli/*/build.mk)
 
 cli_objects = $(patsubst %.c,$(1)/cli-objects/%.o,$(CLI_SRCS) $(RING_SRCS))
 

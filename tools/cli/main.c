@@ -5,10 +5,10 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "format.h"
-#include "help.h"
-#include "output.h"
-#include "suggest.h"
+#include "base/suggest.h"
+#include "commands/help.h"
+#include "model/format.h"
+#include "output/json.h"
 
 #define EXIT_USAGE 2
 

@@ -2,11 +2,11 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "change.h"
-#include "error.h"
-#include "file.h"
-#include "key.h"
-#include "plan.h"
+#include "base/error.h"
+#include "commands/change.h"
+#include "reconcile/plan.h"
+#include "syntax/file.h"
+#include "syntax/key.h"
 
 static const struct flag flag_state = {
 	"state", "FILE", "also set the marks in this output of 'save --state'"

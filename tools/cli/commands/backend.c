@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "change.h"
-#include "parse.h"
-#include "settings.h"
-#include "validate.h"
-#include "wait.h"
+#include "commands/change.h"
+#include "commands/wait.h"
+#include "model/validate.h"
+#include "syntax/parse.h"
+#include "syntax/settings.h"
 
 #define DEFAULT_IDLE_MS 30000
 #define ARGS "SERVICE ADDRESS[:PORT]"
@@ -111,6 +111,7 @@ static int backend_set(const struct call *call)
 
 static int edit_del(const struct call *call, struct service *service)
 {
+	backend_free(service->backends);
 	service->backend_count = 0;
 	return 0;
 }

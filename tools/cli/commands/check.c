@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "command.h"
-#include "describe.h"
-#include "file.h"
-#include "format.h"
-#include "key.h"
-#include "memory.h"
+#include "base/memory.h"
+#include "commands/command.h"
+#include "model/format.h"
+#include "output/describe.h"
+#include "syntax/file.h"
+#include "syntax/key.h"
 
 static void print_summary(const struct config *config)
 {

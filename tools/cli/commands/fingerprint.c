@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "../fingerprint.h"
-#include "command.h"
-#include "fetch.h"
-#include "output.h"
+#include "commands/command.h"
+#include "model/fingerprint.h"
+#include "output/json.h"
+#include "reconcile/fetch.h"
 
 static int print_fingerprint(const struct call *call, const struct config *config, const char *name)
 {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <sodium.h>
 
-#include "command.h"
-#include "key.h"
+#include "commands/command.h"
+#include "syntax/key.h"
 
 static int genkey(const struct call *call)
 {

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "import/import.h"
-#include "command.h"
-#include "describe.h"
-#include "error.h"
-#include "file.h"
-#include "memory.h"
+#include "base/error.h"
+#include "base/memory.h"
+#include "commands/command.h"
+#include "import/ipvsadm/import.h"
+#include "output/describe.h"
+#include "syntax/file.h"
 
 static const struct flag flag_numeric = { "numeric", NULL, "refuse host names, and look none up" };
 

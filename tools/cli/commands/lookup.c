@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "command.h"
-#include "fetch.h"
-#include "mapping.h"
-#include "output.h"
-#include "parse.h"
-#include "words.h"
+#include "commands/command.h"
+#include "model/mapping.h"
+#include "output/json.h"
+#include "reconcile/fetch.h"
+#include "syntax/parse.h"
+#include "syntax/words.h"
 
 struct lookup {
 	const struct service *service;

@@ -3,11 +3,11 @@
 #include <poll.h>
 #include <time.h>
 
-#include "command.h"
-#include "describe.h"
-#include "kernel.h"
-#include "memory.h"
-#include "settings.h"
+#include "base/memory.h"
+#include "commands/command.h"
+#include "netlink/kernel.h"
+#include "output/describe.h"
+#include "syntax/settings.h"
 
 static struct text timestamp(void)
 {

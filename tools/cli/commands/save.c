@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "command.h"
-#include "describe.h"
-#include "fetch.h"
-#include "file.h"
-#include "key.h"
-#include "memory.h"
+#include "base/memory.h"
+#include "commands/command.h"
+#include "output/describe.h"
+#include "reconcile/fetch.h"
+#include "syntax/file.h"
+#include "syntax/key.h"
 
 static const struct flag flag_state = {
 	"state", NULL, "add 'drain' and 'down' where an operator set them"

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "change.h"
-#include "settings.h"
+#include "commands/change.h"
+#include "syntax/settings.h"
 
 #define SETTINGS_HELP \
 	"Settings are those of mplb.conf(5), one after another:\n" \

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <unistd.h>
 
-#include "clock.h"
-#include "command.h"
-#include "describe.h"
-#include "fetch.h"
-#include "memory.h"
-#include "overview.h"
-#include "parse.h"
+#include "base/clock.h"
+#include "base/memory.h"
+#include "commands/command.h"
+#include "output/describe.h"
+#include "output/overview.h"
+#include "reconcile/fetch.h"
+#include "syntax/parse.h"
 
 #define DEFAULT_INTERVAL_MS	1000
 #define LEAST_INTERVAL_MS	100

@@ -2,11 +2,11 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "clock.h"
-#include "describe.h"
-#include "fetch.h"
-#include "format.h"
-#include "wait.h"
+#include "base/clock.h"
+#include "commands/wait.h"
+#include "model/format.h"
+#include "output/describe.h"
+#include "reconcile/fetch.h"
 
 #define POLL_MS		200
 /* Between lines of progress: a terminal overwrites them, and a log does not. */

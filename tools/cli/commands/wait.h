@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* backend drain --wait */
-#ifndef MPLB_CLI_WAIT_H
-#define MPLB_CLI_WAIT_H
+#ifndef MPLB_COMMANDS_WAIT_H
+#define MPLB_COMMANDS_WAIT_H
 
-#include "kernel.h"
+#include "netlink/kernel.h"
 
 struct drain_wait {
 	const struct selection *selection;
@@ -15,4 +15,4 @@ struct drain_wait {
 /* Shows progress on standard error, and prints the outcome. */
 int wait_for_drain(struct kernel *kernel, const struct drain_wait *wait);
 
-#endif /* MPLB_CLI_WAIT_H */
+#endif /* MPLB_COMMANDS_WAIT_H */

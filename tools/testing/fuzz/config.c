@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The configuration file. What follows a byte 0x01 is the key file. */
-#include "file.h"
 #include "support/files.h"
+#include "syntax/file.h"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {

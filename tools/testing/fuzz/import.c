@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The importer of ipvsadm rules. Whatever it prints must be a valid configuration. */
-#include "import/import.h"
+#include "import/ipvsadm/import.h"
 #include "support/files.h"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)

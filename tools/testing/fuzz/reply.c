@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "memory.h"
-#include "ops/reply.h"
+#include "base/memory.h"
+#include "daemon/checks/reply.h"
 #include "support/files.h"
 
 static bool starts_like_a_status_line(const char *text, size_t len)

@@ -7,10 +7,10 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "file.h"
-#include "memory.h"
-#include "ops/checker.h"
-#include "ops/process.h"
+#include "base/memory.h"
+#include "daemon/checks/checker.h"
+#include "daemon/process.h"
+#include "syntax/file.h"
 
 struct run {
 	const char *path;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Known answers of the reply parser and of the judge. */
+/* Known answers of the reply parser and of the choice of health marks. */
 #include "../ring/report.h"
-#include "memory.h"
-#include "ops/judge.h"
+#include "base/memory.h"
+#include "daemon/marks.h"
 
 static const struct reply_case {
 	const char *name, *text;
@@ -40,27 +40,27 @@ static const char *check_reply(const struct reply_case *test)
  * down-after, and o for passing but taken out by an operator. Records: + and - for a
  * verdict, v and ^ for one that the last result went against, and ? for none yet.
  */
-static const struct judge_case {
+static const struct mark_case {
 	const char *name;
 	u32 min_up, down_after;
 	const char *marks, *records, *expected;
 	enum quorum quorum;
 	bool complete;
-} judge_cases[] = {
-	{ "judge.failing_first", 20, 10, "pp", "+-", "pf", QUORUM_MET, true },
-	{ "judge.down_later", 20, 10, "pfFd", "+---", "pfdd", QUORUM_MET, true },
-	{ "judge.down_at_once", 20, 0, "pp", "+-", "pd", QUORUM_MET, true },
-	{ "judge.recovery", 20, 10, "fd", "++", "pp", QUORUM_MET, true },
-	{ "judge.recovering_is_spared", 20, 10, "ppF", "+^^", "ppf", QUORUM_MET, true },
-	{ "judge.restart_keeps_marks", 0, 10, "pfFd", "????", "pffd", QUORUM_MET, false },
-	{ "judge.at_min_up", 50, 10, "pppp", "++--", "ppff", QUORUM_MET, true },
-	{ "judge.below_min_up", 51, 10, "ppfd", "++--", "pppp", QUORUM_MISSED, true },
-	{ "judge.min_up_off", 0, 10, "pp", "--", "ff", QUORUM_MET, true },
-	{ "judge.all_begin_to_fail", 20, 0, "ppp", "-vv", "ppp", QUORUM_UNSURE, true },
-	{ "judge.first_pass", 50, 10, "ppp", "-??", "ppp", QUORUM_UNSURE, false },
-	{ "judge.slow_one_delays_none", 20, 10, "ppp", "+-?", "pfp", QUORUM_MET, false },
-	{ "judge.operators_do_not_vote", 50, 10, "pooo", "+--?", "pffp", QUORUM_MET, true },
-	{ "judge.nor_save_a_pool", 20, 10, "po", "-+", "pp", QUORUM_MISSED, true },
+} mark_cases[] = {
+	{ "marks.failing_first", 20, 10, "pp", "+-", "pf", QUORUM_MET, true },
+	{ "marks.down_later", 20, 10, "pfFd", "+---", "pfdd", QUORUM_MET, true },
+	{ "marks.down_at_once", 20, 0, "pp", "+-", "pd", QUORUM_MET, true },
+	{ "marks.recovery", 20, 10, "fd", "++", "pp", QUORUM_MET, true },
+	{ "marks.recovering_is_spared", 20, 10, "ppF", "+^^", "ppf", QUORUM_MET, true },
+	{ "marks.restart_keeps_marks", 0, 10, "pfFd", "????", "pffd", QUORUM_MET, false },
+	{ "marks.at_min_up", 50, 10, "pppp", "++--", "ppff", QUORUM_MET, true },
+	{ "marks.below_min_up", 51, 10, "ppfd", "++--", "pppp", QUORUM_MISSED, true },
+	{ "marks.min_up_off", 0, 10, "pp", "--", "ff", QUORUM_MET, true },
+	{ "marks.all_begin_to_fail", 20, 0, "ppp", "-vv", "ppp", QUORUM_UNSURE, true },
+	{ "marks.first_pass", 50, 10, "ppp", "-??", "ppp", QUORUM_UNSURE, false },
+	{ "marks.slow_one_delays_none", 20, 10, "ppp", "+-?", "pfp", QUORUM_MET, false },
+	{ "marks.operators_do_not_vote", 50, 10, "pooo", "+--?", "pffp", QUORUM_MET, true },
+	{ "marks.nor_save_a_pool", 20, 10, "po", "-+", "pp", QUORUM_MISSED, true },
 };
 
 static struct backend backend_for(char mark, u32 down_after)
@@ -85,7 +85,7 @@ static struct record record_for(char letter)
 	return record;
 }
 
-static const char *check_judge(const struct judge_case *test)
+static const char *check_marks(const struct mark_case *test)
 {
 	struct health_check check = { .min_up = test->min_up, .down_after = test->down_after };
 	struct backend backends[4];
@@ -98,11 +98,11 @@ static const char *check_judge(const struct judge_case *test)
 		backends[i] = backend_for(test->marks[i], test->down_after);
 		records[i] = record_for(test->records[i]);
 	}
-	tally = judge_service(&service, &check, pointers);
+	tally = tally_service(&service, &check, pointers);
 	if (tally.quorum != test->quorum || tally.complete != test->complete)
 		return "wrong tally";
 	for (size_t i = 0; i < service.backend_count; i++)
-		if ("pfd"[judge_backend(&backends[i], &check, &records[i], tally.quorum)] !=
+		if ("pfd"[decide_mark(&backends[i], &check, &records[i], tally.quorum)] !=
 		    test->expected[i])
 			return "wrong mark";
 	return NULL;
@@ -114,8 +114,8 @@ int main(int argc, char **argv)
 	for (size_t i = 0; i < ARRAY_SIZE(reply_cases); i++)
 		if (report_wants(reply_cases[i].name))
 			report_result(reply_cases[i].name, check_reply(&reply_cases[i]));
-	for (size_t i = 0; i < ARRAY_SIZE(judge_cases); i++)
-		if (report_wants(judge_cases[i].name))
-			report_result(judge_cases[i].name, check_judge(&judge_cases[i]));
+	for (size_t i = 0; i < ARRAY_SIZE(mark_cases); i++)
+		if (report_wants(mark_cases[i].name))
+			report_result(mark_cases[i].name, check_marks(&mark_cases[i]));
 	return report_end();
 }

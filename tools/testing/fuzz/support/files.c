@@ -3,14 +3,14 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "describe.h"
-#include "file.h"
+#include "base/unicode.h"
 #include "files.h"
-#include "format.h"
-#include "health.h"
-#include "lines.h"
-#include "plan.h"
-#include "unicode.h"
+#include "model/format.h"
+#include "output/describe.h"
+#include "reconcile/plan.h"
+#include "syntax/file.h"
+#include "syntax/health.h"
+#include "syntax/lines.h"
 
 static int input_fd = -1, other_fd = -1;
 

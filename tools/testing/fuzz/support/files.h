@@ -3,7 +3,7 @@
 #ifndef MPLB_FUZZ_FILES_H
 #define MPLB_FUZZ_FILES_H
 
-#include "config.h"
+#include "model/config.h"
 
 #define INPUT_PATH "input"
 

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Reads the status from a backend's HTTP reply, in pieces of any size and constant memory. */
+#ifndef MPLB_DAEMON_CHECKS_REPLY_H
+#define MPLB_DAEMON_CHECKS_REPLY_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* How much of one reply is read. Its head must end within that. */
+#define REPLY_MAX_BYTES 65536
+
+enum reply_state {
+	REPLY_PARTIAL,
+	REPLY_COMPLETE,		/* the final head has ended; @status is valid */
+	REPLY_NOT_HTTP,
+	REPLY_TOO_LONG,
+};
+
+/* Starts out zeroed. */
+struct reply {
+	enum reply_state state;
+	unsigned int status;
+	size_t bytes;
+	unsigned int matched;	/* how much of the status line's fixed start was seen */
+	bool line_empty;
+};
+
+/* Returns whether more is wanted. */
+bool reply_feed(struct reply *reply, const char *data, size_t len);
+
+#endif /* MPLB_DAEMON_CHECKS_REPLY_H */

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "daemon/process.h"
+
+#include <fcntl.h>
+#include <linux/nsfs.h>
+#include <signal.h>
+#include <sys/ioctl.h>
+#include <sys/param.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "daemon/exporter.h"
+
+/* For netlink, the event loop and /metrics, whatever the checks take. */
+#define RESERVED_DESCRIPTORS (EXPORTER_MAX_CLIENTS + 24)
+
+size_t process_prepare(void)
+{
+	struct rlimit files = {};
+
+	signal(SIGPIPE, SIG_IGN);
+	/* If it was ignored, no exit status of a command could be read. */
+	signal(SIGCHLD, SIG_DFL);
+	/* systemd gives us CAP_NET_ADMIN in this way. Commands are not to inherit it. */
+	prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0);
+
+	getrlimit(RLIMIT_NOFILE, &files);
+	files.rlim_cur = files.rlim_max;
+	setrlimit(RLIMIT_NOFILE, &files);
+	/* Never less than one check of any kind needs. */
+	return MAX(files.rlim_max, RESERVED_DESCRIPTORS + 2) - RESERVED_DESCRIPTORS;
+}
+
+bool process_owns_network(void)
+{
+	int network = open("/proc/self/ns/net", O_RDONLY | O_CLOEXEC), owner;
+	struct stat theirs, ours;
+	bool same;
+
+	if (network < 0)
+		return false;
+	owner = ioctl(network, NS_GET_USERNS);
+	close(network);
+	if (owner < 0)
+		return false;
+	same = !fstat(owner, &theirs) && !stat("/proc/self/ns/user", &ours) &&
+	       theirs.st_dev == ours.st_dev && theirs.st_ino == ours.st_ino;
+	close(owner);
+	return same;
+}

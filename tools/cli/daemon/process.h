@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The limits, rights and signals of a process that runs health checks. */
+#ifndef MPLB_DAEMON_PROCESS_H
+#define MPLB_DAEMON_PROCESS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Returns how many descriptors the checks may use. */
+size_t process_prepare(void);
+/* Whether our own user namespace owns our network namespace. False if that cannot be told. */
+bool process_owns_network(void);
+
+#endif /* MPLB_DAEMON_PROCESS_H */

@@ -1,0 +1,165 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A configuration, from a file or from the kernel. Only the kernel fills in a status. */
+#ifndef MPLB_MODEL_CONFIG_H
+#define MPLB_MODEL_CONFIG_H
+
+#include <stddef.h>
+
+#include <mplb/rules.h>
+
+/* The idle time of what has never had a packet. All times are milliseconds. */
+#define NEVER UINT64_MAX
+
+struct backend_status {
+	u64 connections;
+	u64 packets;
+	u64 bytes;
+	u64 drops;
+	u64 idle;
+	u64 health_age;
+	u32 held;
+	u32 ifindex;		/* this, mtu and route need MPLB_GET_ROUTES */
+	u32 mtu;
+	u8 route;		/* enum mplb_reach */
+	u8 state;		/* enum mplb_state */
+};
+
+struct backend {
+	union mplb_addr address;
+	u16 port;		/* of its identity: 0 for the service's */
+	u16 weight;
+	u16 gue_port;		/* 0 unless its own mode is gue */
+	u8 mode;		/* its own, or MPLB_MODE_SERVICE */
+	bool drain;
+	bool down;
+	u8 health;		/* enum mplb_health */
+	bool has_deadline;
+	u32 deadline;
+	char *check_error;	/* why its health check fails, or NULL; see backend_free() */
+	u32 line;		/* in its file */
+	struct backend_status status;
+};
+
+struct service_status {
+	u64 pins_refused;
+	u64 pins_evicted;
+	u64 idle;
+	u32 backends;		/* all that it has, however many were dumped */
+	u32 pins;
+	u32 pins_needed;	/* a max-pins that would do, or 0 while there is room */
+	u32 settles_in;
+	bool settling;
+	bool delayed;
+};
+
+struct service {
+	char name[MPLB_MAX_NAME_LEN + 1];
+	struct mplb_match match;
+	u8 mode;
+	u8 hash;
+	u8 hash_bits;		/* 0 with MPLB_HASH_FLOW */
+	u8 when_empty;
+	u16 gue_port;		/* 0 unless the mode is gue */
+	u16 probes;
+	u16 points;
+	u32 grace;
+	u32 max_pins;
+	struct in_addr tunnel_source4;
+	struct in6_addr tunnel_source6;
+	char *health;		/* for health_parse(), or NULL */
+	u32 line;
+	struct backend *backends;
+	size_t backend_count;
+	struct service_status status;
+};
+
+struct config_status {
+	u64 drops[__MPLB_DROP_COUNT];
+	u32 generation;
+	u32 features;		/* enum mplb_features */
+	u32 pins;
+	u32 max_pins;
+	bool key_shared;
+	bool withdrawn;
+	bool daemon;
+	bool nat_missing;
+};
+
+/* Starts out zeroed. */
+struct config {
+	bool has_key;
+	u8 key[MPLB_KEY_LEN];
+	char *exposed_key_path;	/* the world-readable file that held the key, or NULL */
+	struct service *services;
+	size_t service_count;
+	struct config_status status;
+};
+
+/* What an edit sets, or in what two services or backends differ. */
+enum field {
+	FIELD_NAME		= 1 << 0,
+	FIELD_MODE		= 1 << 1,
+	FIELD_TUNNEL_SOURCE4	= 1 << 2,
+	FIELD_TUNNEL_SOURCE6	= 1 << 3,
+	FIELD_HASH		= 1 << 4,
+	FIELD_PROBES		= 1 << 5,
+	FIELD_POINTS		= 1 << 6,
+	FIELD_GRACE		= 1 << 7,
+	FIELD_MAX_PINS		= 1 << 8,
+	FIELD_WHEN_EMPTY	= 1 << 9,
+	FIELD_HEALTH		= 1 << 10,	/* a service's check, or a backend's mark */
+	FIELD_WEIGHT		= 1 << 11,
+	FIELD_DRAIN		= 1 << 12,	/* with its deadline */
+	FIELD_DOWN		= 1 << 13,
+	FIELD_CHECK_ERROR	= 1 << 14,	/* needs MPLB_FEATURE_CHECK_ERROR */
+};
+
+/* Wipes the key, and leaves @config empty. */
+void config_free(struct config *config);
+void config_copy(struct config *copy, const struct config *config);
+/* The result holds until the next one is added. */
+struct service *config_add_service(struct config *config, const struct service *service);
+struct backend *service_add_backend(struct service *service, const struct backend *backend);
+void service_free(struct service *service);
+/* Only for a backend that is in no service: service_free() frees the others. */
+void backend_free(struct backend *backend);
+/* Stores a copy of @text, cut to MPLB_MAX_CHECK_ERROR_LEN bytes. NULL or "" clears it. */
+void backend_set_check_error(struct backend *backend, const char *text);
+
+struct service service_defaults(const char *name, const struct mplb_match *match);
+struct backend backend_defaults(const union mplb_addr *address, u16 port);
+unsigned int service_differences(const struct service *a, const struct service *b);
+unsigned int backend_differences(const struct backend *a, const struct backend *b);
+
+/* Orders backends by identity, for qsort(). */
+int backend_compare(const void *a, const void *b);
+/* The backends in that order. The caller frees the array. */
+const struct backend **service_by_identity(const struct service *service);
+/* Puts services in the order of their names, and backends in that of their identities. */
+void config_sort(struct config *config);
+/* These two need that order. They return NULL for what is not there. */
+struct service *config_find_service(const struct config *config, const char *name);
+struct backend *service_find_backend(const struct service *service, const struct backend *identity);
+/* The services in the order of mplb_match_compare(). The caller frees the array. */
+struct service **config_by_match(const struct config *config);
+
+/* The mode that packets to it use. */
+u8 backend_mode(const struct service *service, const struct backend *backend);
+/* Its own port, or else the service's first, which is 0 for "any". */
+u16 backend_port(const struct service *service, const struct backend *backend);
+/* Its weight for new connections: 0 with any mark. */
+u16 backend_live_weight(const struct backend *backend);
+u64 service_live_weight(const struct service *service);
+/* The share of new connections that is its due, where @total is service_live_weight(). */
+double backend_due_share(const struct backend *backend, u64 total);
+
+/* All that a service's backends got: connections, or packets where it has seen none. */
+struct load {
+	u64 total;
+	bool in_packets;
+};
+
+struct load service_load(const struct service *service);
+double backend_real_share(const struct backend *backend, struct load load);
+
+#endif /* MPLB_MODEL_CONFIG_H */

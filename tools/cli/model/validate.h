@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The rules that span more than one line of a configuration. */
+#ifndef MPLB_MODEL_VALIDATE_H
+#define MPLB_MODEL_VALIDATE_H
+
+#include "model/config.h"
+
+/* Counts what a namespace would hold, against the limits of the module. */
+struct quota {
+	u64 used;
+	u64 limit;
+	const char *noun;
+};
+
+struct quotas {
+	struct quota services;
+	struct quota backends;
+	struct quota points;
+};
+
+/* The limits are those of the loaded module, or else its defaults. */
+struct quotas quotas_read(void);
+int quota_take(struct quota *quota, u64 amount);
+
+int validate_backend(const struct service *service, const struct backend *backend);
+/* On failure, @line is that of the service or backend at fault. */
+int validate_config(const struct config *config, struct quota *points, unsigned int *line);
+
+#endif /* MPLB_MODEL_VALIDATE_H */

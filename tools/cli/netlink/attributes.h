@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Netlink attributes. Those from a newer module, which we do not know, are passed over. */
+#ifndef MPLB_NETLINK_ATTRIBUTES_H
+#define MPLB_NETLINK_ATTRIBUTES_H
+
+#include <libmnl/libmnl.h>
+
+#include "model/config.h"
+
+/* Each fills @table, which has @max + 1 entries, by type. */
+void attributes_index(const void *start, size_t length, const struct nlattr **table, int max);
+void attributes_of_message(const struct nlmsghdr *message, const struct nlattr **table, int max);
+void attributes_of_nest(const struct nlattr *nest, const struct nlattr **table, int max);
+
+/* Of any width. 0 if it is absent. */
+u64 attribute_number(const struct nlattr *attribute);
+/* "" if it is absent. */
+const char *attribute_string(const struct nlattr *attribute);
+
+void attribute_put_address(struct nlmsghdr *message, u16 type, const union mplb_addr *address);
+void attribute_put_identity(struct nlmsghdr *message, const struct backend *backend);
+
+void decode_info(const struct nlattr **table, struct config *config);
+/* For service_free(). */
+struct service decode_service(const struct nlattr *nest);
+/* @service, unless it is NULL, gets the name that an event has. */
+struct backend decode_backend(const struct nlattr *nest, const char **service);
+
+#endif /* MPLB_NETLINK_ATTRIBUTES_H */

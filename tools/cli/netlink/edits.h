@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A list of edits of any size, for kernel_commit(). */
+#ifndef MPLB_NETLINK_EDITS_H
+#define MPLB_NETLINK_EDITS_H
+
+#include "model/config.h"
+
+/* Starts out zeroed. */
+struct edits {
+	char *attributes;
+	size_t length;
+	size_t capacity;
+	const u8 *key;		/* a new key, or NULL */
+	u32 flags;		/* enum mplb_commit_flags */
+	bool has_generation;	/* fail with -EAGAIN unless this is still the generation */
+	u32 generation;
+};
+
+/* Leaves @edits empty. */
+void edits_free(struct edits *edits);
+
+/* @name is the one before the commit. @fields is a set of enum field. */
+void edit_service(struct edits *edits, enum mplb_action action, const char *name,
+		  const struct service *service, unsigned int fields);
+/* Reads only the address and port of @backend, and its @fields. */
+void edit_backend(struct edits *edits, enum mplb_action action, const char *service,
+		  const struct backend *backend, unsigned int fields);
+void edit_withdrawn(struct edits *edits, bool withdrawn);
+
+#endif /* MPLB_NETLINK_EDITS_H */

@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
+#include <sodium.h>
+#include <sys/param.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "netlink/attributes.h"
+#include "netlink/socket.h"
+
+#define MAX_ATTEMPTS	200
+#define MAX_PAUSE_US	250000U
+/* Leaves room for the headers, the key and the other attributes of a commit. */
+#define EDITS_A_MESSAGE	(NETLINK_BUFFER_SIZE - 256)
+
+int kernel_back_off(unsigned int attempt)
+{
+	if (attempt >= MAX_ATTEMPTS) {
+		failure_set("other programs keep changing the configuration; try again later");
+		return -EAGAIN;
+	}
+	usleep(randombytes_uniform(MIN(2000U << MIN(attempt, 10), MAX_PAUSE_US)));
+	return 0;
+}
+
+static void read_info(const struct nlmsghdr *reply, void *config)
+{
+	const struct nlattr *table[MPLB_A_MAX + 1];
+
+	attributes_of_message(reply, table, MPLB_A_MAX);
+	decode_info(table, config);
+}
+
+int kernel_info(struct kernel *kernel, u32 flags, struct config *config)
+{
+	struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_GET_INFO, NLM_F_ACK);
+
+	mnl_attr_put_u32(request, MPLB_A_GET_FLAGS, flags & MPLB_GET_KEY);
+	return netlink_exchange(kernel, read_info, config);
+}
+
+static void put_service_name(struct nlmsghdr *request, const char *name)
+{
+	struct nlattr *nest = mnl_attr_nest_start(request, MPLB_A_SERVICE);
+
+	mnl_attr_put_strz(request, MPLB_SERVICE_A_NAME, name);
+	mnl_attr_nest_end(request, nest);
+}
+
+struct dump {
+	struct config *config;
+	struct service *service;
+	bool stale;
+};
+
+static void read_dumped(const struct nlmsghdr *reply, void *context)
+{
+	const struct nlattr *table[MPLB_A_MAX + 1];
+	struct dump *dump = context;
+
+	attributes_of_message(reply, table, MPLB_A_MAX);
+	if (attribute_number(table[MPLB_A_GENERATION]) != dump->config->status.generation)
+		dump->stale = true;
+	if (table[MPLB_A_SERVICE]) {
+		struct service service = decode_service(table[MPLB_A_SERVICE]);
+
+		dump->service = config_add_service(dump->config, &service);
+	} else if (table[MPLB_A_BACKEND] && dump->service) {
+		struct backend backend = decode_backend(table[MPLB_A_BACKEND], NULL);
+
+		backend.port = mplb_identity_port(&dump->service->match, backend.port);
+		service_add_backend(dump->service, &backend);
+	}
+}
+
+static int dump_services(struct kernel *kernel, const struct selection *selection,
+			 struct config *config)
+{
+	struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_GET_SERVICES, NLM_F_DUMP);
+	struct dump dump = { .config = config };
+	int err;
+
+	mnl_attr_put_u32(request, MPLB_A_GET_FLAGS, selection->flags & ~MPLB_GET_KEY);
+	if (selection->service)
+		put_service_name(request, selection->service);
+	if (selection->backend) {
+		struct nlattr *nest = mnl_attr_nest_start(request, MPLB_A_BACKEND);
+
+		attribute_put_identity(request, selection->backend);
+		mnl_attr_nest_end(request, nest);
+	}
+	err = netlink_exchange(kernel, read_dumped, &dump);
+	return dump.stale || kernel->interrupted ? -EAGAIN : err;
+}
+
+int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config)
+{
+	for (unsigned int attempt = 0;; attempt++) {
+		int err = kernel_info(kernel, selection->flags, config) ?:
+			  dump_services(kernel, selection, config);
+
+		if (!err) {
+			config_sort(config);
+			return 0;
+		}
+		config_free(config);
+		if (err != -EAGAIN || kernel_back_off(attempt))
+			return err;
+	}
+}
+
+struct transaction {
+	bool open;
+	u32 id;
+};
+
+static void read_transaction(const struct nlmsghdr *reply, void *context)
+{
+	const struct nlattr *table[MPLB_A_MAX + 1];
+	struct transaction *transaction = context;
+
+	attributes_of_message(reply, table, MPLB_A_MAX);
+	transaction->open = true;
+	transaction->id = attribute_number(table[MPLB_A_TRANSACTION]);
+}
+
+/* Starts a request with as many whole edits as fit, from *@sent on. */
+static struct nlmsghdr *request_edits(struct kernel *kernel, u8 command,
+				      const struct transaction *transaction,
+				      const struct edits *edits, size_t *sent)
+{
+	struct nlmsghdr *request = netlink_request(kernel, command, NLM_F_ACK);
+
+	if (transaction->open)
+		mnl_attr_put_u32(request, MPLB_A_TRANSACTION, transaction->id);
+	for (size_t start = *sent; *sent < edits->length;) {
+		const struct nlattr *edit = (struct nlattr *)(edits->attributes + *sent);
+		size_t length = MNL_ALIGN(edit->nla_len);
+
+		if (*sent + length - start > EDITS_A_MESSAGE)
+			break;
+		memcpy(mnl_nlmsg_get_payload_tail(request), edit, length);
+		request->nlmsg_len += length;
+		*sent += length;
+	}
+	return request;
+}
+
+int kernel_commit(struct kernel *kernel, const struct edits *edits)
+{
+	struct transaction transaction = {};
+	struct nlmsghdr *request;
+	size_t sent = 0;
+
+	while (edits->length - sent > EDITS_A_MESSAGE) {
+		int err;
+
+		request_edits(kernel, MPLB_CMD_STAGE, &transaction, edits, &sent);
+		err = netlink_exchange(kernel, read_transaction, &transaction);
+		if (err)
+			return err;
+	}
+	request = request_edits(kernel, MPLB_CMD_COMMIT, &transaction, edits, &sent);
+	mnl_attr_put_u32(request, MPLB_A_COMMIT_FLAGS, edits->flags);
+	if (edits->has_generation)
+		mnl_attr_put_u32(request, MPLB_A_GENERATION, edits->generation);
+	if (edits->key)
+		mnl_attr_put(request, MPLB_A_KEY, MPLB_KEY_LEN, edits->key);
+	return netlink_exchange(kernel, NULL, NULL);
+}
+
+static void read_winner(const struct nlmsghdr *reply, void *backend)
+{
+	const struct nlattr *table[MPLB_A_MAX + 1];
+
+	attributes_of_message(reply, table, MPLB_A_MAX);
+	if (table[MPLB_A_BACKEND]) {
+		struct backend winner = decode_backend(table[MPLB_A_BACKEND], NULL);
+
+		*(struct backend *)backend = backend_defaults(&winner.address, winner.port);
+		backend_free(&winner);
+	}
+}
+
+int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
+		  struct backend *backend)
+{
+	struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_LOOKUP, NLM_F_ACK);
+	struct nlattr *nest;
+
+	put_service_name(request, service);
+	nest = mnl_attr_nest_start(request, MPLB_A_FLOW);
+	attribute_put_address(request, MPLB_FLOW_A_SOURCE, &flow->source);
+	mnl_attr_put_u16(request, MPLB_FLOW_A_SOURCE_PORT, ntohs(flow->source_port));
+	attribute_put_address(request, MPLB_FLOW_A_DESTINATION, &flow->destination);
+	mnl_attr_put_u16(request, MPLB_FLOW_A_DESTINATION_PORT, ntohs(flow->destination_port));
+	mnl_attr_nest_end(request, nest);
+	*backend = (struct backend){};
+	return netlink_exchange(kernel, read_winner, backend) ?:
+	       !IN6_IS_ADDR_UNSPECIFIED(&backend->address.in6);
+}
+
+int kernel_claim_daemon(struct kernel *kernel)
+{
+	netlink_request(kernel, MPLB_CMD_CLAIM_DAEMON, NLM_F_ACK);
+	return netlink_exchange(kernel, NULL, NULL);
+}

@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Talking to the module. What returns an int gives 0 or a negative errno, and
+ * leaves a message for failure(). After the module was unloaded, requests fail
+ * until the caller opens it again.
+ */
+#ifndef MPLB_NETLINK_KERNEL_H
+#define MPLB_NETLINK_KERNEL_H
+
+#include "model/config.h"
+#include "netlink/edits.h"
+
+struct kernel;
+
+/* Loads the module if need be. -ENOENT without it; -EPERM comes with the first request. */
+int kernel_open(struct kernel **kernel);
+/* The same, but loads nothing. */
+int kernel_open_loaded(struct kernel **kernel);
+/* Takes NULL too. */
+void kernel_close(struct kernel *kernel);
+
+/* What to dump. Zeroed, it is everything but the key and the routes. */
+struct selection {
+	u32 flags;			/* enum mplb_get_flags */
+	const char *service;
+	const struct backend *backend;	/* of that service, by address and port */
+};
+
+/* Fills in the status of an empty @config, and with MPLB_GET_KEY its key. */
+int kernel_info(struct kernel *kernel, u32 flags, struct config *config);
+/* That, and the services, sorted and all of one generation. A failure leaves @config empty. */
+int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config);
+/* Makes all of @edits or none. */
+int kernel_commit(struct kernel *kernel, const struct edits *edits);
+/* After a race with another writer: waits a little, or fails once there were too many. */
+int kernel_back_off(unsigned int attempt);
+/* Returns 1 and the identity of a new connection's backend, or 0 if there is none. */
+int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
+		  struct backend *backend);
+/* Holds until kernel_close(). -EBUSY if another daemon runs. */
+int kernel_claim_daemon(struct kernel *kernel);
+
+/* Holds only during the call of its handler. */
+struct kernel_event {
+	enum mplb_event type;
+	u32 generation;
+	const char *service_name;	/* NULL for MPLB_EVENT_COMMIT */
+	const struct service *service;	/* if it is about a service; without backends */
+	const struct backend *backend;	/* if it is about a backend */
+	bool withdrawn;			/* this and the next for MPLB_EVENT_COMMIT */
+	u32 omitted;
+};
+
+typedef void kernel_event_fn(const struct kernel_event *event, void *context);
+
+/* Joins the events, on a socket of their own. Returns its descriptor, to poll for input. */
+int kernel_subscribe(struct kernel *kernel);
+/*
+ * Handles the events that have come, and never blocks. -ENOBUFS means that some
+ * were lost, and more may follow. -ENODEV means that the module was unloaded.
+ */
+int kernel_read_events(struct kernel *kernel, kernel_event_fn *handle, void *context);
+
+#endif /* MPLB_NETLINK_KERNEL_H */

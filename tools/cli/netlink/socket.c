@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
+#include <linux/genetlink.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "base/memory.h"
+#include "netlink/attributes.h"
+#include "netlink/modprobe.h"
+#include "netlink/socket.h"
+
+int netlink_fail(int error)
+{
+	if (error == EPERM)
+		failure_set("permission denied: this needs root or CAP_NET_ADMIN; try sudo");
+	else if (error == ENOMEM || error == ENOBUFS)
+		failure_set("the kernel is out of memory");
+	else
+		failure_set("cannot talk to the mplb module: %s", strerror(error));
+	return -error;
+}
+
+struct mnl_socket *netlink_socket(int flags)
+{
+	struct mnl_socket *socket = mnl_socket_open2(NETLINK_GENERIC, SOCK_CLOEXEC | flags);
+	int on = 1;
+
+	if (socket && !mnl_socket_bind(socket, 0, MNL_SOCKET_AUTOPID) &&
+	    !mnl_socket_setsockopt(socket, NETLINK_EXT_ACK, &on, sizeof(on)) &&
+	    !mnl_socket_setsockopt(socket, NETLINK_CAP_ACK, &on, sizeof(on)))
+		return socket;
+	failure_set("cannot open a netlink socket: %m");
+	if (socket)
+		mnl_socket_close(socket);
+	return NULL;
+}
+
+struct nlmsghdr *netlink_request(struct kernel *kernel, u8 command, u16 flags)
+{
+	struct nlmsghdr *request = mnl_nlmsg_put_header(kernel->buffer);
+	struct genlmsghdr *generic = mnl_nlmsg_put_extra_header(request, sizeof(*generic));
+
+	request->nlmsg_type = kernel->family;
+	request->nlmsg_flags = NLM_F_REQUEST | flags;
+	request->nlmsg_seq = ++kernel->sequence;
+	generic->cmd = command;
+	generic->version = MPLB_GENL_VERSION;
+	return request;
+}
+
+/* An acknowledgement and the end of a dump both start with an errno. */
+static int read_verdict(const struct nlmsghdr *reply)
+{
+	size_t skip = reply->nlmsg_type == NLMSG_ERROR ? sizeof(struct nlmsgerr) : sizeof(int);
+	const struct nlattr *table[NLMSGERR_ATTR_MSG + 1] = {};
+	int err = *(const int *)mnl_nlmsg_get_payload(reply);
+
+	if (err >= 0)
+		return 0;
+	if (reply->nlmsg_flags & NLM_F_ACK_TLVS)
+		attributes_index(mnl_nlmsg_get_payload_offset(reply, skip),
+				 mnl_nlmsg_get_payload_len(reply) - skip, table, NLMSGERR_ATTR_MSG);
+	if (table[NLMSGERR_ATTR_MSG])
+		failure_set("%s", attribute_string(table[NLMSGERR_ATTR_MSG]));
+	else if (err == -ENOENT)
+		failure_set("the mplb module was unloaded");
+	else
+		netlink_fail(-err);
+	return err;
+}
+
+/*
+ * ENOBUFS: the kernel had no memory for the acknowledgement. It replies only to
+ * a request that succeeded, so a reply in the queue says as much.
+ */
+static int read_unacknowledged(struct kernel *kernel, netlink_reply_fn *handle, void *context)
+{
+	const struct nlmsghdr *reply = (struct nlmsghdr *)kernel->buffer;
+	int length = (int)recv(mnl_socket_get_fd(kernel->socket), kernel->buffer,
+			       sizeof(kernel->buffer), MSG_DONTWAIT);
+
+	if (!mnl_nlmsg_ok(reply, length) || reply->nlmsg_seq != kernel->sequence)
+		return netlink_fail(ENOBUFS);
+	if (handle)
+		handle(reply, context);
+	return 0;
+}
+
+int netlink_exchange(struct kernel *kernel, netlink_reply_fn *handle, void *context)
+{
+	const struct nlmsghdr *first = (struct nlmsghdr *)kernel->buffer;
+	bool acknowledged = first->nlmsg_flags & NLM_F_ACK;
+
+	kernel->interrupted = false;
+	if (TEMP_FAILURE_RETRY(mnl_socket_sendto(kernel->socket, first, first->nlmsg_len)) < 0)
+		return netlink_fail(errno);
+	for (;;) {
+		int left = (int)TEMP_FAILURE_RETRY(mnl_socket_recvfrom(kernel->socket,
+			kernel->buffer, sizeof(kernel->buffer)));
+
+		if (left < 0 && errno == ENOBUFS && acknowledged)
+			return read_unacknowledged(kernel, handle, context);
+		if (left < 0)
+			return netlink_fail(errno);
+		for (const struct nlmsghdr *reply = first; mnl_nlmsg_ok(reply, left);
+		     reply = mnl_nlmsg_next(reply, &left)) {
+			if (reply->nlmsg_seq != kernel->sequence)
+				continue;
+			if (reply->nlmsg_flags & NLM_F_DUMP_INTR)
+				kernel->interrupted = true;
+			if (reply->nlmsg_type == NLMSG_ERROR || reply->nlmsg_type == NLMSG_DONE)
+				return read_verdict(reply);
+			if (handle)
+				handle(reply, context);
+		}
+	}
+}
+
+static void read_groups(struct kernel *kernel, const struct nlattr *groups)
+{
+	const struct nlattr *group, *table[CTRL_ATTR_MCAST_GRP_MAX + 1];
+
+	mnl_attr_for_each_nested(group, groups) {
+		attributes_of_nest(group, table, CTRL_ATTR_MCAST_GRP_MAX);
+		if (!strcmp(attribute_string(table[CTRL_ATTR_MCAST_GRP_NAME]), MPLB_GROUP_EVENTS))
+			kernel->events_group = attribute_number(table[CTRL_ATTR_MCAST_GRP_ID]);
+	}
+}
+
+static void read_family(const struct nlmsghdr *reply, void *context)
+{
+	const struct nlattr *table[CTRL_ATTR_MAX + 1];
+	struct kernel *kernel = context;
+
+	attributes_of_message(reply, table, CTRL_ATTR_MAX);
+	if (strcmp(attribute_string(table[CTRL_ATTR_FAMILY_NAME]), MPLB_GENL_NAME) != 0)
+		return;
+	kernel->family = attribute_number(table[CTRL_ATTR_FAMILY_ID]);
+	if (table[CTRL_ATTR_MCAST_GROUPS])
+		read_groups(kernel, table[CTRL_ATTR_MCAST_GROUPS]);
+}
+
+/* Asking by name makes the kernel try to load the module. Asking for all families does not. */
+static int find_family(struct kernel *kernel, bool by_name)
+{
+	struct nlmsghdr *request;
+	int err;
+
+	kernel->family = GENL_ID_CTRL;
+	request = netlink_request(kernel, CTRL_CMD_GETFAMILY, by_name ? NLM_F_ACK : NLM_F_DUMP);
+	if (by_name)
+		mnl_attr_put_strz(request, CTRL_ATTR_FAMILY_NAME, MPLB_GENL_NAME);
+	err = netlink_exchange(kernel, read_family, kernel);
+	if (err == -ENOENT || (!err && kernel->family == GENL_ID_CTRL)) {
+		failure_set("the mplb module is not loaded");
+		return -ENOENT;
+	}
+	return err;
+}
+
+static int open_family(struct kernel **opened, bool load)
+{
+	struct kernel *kernel = xcalloc(1, sizeof(*kernel));
+	int err;
+
+	kernel->socket = netlink_socket(0);
+	err = kernel->socket ? find_family(kernel, load) : -EIO;
+	if (err == -ENOENT && load && !modprobe_mplb())
+		err = find_family(kernel, false);
+	if (err) {
+		kernel_close(kernel);
+		kernel = NULL;
+	}
+	*opened = kernel;
+	return err;
+}
+
+int kernel_open(struct kernel **kernel)
+{
+	return open_family(kernel, true);
+}
+
+int kernel_open_loaded(struct kernel **kernel)
+{
+	return open_family(kernel, false);
+}
+
+void kernel_close(struct kernel *kernel)
+{
+	if (!kernel)
+		return;
+	if (kernel->socket)
+		mnl_socket_close(kernel->socket);
+	if (kernel->events)
+		mnl_socket_close(kernel->events);
+	explicit_bzero(kernel->buffer, sizeof(kernel->buffer));
+	free(kernel);
+}

@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "base/memory.h"
+#include "model/fingerprint.h"
+#include "output/describe.h"
+#include "syntax/settings.h"
+
+static void put_number(json_t *object, const char *name, u64 number)
+{
+	json_put(object, name, json_integer((json_int_t)number));
+}
+
+static void put_number_if(json_t *object, const char *name, bool present, u64 number)
+{
+	json_put(object, name, present ? json_integer((json_int_t)number) : json_null());
+}
+
+static void put_name(json_t *object, const char *name, const struct names *names, u8 value)
+{
+	json_put(object, name, json_text(name_of(names, value)));
+}
+
+json_t *describe_seconds(u64 ms)
+{
+	if (ms == NEVER)
+		return json_null();
+	return ms % 1000 ? json_real((double)ms / 1000) : json_integer((json_int_t)(ms / 1000));
+}
+
+static json_t *describe_tunnel_source(const struct service *service, bool ipv6)
+{
+	struct text source = format_tunnel_source(service, ipv6);
+
+	return json_text(strcmp(source.s, "auto") ? source.s : NULL);
+}
+
+json_t *describe_service(const struct service *service)
+{
+	const struct mplb_match *match = &service->match;
+	json_t *object = must(json_object());
+
+	json_put(object, "name", json_text(service->name));
+	put_name(object, "protocol", &protocol_names, match->protocol);
+	json_put(object, "address", json_text(format_address(&match->address).s));
+	put_number(object, "prefix_length", match->prefix_len);
+	put_number(object, "port", match->port);
+	put_number(object, "port_last", match->port_last);
+	put_name(object, "mode", &mode_names, service->mode);
+	put_number_if(object, "gue_port", service->gue_port, service->gue_port);
+	json_put(object, "tunnel_source4", describe_tunnel_source(service, false));
+	json_put(object, "tunnel_source6", describe_tunnel_source(service, true));
+	put_name(object, "hash", &hash_names, service->hash);
+	put_number_if(object, "hash_bits", service->hash == MPLB_HASH_SOURCE, service->hash_bits);
+	put_number(object, "probes", service->probes);
+	put_number(object, "points", service->points);
+	json_put(object, "grace", describe_seconds(service->grace));
+	put_number(object, "max_pins", service->max_pins);
+	put_name(object, "when_empty", &when_empty_names, service->when_empty);
+	json_put(object, "health", json_text(service->health));
+	return object;
+}
+
+json_t *describe_backend(const struct service *service, const struct backend *backend)
+{
+	u16 gue_port = service && !backend->mode ? service->gue_port : backend->gue_port;
+	u8 mode = service ? backend_mode(service, backend) : backend->mode;
+	json_t *object = must(json_object());
+
+	json_put(object, "address", json_text(format_address(&backend->address).s));
+	put_number_if(object, "port", service || backend->port,
+		      service ? backend_port(service, backend) : backend->port);
+	json_put(object, "mode", json_text(mode ? name_of(&mode_names, mode) : NULL));
+	put_number_if(object, "gue_port", gue_port, gue_port);
+	put_number(object, "weight", backend->weight);
+	json_put(object, "drain", json_boolean(backend->drain));
+	json_put(object, "down", json_boolean(backend->down));
+	return object;
+}
+
+void describe_backend_status(json_t *object, const struct backend *backend)
+{
+	const struct backend_status *status = &backend->status;
+
+	json_put(object, "failing", json_boolean(backend->health != MPLB_HEALTH_PASSING));
+	put_name(object, "health", &health_names, backend->health);
+	put_name(object, "state", &state_names, status->state);
+	json_put(object, "deadline",
+		 describe_seconds(backend->has_deadline ? backend->deadline : NEVER));
+	put_number(object, "held", status->held);
+	json_put(object, "idle", describe_seconds(status->idle));
+	put_number(object, "connections", status->connections);
+	put_number(object, "packets", status->packets);
+	put_number(object, "bytes", status->bytes);
+	put_number(object, "drops", status->drops);
+}
+
+static void describe_service_status(json_t *object, const struct service_status *status)
+{
+	json_put(object, "settled", json_boolean(!status->settling));
+	json_put(object, "settles_in",
+		 describe_seconds(status->settling ? status->settles_in : NEVER));
+	json_put(object, "delayed", json_boolean(status->delayed));
+	put_number(object, "pins", status->pins);
+	put_number(object, "pins_refused", status->pins_refused);
+	json_put(object, "idle", describe_seconds(status->idle));
+}
+
+static void put_fingerprint(json_t *object, enum fingerprint_kind kind, u64 fingerprint)
+{
+	json_put(object, kind == FINGERPRINT_LIVE ? "live_fingerprint" : "fingerprint",
+		 json_text(format_fingerprint(fingerprint).s));
+}
+
+static void print_backends(const struct service *service, bool running)
+{
+	u64 weight = service_live_weight(service);
+	struct load load = service_load(service);
+
+	for (size_t i = 0; i < service->backend_count; i++) {
+		const struct backend *backend = &service->backends[i];
+		json_t *object = describe_backend(service, backend);
+
+		json_put(object, "share", json_real(backend_due_share(backend, weight)));
+		if (running) {
+			json_put(object, "real_share",
+				 json_real(backend_real_share(backend, load)));
+			describe_backend_status(object, backend);
+			put_name(object, "route", &route_names, backend->status.route);
+			put_number_if(object, "mtu", backend->status.mtu, backend->status.mtu);
+		}
+		json_list_next(i);
+		json_list_element(object);
+	}
+}
+
+static void print_service(const struct config *config, const struct service *service, bool running)
+{
+	json_t *object = describe_service(service);
+
+	if (config->has_key)
+		put_fingerprint(object, FINGERPRINT_CONFIGURED,
+				fingerprint_service(config, service, FINGERPRINT_CONFIGURED));
+	if (running) {
+		put_fingerprint(object, FINGERPRINT_LIVE,
+				fingerprint_service(config, service, FINGERPRINT_LIVE));
+		describe_service_status(object, &service->status);
+	}
+	json_list_open(object, "backends");
+	print_backends(service, running);
+	json_list_close();
+}
+
+static void describe_status(json_t *object, const struct config_status *status)
+{
+	json_t *drops = must(json_object());
+
+	put_number(object, "generation", status->generation);
+	json_put(object, "key_shared", json_boolean(status->key_shared));
+	json_put(object, "withdrawn", json_boolean(status->withdrawn));
+	json_put(object, "daemon", json_boolean(status->daemon));
+	json_put(object, "nat_missing", json_boolean(status->nat_missing));
+	put_number(object, "pins", status->pins);
+	put_number(object, "max_pins", status->max_pins);
+	for (size_t reason = 0; reason < ARRAY_SIZE(status->drops); reason++)
+		put_number(drops, name_of(&drop_names, reason), status->drops[reason]);
+	json_put(object, "drops", drops);
+}
+
+void describe_config(const struct config *config, enum detail detail, json_t *object)
+{
+	if (config->has_key && detail != DETAIL_SOME_RUNNING)
+		put_fingerprint(object, FINGERPRINT_CONFIGURED,
+				fingerprint_config(config, FINGERPRINT_CONFIGURED));
+	if (detail == DETAIL_ALL_RUNNING)
+		put_fingerprint(object, FINGERPRINT_LIVE,
+				fingerprint_config(config, FINGERPRINT_LIVE));
+	if (detail != DETAIL_FILE)
+		describe_status(object, &config->status);
+	json_list_open(object, "services");
+	for (size_t i = 0; i < config->service_count; i++) {
+		json_list_next(i);
+		print_service(config, &config->services[i], detail != DETAIL_FILE);
+	}
+	json_list_close();
+	putchar('\n');
+}

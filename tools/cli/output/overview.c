@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "base/memory.h"
+#include "model/fingerprint.h"
+#include "output/overview.h"
+#include "output/table.h"
+#include "syntax/settings.h"
+
+#define BOLD	"1"
+#define RED	"31"
+#define YELLOW	"33"
+
+struct sheet {
+	u64 weight;
+	struct load load;
+	double seconds;
+};
+
+static struct text format_counter(u64 counter, double seconds)
+{
+	return format_amount(seconds > 0 ? (double)counter / seconds : (double)counter);
+}
+
+static void add_note(struct text *notes, const char *note)
+{
+	*notes = format("%s%s%s", notes->s, *notes->s ? ", " : "", note);
+}
+
+static bool is_unreachable(const struct backend *backend)
+{
+	return backend->status.route == MPLB_REACH_NO_ROUTE ||
+	       backend->status.route == MPLB_REACH_GATEWAY;
+}
+
+static struct text format_notes(const struct backend *backend)
+{
+	struct text notes = {};
+
+	if (backend->status.route == MPLB_REACH_NO_ROUTE)
+		add_note(&notes, "no route");
+	if (backend->status.route == MPLB_REACH_GATEWAY)
+		add_note(&notes, "behind a gateway");
+	if (backend->status.route == MPLB_REACH_LOCAL)
+		add_note(&notes, "this host");
+	if (backend->health != MPLB_HEALTH_PASSING)
+		add_note(&notes, "fails its check");
+	if (backend->down)
+		add_note(&notes, "marked down");
+	if (backend->drain && backend->has_deadline)
+		add_note(&notes, format("deadline in %s", format_duration(backend->deadline).s).s);
+	else if (backend->drain)
+		add_note(&notes, "marked drain");
+	if (backend->mode)
+		add_note(&notes,
+			 format("mode %s", format_mode(backend->mode, backend->gue_port).s).s);
+	return notes;
+}
+
+static struct row backend_row(const struct sheet *sheet, const struct backend *backend)
+{
+	const struct backend_status *status = &backend->status;
+
+	return (struct row){
+		.cells = {
+			format_backend(backend),
+			format("%s", name_of(&state_names, status->state)),
+			format("%u", backend->weight),
+			format_share(backend_due_share(backend, sheet->weight)),
+			sheet->load.total ? format_share(backend_real_share(backend, sheet->load)) :
+					    format("-"),
+			format_counter(status->connections, sheet->seconds),
+			format_counter(status->packets, sheet->seconds),
+			format_counter(status->bytes, sheet->seconds),
+			format_counter(status->drops, sheet->seconds),
+			format_amount(status->held),
+			format_notes(backend),
+		},
+		.colour = status->state == MPLB_STATE_DOWN || is_unreachable(backend) ? RED :
+			  status->state != MPLB_STATE_UP ? YELLOW : NULL,
+	};
+}
+
+static struct row heading_row(double seconds)
+{
+	const char *per = seconds > 0 ? "/s" : "";
+
+	return (struct row){
+		.cells = {
+			{ "BACKEND" }, { "STATE" }, { "WEIGHT" }, { "DUE" }, { "GOT" },
+			format("CONNS%s", per), format("PACKETS%s", per), format("BYTES%s", per),
+			format("DROPS%s", per), { "HELD" },
+		},
+		.colour = BOLD,
+	};
+}
+
+static void print_backends(const struct service *service, double seconds)
+{
+	const struct sheet sheet = {
+		service_live_weight(service), service_load(service), seconds
+	};
+	struct table table = { .alignment = "llrrrrrrrrl" };
+	const struct row heading = heading_row(seconds);
+	struct row row;
+
+	table_measure(&table, &heading);
+	for (size_t i = 0; i < service->backend_count; i++) {
+		row = backend_row(&sheet, &service->backends[i]);
+		table_measure(&table, &row);
+	}
+	if (service->backend_count)
+		table_print(&table, &heading);
+	for (size_t i = 0; i < service->backend_count; i++) {
+		row = backend_row(&sheet, &service->backends[i]);
+		table_print(&table, &row);
+	}
+	if (!sheet.weight)
+		printf("  No backend takes new connections.\n");
+}
+
+static void print_settings(const struct service *service)
+{
+	unsigned int fields = service_custom_fields(service);
+
+	fields |= FIELD_MODE | FIELD_HASH | FIELD_GRACE;
+	service_print(service);
+	for_each_field(field, fields) {
+		fputs(field == FIELD_MODE || field == FIELD_HEALTH ? "\n  " : ", ", stdout);
+		service_print_setting(service, field);
+	}
+	putchar('\n');
+}
+
+static void print_settling(const struct config *config, const struct service *service)
+{
+	u64 configured = fingerprint_service(config, service, FINGERPRINT_CONFIGURED);
+	u64 live = fingerprint_service(config, service, FINGERPRINT_LIVE);
+	const struct service_status *status = &service->status;
+
+	printf("  fingerprint %s, live %s\n", format_fingerprint(configured).s,
+	       format_fingerprint(live).s);
+	if (status->settling)
+		printf("  settles in %s", format_duration(status->settles_in).s);
+	else
+		printf("  settled");
+	if (status->delayed)
+		printf(", delayed by a full pin table");
+	printf(", %s", format_count(status->pins, "pin").s);
+	if (status->pins_refused)
+		printf(", %s refused", format_counter(status->pins_refused, 0).s);
+	putchar('\n');
+}
+
+static void print_drops(const struct config_status *status, double seconds)
+{
+	bool any = false;
+
+	for (size_t reason = 0; reason < ARRAY_SIZE(status->drops); reason++) {
+		if (!status->drops[reason])
+			continue;
+		printf("%s%s %s%s", any ? ", " : "\nDropped in this namespace: ",
+		       name_of(&drop_names, reason),
+		       format_counter(status->drops[reason], seconds).s, seconds > 0 ? "/s" : "");
+		any = true;
+	}
+	if (any)
+		putchar('\n');
+}
+
+void overview_print(const struct config *config, double seconds)
+{
+	if (!config->service_count)
+		puts("No services.");
+	for (size_t i = 0; i < config->service_count; i++) {
+		if (i)
+			putchar('\n');
+		print_settings(&config->services[i]);
+		print_settling(config, &config->services[i]);
+		print_backends(&config->services[i], seconds);
+	}
+	print_drops(&config->status, seconds);
+	if (config->status.withdrawn)
+		puts("\nThis balancer is withdrawn; 'mplb announce' puts its routes back.");
+	if (config->status.nat_missing)
+		puts("\nNAT services get no traffic: run 'modprobe mplb_nat'.");
+}

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "base/memory.h"
+#include "output/describe.h"
+#include "output/report.h"
+#include "syntax/settings.h"
+
+static void print_service(const char *sign, const struct service *service)
+{
+	fputs(sign, stdout);
+	service_print(service);
+}
+
+static void print_setting(const char *sign, const struct service *service, enum field field)
+{
+	fputs(sign, stdout);
+	service_print_setting(service, field);
+	putchar('\n');
+}
+
+static void print_backend(const char *sign, const struct backend *backend)
+{
+	fputs(sign, stdout);
+	backend_print(backend);
+	if (backend->drain && backend->has_deadline)
+		printf("  # deadline in %s", format_duration(backend->deadline).s);
+	putchar('\n');
+}
+
+static void print_heading(const struct service_change *change)
+{
+	bool renamed = change->fields & FIELD_NAME;
+
+	if (renamed) {
+		print_service("- ", change->before);
+		putchar('\n');
+	}
+	if (change->after)
+		print_service(renamed || !change->before ? "+ " : "  ", change->after);
+	else
+		print_service("- ", change->before);
+	if (change->estimated)
+		printf("  # %s of flows would move", format_share(change->moved).s);
+	putchar('\n');
+}
+
+static void print_change(const struct service_change *change)
+{
+	print_heading(change);
+	for_each_field(field, change->fields & ~FIELD_NAME) {
+		if (change->before)
+			print_setting("-     ", change->before, field);
+		print_setting("+     ", change->after, field);
+	}
+	for (size_t i = 0; i < change->backend_count; i++) {
+		const struct backend *before = change->backends[i].before;
+		const struct backend *after = change->backends[i].after;
+
+		if (before && (!after || backend_differences(before, after)))
+			print_backend("-     ", before);
+		if (after)
+			print_backend("+     ", after);
+	}
+}
+
+void report_text(const struct plan *plan)
+{
+	if (plan_is_empty(plan))
+		puts("No change.");
+	if (plan->new_key)
+		puts("+ key (not shown)");
+	for (size_t i = 0; i < plan->service_count; i++)
+		print_change(&plan->services[i]);
+}
+
+/* Takes over @before and @after, which may be NULL. */
+static json_t *describe_change(const char *name, json_t *before, json_t *after)
+{
+	static const char *const actions[] = {
+		[MPLB_ACTION_ADD] = "add",
+		[MPLB_ACTION_SET] = "set",
+		[MPLB_ACTION_DEL] = "del",
+	};
+	json_t *object = must(json_object());
+
+	json_put(object, "action", json_text(actions[change_action(before, after)]));
+	json_put(object, "name", json_text(name));
+	json_put(object, "before", before ?: json_null());
+	json_put(object, "after", after ?: json_null());
+	return object;
+}
+
+static json_t *describe_backend_change(const struct service_change *service,
+				       const struct backend_change *change)
+{
+	const struct backend *before = change->before, *after = change->after;
+
+	return describe_change(format_backend(after ?: before).s,
+			       before ? describe_backend(service->before, before) : NULL,
+			       after ? describe_backend(service->after, after) : NULL);
+}
+
+static void print_change_json(const struct service_change *change)
+{
+	const struct service *before = change->before, *after = change->after;
+	json_t *object = describe_change((after ?: before)->name,
+					 before ? describe_service(before) : NULL,
+					 after ? describe_service(after) : NULL);
+
+	if (change->estimated)
+		json_put(object, "moved", json_real(change->moved));
+	json_list_open(object, "backends");
+	for (size_t i = 0; i < change->backend_count; i++) {
+		json_list_next(i);
+		json_list_element(describe_backend_change(change, &change->backends[i]));
+	}
+	json_list_close();
+}
+
+void report_json(const struct plan *plan, bool dry_run)
+{
+	json_t *object = must(json_object());
+
+	json_put(object, "changed", json_boolean(!plan_is_empty(plan)));
+	json_put(object, "dry_run", json_boolean(dry_run));
+	json_put(object, "key_changed", json_boolean(plan->new_key));
+	json_list_open(object, "services");
+	for (size_t i = 0; i < plan->service_count; i++) {
+		json_list_next(i);
+		print_change_json(&plan->services[i]);
+	}
+	json_list_close();
+	putchar('\n');
+}

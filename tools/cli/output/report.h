@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Printing a plan. */
+#ifndef MPLB_OUTPUT_REPORT_H
+#define MPLB_OUTPUT_REPORT_H
+
+#include "reconcile/plan.h"
+
+/* As the lines of a file, each after "+", "-" or a space. */
+void report_text(const struct plan *plan);
+void report_json(const struct plan *plan, bool dry_run);
+
+#endif /* MPLB_OUTPUT_REPORT_H */

@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "model/format.h"
+#include "reconcile/guard.h"
+#include "reconcile/ipvs.h"
+
+/* A service with little or no grace is in use for this long after a packet. */
+#define LEAST_IN_USE_MS 60000
+
+static bool is_recent(const struct service *service, u64 idle)
+{
+	return idle < MAX(service->grace, LEAST_IN_USE_MS);
+}
+
+static const char *breaking_change(const struct plan *plan, const struct service_change *change)
+{
+	if (plan->new_key)
+		return "a new key";
+	if (change->fields & FIELD_PROBES)
+		return "a change of 'probes'";
+	if (change->fields & FIELD_POINTS)
+		return "a change of 'points'";
+	if (change->fields & FIELD_HASH)
+		return "a change of 'hash'";
+	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
+		return "a switch to or from NAT";
+	return NULL;
+}
+
+static int check_running(const struct plan *plan, const struct service_change *change)
+{
+	const char *what = breaking_change(plan, change);
+
+	if (!what || !is_recent(change->before, change->before->status.idle))
+		return 0;
+	return fail("%s would break most connections of service '%s', which is in use", what,
+		    change->before->name);
+}
+
+static int check_added(const struct ipvs_services *ipvs, const struct service *service)
+{
+	const struct mplb_match *theirs = ipvs_find_overlap(ipvs, &service->match);
+
+	if (!theirs)
+		return 0;
+	return fail("service '%s' would take over %s from IPVS, and break its connections",
+		    service->name, format_match(theirs).s);
+}
+
+static bool adds_service(const struct plan *plan)
+{
+	for (size_t i = 0; i < plan->service_count; i++)
+		if (!plan->services[i].before)
+			return true;
+	return false;
+}
+
+int guard_check(const struct plan *plan, bool whole)
+{
+	struct ipvs_services ipvs = {};
+	int err = 0;
+
+	if (whole && !plan->wanted->service_count && plan->running->service_count)
+		return fail("the file has no services, so it would delete the %s running",
+			    format_count(plan->running->service_count, "service").s);
+	if (adds_service(plan))
+		ipvs = ipvs_read();
+	for (size_t i = 0; i < plan->service_count && !err; i++) {
+		const struct service_change *change = &plan->services[i];
+
+		if (change->after)
+			err = change->before ? check_running(plan, change) :
+					       check_added(&ipvs, change->after);
+	}
+	free(ipvs.matches);
+	return err;
+}
+
+static bool is_busy(const struct service *service, const struct backend *backend)
+{
+	if (backend->status.state == MPLB_STATE_DRAINED || backend->status.state == MPLB_STATE_DOWN)
+		return false;
+	return backend->status.held || is_recent(service, backend->status.idle);
+}
+
+void guard_warn_of_busy_deletions(const struct plan *plan)
+{
+	for (size_t i = 0; i < plan->service_count; i++) {
+		const struct service_change *change = &plan->services[i];
+		const struct service *service = change->before;
+
+		if (!service)
+			continue;
+		if (!change->after && is_recent(service, service->status.idle))
+			warning("service '%s' is busy; deleting it breaks its connections",
+				service->name);
+		for (size_t j = 0; j < change->backend_count; j++) {
+			const struct backend_change *backend = &change->backends[j];
+
+			if (!backend->after && is_busy(service, backend->before))
+				warning("backend %s of service '%s' is busy; %s",
+					format_backend(backend->before).s, service->name,
+					"deleting it breaks its connections, 'weight 0' drains it");
+		}
+	}
+}

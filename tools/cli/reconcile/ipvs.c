@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "reconcile/ipvs.h"
+#include "syntax/parse.h"
+
+/* A service is "TCP  C000020A:0050 rr", or "UDP  [2001:0db8:...]:0035 rr". */
+static bool parse_service(char *line, struct mplb_match *match)
+{
+	const char *word = strsep(&line, " ");
+	int protocol = find_name(word, &protocol_names);
+	struct host_port parts;
+
+	if (protocol < 0 || !line)
+		return false;
+	line += strspn(line, " ");
+	word = strsep(&line, " \n");
+	if (split_host_port(word, &parts) || !parts.port)
+		return false;
+	*match = (struct mplb_match){ .protocol = protocol, .ipv6 = *word == '[' };
+	match->prefix_len = mplb_addr_bits(match->ipv6);
+	match->port = strtoul(parts.port, NULL, 16);
+	match->port_last = match->port ?: UINT16_MAX;
+	if (match->ipv6)
+		return !parse_address(parts.host, &match->address);
+	mplb_addr_set_ipv4(&match->address, htonl(strtoul(parts.host, NULL, 16)));
+	return true;
+}
+
+/* By family, then by address, so that those of a prefix stand together. */
+static int compare_addresses(const void *a, const void *b)
+{
+	const struct mplb_match *x = a, *y = b;
+
+	return x->ipv6 - y->ipv6 ?: memcmp(x->address.bytes, y->address.bytes, sizeof(x->address));
+}
+
+struct ipvs_services ipvs_read(void)
+{
+	FILE *file = fopen("/proc/net/ip_vs", "re");
+	struct ipvs_services ipvs = {};
+	struct mplb_match match;
+	char line[256];
+
+	if (!file)
+		return ipvs;
+	while (fgets(line, sizeof(line), file)) {
+		if (!parse_service(line, &match))
+			continue;
+		ipvs.matches = array_grow(ipvs.matches, ipvs.count, sizeof(match));
+		ipvs.matches[ipvs.count++] = match;
+	}
+	fclose(file);
+	array_sort(ipvs.matches, ipvs.count, sizeof(match), compare_addresses);
+	return ipvs;
+}
+
+static size_t first_not_below(const struct ipvs_services *ipvs, const struct mplb_match *match)
+{
+	size_t low = 0, high = ipvs->count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (compare_addresses(&ipvs->matches[middle], match) < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+const struct mplb_match *ipvs_find_overlap(const struct ipvs_services *ipvs,
+					   const struct mplb_match *match)
+{
+	for (size_t i = first_not_below(ipvs, match); i < ipvs->count; i++) {
+		const struct mplb_match *theirs = &ipvs->matches[i];
+
+		if (theirs->ipv6 != match->ipv6 ||
+		    !mplb_match_covers(match, &theirs->address, match->port))
+			break;
+		if (theirs->protocol == match->protocol && theirs->port <= match->port_last &&
+		    theirs->port_last >= match->port)
+			return theirs;
+	}
+	return NULL;
+}

@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "base/memory.h"
+#include "model/fingerprint.h"
+#include "model/mapping.h"
+#include "reconcile/plan.h"
+#include "syntax/settings.h"
+
+/* Flows to try, for a whole plan and for each of its services. */
+#define PLAN_SAMPLES	4000000
+#define MOST_SAMPLES	200000
+#define FEWEST_SAMPLES	200
+
+enum mplb_action change_action(const void *before, const void *after)
+{
+	return !before ? MPLB_ACTION_ADD : !after ? MPLB_ACTION_DEL : MPLB_ACTION_SET;
+}
+
+static void plan_backend(struct service_change *service, const struct backend *before,
+			 const struct backend *after, unsigned int restated)
+{
+	struct backend_change change = { .before = before, .after = after };
+
+	if (before && after) {
+		change.fields = backend_differences(before, after) | restated;
+		if (!change.fields)
+			return;
+	} else if (after) {
+		struct backend plain = backend_defaults(&after->address, after->port);
+
+		change.fields = backend_differences(&plain, after);
+	}
+	service->backends = array_grow(service->backends, service->backend_count, sizeof(change));
+	service->backends[service->backend_count++] = change;
+}
+
+static void plan_backends(struct service_change *change, unsigned int restated)
+{
+	const struct service *before = change->before, *after = change->after;
+	size_t i = 0, before_count = before ? before->backend_count : 0;
+
+	for (size_t j = 0; j < after->backend_count; j++) {
+		const struct backend *backend = &after->backends[j];
+		int order = 1;
+
+		while (i < before_count &&
+		       (order = backend_compare(&before->backends[i], backend)) < 0)
+			plan_backend(change, &before->backends[i++], NULL, 0);
+		plan_backend(change, order ? NULL : &before->backends[i++], backend, restated);
+	}
+	while (i < before_count)
+		plan_backend(change, &before->backends[i++], NULL, 0);
+}
+
+static void plan_service(struct plan *plan, const struct service *before,
+			 const struct service *after, unsigned int restated)
+{
+	struct service_change change = { .before = before, .after = after };
+
+	if (after) {
+		change.fields = before ? service_differences(before, after) :
+					 service_custom_fields(after);
+		plan_backends(&change, restated);
+	}
+	if (before && after && !change.fields && !change.backend_count && !plan->new_key)
+		return;
+	plan->services = array_grow(plan->services, plan->service_count, sizeof(change));
+	plan->services[plan->service_count++] = change;
+}
+
+/* By name, and a deletion before an addition. */
+static int compare_changes(const void *a, const void *b)
+{
+	const struct service_change *x = a, *y = b;
+
+	return strcmp((x->after ?: x->before)->name, (y->after ?: y->before)->name) ?:
+	       !y->after - !x->after;
+}
+
+void plan_make(struct plan *plan, const struct config *running, const struct config *wanted,
+	       unsigned int restated)
+{
+	struct service **before = config_by_match(running), **after = config_by_match(wanted);
+	size_t i = 0;
+
+	*plan = (struct plan){ .running = running, .wanted = wanted };
+	plan->new_key = wanted->has_key && memcmp(wanted->key, running->key, MPLB_KEY_LEN) != 0;
+	for (size_t j = 0; j < wanted->service_count; j++) {
+		int order = 1;
+
+		while (i < running->service_count &&
+		       (order = mplb_match_compare(&before[i]->match, &after[j]->match)) < 0)
+			plan_service(plan, before[i++], NULL, 0);
+		plan_service(plan, order ? NULL : before[i++], after[j], restated);
+	}
+	while (i < running->service_count)
+		plan_service(plan, before[i++], NULL, 0);
+	array_sort(plan->services, plan->service_count, sizeof(*plan->services), compare_changes);
+	free(before);
+	free(after);
+}
+
+void plan_free(struct plan *plan)
+{
+	for (size_t i = 0; i < plan->service_count; i++)
+		free(plan->services[i].backends);
+	free(plan->services);
+}
+
+bool plan_is_empty(const struct plan *plan)
+{
+	return !plan->new_key && !plan->service_count;
+}
+
+static double estimate_move(const struct plan *plan, const struct service_change *change,
+			    u32 samples)
+{
+	const struct config *keyed = plan->new_key ? plan->wanted : plan->running;
+	struct mapping before, after;
+	double moved;
+
+	if (fingerprint_service(plan->running, change->before, FINGERPRINT_LIVE) ==
+	    fingerprint_service(keyed, change->after, FINGERPRINT_LIVE))
+		return 0;
+	mapping_init(&before, plan->running->key, change->before);
+	mapping_init(&after, keyed->key, change->after);
+	moved = mapping_moved_share(&before, &after, samples);
+	mapping_free(&before);
+	mapping_free(&after);
+	return moved;
+}
+
+void plan_estimate_moves(struct plan *plan)
+{
+	for (size_t i = 0; i < plan->service_count; i++) {
+		u32 samples = MIN(MAX(PLAN_SAMPLES / plan->service_count, FEWEST_SAMPLES),
+				  MOST_SAMPLES);
+		struct service_change *change = &plan->services[i];
+
+		change->estimated = change->before && change->after;
+		if (change->estimated)
+			change->moved = estimate_move(plan, change, samples);
+	}
+}
+
+static void service_edits(const struct service_change *change, struct edits *edits)
+{
+	enum mplb_action action = change_action(change->before, change->after);
+	const struct service *service = change->after ?: change->before;
+
+	if (action != MPLB_ACTION_SET || change->fields)
+		edit_service(edits, action, (change->before ?: service)->name, service,
+			     change->fields);
+	for (size_t i = 0; i < change->backend_count; i++) {
+		const struct backend_change *backend = &change->backends[i];
+
+		edit_backend(edits, change_action(backend->before, backend->after), service->name,
+			     backend->after ?: backend->before, backend->fields);
+	}
+}
+
+void plan_edits(const struct plan *plan, struct edits *edits)
+{
+	/* The random key, once it is in a file, is a shared one. */
+	if (plan->new_key || (plan->wanted->has_key && !plan->running->status.key_shared))
+		edits->key = plan->wanted->key;
+	for (size_t i = 0; i < plan->service_count; i++)
+		service_edits(&plan->services[i], edits);
+}
+
+static void service_inherit_marks(struct service *service, const struct service *source)
+{
+	for (size_t i = 0; i < service->backend_count; i++) {
+		struct backend *backend = &service->backends[i];
+		const struct backend *marked = service_find_backend(source, backend);
+
+		if (!marked)
+			continue;
+		backend->drain |= marked->drain;
+		backend->down |= marked->down;
+		backend->health = marked->health;
+		backend->has_deadline = marked->has_deadline;
+		backend->deadline = marked->deadline;
+	}
+}
+
+static int compare_with_match(const void *match, const void *service)
+{
+	return mplb_match_compare(match, &(*(struct service *const *)service)->match);
+}
+
+void config_inherit_marks(struct config *config, const struct config *source)
+{
+	struct service **sorted = config_by_match(source);
+
+	for (size_t i = 0; i < config->service_count; i++) {
+		struct service *service = &config->services[i];
+		struct service **same = bsearch(&service->match, sorted, source->service_count,
+						sizeof(void *), compare_with_match);
+		/* One that moves to another address keeps its marks too. */
+		const struct service *old = same ? *same :
+						   config_find_service(source, service->name);
+
+		if (old)
+			service_inherit_marks(service, old);
+	}
+	free(sorted);
+}

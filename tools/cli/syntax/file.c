@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "model/validate.h"
+#include "syntax/file.h"
+#include "syntax/health.h"
+#include "syntax/key.h"
+#include "syntax/parse.h"
+#include "syntax/settings.h"
+
+#define INDENT "    "
+
+enum keyword {
+	KEYWORD_SERVICE,
+	KEYWORD_BACKEND,
+	KEYWORD_KEY,
+	KEYWORD_KEY_FILE,
+};
+
+static const char *const keywords[] = { "service", "backend", "key", "key-file", SETTING_KEYWORDS };
+static const struct names keyword_names = NAMES(keywords);
+
+struct reader {
+	struct lines *lines;
+	struct config *config;
+	struct service *service;	/* the one that lines belong to */
+	unsigned int given;		/* its settings so far */
+	struct quotas quotas;
+};
+
+static int read_key(struct reader *reader, struct words *words, enum keyword keyword)
+{
+	const char *word = words_take(words, keyword == KEYWORD_KEY ? "a key" : "a path");
+
+	if (!word)
+		return -1;
+	if (reader->config->has_key)
+		return fail("'%s': the key is given twice", words->list[0]);
+	if (keyword == KEYWORD_KEY)
+		return key_parse(word, reader->lines, reader->config);
+	if (words_end(words))
+		return fail_also("; put a path with spaces in quotes");
+	return key_read_file(word, reader->lines, reader->config);
+}
+
+static int read_service(struct reader *reader, struct words *words)
+{
+	struct service service;
+
+	if (service_take(words, &service) || quota_take(&reader->quotas.services, 1))
+		return -1;
+	service.line = reader->lines->number;
+	reader->service = config_add_service(reader->config, &service);
+	reader->given = 0;
+	return 0;
+}
+
+static int read_backend(struct reader *reader, struct words *words)
+{
+	const char *word = words_take(words, "an address"), *fault;
+	struct service *service = reader->service;
+	union mplb_addr address;
+	struct backend backend;
+	u16 port;
+
+	if (!word || parse_endpoint(word, &address, &port))
+		return -1;
+	backend = backend_defaults(&address, mplb_identity_port(&service->match, port));
+	backend.line = reader->lines->number;
+	if (backend_take_settings(words, &backend) || quota_take(&reader->quotas.backends, 1))
+		return -1;
+	/* A later line may still lower the points. */
+	fault = mplb_size_fault(service->backend_count + 1, 1);
+	if (fault)
+		return fail("'%s': %s", word, fault);
+	service_add_backend(service, &backend);
+	return 0;
+}
+
+static int read_setting(struct reader *reader, struct words *words)
+{
+	unsigned int before = reader->given;
+
+	words->next = 0;
+	if (service_take_setting(words, reader->service, &reader->given))
+		return -1;
+	if ((reader->given & ~before) == FIELD_HEALTH && reader->service->health)
+		return health_expect_end(words);
+	return 0;
+}
+
+static int read_words(struct reader *reader, struct words *words)
+{
+	int keyword = words_take_name(words, "a keyword", &keyword_names);
+
+	if (keyword < 0)
+		return -1;
+	if (keyword == KEYWORD_KEY || keyword == KEYWORD_KEY_FILE)
+		return read_key(reader, words, keyword);
+	if (keyword == KEYWORD_SERVICE)
+		return read_service(reader, words);
+	if (!reader->service)
+		return fail("'%s': expected a 'service' line before it", words->list[0]);
+	if (keyword == KEYWORD_BACKEND)
+		return read_backend(reader, words);
+	return read_setting(reader, words);
+}
+
+static int read_lines(struct reader *reader)
+{
+	struct lines *lines = reader->lines;
+	char *list[MAX_WORDS];
+	struct words words;
+	unsigned int line;
+	int more;
+
+	while ((more = lines_next(lines)) > 0)
+		if (words_split(lines->text, list, &words) ||
+		    (words.count && (read_words(reader, &words) || words_end(&words))))
+			return lines_blame(lines, lines->number);
+	if (!more && validate_config(reader->config, &reader->quotas.points, &line))
+		return lines_blame(lines, line);
+	return more;
+}
+
+int config_read(const char *path, struct config *config)
+{
+	struct reader reader = { .config = config, .quotas = quotas_read() };
+	int err;
+
+	reader.lines = lines_open(path);
+	if (!reader.lines)
+		return -1;
+	err = read_lines(&reader);
+	lines_close(reader.lines);
+	if (err)
+		config_free(config);
+	return err;
+}
+
+static void print_service(const struct service *service)
+{
+	unsigned int fields = service_custom_fields(service);
+
+	service_print(service);
+	for_each_field(field, fields) {
+		fputs("\n" INDENT, stdout);
+		service_print_setting(service, field);
+	}
+	for (size_t i = 0; i < service->backend_count; i++) {
+		fputs("\n" INDENT, stdout);
+		backend_print(&service->backends[i]);
+	}
+	putchar('\n');
+}
+
+void config_print(const struct config *config)
+{
+	if (config->has_key) {
+		fputs("key ", stdout);
+		key_print(config->key);
+		putchar('\n');
+	}
+	for (size_t i = 0; i < config->service_count; i++) {
+		if (i || config->has_key)
+			putchar('\n');
+		print_service(&config->services[i]);
+	}
+}

@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/error.h"
+#include "base/memory.h"
+#include "syntax/lines.h"
+
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+#define DOS_END_OF_FILE '\x1a'
+
+struct lines *lines_open(const char *path)
+{
+	bool piped = !strcmp(path, "-");
+	int fd = piped ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+	struct lines *lines;
+
+	if (fd < 0) {
+		failure_set("cannot read %s: %m", path);
+		return NULL;
+	}
+	lines = xcalloc(1, sizeof(*lines));
+	lines->name = piped ? "<stdin>" : path;
+	lines->fd = fd;
+	return lines;
+}
+
+void lines_close(struct lines *lines)
+{
+	if (lines->fd != STDIN_FILENO)
+		close(lines->fd);
+	explicit_bzero(lines, sizeof(*lines));
+	free(lines);
+}
+
+int lines_blame(const struct lines *lines, unsigned int number)
+{
+	return fail_within("%s:%u", lines->name, number);
+}
+
+/* Returns 1, or 0 at the end, or -1. */
+static int refill(struct lines *lines)
+{
+	ssize_t got;
+
+	/* Whoever feeds us may be waiting for the answers so far. */
+	fflush(stdout);
+	got = TEMP_FAILURE_RETRY(read(lines->fd, lines->buffer, sizeof(lines->buffer)));
+	if (got < 0)
+		return fail("cannot read %s: %m", lines->name);
+	lines->total += got;
+	if (lines->total > (u64)MAX_FILE_MIB << 20 && !lines->endless)
+		return fail("%s: the file is larger than the limit of %d MiB", lines->name,
+			    MAX_FILE_MIB);
+	lines->next = 0;
+	lines->end = got;
+	return got > 0;
+}
+
+static bool starts_with(const char *text, size_t length, const char *start)
+{
+	return length >= strlen(start) && !memcmp(text, start, strlen(start));
+}
+
+static int check_encoding(const char *text, size_t length)
+{
+	const char *advice = "save it as UTF-8, or convert it with iconv";
+
+	if (starts_with(text, length, "\xff\xfe") || starts_with(text, length, "\xfe\xff"))
+		return fail("the file is in UTF-16 or UTF-32; %s", advice);
+	if (memchr(text, '\0', length))
+		return fail("a NUL byte: the file is not text, or is in UTF-16; %s", advice);
+	return 0;
+}
+
+static int finish_line(struct lines *lines, size_t length)
+{
+	const size_t mark = strlen(BYTE_ORDER_MARK);
+
+	lines->number++;
+	if (check_encoding(lines->text, length))
+		return lines_blame(lines, lines->number);
+	if (length > MAX_LINE_BYTES) {
+		failure_set("the line is longer than the limit of %d bytes", MAX_LINE_BYTES);
+		return lines_blame(lines, lines->number);
+	}
+	if (length && lines->text[length - 1] == DOS_END_OF_FILE)
+		length--;
+	lines->text[length] = '\0';
+	/* On any line, since files get joined with cat. */
+	if (starts_with(lines->text, length, BYTE_ORDER_MARK))
+		memmove(lines->text, lines->text + mark, length - mark + 1);
+	return 1;
+}
+
+int lines_next(struct lines *lines)
+{
+	size_t length = 0;
+
+	while (length <= MAX_LINE_BYTES) {
+		int more = lines->next < lines->end ? 1 : refill(lines);
+		bool after_cr = lines->after_cr;
+		char c;
+
+		if (more < 0 || (!more && !length))
+			return more;
+		if (!more)
+			break;
+		c = lines->buffer[lines->next++];
+		lines->after_cr = c == '\r';
+		if (c == '\n' && after_cr)
+			continue;
+		if (c == '\n' || c == '\r')
+			break;
+		lines->text[length++] = c;
+	}
+	return finish_line(lines, length);
+}
+
+bool is_world_readable(int fd)
+{
+	struct stat status;
+
+	return !fstat(fd, &status) && S_ISREG(status.st_mode) && status.st_nlink &&
+	       (status.st_mode & S_IROTH);
+}
