@@ -2,8 +2,8 @@
 # The mplb program. The build.mk of a folder below may add libraries to CLI_LIBS.
 
 CLI_SRCS := $(wildcard tools/cli/*.c tools/cli/*/*.c tools/cli/*/*/*.c)
-CLI_LIBS := -lmnl -ljansson -lpopt -lsodium
-USER_FLAGS += -iquote tools/cli
+CLI_LIBS := -lmnl -ljansson -lpopt -lsodium -pthread
+USER_FLAGS += -pthread -iquote tools/cli
 
 include $(wildcard tools/cli/*/build.mk)
 

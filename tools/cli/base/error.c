@@ -15,8 +15,8 @@ struct message {
 	size_t length;
 };
 
-static struct message last;
-static bool usage;
+static _Thread_local struct message last;
+static _Thread_local bool usage;
 
 static void PRINTF_LIKE(2) put(struct message *message, const char *format, ...)
 {

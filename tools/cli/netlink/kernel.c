@@ -50,7 +50,7 @@ static void put_service_name(struct nlmsghdr *request, const char *name)
 struct dump {
 	struct config *config;
 	struct service *service;
-	bool stale;
+	bool other_generation;	/* than that in @config->status */
 };
 
 static void read_dumped(const struct nlmsghdr *reply, void *context)
@@ -60,7 +60,7 @@ static void read_dumped(const struct nlmsghdr *reply, void *context)
 
 	attributes_of_message(reply, table, MPLB_A_MAX);
 	if (attribute_number(table[MPLB_A_GENERATION]) != dump->config->status.generation)
-		dump->stale = true;
+		dump->other_generation = true;
 	if (table[MPLB_A_SERVICE]) {
 		struct service service = decode_service(table[MPLB_A_SERVICE]);
 
@@ -74,10 +74,9 @@ static void read_dumped(const struct nlmsghdr *reply, void *context)
 }
 
 static int dump_services(struct kernel *kernel, const struct selection *selection,
-			 struct config *config)
+			 struct dump *dump)
 {
 	struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_GET_SERVICES, NLM_F_DUMP);
-	struct dump dump = { .config = config };
 	int err;
 
 	mnl_attr_put_u32(request, MPLB_A_GET_FLAGS, selection->flags & ~MPLB_GET_KEY);
@@ -89,16 +88,25 @@ static int dump_services(struct kernel *kernel, const struct selection *selectio
 		attribute_put_identity(request, selection->backend);
 		mnl_attr_nest_end(request, nest);
 	}
-	err = netlink_exchange(kernel, read_dumped, &dump);
-	return dump.stale || kernel->interrupted ? -EAGAIN : err;
+	err = netlink_exchange(kernel, read_dumped, dump);
+	return kernel->interrupted ? -EAGAIN : err;
+}
+
+int kernel_dump_once(struct kernel *kernel, const struct selection *selection,
+		     struct config *config)
+{
+	return dump_services(kernel, selection, &(struct dump){ .config = config });
 }
 
 int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config)
 {
 	for (unsigned int attempt = 0;; attempt++) {
+		struct dump dump = { .config = config };
 		int err = kernel_info(kernel, selection->flags, config) ?:
-			  dump_services(kernel, selection, config);
+			  dump_services(kernel, selection, &dump);
 
+		if (dump.other_generation)
+			err = -EAGAIN;
 		if (!err) {
 			config_sort(config);
 			return 0;

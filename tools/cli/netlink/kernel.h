@@ -30,6 +30,12 @@ struct selection {
 int kernel_info(struct kernel *kernel, u32 flags, struct config *config);
 /* That, and the services, sorted and all of one generation. A failure leaves @config empty. */
 int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config);
+/*
+ * Adds the services to @config, unsorted, in one attempt that never sleeps. With
+ * -EAGAIN a change cut the dump short, and @config keeps what came before.
+ */
+int kernel_dump_once(struct kernel *kernel, const struct selection *selection,
+		     struct config *config);
 /* Makes all of @edits or none. */
 int kernel_commit(struct kernel *kernel, const struct edits *edits);
 /* After a race with another writer: waits a little, or fails once there were too many. */
