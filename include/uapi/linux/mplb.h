@@ -22,6 +22,10 @@
  *   Replies: each has GENERATION and one SERVICE or one BACKEND. Services come
  *   in the order of their names, each followed by its backends. If the
  *   generation moves on, the dump ends early with NLM_F_DUMP_INTR.
+ *   With MPLB_GET_UNINTERRUPTED it goes on instead, and is no longer a snapshot:
+ *   each reply has the generation of its own moment. Every service and backend
+ *   that exists under one name from start to end is still sent exactly once,
+ *   and a backend always belongs to the service that was sent last.
  *
  * MPLB_CMD_STAGE
  *   Adds edits to a transaction: any number of SERVICE and BACKEND, and KEY
@@ -225,7 +229,8 @@ enum mplb_flow_attr {
 
 /* What a module can do beyond the first release. It refuses attributes that it does not know. */
 enum mplb_features {
-	MPLB_FEATURE_CHECK_ERROR = 1 << 0,
+	MPLB_FEATURE_CHECK_ERROR	= 1 << 0,	/* MPLB_BACKEND_A_CHECK_ERROR */
+	MPLB_FEATURE_UNINTERRUPTED	= 1 << 1,	/* MPLB_GET_UNINTERRUPTED */
 };
 
 enum mplb_commit_flags {
@@ -237,6 +242,7 @@ enum mplb_get_flags {
 	MPLB_GET_KEY		= 1 << 0,
 	MPLB_GET_NO_BACKENDS	= 1 << 1,
 	MPLB_GET_ROUTES		= 1 << 2,
+	MPLB_GET_UNINTERRUPTED	= 1 << 3,
 };
 
 enum mplb_action {
