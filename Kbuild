@@ -8,21 +8,18 @@ ccflags-y := -I$(src)/include -I$(src)/kmod -include $(src)/kmod/compat.h \
 	-DMPLB_VERSION='"$(shell cat $(src)/VERSION)"'
 GCOV_PROFILE := $(MPLB_GCOV)
 
-mplb-services-objs := $(addprefix kmod/services/,backend.o balancer.o draft.o drains.o pins.o \
-	prepare.o publish.o service.o steer.o table.o traffic.o views.o)
-mplb-packet-objs := $(addprefix kmod/packet/,datapath.o direct.o hook.o icmp.o nat.o parse.o \
-	peer.o route.o tunnel.o)
-mplb-control-objs := $(addprefix kmod/control/,commit.o describe.o edits.o events.o main.o \
-	namespace.o nat.o netlink.o policy.o queries.o sockets.o timer.o)
+mplb-objs-in = $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(patsubst %,$(src)/%/*.c,$(1)))))
+mplb-core-objs := $(mplb-ring-objs) $(call mplb-objs-in,kmod/services kmod/steering kmod/change)
+# These need nothing of conntrack, and belong to mplb.ko. The rest of nat/ is mplb_nat.ko.
+mplb-nat-link-objs := kmod/nat/link.o kmod/nat/steer.o
 
 ifeq ($(MPLB_KUNIT),m)
 obj-m := mplb_kunit.o
 ccflags-y += -DMPLB_SIMULATED_CLOCK
-mplb_kunit-y := $(mplb-ring-objs) $(mplb-services-objs) kmod/packet/parse.o \
-	$(patsubst $(src)/%.c,%.o,$(wildcard $(src)/kunit/*.c))
+mplb_kunit-y := $(mplb-core-objs) kmod/packet/parse.o $(call mplb-objs-in,kunit)
 include $(src)/kunit/ring.mk
 else
 obj-m := mplb.o mplb_nat.o
-mplb-y := $(mplb-ring-objs) $(mplb-services-objs) $(mplb-packet-objs) $(mplb-control-objs)
-mplb_nat-y := $(addprefix kmod/nat/,entries.o main.o translate.o watch.o)
+mplb-y := $(mplb-core-objs) $(mplb-nat-link-objs) $(call mplb-objs-in,kmod/packet kmod/control)
+mplb_nat-y := $(filter-out $(mplb-nat-link-objs),$(call mplb-objs-in,kmod/nat))
 endif

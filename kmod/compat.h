@@ -13,6 +13,11 @@
 #define MPLB_GSO_HEADER "net/gso.h"
 #endif
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 17, 0)
+#define system_dfl_wq system_unbound_wq
+#define system_percpu_wq system_wq
+#endif
+
 #ifndef __uninitialized
 #define __uninitialized __attribute__((__uninitialized__))
 #endif

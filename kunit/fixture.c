@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "fixture.h"
-#include "services/drains.h"
+#include "steering/drains.h"
 
 #define BACKEND_NET 0xc6120000
 #define CLIENT_NET 0xc6130000
@@ -41,9 +41,9 @@ void fixture_exit(struct kunit *test)
 	mutex_lock(&f->balancer.lock);
 	mplb_balancer_clear(&f->balancer);
 	mutex_unlock(&f->balancer.lock);
-	KUNIT_EXPECT_EQ(test, f->balancer.pins.count, 0);
+	KUNIT_EXPECT_EQ(test, mplb_pins_total(&f->balancer), 0);
 	KUNIT_EXPECT_EQ(test, atomic_read(&f->balancer.backends.nelems), 0);
-	mplb_balancer_uninit(&f->balancer);
+	mplb_balancer_destroy(&f->balancer);
 	mplb_limits = f->limits;
 }
 
@@ -90,7 +90,7 @@ int fixture_draft(struct fixture *f, struct mplb_change *change, int backend, st
 				    0);
 	if (IS_ERR(draft))
 		return PTR_ERR(draft);
-	draft->options = edit.options;
+	draft->settings = edit.settings;
 	if (edit.deadline)
 		draft->deadline = mplb_now() + edit.deadline ?: 1;
 	return 0;
@@ -105,17 +105,17 @@ static void must_commit(struct fixture *f, struct mplb_change *change, int err)
 void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins)
 {
 	struct mplb_match match = fixture_match(port);
-	struct mplb_options options;
+	struct mplb_service_settings settings;
 	struct mplb_change change;
 	char name[8];
 	int err;
 
 	snprintf(name, sizeof(name), "p%u", port);
-	mplb_options_init(&options, &match, name);
-	options.grace_ms = jiffies_to_msecs(GRACE);
-	options.max_pins = max_pins;
+	mplb_service_settings_init(&settings, &match, name);
+	settings.grace_ms = jiffies_to_msecs(GRACE);
+	settings.max_pins = max_pins;
 	fixture_begin(f, &change);
-	err = mplb_change_add_service(&change, &match, &options, "") ?: mplb_change_index(&change);
+	err = mplb_change_add_service(&change, &match, &settings, "") ?: mplb_change_index(&change);
 	f->service = err ? NULL : mplb_change_find_service(&change, name);
 	while (!err && backends--)
 		err = fixture_draft(f, &change, backends,
@@ -123,12 +123,12 @@ void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins
 	must_commit(f, &change, err);
 }
 
-void fixture_configure(struct fixture *f, const struct mplb_options *options)
+void fixture_configure(struct fixture *f, const struct mplb_service_settings *settings)
 {
 	struct mplb_change change;
 
 	fixture_begin(f, &change);
-	must_commit(f, &change, mplb_change_set_service(&change, f->service, options, "") ?:
+	must_commit(f, &change, mplb_change_set_service(&change, f->service, settings, "") ?:
 		    mplb_change_index(&change));
 }
 
@@ -172,7 +172,7 @@ int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening
 	int backend;
 
 	rcu_read_lock();
-	backend = number_of(mplb_steer(f->service, mplb_service_settings(f->service), &query));
+	backend = number_of(mplb_steer(f->service, mplb_service_snapshot(f->service), &query));
 	rcu_read_unlock();
 	f->cause = query.cause;
 	return backend;
@@ -186,7 +186,7 @@ int fixture_winner(struct fixture *f, u32 client, enum mplb_view view)
 	int backend;
 
 	rcu_read_lock();
-	ring = mplb_service_settings(f->service)->ring;
+	ring = mplb_service_snapshot(f->service)->ring;
 	mplb_ring_lookup_views(ring, mplb_ring_hash(ring, &flow), winners);
 	backend = number_of(mplb_backend_of(winners[view]));
 	rcu_read_unlock();

@@ -5,8 +5,10 @@
 
 #include <kunit/test.h>
 
-#include "services/change.h"
-#include "services/steer.h"
+#include "change/change.h"
+#include "steering/pins.h"
+#include "steering/steer.h"
+#include "steering/steering.h"
 
 #define GRACE (100 * HZ)
 #define NO_BACKEND (-1)
@@ -21,7 +23,7 @@ struct fixture {
 
 struct edit {
 	u8 action;			/* 0 stands for MPLB_ACTION_SET */
-	struct mplb_backend_options options;
+	struct mplb_backend_settings settings;
 	unsigned long deadline;		/* from now */
 	bool at_once;
 };
@@ -47,7 +49,7 @@ int fixture_commit(struct fixture *f, struct mplb_change *change, int err);
 
 /* A service with the backends 0 to @backends - 1, a grace of GRACE and @max_pins. */
 void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins);
-void fixture_configure(struct fixture *f, const struct mplb_options *options);
+void fixture_configure(struct fixture *f, const struct mplb_service_settings *settings);
 void fixture_edit(struct fixture *f, int backend, struct edit edit);
 struct mplb_backend *fixture_backend(struct fixture *f, int backend);
 
@@ -65,7 +67,7 @@ static inline void fixture_add(struct fixture *f, int backend)
 
 static inline void fixture_drain(struct fixture *f, int backend)
 {
-	fixture_edit(f, backend, (struct edit){ .options = { .weight = 1, .drain = 1 } });
+	fixture_edit(f, backend, (struct edit){ .settings = { .weight = 1, .drain = 1 } });
 }
 
 static inline int fixture_talk(struct fixture *f, u32 client)

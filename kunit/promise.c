@@ -56,22 +56,22 @@ static void change_something(struct simulation *s)
 {
 	int number = below(s, BACKENDS), choice = number ? below(s, 10) : 0;
 	const struct mplb_backend *backend = fixture_backend(s->f, number);
-	struct edit edit = { .options.weight = 1 + below(s, 4) };
+	struct edit edit = { .settings.weight = 1 + below(s, 4) };
 
 	if (!backend)
 		edit.action = MPLB_ACTION_ADD;
 	else if (choice == 4)
 		edit.action = MPLB_ACTION_DEL;
 	else if (choice == 5)
-		edit.options.down = 1;
+		edit.settings.down = 1;
 	else if (choice == 6)
-		edit.options.health = MPLB_HEALTH_FAILING;
+		edit.settings.health = MPLB_HEALTH_FAILING;
 	else if (choice == 7)
-		edit.options.weight = 0;
+		edit.settings.weight = 0;
 	else if (choice > 7)
-		edit.options.drain = 1;
+		edit.settings.drain = 1;
 	fixture_edit(s->f, number, edit);
-	if (edit.action == MPLB_ACTION_DEL || edit.options.down)
+	if (edit.action == MPLB_ACTION_DEL || edit.settings.down)
 		lose_connections(s, number);
 }
 
@@ -132,7 +132,7 @@ static void step(struct simulation *s)
 	for (i = 0; i < scenario->flood; i++)
 		fixture_send(s->f, s->next_client++,
 			     below(s, 8) ? MPLB_STEP_OPEN : MPLB_STEP_MIDDLE, 1);
-	KUNIT_ASSERT_LE(s->f->test, s->f->service->pins.count, scenario->max_pins);
+	KUNIT_ASSERT_LE(s->f->test, mplb_pins_status(s->f->service).count, scenario->max_pins);
 	if (below(s, 100) < scenario->change_percent)
 		change_something(s);
 	fixture_wait(s->f, 1 + below(s, LONGEST_STEP), false);
@@ -147,10 +147,10 @@ static void simulate(struct simulation *s, u64 seed)
 	prandom_seed_state(&s->random, seed);
 	fixture_add_service(f, 80 + seed, BACKENDS / 2, s->scenario->max_pins);
 	if (s->scenario->no_grace) {
-		struct mplb_options options = rcu_dereference_raw(f->service->settings)->options;
+		struct mplb_service_settings settings = rcu_dereference_raw(f->service->snapshot)->settings;
 
-		options.grace_ms = 0;
-		fixture_configure(f, &options);
+		settings.grace_ms = 0;
+		fixture_configure(f, &settings);
 	}
 	for (i = 0; i < CONNECTIONS; i++)
 		s->connections[i] = (struct connection){ .backend = NO_BACKEND };
@@ -187,7 +187,7 @@ static void connections_keep_their_backends(struct kunit *test)
 	}
 	KUNIT_EXPECT_EQ(test, s->broken, 0);
 	KUNIT_EXPECT_GT(test, s->saved, 100);
-	KUNIT_EXPECT_EQ(test, s->f->service->pins.refused > 0, s->scenario->max_pins < 1000);
+	KUNIT_EXPECT_EQ(test, mplb_pins_status(s->f->service).refused > 0, s->scenario->max_pins < 1000);
 }
 
 static struct kunit_case cases[] = {

@@ -19,9 +19,9 @@ static struct fixture *start(struct kunit *test)
 	return f;
 }
 
-static struct mplb_options options_of(struct fixture *f)
+static struct mplb_service_settings settings_of(struct fixture *f)
 {
-	return rcu_dereference_raw(f->service->settings)->options;
+	return rcu_dereference_raw(f->service->snapshot)->settings;
 }
 
 static unsigned long time_left(struct fixture *f)
@@ -75,11 +75,11 @@ static void an_unused_service_settles_at_once(struct kunit *test)
 static void no_grace_settles_what_is_pending(struct kunit *test)
 {
 	struct fixture *f = start(test);
-	struct mplb_options options = options_of(f);
+	struct mplb_service_settings settings = settings_of(f);
 
 	fixture_add(f, 3);
-	options.grace_ms = 0;
-	fixture_configure(f, &options);
+	settings.grace_ms = 0;
+	fixture_configure(f, &settings);
 	EXPECT_WEIGHTS(f, 3, 1, 1, 1);
 	fixture_drain(f, 0);
 	EXPECT_STATE(f, 0, MPLB_STATE_DRAINED);
@@ -88,14 +88,14 @@ static void no_grace_settles_what_is_pending(struct kunit *test)
 static void a_new_mapping_settles_what_is_pending(struct kunit *test)
 {
 	struct fixture *f = start(test);
-	struct mplb_options options = options_of(f);
+	struct mplb_service_settings settings = settings_of(f);
 
 	fixture_add(f, 3);
-	options.max_pins = 5;
-	fixture_configure(f, &options);
+	settings.max_pins = 5;
+	fixture_configure(f, &settings);
 	EXPECT_WEIGHTS(f, 3, 0, 1, 1);
-	options.points = 8;
-	fixture_configure(f, &options);
+	settings.points = 8;
+	fixture_configure(f, &settings);
 	EXPECT_WEIGHTS(f, 3, 1, 1, 1);
 	fixture_client(f, 0, 0, 0);
 	fixture_client(f, 0, 3, 3);
@@ -109,7 +109,7 @@ static void now_hastens_only_its_own_edit(struct kunit *test)
 	fixture_drain(f, 0);
 	client = fixture_client(f, 0, 0, 1);
 	fixture_talk(f, client);
-	fixture_edit(f, 1, (struct edit){ .options.weight = 1000, .at_once = true });
+	fixture_edit(f, 1, (struct edit){ .settings.weight = 1000, .at_once = true });
 	EXPECT_WEIGHTS(f, 1, 1000, 1000, 1000);
 	EXPECT_WEIGHTS(f, 0, 1, 0, 0);
 	KUNIT_EXPECT_EQ(test, fixture_talk(f, client), 0);
@@ -123,12 +123,12 @@ static void down_voids_pins_and_up_takes_a_round(struct kunit *test)
 	fixture_add(f, 3);
 	client = fixture_client(f, 0, 0, 3);
 	fixture_talk(f, client);
-	fixture_edit(f, 0, (struct edit){ .options = { .weight = 1, .down = 1 } });
+	fixture_edit(f, 0, (struct edit){ .settings = { .weight = 1, .down = 1 } });
 	EXPECT_WEIGHTS(f, 0, 0, 0, 0);
-	KUNIT_EXPECT_EQ(test, f->service->pins.count, 0);
+	KUNIT_EXPECT_EQ(test, mplb_pins_status(f->service).count, 0);
 	KUNIT_EXPECT_NE(test, fixture_talk(f, client), 0);
 
-	fixture_edit(f, 0, (struct edit){ .options.weight = 1 });
+	fixture_edit(f, 0, (struct edit){ .settings.weight = 1 });
 	EXPECT_WEIGHTS(f, 0, 0, 0, 1);
 	client = fixture_client(f, client, 1, 0);
 	fixture_send(f, client, MPLB_STEP_OPEN, 1);
@@ -153,11 +153,11 @@ static void an_empty_settled_view_does_not_wait(struct kunit *test)
 static void backends_return_at_once_after_an_outage(struct kunit *test)
 {
 	struct fixture *f = start(test);
-	struct edit up = { .options.weight = 1 };
+	struct edit up = { .settings.weight = 1 };
 	int i;
 
 	for (i = 0; i < 3; i++)
-		fixture_edit(f, i, (struct edit){ .options = { 1, .health = MPLB_HEALTH_DOWN } });
+		fixture_edit(f, i, (struct edit){ .settings = { 1, .health = MPLB_HEALTH_DOWN } });
 	fixture_wait(f, 3 * GRACE, false);
 	KUNIT_EXPECT_EQ(test, fixture_talk(f, 0), NO_BACKEND);
 	fixture_edit(f, 0, up);
@@ -187,13 +187,13 @@ static void draining_all_refuses_only_new_connections(struct kunit *test)
 
 static void a_deadline_ends_a_drain(struct kunit *test)
 {
-	struct edit drain = { .options = { .weight = 1, .drain = 1 }, .deadline = 5 * HZ };
+	struct edit drain = { .settings = { .weight = 1, .drain = 1 }, .deadline = 5 * HZ };
 	struct fixture *f = start(test);
 	u32 client;
 
 	fixture_edit(f, 0, drain);
 	fixture_edit(f, 1, drain);
-	fixture_edit(f, 1, (struct edit){ .options.weight = 1 });
+	fixture_edit(f, 1, (struct edit){ .settings.weight = 1 });
 	client = fixture_client(f, 0, 0, 2);
 	fixture_wait(f, 4 * HZ, true);
 	KUNIT_EXPECT_EQ(test, fixture_talk(f, client), 0);

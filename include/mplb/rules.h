@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * What makes a service or a backend valid. The module and the tool both ask
- * here, so that they cannot differ. A function named *_fault returns what is
+ * here, so that they cannot differ. A function named *_error returns what is
  * wrong, or NULL.
  */
 #ifndef MPLB_RULES_H
@@ -19,7 +19,17 @@ struct mplb_match {
 	bool ipv6;
 };
 
+/* Whether the mode rewrites a packet's destination address and port. */
 static inline bool mplb_mode_is_nat(u8 mode)
+{
+	return mode == MPLB_MODE_NAT || mode == MPLB_MODE_FULLNAT;
+}
+
+/*
+ * Whether conntrack remembers each connection's backend. Such a service needs
+ * mplb_nat, and no rounds or pins. Rewriting addresses does not imply this.
+ */
+static inline bool mplb_mode_uses_conntrack(u8 mode)
 {
 	return mode == MPLB_MODE_NAT || mode == MPLB_MODE_FULLNAT;
 }
@@ -66,7 +76,7 @@ static inline int mplb_match_compare(const struct mplb_match *a, const struct mp
 	return mplb_match_compare_prefix(a, b) ?: a->port - b->port ?: b->port_last - a->port_last;
 }
 
-static inline const char *mplb_name_fault(const char *name)
+static inline const char *mplb_name_error(const char *name)
 {
 	const char *c;
 
@@ -82,7 +92,7 @@ static inline const char *mplb_name_fault(const char *name)
 }
 
 /* It must stay one line of a saved file. */
-static inline const char *mplb_health_fault(const char *line)
+static inline const char *mplb_health_error(const char *line)
 {
 	const unsigned char *c;
 
@@ -95,7 +105,7 @@ static inline const char *mplb_health_fault(const char *line)
 }
 
 /* For a backend, a tunnel's source, or a service's single address. */
-static inline const char *mplb_host_fault(const union mplb_addr *addr)
+static inline const char *mplb_host_error(const union mplb_addr *addr)
 {
 	bool ipv4 = mplb_addr_is_ipv4(addr);
 
@@ -110,7 +120,7 @@ static inline const char *mplb_host_fault(const union mplb_addr *addr)
 	return NULL;
 }
 
-static inline const char *mplb_match_fault(const struct mplb_match *match)
+static inline const char *mplb_match_error(const struct mplb_match *match)
 {
 	if (match->protocol != IPPROTO_TCP && match->protocol != IPPROTO_UDP &&
 	    match->protocol != IPPROTO_SCTP)
@@ -124,12 +134,12 @@ static inline const char *mplb_match_fault(const struct mplb_match *match)
 	if (!mplb_match_covers(match, &match->address, match->port))
 		return "the address has bits set beyond its prefix";
 	if (match->prefix_len == mplb_addr_bits(match->ipv6))
-		return mplb_host_fault(&match->address);
+		return mplb_host_error(&match->address);
 	return NULL;
 }
 
 /* @port is the identity's, and @mode the backend's own. */
-static inline const char *mplb_backend_fault(const struct mplb_match *match, u8 service_mode,
+static inline const char *mplb_backend_error(const struct mplb_match *match, u8 service_mode,
 					     const union mplb_addr *address, u16 port, u8 mode)
 {
 	if (mplb_mode_is_nat(mode))
@@ -140,10 +150,10 @@ static inline const char *mplb_backend_fault(const struct mplb_match *match, u8 
 		return "a port other than the service's needs mode nat or fullnat";
 	if (mplb_addr_is_ipv4(address) == match->ipv6 && !mplb_mode_is_tunnel(mode ?: service_mode))
 		return "a backend of the other address family needs mode ipip or gue";
-	return mplb_host_fault(address);
+	return mplb_host_error(address);
 }
 
-static inline const char *mplb_size_fault(u64 backends, u32 points)
+static inline const char *mplb_size_error(u64 backends, u32 points)
 {
 	if (backends > MPLB_MAX_SERVICE_BACKENDS)
 		return "a service holds at most 262144 backends";

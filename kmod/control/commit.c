@@ -2,7 +2,6 @@
 /* The commands that change something: STAGE, COMMIT and ABORT. */
 #include "edits.h"
 #include "events.h"
-#include "nat.h"
 #include "netlink.h"
 #include "packet/hook.h"
 #include "timer.h"
@@ -88,11 +87,11 @@ static int check_nat_module(struct commit *commit)
 	const struct mplb_totals *before = &commit->change.balancer->totals;
 	const struct mplb_totals *after = &commit->change.totals;
 
-	if (commit->ns->nat || !mplb_totals_have_nat(after))
+	if (commit->ns->nat->ops || !mplb_totals_use_conntrack(after))
 		return 0;
 	if (!commit->tried_to_load_nat)
 		return NEEDS_NAT_MODULE;
-	if (after->nat[0] <= before->nat[0] && after->nat[1] <= before->nat[1])
+	if (after->conntrack[0] <= before->conntrack[0] && after->conntrack[1] <= before->conntrack[1])
 		return 0;
 	return mplb_change_fail(&commit->change, -ENOPKG,
 				"the NAT modes need the module mplb_nat, which could not be loaded; try 'modprobe mplb_nat'");
@@ -112,10 +111,10 @@ static int prepare(struct commit *commit)
 
 static int hook(struct mplb_namespace *ns, struct mplb_change *change)
 {
-	int err = change->totals.stateless ? mplb_hooks_register(&ns->datapath) : 0;
+	int err = change->totals.untracked ? mplb_hooks_register(&ns->datapath) : 0;
 
-	if (!err && ns->nat)
-		err = ns->nat->hook(ns->datapath.net, &change->totals);
+	if (!err)
+		err = mplb_nat_hook(ns->nat, &change->totals);
 	if (err == -ENOMEM)
 		return mplb_change_fail_memory(change);
 	return err ? mplb_change_fail(change, err, "netfilter refused the hooks") : 0;
@@ -125,10 +124,9 @@ static void unhook_unused(struct mplb_namespace *ns)
 {
 	const struct mplb_totals *totals = &mplb_balancer_of(ns)->totals;
 
-	if (!totals->stateless)
+	if (!totals->untracked)
 		mplb_hooks_unregister(&ns->datapath);
-	if (ns->nat)
-		ns->nat->unhook_unused(ns->datapath.net, totals);
+	mplb_nat_unhook_unused(ns->nat, totals);
 }
 
 static int publish(struct mplb_namespace *ns, struct mplb_change *change)
@@ -142,7 +140,7 @@ static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 		if (ns->datapath.net->user_ns != &init_user_ns)
 			mplb_balancer_charge_current(balancer);
 		mplb_change_publish(change);
-		mplb_nat_sweep(ns, old_table);
+		mplb_nat_sweep(ns->nat, old_table);
 		mplb_events_announce(ns, change);
 		mplb_timer_arm(ns);
 	}

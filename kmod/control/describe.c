@@ -3,6 +3,8 @@
 
 #include "describe.h"
 #include "packet/route.h"
+#include "steering/pins.h"
+#include "steering/views.h"
 
 static int put_address(struct sk_buff *skb, int type, const union mplb_addr *address)
 {
@@ -30,26 +32,26 @@ static bool put_match(struct sk_buff *skb, const struct mplb_match *match)
 	       nla_put_u16(skb, MPLB_SERVICE_A_PORT_LAST, match->port_last);
 }
 
-static bool put_settings(struct sk_buff *skb, const struct mplb_settings *settings)
+static bool put_settings(struct sk_buff *skb, const struct mplb_snapshot *snapshot)
 {
-	const struct mplb_options *options = &settings->options;
+	const struct mplb_service_settings *settings = &snapshot->settings;
 
-	return nla_put_string(skb, MPLB_SERVICE_A_NAME, options->name) ||
-	       nla_put_u8(skb, MPLB_SERVICE_A_MODE, options->mode) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_GUE_PORT, options->gue_port) ||
+	return nla_put_string(skb, MPLB_SERVICE_A_NAME, settings->name) ||
+	       nla_put_u8(skb, MPLB_SERVICE_A_MODE, settings->mode) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_GUE_PORT, settings->gue_port) ||
 	       nla_put_in_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE4,
-			       options->tunnel_source[0].words[3]) ||
+			       settings->tunnel_source[0].words[3]) ||
 	       nla_put_in6_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE6,
-				&options->tunnel_source[1].in6) ||
-	       nla_put_u8(skb, MPLB_SERVICE_A_HASH, options->hash) ||
-	       (options->hash == MPLB_HASH_SOURCE &&
-		nla_put_u8(skb, MPLB_SERVICE_A_HASH_BITS, options->hash_bits)) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_PROBES, options->probes) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_POINTS, options->points) ||
-	       nla_put_u32(skb, MPLB_SERVICE_A_GRACE, options->grace_ms) ||
-	       nla_put_u32(skb, MPLB_SERVICE_A_MAX_PINS, options->max_pins) ||
-	       nla_put_u8(skb, MPLB_SERVICE_A_WHEN_EMPTY, options->when_empty) ||
-	       nla_put_string(skb, MPLB_SERVICE_A_HEALTH, settings->health);
+				&settings->tunnel_source[1].in6) ||
+	       nla_put_u8(skb, MPLB_SERVICE_A_HASH, settings->hash) ||
+	       (settings->hash == MPLB_HASH_SOURCE &&
+		nla_put_u8(skb, MPLB_SERVICE_A_HASH_BITS, settings->hash_bits)) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_PROBES, settings->probes) ||
+	       nla_put_u16(skb, MPLB_SERVICE_A_POINTS, settings->points) ||
+	       nla_put_u32(skb, MPLB_SERVICE_A_GRACE, settings->grace_ms) ||
+	       nla_put_u32(skb, MPLB_SERVICE_A_MAX_PINS, settings->max_pins) ||
+	       nla_put_u8(skb, MPLB_SERVICE_A_WHEN_EMPTY, settings->when_empty) ||
+	       nla_put_string(skb, MPLB_SERVICE_A_HEALTH, snapshot->health);
 }
 
 static bool put_round(struct sk_buff *skb, const struct mplb_service *service)
@@ -61,16 +63,26 @@ static bool put_round(struct sk_buff *skb, const struct mplb_service *service)
 	       (READ_ONCE(service->views.delayed) && nla_put_flag(skb, MPLB_SERVICE_A_DELAYED));
 }
 
+static bool put_pins(struct sk_buff *skb, const struct mplb_service *service)
+{
+	struct mplb_pin_status pins = mplb_pins_status(service);
+
+	return nla_put_u32(skb, MPLB_SERVICE_A_PINS, pins.count) ||
+	       nla_put_u64_64bit(skb, MPLB_SERVICE_A_PINS_REFUSED, pins.refused,
+				 MPLB_SERVICE_A_PAD) ||
+	       nla_put_u64_64bit(skb, MPLB_SERVICE_A_PINS_EVICTED, pins.evicted,
+				 MPLB_SERVICE_A_PAD) ||
+	       (pins.needed && nla_put_u32(skb, MPLB_SERVICE_A_PINS_NEEDED, pins.needed));
+}
+
 int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
 {
 	struct nlattr *nest = nla_nest_start(skb, MPLB_A_SERVICE);
 
-	if (!nest || put_settings(skb, mplb_service_settings(service)) ||
+	if (!nest || put_settings(skb, mplb_service_snapshot(service)) ||
 	    put_match(skb, &service->match) || put_round(skb, service) ||
 	    nla_put_u32(skb, MPLB_SERVICE_A_BACKENDS, service->backend_count) ||
-	    nla_put_u32(skb, MPLB_SERVICE_A_PINS, READ_ONCE(service->pins.count)) ||
-	    nla_put_u64_64bit(skb, MPLB_SERVICE_A_PINS_REFUSED, mplb_pins_refused(service),
-			      MPLB_SERVICE_A_PAD) ||
+	    put_pins(skb, service) ||
 	    put_idle(skb, MPLB_SERVICE_A_IDLE, MPLB_SERVICE_A_PAD, READ_ONCE(service->last_used)))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
@@ -89,17 +101,17 @@ static int put_backend_u64(struct sk_buff *skb, int type, u64 value)
 	return nla_put_u64_64bit(skb, type, value, MPLB_BACKEND_A_PAD);
 }
 
-static bool put_backend_options(struct sk_buff *skb, const struct mplb_backend *backend)
+static bool put_backend_settings(struct sk_buff *skb, const struct mplb_backend *backend)
 {
-	const struct mplb_backend_options *options = &backend->options;
+	const struct mplb_backend_settings *settings = &backend->settings;
 	long left = max_t(long, backend->deadline - mplb_now(), 0);
 
-	return nla_put_u16(skb, MPLB_BACKEND_A_WEIGHT, options->weight) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_MODE, options->mode) ||
-	       nla_put_u16(skb, MPLB_BACKEND_A_GUE_PORT, options->gue_port) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_DRAIN, options->drain) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_DOWN, options->down) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_HEALTH, options->health) ||
+	return nla_put_u16(skb, MPLB_BACKEND_A_WEIGHT, settings->weight) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_MODE, settings->mode) ||
+	       nla_put_u16(skb, MPLB_BACKEND_A_GUE_PORT, settings->gue_port) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_DRAIN, settings->drain) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_DOWN, settings->down) ||
+	       nla_put_u8(skb, MPLB_BACKEND_A_HEALTH, settings->health) ||
 	       (backend->deadline &&
 		nla_put_u32(skb, MPLB_BACKEND_A_DEADLINE, jiffies_to_msecs(left)));
 }
@@ -132,10 +144,10 @@ static bool put_route(struct sk_buff *skb, struct net *net, const struct mplb_ba
 int mplb_describe_backend(struct sk_buff *skb, struct net *net, const struct mplb_backend *backend,
 			  enum mplb_detail detail)
 {
-	const char *service = mplb_service_settings(backend->service)->options.name;
+	const char *service = mplb_service_snapshot(backend->service)->settings.name;
 	struct nlattr *nest = nla_nest_start(skb, MPLB_A_BACKEND);
 
-	if (!nest || mplb_describe_identity(skb, backend) || put_backend_options(skb, backend) ||
+	if (!nest || mplb_describe_identity(skb, backend) || put_backend_settings(skb, backend) ||
 	    put_backend_state(skb, backend) ||
 	    (detail == MPLB_DETAIL_SERVICE_NAME &&
 	     nla_put_string(skb, MPLB_BACKEND_A_SERVICE, service)) ||

@@ -10,7 +10,7 @@ static bool has_any(struct nlattr **attrs, int first, int last)
 	return false;
 }
 
-static const char *service_edit_fault(struct nlattr **attrs)
+static const char *service_edit_error(struct nlattr **attrs)
 {
 	u8 action = mplb_get_u8(attrs[MPLB_SERVICE_A_ACTION], 0);
 
@@ -64,28 +64,28 @@ static void read_tunnel_source(const struct nlattr *attr, union mplb_addr *sourc
 		memset(source, 0, sizeof(*source));
 }
 
-static void read_options(struct nlattr **attrs, const struct mplb_match *match,
-			 struct mplb_options *options)
+static void read_settings(struct nlattr **attrs, const struct mplb_match *match,
+			 struct mplb_service_settings *settings)
 {
 	if (attrs[MPLB_SERVICE_A_NEW_NAME])
-		strscpy_pad(options->name, nla_data(attrs[MPLB_SERVICE_A_NEW_NAME]),
-			    sizeof(options->name));
+		strscpy_pad(settings->name, nla_data(attrs[MPLB_SERVICE_A_NEW_NAME]),
+			    sizeof(settings->name));
 	if (attrs[MPLB_SERVICE_A_MODE]) {
-		options->mode = nla_get_u8(attrs[MPLB_SERVICE_A_MODE]);
-		options->gue_port = read_gue_port(attrs[MPLB_SERVICE_A_GUE_PORT], options->mode);
+		settings->mode = nla_get_u8(attrs[MPLB_SERVICE_A_MODE]);
+		settings->gue_port = read_gue_port(attrs[MPLB_SERVICE_A_GUE_PORT], settings->mode);
 	}
 	if (attrs[MPLB_SERVICE_A_HASH]) {
-		options->hash = nla_get_u8(attrs[MPLB_SERVICE_A_HASH]);
-		options->hash_bits = options->hash != MPLB_HASH_SOURCE ? 0 :
+		settings->hash = nla_get_u8(attrs[MPLB_SERVICE_A_HASH]);
+		settings->hash_bits = settings->hash != MPLB_HASH_SOURCE ? 0 :
 			mplb_get_u8(attrs[MPLB_SERVICE_A_HASH_BITS], mplb_addr_bits(match->ipv6));
 	}
-	read_tunnel_source(attrs[MPLB_SERVICE_A_TUNNEL_SOURCE4], &options->tunnel_source[0]);
-	read_tunnel_source(attrs[MPLB_SERVICE_A_TUNNEL_SOURCE6], &options->tunnel_source[1]);
-	options->probes = mplb_get_u16(attrs[MPLB_SERVICE_A_PROBES], options->probes);
-	options->points = mplb_get_u16(attrs[MPLB_SERVICE_A_POINTS], options->points);
-	options->grace_ms = mplb_get_u32(attrs[MPLB_SERVICE_A_GRACE], options->grace_ms);
-	options->max_pins = mplb_get_u32(attrs[MPLB_SERVICE_A_MAX_PINS], options->max_pins);
-	options->when_empty = mplb_get_u8(attrs[MPLB_SERVICE_A_WHEN_EMPTY], options->when_empty);
+	read_tunnel_source(attrs[MPLB_SERVICE_A_TUNNEL_SOURCE4], &settings->tunnel_source[0]);
+	read_tunnel_source(attrs[MPLB_SERVICE_A_TUNNEL_SOURCE6], &settings->tunnel_source[1]);
+	settings->probes = mplb_get_u16(attrs[MPLB_SERVICE_A_PROBES], settings->probes);
+	settings->points = mplb_get_u16(attrs[MPLB_SERVICE_A_POINTS], settings->points);
+	settings->grace_ms = mplb_get_u32(attrs[MPLB_SERVICE_A_GRACE], settings->grace_ms);
+	settings->max_pins = mplb_get_u32(attrs[MPLB_SERVICE_A_MAX_PINS], settings->max_pins);
+	settings->when_empty = mplb_get_u8(attrs[MPLB_SERVICE_A_WHEN_EMPTY], settings->when_empty);
 }
 
 static const char *read_health(struct nlattr **attrs, const char *absent)
@@ -96,25 +96,25 @@ static const char *read_health(struct nlattr **attrs, const char *absent)
 static int add_service(struct mplb_change *change, struct nlattr **attrs)
 {
 	struct mplb_match match = read_match(attrs);
-	struct mplb_options options;
+	struct mplb_service_settings settings;
 
-	mplb_options_init(&options, &match, nla_data(attrs[MPLB_SERVICE_A_NAME]));
-	read_options(attrs, &match, &options);
-	return mplb_change_add_service(change, &match, &options, read_health(attrs, ""));
+	mplb_service_settings_init(&settings, &match, nla_data(attrs[MPLB_SERVICE_A_NAME]));
+	read_settings(attrs, &match, &settings);
+	return mplb_change_add_service(change, &match, &settings, read_health(attrs, ""));
 }
 
 static int edit_service(struct mplb_change *change, const struct nlattr *nest)
 {
 	struct nlattr *attrs[MPLB_SERVICE_A_MAX + 1];
-	const struct mplb_settings *settings;
+	const struct mplb_snapshot *snapshot;
 	struct mplb_service *service;
-	struct mplb_options options;
-	const char *fault;
+	struct mplb_service_settings settings;
+	const char *error;
 
 	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
-	fault = service_edit_fault(attrs);
-	if (fault)
-		return mplb_change_fail(change, -EINVAL, "%s", fault);
+	error = service_edit_error(attrs);
+	if (error)
+		return mplb_change_fail(change, -EINVAL, "%s", error);
 	if (nla_get_u8(attrs[MPLB_SERVICE_A_ACTION]) == MPLB_ACTION_ADD)
 		return add_service(change, attrs);
 
@@ -123,11 +123,11 @@ static int edit_service(struct mplb_change *change, const struct nlattr *nest)
 		return PTR_ERR(service);
 	if (nla_get_u8(attrs[MPLB_SERVICE_A_ACTION]) == MPLB_ACTION_DEL)
 		return mplb_change_del_service(change, service);
-	settings = mplb_service_settings(service);
-	options = settings->options;
-	read_options(attrs, &service->match, &options);
-	return mplb_change_set_service(change, service, &options,
-				       read_health(attrs, settings->health));
+	snapshot = mplb_service_snapshot(service);
+	settings = snapshot->settings;
+	read_settings(attrs, &service->match, &settings);
+	return mplb_change_set_service(change, service, &settings,
+				       read_health(attrs, snapshot->health));
 }
 
 int mplb_edit_services(struct mplb_change *change, const struct list_head *batches)
@@ -156,7 +156,7 @@ int mplb_edit_services(struct mplb_change *change, const struct list_head *batch
 	return mplb_change_index(change);
 }
 
-static const char *backend_edit_fault(struct nlattr **attrs)
+static const char *backend_edit_error(struct nlattr **attrs)
 {
 	u8 action = mplb_get_u8(attrs[MPLB_BACKEND_A_ACTION], 0);
 
@@ -172,19 +172,19 @@ static const char *backend_edit_fault(struct nlattr **attrs)
 	return NULL;
 }
 
-static void read_backend_options(struct nlattr **attrs, struct mplb_backend_draft *draft)
+static void read_backend_settings(struct nlattr **attrs, struct mplb_backend_draft *draft)
 {
 	const struct nlattr *deadline = attrs[MPLB_BACKEND_A_DEADLINE];
-	struct mplb_backend_options *options = &draft->options;
+	struct mplb_backend_settings *settings = &draft->settings;
 
 	if (attrs[MPLB_BACKEND_A_MODE]) {
-		options->mode = nla_get_u8(attrs[MPLB_BACKEND_A_MODE]);
-		options->gue_port = read_gue_port(attrs[MPLB_BACKEND_A_GUE_PORT], options->mode);
+		settings->mode = nla_get_u8(attrs[MPLB_BACKEND_A_MODE]);
+		settings->gue_port = read_gue_port(attrs[MPLB_BACKEND_A_GUE_PORT], settings->mode);
 	}
-	options->weight = mplb_get_u16(attrs[MPLB_BACKEND_A_WEIGHT], options->weight);
-	options->drain = mplb_get_u8(attrs[MPLB_BACKEND_A_DRAIN], options->drain);
-	options->down = mplb_get_u8(attrs[MPLB_BACKEND_A_DOWN], options->down);
-	options->health = mplb_get_u8(attrs[MPLB_BACKEND_A_HEALTH], options->health);
+	settings->weight = mplb_get_u16(attrs[MPLB_BACKEND_A_WEIGHT], settings->weight);
+	settings->drain = mplb_get_u8(attrs[MPLB_BACKEND_A_DRAIN], settings->drain);
+	settings->down = mplb_get_u8(attrs[MPLB_BACKEND_A_DOWN], settings->down);
+	settings->health = mplb_get_u8(attrs[MPLB_BACKEND_A_HEALTH], settings->health);
 	if (deadline)
 		draft->deadline = mplb_now() + msecs_to_jiffies(nla_get_u32(deadline)) ?: 1;
 }
@@ -196,14 +196,14 @@ static int edit_backend(struct mplb_change *change, const struct nlattr *nest,
 	struct nlattr *attrs[MPLB_BACKEND_A_MAX + 1];
 	struct mplb_backend_draft *draft;
 	union mplb_addr address;
-	const char *fault, *name;
+	const char *error, *name;
 
 	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
-	fault = backend_edit_fault(attrs);
-	if (fault)
-		return mplb_change_fail(change, -EINVAL, "%s", fault);
+	error = backend_edit_error(attrs);
+	if (error)
+		return mplb_change_fail(change, -EINVAL, "%s", error);
 	name = nla_data(attrs[MPLB_BACKEND_A_SERVICE]);
-	if (!*service || strcmp(name, mplb_change_settings(*service)->options.name))
+	if (!*service || strcmp(name, mplb_change_snapshot(*service)->settings.name))
 		*service = mplb_change_find_service(change, name);
 	if (IS_ERR(*service))
 		return PTR_ERR(*service);
@@ -213,7 +213,7 @@ static int edit_backend(struct mplb_change *change, const struct nlattr *nest,
 				    &address, mplb_get_u16(attrs[MPLB_BACKEND_A_PORT], 0));
 	if (IS_ERR(draft))
 		return PTR_ERR(draft);
-	read_backend_options(attrs, draft);
+	read_backend_settings(attrs, draft);
 	return 0;
 }
 

@@ -3,7 +3,7 @@
 #ifndef MPLB_EDITS_H
 #define MPLB_EDITS_H
 
-#include "services/change.h"
+#include "change/change.h"
 
 /* @batches is a list of struct mplb_batch. The first takes the key and WITHDRAWN too. */
 int mplb_edit_services(struct mplb_change *change, const struct list_head *batches);

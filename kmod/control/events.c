@@ -4,7 +4,7 @@
 #include "netlink.h"
 
 /* Holds any event, but for a service's health check. */
-#define EVENT_SIZE 400
+#define EVENT_SIZE 440
 
 static bool has_listeners(struct mplb_namespace *ns)
 {
@@ -42,7 +42,7 @@ static void send_event(struct mplb_namespace *ns, struct sk_buff *skb, int err)
 void mplb_event_service(struct mplb_namespace *ns, enum mplb_event event,
 			struct mplb_service *service)
 {
-	const char *health = mplb_service_settings(service)->health;
+	const char *health = mplb_service_snapshot(service)->health;
 	struct sk_buff *skb = begin_event(ns, event, strlen(health));
 
 	if (skb)

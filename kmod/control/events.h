@@ -4,7 +4,7 @@
 #define MPLB_EVENTS_H
 
 #include "namespace.h"
-#include "services/change.h"
+#include "change/change.h"
 
 void mplb_event_service(struct mplb_namespace *ns, enum mplb_event event,
 			struct mplb_service *service);

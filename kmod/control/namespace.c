@@ -6,6 +6,7 @@
 #include "namespace.h"
 #include "packet/hook.h"
 #include "packet/route.h"
+#include "steering/steering.h"
 #include "timer.h"
 
 static unsigned int pernet_id __read_mostly;
@@ -33,7 +34,7 @@ static int device_event(struct notifier_block *block, unsigned long event, void 
 	/* A dying namespace loses its table a grace period before it cancels the work. */
 	rcu_read_lock();
 	if (event == NETDEV_UNREGISTER && rcu_access_pointer(mplb_balancer_of(ns)->table))
-		queue_work(system_unbound_wq, &ns->forget_routes);
+		queue_work(system_dfl_wq, &ns->forget_routes);
 	rcu_read_unlock();
 	return NOTIFY_DONE;
 }
@@ -54,6 +55,7 @@ static int __net_init namespace_init(struct net *net)
 	mplb_sockets_init(&ns->sockets);
 	mplb_timer_init(ns);
 	INIT_WORK(&ns->forget_routes, forget_routes);
+	ns->nat = mplb_nat_link_init(net, &ns->datapath);
 	return mplb_datapath_init(&ns->datapath, net);
 }
 
@@ -94,9 +96,12 @@ int __init mplb_namespaces_init(void)
 {
 	int err;
 
-	err = register_pernet_subsys(&pernet_ops);
+	err = mplb_nat_links_init();
 	if (err)
 		return err;
+	err = register_pernet_subsys(&pernet_ops);
+	if (err)
+		goto err_nat;
 	err = register_netdevice_notifier(&device_notifier);
 	if (err)
 		goto err_pernet;
@@ -109,6 +114,8 @@ err_device:
 	unregister_netdevice_notifier(&device_notifier);
 err_pernet:
 	unregister_pernet_subsys(&pernet_ops);
+err_nat:
+	mplb_nat_links_exit();
 	return err;
 }
 
@@ -117,4 +124,5 @@ void mplb_namespaces_exit(void)
 	netlink_unregister_notifier(&socket_notifier);
 	unregister_netdevice_notifier(&device_notifier);
 	unregister_pernet_subsys(&pernet_ops);
+	mplb_nat_links_exit();
 }

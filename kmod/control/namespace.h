@@ -3,6 +3,7 @@
 #ifndef MPLB_NAMESPACE_H
 #define MPLB_NAMESPACE_H
 
+#include "nat/link.h"
 #include "packet/datapath.h"
 #include "sockets.h"
 
@@ -12,16 +13,14 @@
  * @sockets: what netlink sockets have claimed
  * @timer: looks after busy services
  * @forget_routes: runs when a device goes
- * @nat: mplb_nat's, while that is loaded
- * @next_nat_count: when conntrack may be walked again, or 0
+ * @nat: the link to mplb_nat
  */
 struct mplb_namespace {
 	struct mplb_datapath datapath;
 	struct mplb_sockets sockets;
 	struct delayed_work timer;
 	struct work_struct forget_routes;
-	const struct mplb_nat_ops *nat;
-	unsigned long next_nat_count;
+	struct mplb_nat_link *nat;
 };
 
 int mplb_namespaces_init(void);

@@ -3,6 +3,7 @@
 #include "describe.h"
 #include "netlink.h"
 #include "services/table.h"
+#include "steering/pins.h"
 
 int mplb_get_info_doit(struct sk_buff *skb, struct genl_info *info)
 {
@@ -18,8 +19,9 @@ int mplb_get_info_doit(struct sk_buff *skb, struct genl_info *info)
 	nla_put_u8(reply, MPLB_A_KEY_SHARED, balancer->key_shared);
 	nla_put_u8(reply, MPLB_A_WITHDRAWN, balancer->withdrawn);
 	nla_put_u8(reply, MPLB_A_DAEMON, !!READ_ONCE(ns->sockets.daemon));
-	nla_put_u8(reply, MPLB_A_NAT_MISSING, !ns->nat && mplb_totals_have_nat(&balancer->totals));
-	nla_put_u32(reply, MPLB_A_PINS, READ_ONCE(balancer->pins.count));
+	nla_put_u8(reply, MPLB_A_NAT_MISSING,
+		   !ns->nat->ops && mplb_totals_use_conntrack(&balancer->totals));
+	nla_put_u32(reply, MPLB_A_PINS, mplb_pins_total(balancer));
 	nla_put_u32(reply, MPLB_A_MAX_PINS, READ_ONCE(mplb_limits.pins));
 	nla_put_64bit(reply, MPLB_A_DROPS, sizeof(drops), &drops, MPLB_A_PAD);
 	if (mplb_get_u32(info->attrs[MPLB_A_GET_FLAGS], 0) & MPLB_GET_KEY)
@@ -211,7 +213,7 @@ static int look_up(struct mplb_balancer *balancer, struct genl_info *info, struc
 	if (info->extack->_msg)
 		return -EINVAL;
 
-	ring = mplb_service_settings(entry->service)->ring;
+	ring = mplb_service_snapshot(entry->service)->ring;
 	rcu_read_lock();
 	mplb_ring_lookup_views(ring, mplb_ring_hash(ring, &flow), winners);
 	rcu_read_unlock();

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "events.h"
-#include "nat.h"
-#include "services/drains.h"
+#include "steering/drains.h"
+#include "steering/steering.h"
 #include "timer.h"
 
 #define TICK (HZ / 5)
@@ -34,12 +34,12 @@ static void tick(struct work_struct *work)
 	struct mplb_service *service, *next;
 
 	mutex_lock(&balancer->lock);
-	mplb_nat_count_drains(ns);
+	mplb_nat_count_drains(ns->nat);
 	list_for_each_entry_safe(service, next, &balancer->busy, busy) {
 		look_after(ns, service);
 		cond_resched();
 	}
-	mplb_nat_sweep(ns, mplb_balancer_table(balancer));
+	mplb_nat_sweep(ns->nat, mplb_balancer_table(balancer));
 	list_for_each_entry_safe(service, next, &balancer->busy, busy)
 		finish_drains(ns, service);
 	mplb_timer_arm(ns);
@@ -57,5 +57,5 @@ void mplb_timer_arm(struct mplb_namespace *ns)
 
 	lockdep_assert_held(&balancer->lock);
 	if (!list_empty(&balancer->busy))
-		queue_delayed_work(system_unbound_wq, &ns->timer, TICK);
+		queue_delayed_work(system_dfl_wq, &ns->timer, TICK);
 }

@@ -27,20 +27,20 @@ static void walk(struct net *net, const struct mplb_table *table,
 	nf_ct_iterate_cleanup_net(remove, &walker);
 }
 
-static int is_void(struct nf_conn *ct, void *table)
+static int is_stale(struct nf_conn *ct, void *table)
 {
 	const struct mplb_backend *backend = backend_of(ct, table);
 
 	if (!backend)
 		return false;
-	if (mplb_service_is_nat(backend->service))
-		return backend->voided;
+	if (mplb_service_uses_conntrack(backend->service))
+		return backend->flushed;
 	return !!(ct->status & IPS_DST_NAT);
 }
 
 void mplb_entries_sweep(struct net *net, const struct mplb_table *table)
 {
-	walk(net, table, is_void);
+	walk(net, table, is_stale);
 }
 
 /* What each packet sets the entry's time to, or 0 if the connection is closed. */
@@ -84,11 +84,11 @@ static int count_if_live(struct nf_conn *ct, void *table)
 	struct mplb_backend *backend = backend_of(ct, table);
 	unsigned long life, left, grace;
 
-	if (!backend || list_empty(&backend->draining) || !mplb_service_is_nat(backend->service))
+	if (!backend || list_empty(&backend->draining) || !mplb_service_uses_conntrack(backend->service))
 		return false;
 	life = lifetime(ct);
 	left = nf_ct_expires(ct);
-	grace = max(mplb_service_settings(backend->service)->grace, MIN_IDLE);
+	grace = max(mplb_service_snapshot(backend->service)->grace, MIN_IDLE);
 	if (life && left && life < left + grace)
 		backend->tracked++;
 	return false;

@@ -6,7 +6,7 @@
 #include <net/netfilter/nf_nat_masquerade.h>
 #include <net/netns/generic.h>
 
-#include "control/nat.h"
+#include "link.h"
 #include "nat.h"
 
 /*
@@ -75,7 +75,7 @@ static unsigned int stages_needed(const struct mplb_totals *totals, bool ipv6)
 {
 	if (totals->fullnat[ipv6])
 		return FULLNAT_STAGES;
-	return totals->nat[ipv6] ? NAT_STAGES : 0;
+	return totals->conntrack[ipv6] ? NAT_STAGES : 0;
 }
 
 static int hook(struct net *net, const struct mplb_totals *totals)

@@ -5,7 +5,7 @@
 
 #include <net/netfilter/nf_conntrack.h>
 
-#include "packet/nat.h"
+#include "steer.h"
 
 /* Netfilter hooks, whose private data is the namespace's datapath. */
 unsigned int mplb_watch_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);

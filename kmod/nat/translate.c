@@ -3,6 +3,7 @@
 #include <linux/inetdevice.h>
 #include <net/netfilter/nf_nat.h>
 #include <net/netfilter/nf_nat_masquerade.h>
+#include <net/route.h>
 
 #include "nat.h"
 
@@ -17,7 +18,7 @@ static struct mplb_service *tracked_service(struct mplb_packet *packet, const st
 	mplb_address_of(&flow->source, &source->u3, flow->ipv6);
 	flow->source_port = source->u.all;
 	packet->query.step = MPLB_STEP_MIDDLE;
-	return service && mplb_service_is_nat(service) ? service : NULL;
+	return service && mplb_service_uses_conntrack(service) ? service : NULL;
 }
 
 static struct nf_nat_range2 range_of(const struct mplb_member *backend, bool ipv6)
@@ -103,7 +104,7 @@ unsigned int mplb_source_hook(void *priv, struct sk_buff *skb, const struct nf_h
 		return NF_ACCEPT;
 	mplb_packet_init(&packet, priv, skb, state);
 	service = tracked_service(&packet, ct);
-	if (!service || mplb_service_settings(service)->options.mode != MPLB_MODE_FULLNAT)
+	if (!service || mplb_service_snapshot(service)->settings.mode != MPLB_MODE_FULLNAT)
 		return NF_ACCEPT;
 
 	if (service->match.ipv6)

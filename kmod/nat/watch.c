@@ -35,7 +35,7 @@ static noinline unsigned int catch_untracked(struct mplb_datapath *datapath, str
 	if (!mplb_is_for_us(skb, state) || !mplb_nat_parse(&packet))
 		return NF_ACCEPT;
 	service = mplb_nat_service(table, &packet.query.flow);
-	if (!service || !mplb_service_is_nat(service))
+	if (!service || !mplb_service_uses_conntrack(service))
 		return NF_ACCEPT;
 	if (by_rule || packet.query.flow.protocol == IPPROTO_UDP || has_entry(&packet))
 		return mplb_drop(&packet, MPLB_DROP_NAT);
@@ -71,7 +71,7 @@ unsigned int mplb_watch_hook(void *priv, struct sk_buff *skb, const struct nf_ho
 		return NF_ACCEPT;
 
 	service = mplb_entry_service(rcu_dereference(datapath->balancer.table), ct, &flow);
-	if (!service || !mplb_service_is_nat(service))
+	if (!service || !mplb_service_uses_conntrack(service))
 		return NF_ACCEPT;
 	backend = mplb_entry_backend(service, ct, &flow);
 	if (!backend)

@@ -3,6 +3,7 @@
 
 #include "datapath.h"
 #include "peer.h"
+#include "steering/steering.h"
 
 #define CREATE_TRACE_POINTS
 #include "trace.h"
@@ -34,7 +35,7 @@ int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
 void mplb_datapath_uninit(struct mplb_datapath *datapath)
 {
 	mplb_peer_uninit(datapath);
-	mplb_balancer_uninit(&datapath->balancer);
+	mplb_balancer_destroy(&datapath->balancer);
 	free_percpu(datapath->drops);
 }
 

@@ -18,7 +18,7 @@ struct mplb_drops {
  * @net: the namespace
  * @drops: counters
  * @rejections: limits the answers of 'when-empty reject'
- * @hooks: see hook.c
+ * @hooks: see register.c
  * @hooked: they are registered; under the balancer's lock
  * @held: packets that wait for a neighbour; see peer.c
  * @release: lets those go on

@@ -1,38 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A packet's way: parse it, find its service, choose a backend, send it. */
-#include <net/ipv6_frag.h>
-#include <net/netfilter/ipv6/nf_defrag_ipv6.h>
-
+#include "decide.h"
+#include "defrag.h"
 #include "direct.h"
 #include "forward.h"
 #include "hook.h"
 #include "parse.h"
 #include "peer.h"
 #include "route.h"
-#include "services/table.h"
 #include "trace.h"
 #include "tunnel.h"
 
-/* After defragmentation and the raw table, before conntrack. */
-#define HOOK_PRIORITY (-250)
-
-/* Input routing would refuse these, but the packet will not get there. */
-static __always_inline bool is_martian(const struct mplb_flow *flow)
+unsigned int mplb_when_empty(const struct mplb_packet *packet, const struct mplb_snapshot *snapshot)
 {
-	const struct in6_addr *ipv6 = &flow->source.in6;
-	__be32 ipv4 = flow->source.words[3];
-
-	if (!flow->ipv6)
-		return ipv4_is_multicast(ipv4) || ipv4_is_lbcast(ipv4) || ipv4_is_zeronet(ipv4) ||
-		       ipv4_is_loopback(ipv4) || ipv4 == flow->destination.words[3];
-	return ipv6_addr_is_multicast(ipv6) || ipv6_addr_any(ipv6) || ipv6_addr_loopback(ipv6) ||
-	       ipv6_addr_v4mapped(ipv6) || (ipv6->s6_addr16[0] & htons(0xffc0)) == htons(0xfe80) ||
-	       mplb_addr_equal(&flow->source, &flow->destination);
-}
-
-unsigned int mplb_when_empty(const struct mplb_packet *packet, const struct mplb_settings *settings)
-{
-	if (settings->options.when_empty == MPLB_WHEN_EMPTY_REJECT)
+	if (snapshot->settings.when_empty == MPLB_WHEN_EMPTY_REJECT)
 		return mplb_refuse(packet, MPLB_DROP_NO_BACKEND);
 	return mplb_drop(packet, MPLB_DROP_NO_BACKEND);
 }
@@ -65,70 +46,42 @@ static __always_inline unsigned int forward(struct mplb_packet *packet)
 	if (skb_is_nonlinear(packet->skb) && check_merged(packet) != NF_ACCEPT)
 		return NF_DROP;
 
-	if (route->way.mode == MPLB_MODE_DIRECT)
+	if (route->encap.mode == MPLB_MODE_DIRECT)
 		return mplb_direct_send(packet, route);
 	/* Else the service is just now becoming a NAT one. */
-	return mplb_mode_is_tunnel(route->way.mode) ? mplb_tunnel_send(packet, route) : NF_ACCEPT;
+	return mplb_mode_is_tunnel(route->encap.mode) ? mplb_tunnel_send(packet, route) : NF_ACCEPT;
+}
+
+/* Whether a service's packet is this host's own to receive. */
+static __always_inline bool stays_here(const struct mplb_packet *packet)
+{
+	/* This host has the service's address, so it would refuse a backend's replies. */
+	if (mplb_packet_is_local(packet))
+		return (packet->state->out->flags & IFF_LOOPBACK) &&
+		       packet->query.step != MPLB_STEP_ERROR;
+	return unlikely(packet->state->in->type != ARPHRD_ETHER) && mplb_peer_tunnelled(packet);
 }
 
 static __always_inline unsigned int balance(struct mplb_packet *packet,
-					    struct mplb_service *service)
+					    struct mplb_decision *decision)
 {
-	const struct mplb_settings *settings = rcu_dereference(service->settings);
-	const struct mplb_flow *flow = &packet->query.flow;
-
-	if (mplb_mode_is_nat(settings->options.mode))
+	if (stays_here(packet))
 		return NF_ACCEPT;
-	if (mplb_packet_is_local(packet)) {
-		/* This host has the service's address, so it would refuse a backend's replies. */
-		if ((packet->state->out->flags & IFF_LOOPBACK) &&
-		    packet->query.step != MPLB_STEP_ERROR)
-			return NF_ACCEPT;
-	} else if (unlikely(packet->state->in->type != ARPHRD_ETHER) &&
-		   mplb_peer_tunnelled(packet)) {
-		return NF_ACCEPT;
-	} else if (unlikely(is_martian(flow)) && packet->query.step != MPLB_STEP_ERROR) {
-		return mplb_drop(packet, MPLB_DROP_MARTIAN);
+	if (!mplb_decide_backend(decision, &packet->query, mplb_packet_is_local(packet))) {
+		if (decision->reason == MPLB_DROP_NO_BACKEND)
+			return mplb_when_empty(packet, decision->snapshot);
+		return mplb_drop(packet, decision->reason);
 	}
-
-	packet->backend = mplb_steer(service, settings, &packet->query);
-	if (unlikely(!packet->backend))
-		return mplb_when_empty(packet, settings);
-	trace_mplb_steer(packet, settings);
+	packet->backend = decision->backend;
+	trace_mplb_steer(packet->datapath, &packet->query, decision->snapshot, packet->backend);
 	return forward(packet);
-}
-
-/* NF_ACCEPT means that the buffer now holds a whole datagram, or one beyond reassembly. */
-static unsigned int reassemble(struct mplb_packet *packet)
-{
-	struct net *net = packet->state->net;
-	struct sk_buff *skb = packet->skb;
-	int err;
-
-	if (mplb_packet_is_ipv6(packet)) {
-		err = nf_ct_frag6_gather(net, skb, IP6_DEFRAG_CONNTRACK_IN);
-		if (err == -EINPROGRESS)
-			return NF_STOLEN;
-		return err ? mplb_drop(packet, MPLB_DROP_FRAGMENT) : NF_ACCEPT;
-	}
-
-	local_bh_disable();
-	err = ip_defrag(net, skb, IP_DEFRAG_CONNTRACK_IN);
-	local_bh_enable();
-	if (!err) {
-		skb->ignore_df = 1;
-		return NF_ACCEPT;
-	}
-	if (err != -EINPROGRESS)
-		mplb_drop(packet, MPLB_DROP_FRAGMENT);
-	return NF_STOLEN;
 }
 
 static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 					    const struct mplb_table *table, enum mplb_parsed parsed)
 {
 	const struct mplb_flow *flow = &packet->query.flow;
-	struct mplb_service *service;
+	struct mplb_decision decision __uninitialized;
 
 	if (parsed == MPLB_PARSED_FRAGMENT) {
 		unsigned int verdict;
@@ -136,7 +89,7 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 		/* Only a raw socket sends fragments through the output hook. */
 		if (mplb_packet_is_local(packet) || !mplb_table_has_address(table, flow))
 			return NF_ACCEPT;
-		verdict = reassemble(packet);
+		verdict = mplb_reassemble(packet);
 		if (verdict != NF_ACCEPT)
 			return verdict;
 		parsed = mplb_parse(packet, flow->ipv6);
@@ -156,22 +109,21 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 			return NF_ACCEPT;
 		return mplb_drop(packet, MPLB_DROP_MALFORMED);
 	default:
-		service = mplb_table_find(table, flow);
-		if (service)
-			return balance(packet, service);
-		if (parsed == MPLB_PARSED_ERROR && !mplb_packet_is_local(packet) &&
-		    mplb_tunnel_is_quoted(packet))
+		if (mplb_decide_service(&decision, table, flow))
+			return balance(packet, &decision);
+		if (!decision.service && parsed == MPLB_PARSED_ERROR &&
+		    !mplb_packet_is_local(packet) && mplb_tunnel_is_quoted(packet))
 			mplb_icmp_learn_mtu(packet);
 		return NF_ACCEPT;
 	}
 }
 
-static unsigned int hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+unsigned int mplb_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	struct mplb_datapath *datapath = priv;
 	const struct mplb_table *table = rcu_dereference(datapath->balancer.table);
 	struct mplb_packet packet __uninitialized;
-	struct mplb_service *service;
+	struct mplb_decision decision __uninitialized;
 	enum mplb_parsed parsed;
 
 	if (unlikely(!table || !mplb_is_for_us(skb, state)))
@@ -180,41 +132,7 @@ static unsigned int hook(void *priv, struct sk_buff *skb, const struct nf_hook_s
 	parsed = mplb_parse(&packet, state->pf == NFPROTO_IPV6);
 	if (unlikely(parsed != MPLB_PARSED_FLOW))
 		return handle_unusual(&packet, table, parsed);
-	service = mplb_table_find(table, &packet.query.flow);
-	return service ? balance(&packet, service) : NF_ACCEPT;
-}
-
-/* Both families, since a tunnel's errors come in the backend's. IPv4's hooks are the first. */
-static unsigned int hook_count(const struct mplb_datapath *datapath)
-{
-	return ARRAY_SIZE(datapath->hooks) / (ipv6_mod_enabled() ? 1 : 2);
-}
-
-int mplb_hooks_register(struct mplb_datapath *datapath)
-{
-	int i, err;
-
-	lockdep_assert_held(&datapath->balancer.lock);
-	if (datapath->hooked)
-		return 0;
-	for (i = 0; i < ARRAY_SIZE(datapath->hooks); i++)
-		datapath->hooks[i] = (struct nf_hook_ops){
-			.hook = hook,
-			.priv = datapath,
-			.pf = i / 2 ? NFPROTO_IPV6 : NFPROTO_IPV4,
-			.hooknum = i % 2 ? NF_INET_LOCAL_OUT : NF_INET_PRE_ROUTING,
-			.priority = HOOK_PRIORITY,
-		};
-	err = nf_register_net_hooks(datapath->net, datapath->hooks, hook_count(datapath));
-	datapath->hooked = !err;
-	return err;
-}
-
-/* Does not wait for the packets that are in them. */
-void mplb_hooks_unregister(struct mplb_datapath *datapath)
-{
-	lockdep_assert_held(&datapath->balancer.lock);
-	if (datapath->hooked)
-		nf_unregister_net_hooks(datapath->net, datapath->hooks, hook_count(datapath));
-	datapath->hooked = false;
+	if (!mplb_decide_service(&decision, table, &packet.query.flow))
+		return NF_ACCEPT;
+	return balance(&packet, &decision);
 }

@@ -8,7 +8,7 @@
 #include <linux/netfilter_bridge.h>
 #include <linux/skbuff.h>
 
-#include "services/steer.h"
+#include "steering/steer.h"
 
 /**
  * struct mplb_packet - what is known about a packet so far

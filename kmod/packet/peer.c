@@ -61,7 +61,7 @@ static bool hold(const struct mplb_packet *packet)
 	skb->skb_iif = packet->state->in->ifindex;
 	skb->dev = NULL;
 	skb_queue_tail(&datapath->held, skb);
-	queue_delayed_work(system_wq, &datapath->release, 1);
+	queue_delayed_work(system_percpu_wq, &datapath->release, 1);
 	return true;
 }
 

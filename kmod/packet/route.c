@@ -11,18 +11,18 @@
  * name the backend as its next hop. A tunnel's packet is this host's own:
  * IPsec policies apply to it, and its source need not be a local address.
  */
-static u8 flow_flags(union mplb_way way)
+static u8 flow_flags(union mplb_encap encap)
 {
-	if (way.mode == MPLB_MODE_DIRECT)
+	if (encap.mode == MPLB_MODE_DIRECT)
 		return FLOWI_FLAG_KNOWN_NH;
-	return mplb_mode_is_tunnel(way.mode) ? FLOWI_FLAG_ANYSRC : 0;
+	return mplb_mode_is_tunnel(encap.mode) ? FLOWI_FLAG_ANYSRC : 0;
 }
 
-static u8 flow_protocol(const struct mplb_backend *backend, union mplb_way way)
+static u8 flow_protocol(const struct mplb_backend *backend, union mplb_encap encap)
 {
-	if (way.mode == MPLB_MODE_IPIP)
+	if (encap.mode == MPLB_MODE_IPIP)
 		return backend->service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
-	return way.mode == MPLB_MODE_GUE ? IPPROTO_UDP : 0;
+	return encap.mode == MPLB_MODE_GUE ? IPPROTO_UDP : 0;
 }
 
 static enum mplb_reach look_up_ipv4(struct net *net, const struct mplb_backend *backend,
@@ -31,9 +31,9 @@ static enum mplb_reach look_up_ipv4(struct net *net, const struct mplb_backend *
 	struct flowi4 flow = {
 		.daddr = backend->member.address.words[3],
 		.saddr = route->source.words[3],
-		.flowi4_flags = flow_flags(route->way),
-		.flowi4_proto = flow_protocol(backend, route->way),
-		.fl4_dport = route->way.mode == MPLB_MODE_GUE ? route->way.gue_port : 0,
+		.flowi4_flags = flow_flags(route->encap),
+		.flowi4_proto = flow_protocol(backend, route->encap),
+		.fl4_dport = route->encap.mode == MPLB_MODE_GUE ? route->encap.gue_port : 0,
 	};
 	struct rtable *rt = ip_route_output_key(net, &flow);
 
@@ -43,9 +43,9 @@ static enum mplb_reach look_up_ipv4(struct net *net, const struct mplb_backend *
 	mplb_addr_set_ipv4(&route->source, flow.saddr);
 	if (rt->rt_type == RTN_LOCAL)
 		return MPLB_REACH_LOCAL;
-	if (rt->rt_type != RTN_UNICAST || (mplb_mode_is_tunnel(route->way.mode) && !flow.saddr))
+	if (rt->rt_type != RTN_UNICAST || (mplb_mode_is_tunnel(route->encap.mode) && !flow.saddr))
 		return MPLB_REACH_NO_ROUTE;
-	return route->way.mode == MPLB_MODE_DIRECT && rt->rt_uses_gateway ? MPLB_REACH_GATEWAY :
+	return route->encap.mode == MPLB_MODE_DIRECT && rt->rt_uses_gateway ? MPLB_REACH_GATEWAY :
 									   MPLB_REACH_OK;
 }
 
@@ -55,15 +55,15 @@ static enum mplb_reach look_up_ipv6(struct net *net, const struct mplb_backend *
 	struct flowi6 flow = {
 		.daddr = backend->member.address.in6,
 		.saddr = route->source.in6,
-		.flowi6_flags = flow_flags(route->way),
-		.flowi6_proto = flow_protocol(backend, route->way),
-		.fl6_dport = route->way.mode == MPLB_MODE_GUE ? route->way.gue_port : 0,
+		.flowi6_flags = flow_flags(route->encap),
+		.flowi6_proto = flow_protocol(backend, route->encap),
+		.fl6_dport = route->encap.mode == MPLB_MODE_GUE ? route->encap.gue_port : 0,
 	};
 	const struct rt6_info *rt;
 	struct dst_entry *dst;
 
 	/* The first also chooses a source, and fails without one. */
-	if (mplb_mode_is_tunnel(route->way.mode))
+	if (mplb_mode_is_tunnel(route->encap.mode))
 		dst = ip6_dst_lookup_flow(net, NULL, &flow, NULL);
 	else
 		dst = ip6_route_output(net, NULL, &flow);
@@ -77,7 +77,7 @@ static enum mplb_reach look_up_ipv6(struct net *net, const struct mplb_backend *
 	route->source.in6 = flow.saddr;
 	if (rt->rt6i_flags & RTF_LOCAL)
 		return MPLB_REACH_LOCAL;
-	return route->way.mode == MPLB_MODE_DIRECT && (rt->rt6i_flags & RTF_GATEWAY) ?
+	return route->encap.mode == MPLB_MODE_DIRECT && (rt->rt6i_flags & RTF_GATEWAY) ?
 		MPLB_REACH_GATEWAY : MPLB_REACH_OK;
 }
 
@@ -85,13 +85,13 @@ static enum mplb_reach look_up_ipv6(struct net *net, const struct mplb_backend *
 static void look_up(struct net *net, const struct mplb_backend *backend, struct mplb_route *route)
 {
 	*route = (struct mplb_route){
-		/* Pairs with mplb_backend_update_way(). */
-		.way.word = smp_load_acquire(&backend->way.word),
+		/* Pairs with mplb_backend_update_encap(). */
+		.encap.word = smp_load_acquire(&backend->encap.word),
 		.ipv6 = !mplb_addr_is_ipv4(&backend->member.address),
 	};
-	if (mplb_mode_is_tunnel(route->way.mode))
+	if (mplb_mode_is_tunnel(route->encap.mode))
 		route->source =
-			mplb_service_settings(backend->service)->options.tunnel_source[route->ipv6];
+			mplb_service_snapshot(backend->service)->settings.tunnel_source[route->ipv6];
 	route->reach = route->ipv6 ? look_up_ipv6(net, backend, route) :
 				     look_up_ipv4(net, backend, route);
 }

@@ -24,7 +24,7 @@ static inline const struct mplb_route *mplb_route_get(const struct mplb_packet *
 {
 	const struct mplb_route *route = rcu_dereference(packet->backend->route);
 
-	if (likely(route && route->way.word == READ_ONCE(packet->backend->way.word) &&
+	if (likely(route && route->encap.word == READ_ONCE(packet->backend->encap.word) &&
 		   dst_check(route->dst, route->cookie)))
 		return route;
 	return mplb_route_renew(packet);

@@ -39,8 +39,9 @@ TRACE_DEFINE_ENUM(MPLB_CAUSE_SETTLED);
 TRACE_DEFINE_ENUM(MPLB_CAUSE_NO_ROOM);
 
 TRACE_EVENT(mplb_steer,
-	TP_PROTO(const struct mplb_packet *packet, const struct mplb_settings *settings),
-	TP_ARGS(packet, settings),
+	TP_PROTO(const struct mplb_datapath *datapath, const struct mplb_query *query,
+		 const struct mplb_snapshot *snapshot, const struct mplb_backend *backend),
+	TP_ARGS(datapath, query, snapshot, backend),
 	TP_STRUCT__entry(
 		__array(char, service, MPLB_MAX_NAME_LEN + 1)
 		__array(u8, client, MPLB_TRACE_ENDPOINT_SIZE)
@@ -52,19 +53,19 @@ TRACE_EVENT(mplb_steer,
 		__field(u8, cause)
 	),
 	TP_fast_assign(
-		const struct mplb_flow *flow = &packet->query.flow;
-		const struct mplb_member *member = &packet->backend->member;
+		const struct mplb_flow *flow = &query->flow;
+		const struct mplb_member *member = &backend->member;
 
-		memcpy(__entry->service, settings->options.name, sizeof(__entry->service));
+		memcpy(__entry->service, snapshot->settings.name, sizeof(__entry->service));
 		mplb_trace_endpoint(__entry->client, &flow->source, flow->source_port);
 		mplb_trace_endpoint(__entry->destination, &flow->destination,
 				    flow->destination_port);
 		mplb_trace_endpoint(__entry->backend, &member->address,
 				    member->port ?: flow->destination_port);
-		__entry->netns = packet->datapath->net->ns.inum;
+		__entry->netns = datapath->net->ns.inum;
 		__entry->client_port = ntohs(flow->source_port);
 		__entry->protocol = flow->protocol;
-		__entry->cause = packet->query.cause;
+		__entry->cause = query->cause;
 	),
 	TP_printk("netns=%u service=%s protocol=%s client=%pISpc destination=%pISpc backend=%pISpc cause=%s",
 		  __entry->netns, __entry->service,

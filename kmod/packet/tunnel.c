@@ -24,9 +24,9 @@ static unsigned int overhead(const struct mplb_route *route)
 {
 	unsigned int ip = route->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr);
 
-	if (route->way.mode == MPLB_MODE_GUE)
+	if (route->encap.mode == MPLB_MODE_GUE)
 		return ip + sizeof(struct udphdr) + sizeof(struct guehdr);
-	return route->way.mode == MPLB_MODE_IPIP ? ip : 0;
+	return route->encap.mode == MPLB_MODE_IPIP ? ip : 0;
 }
 
 /* The largest packet of a client that the route takes whole, in any mode. */
@@ -50,7 +50,7 @@ static void push_gue(struct sk_buff *skb, const struct wrapping *wrapping)
 	gue->word = 0;
 	gue->proto_ctype = inner_protocol(packet);
 	udp->source = htons(GUE_PORT_BASE | (u16)packet->query.hash);
-	udp->dest = route->way.gue_port;
+	udp->dest = route->encap.gue_port;
 	udp->len = htons(skb->len);
 	udp->check = 0;
 	skb_reset_transport_header(skb);
@@ -102,7 +102,7 @@ static void push_ipv6(struct sk_buff *skb, const struct wrapping *wrapping, u8 p
 
 static int gso_type(const struct mplb_route *route)
 {
-	bool gue = route->way.mode == MPLB_MODE_GUE;
+	bool gue = route->encap.mode == MPLB_MODE_GUE;
 
 	if (route->ipv6)
 		return SKB_GSO_IPXIP6 | (gue ? SKB_GSO_UDP_TUNNEL_CSUM : 0);
@@ -134,7 +134,7 @@ static int wrap(struct sk_buff *skb, const struct wrapping *wrapping)
 	skb_reset_transport_header(skb);
 	skb->ignore_df = wrapping->may_fragment;
 
-	if (route->way.mode == MPLB_MODE_GUE) {
+	if (route->encap.mode == MPLB_MODE_GUE) {
 		push_gue(skb, wrapping);
 		protocol = IPPROTO_UDP;
 	}

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/rhashtable.h>
 #include <linux/slab.h>
-#include <net/dst.h>
 
 #include "backend.h"
 #include "hash.h"
@@ -96,8 +95,8 @@ struct mplb_backend *mplb_backend_create(struct mplb_service *service,
 	backend->member.address = *address;
 	backend->member.port = htons(port);
 	backend->service = service;
-	backend->options.weight = MPLB_DEFAULT_WEIGHT;
-	backend->options.gue_port = MPLB_DEFAULT_GUE_PORT;
+	backend->settings.weight = MPLB_DEFAULT_WEIGHT;
+	backend->settings.gue_port = MPLB_DEFAULT_GUE_PORT;
 	backend->health_changed = mplb_now();
 	INIT_LIST_HEAD(&backend->link);
 	INIT_LIST_HEAD(&backend->unsettled);
@@ -132,50 +131,27 @@ void mplb_backend_retire(struct mplb_backend *backend)
 	call_rcu(&backend->rcu, free_after_readers);
 }
 
-/* Takes its connections from it. mplb_pins_purge() must follow. */
-void mplb_backend_void(struct mplb_backend *backend)
-{
-	if (backend->voided)
-		return;
-	mplb_pins_void(backend);
-	backend->tracked = 0;
-	backend->uncounted = false;
-	if (mplb_service_is_nat(backend->service))
-		backend->service->balancer->nat_voided = true;
-}
-
 /* A new tunnel source is in the service's settings before this is called. */
-void mplb_backend_update_way(struct mplb_backend *backend, const struct mplb_options *service,
+void mplb_backend_update_encap(struct mplb_backend *backend, const struct mplb_service_settings *service,
 			     bool new_source)
 {
-	const struct mplb_backend_options *own = &backend->options;
-	union mplb_way way = {
+	const struct mplb_backend_settings *own = &backend->settings;
+	union mplb_encap encap = {
 		.mode = own->mode ?: service->mode,
-		.epoch = backend->way.epoch + new_source,
+		.epoch = backend->encap.epoch + new_source,
 		.gue_port = htons(own->mode ? own->gue_port : service->gue_port),
 	};
 
-	if (way.word == backend->way.word)
+	if (encap.word == backend->encap.word)
 		return;
 	/* A route that is made for this way is made from those settings. */
-	smp_store_release(&backend->way.word, way.word);
+	smp_store_release(&backend->encap.word, encap.word);
 	mplb_backend_set_route(backend, NULL);
-}
-
-/* Any context. Readers may go on using the old dst, which RCU frees too. */
-void mplb_backend_set_route(struct mplb_backend *backend, struct mplb_route *route)
-{
-	struct mplb_route *old = unrcu_pointer(xchg(&backend->route, RCU_INITIALIZER(route)));
-
-	if (!old)
-		return;
-	dst_release(old->dst);
-	kfree_rcu(old, rcu);
 }
 
 enum mplb_state mplb_backend_state(const struct mplb_backend *backend)
 {
-	if (mplb_backend_is_down(&backend->options))
+	if (mplb_backend_is_down(&backend->settings))
 		return MPLB_STATE_DOWN;
 	if (backend->weights[MPLB_VIEW_CURRENT])
 		return MPLB_STATE_UP;

@@ -6,11 +6,12 @@
 #include <linux/rhashtable-types.h>
 
 #include "ring/ring.h"
+#include "route_cache.h"
 #include "service.h"
 #include "traffic.h"
 
 /* What an operator or the daemon sets. Compared as bytes, so it has no padding. */
-struct mplb_backend_options {
+struct mplb_backend_settings {
 	u16 weight;
 	u16 gue_port;
 	u8 mode;
@@ -19,37 +20,16 @@ struct mplb_backend_options {
 	u8 health;
 };
 
-/* How packets get to a backend, in one word, so that they never read half of it. */
-union mplb_way {
-	struct {
-		u8 mode;
-		u8 epoch;	/* moves on with the service's tunnel source */
-		__be16 gue_port;
-	};
-	u32 word;
-};
-
-/* A cached route. The packet path makes it, and the backend owns it. */
-struct mplb_route {
-	struct dst_entry *dst;
-	union mplb_addr source;
-	union mplb_way way;	/* that it was made for */
-	u32 cookie;
-	u8 reach;		/* enum mplb_reach */
-	bool ipv6;
-	struct rcu_head rcu;
-};
-
 /**
  * struct mplb_backend - a server, as one service sees it
  * @member: its identity
  * @service: its owner
  * @route: made by the first packet that needs it
- * @way: from its options and its service's
+ * @encap: from its options and its service's
  * @weights: by view, as the ring has them
- * @voided: it has lost its connections and takes no pin, until it is used again
+ * @flushed: it has lost its connections and takes no pin, until it is used again
  * @uncounted: it drains in a NAT mode, and @tracked is not known yet
- * @shifting: it is part of a shift that is not finished
+ * @reweighting: it is part of a reweight that is not finished
  * @drafted: it is part of the change being made
  * @traffic: its counters
  * @index: in the balancer's backends
@@ -57,8 +37,8 @@ struct mplb_route {
  * @unsettled: in the views' list, while its weights differ
  * @draining: in the service's list of that name
  * @rcu: for freeing it
- * @options: what was set
- * @pins: how many lead to it; under the pin table's lock
+ * @settings: what was set
+ * @pins: how many lead to it
  * @tracked: the connections that conntrack holds on it, while it drains
  * @deadline: when its drain is cut short, or 0
  * @health_changed: when it last left or reached passing
@@ -67,11 +47,11 @@ struct mplb_backend {
 	struct mplb_member member;
 	struct mplb_service *service;
 	struct mplb_route __rcu *route;
-	union mplb_way way;
+	union mplb_encap encap;
 	u16 weights[MPLB_VIEWS];
-	bool voided;
+	bool flushed;
 	bool uncounted;
-	bool shifting;
+	bool reweighting;
 	bool drafted;
 	struct mplb_traffic traffic;
 	struct rhash_head index;
@@ -81,8 +61,8 @@ struct mplb_backend {
 		struct list_head draining;
 		struct rcu_head rcu;
 	};
-	struct mplb_backend_options options;
-	u32 pins;
+	struct mplb_backend_settings settings;
+	atomic_t pins;
 	u32 tracked;
 	unsigned long deadline;
 	unsigned long health_changed;
@@ -96,10 +76,8 @@ struct mplb_backend *mplb_backend_find(struct mplb_service *service,
 struct mplb_backend *mplb_backend_create(struct mplb_service *service,
 					 const union mplb_addr *address, u16 port);
 void mplb_backend_retire(struct mplb_backend *backend);
-void mplb_backend_void(struct mplb_backend *backend);
-void mplb_backend_update_way(struct mplb_backend *backend, const struct mplb_options *service,
+void mplb_backend_update_encap(struct mplb_backend *backend, const struct mplb_service_settings *service,
 			     bool new_source);
-void mplb_backend_set_route(struct mplb_backend *backend, struct mplb_route *route);
 enum mplb_state mplb_backend_state(const struct mplb_backend *backend);
 
 static inline struct mplb_backend *mplb_backend_of(struct mplb_member *member)
@@ -107,15 +85,15 @@ static inline struct mplb_backend *mplb_backend_of(struct mplb_member *member)
 	return member ? container_of(member, struct mplb_backend, member) : NULL;
 }
 
-static inline bool mplb_backend_is_down(const struct mplb_backend_options *options)
+static inline bool mplb_backend_is_down(const struct mplb_backend_settings *settings)
 {
-	return options->down || options->health == MPLB_HEALTH_DOWN;
+	return settings->down || settings->health == MPLB_HEALTH_DOWN;
 }
 
 /* Its weight in the current view. */
-static inline u16 mplb_backend_due_weight(const struct mplb_backend_options *options)
+static inline u16 mplb_backend_due_weight(const struct mplb_backend_settings *settings)
 {
-	return options->drain || options->down || options->health ? 0 : options->weight;
+	return settings->drain || settings->down || settings->health ? 0 : settings->weight;
 }
 
 static inline bool mplb_backend_is_in_a_view(const struct mplb_backend *backend)
@@ -125,7 +103,7 @@ static inline bool mplb_backend_is_in_a_view(const struct mplb_backend *backend)
 
 static inline u32 mplb_backend_held(const struct mplb_backend *backend)
 {
-	return READ_ONCE(backend->pins) + backend->tracked;
+	return atomic_read(&backend->pins) + backend->tracked;
 }
 
 #endif /* MPLB_BACKEND_H */

@@ -5,8 +5,6 @@
 
 #include "backend.h"
 #include "balancer.h"
-#include "service.h"
-#include "table.h"
 
 struct mplb_limits mplb_limits = {
 	.services = MPLB_DEFAULT_MAX_SERVICES,
@@ -23,11 +21,6 @@ int mplb_balancer_init(struct mplb_balancer *balancer)
 	err = mplb_backend_index_init(&balancer->backends);
 	if (err)
 		return err;
-	err = mplb_pin_table_init(&balancer->pins);
-	if (err) {
-		rhashtable_destroy(&balancer->backends);
-		return err;
-	}
 	mutex_init(&balancer->lock);
 	INIT_LIST_HEAD(&balancer->busy);
 	get_random_bytes(balancer->key, sizeof(balancer->key));
@@ -36,26 +29,9 @@ int mplb_balancer_init(struct mplb_balancer *balancer)
 	return 0;
 }
 
-/* Deletes all services, and cannot fail. Packets may still be passing. */
-void mplb_balancer_clear(struct mplb_balancer *balancer)
-{
-	struct mplb_table *table;
-	u32 i;
-
-	table = rcu_replace_pointer(balancer->table, NULL, lockdep_is_held(&balancer->lock));
-	for (i = 0; i < mplb_table_count(table); i++) {
-		mplb_service_void(table->by_name[i].service);
-		mplb_service_retire(table->by_name[i].service);
-	}
-	mplb_table_retire(table);
-	balancer->totals = (struct mplb_totals){};
-	balancer->generation++;
-}
-
-/* A grace period has passed since mplb_balancer_clear(). */
+/* A grace period has passed since its last service went. */
 void mplb_balancer_uninit(struct mplb_balancer *balancer)
 {
-	mplb_pin_table_uninit(&balancer->pins);
 	rhashtable_destroy(&balancer->backends);
 	mem_cgroup_put(balancer->memcg);
 	memzero_explicit(balancer->key, sizeof(balancer->key));

@@ -8,8 +8,6 @@
 #include <linux/sched/mm.h>
 #include <mplb/env.h>
 
-#include "pins.h"
-
 /* What one namespace may hold. These are module parameters. */
 struct mplb_limits {
 	unsigned int services;
@@ -25,8 +23,8 @@ struct mplb_totals {
 	u64 points;
 	u32 services;
 	u32 backends;
-	u32 stateless;		/* services in direct, ipip or gue mode */
-	u32 nat[2];		/* services in either NAT mode; [1] is IPv6 */
+	u32 untracked;		/* services in direct, ipip or gue mode */
+	u32 conntrack[2];	/* services whose connections conntrack holds; [1] is IPv6 */
 	u32 fullnat[2];
 };
 
@@ -34,7 +32,7 @@ struct mplb_totals {
  * struct mplb_balancer - the configuration and state of a namespace
  * @table: the services, or NULL if there is none
  * @backends: those of all services, by service and identity
- * @pins: those of all services
+ * @pins: those of all services; made by steering/ for the first round
  * @memcg: pays for what packets allocate, if it is set
  * @lock: serialises all changes; packets never take it
  * @busy: services with a round, a drain or a pin to look after
@@ -43,12 +41,12 @@ struct mplb_totals {
  * @key: the SipHash key
  * @key_shared: it was given, and is not the random one
  * @withdrawn: stored for the daemon
- * @nat_voided: conntrack may hold connections to a backend that lost them
+ * @conntrack_stale: conntrack may hold connections to a backend that lost them
  */
 struct mplb_balancer {
 	struct mplb_table __rcu *table;
 	struct rhashtable backends;
-	struct mplb_pin_table pins;
+	struct mplb_pin_table *pins;
 	struct mem_cgroup *memcg;
 	struct mutex lock;	/* see above */
 	struct list_head busy;
@@ -57,11 +55,10 @@ struct mplb_balancer {
 	u8 key[MPLB_KEY_LEN];
 	bool key_shared;
 	bool withdrawn;
-	bool nat_voided;
+	bool conntrack_stale;
 };
 
 int mplb_balancer_init(struct mplb_balancer *balancer);
-void mplb_balancer_clear(struct mplb_balancer *balancer);
 void mplb_balancer_uninit(struct mplb_balancer *balancer);
 void mplb_balancer_charge_current(struct mplb_balancer *balancer);
 
@@ -70,9 +67,9 @@ static inline struct mplb_table *mplb_balancer_table(const struct mplb_balancer 
 	return rcu_dereference_check(balancer->table, lockdep_is_held(&balancer->lock));
 }
 
-static inline bool mplb_totals_have_nat(const struct mplb_totals *totals)
+static inline bool mplb_totals_use_conntrack(const struct mplb_totals *totals)
 {
-	return totals->nat[0] || totals->nat[1];
+	return totals->conntrack[0] || totals->conntrack[1];
 }
 
 /*

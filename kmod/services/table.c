@@ -184,9 +184,9 @@ void mplb_table_add(struct mplb_table *table, const char *name, struct mplb_serv
 }
 
 static int refuse(struct mplb_table_clash *clash, const struct mplb_table_entry *a,
-		  const struct mplb_table_entry *b, const char *fault)
+		  const struct mplb_table_entry *b, const char *error)
 {
-	*clash = (struct mplb_table_clash){ { a->name, b->name }, fault };
+	*clash = (struct mplb_table_clash){ { a->name, b->name }, error };
 	return -EEXIST;
 }
 

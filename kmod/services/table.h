@@ -34,7 +34,7 @@ struct mplb_table {
 /* Why two services cannot be in one table. */
 struct mplb_table_clash {
 	const char *names[2];
-	const char *fault;
+	const char *error;
 };
 
 struct mplb_table *mplb_table_alloc(u32 capacity);

@@ -41,7 +41,7 @@ static void json_sample(struct page *page, const char *const *labels, u64 value)
 	json_list_element(object);
 }
 
-/* No value needs escaping: each is an address, one of our words, or passed mplb_name_fault(). */
+/* No value needs escaping: each is an address, one of our words, or passed mplb_name_error(). */
 static void sample(struct page *page, const char *const *labels, u64 value)
 {
 	/* No sample has over seven labels, and none is longer than a struct text. */

@@ -42,7 +42,7 @@ int quota_take(struct quota *quota, u64 amount)
 
 int validate_backend(const struct service *service, const struct backend *backend)
 {
-	const char *fault = mplb_backend_fault(&service->match, service->mode, &backend->address,
+	const char *fault = mplb_backend_error(&service->match, service->mode, &backend->address,
 					       backend->port, backend->mode);
 
 	return fault ? fail("backend '%s': %s", format_backend(backend).s, fault) : 0;
@@ -68,7 +68,7 @@ static int check_distinct_backends(const struct service *service, unsigned int *
 
 static int check_service(const struct service *service, struct quota *points, unsigned int *line)
 {
-	const char *fault = mplb_size_fault(service->backend_count, service->points);
+	const char *fault = mplb_size_error(service->backend_count, service->points);
 
 	*line = service->line;
 	if (fault)

@@ -68,7 +68,7 @@ static int read_backend(struct reader *reader, struct words *words)
 	if (backend_take_settings(words, &backend) || quota_take(&reader->quotas.backends, 1))
 		return -1;
 	/* A later line may still lower the points. */
-	fault = mplb_size_fault(service->backend_count + 1, 1);
+	fault = mplb_size_error(service->backend_count + 1, 1);
 	if (fault)
 		return fail("'%s': %s", word, fault);
 	service_add_backend(service, &backend);

@@ -280,7 +280,7 @@ int health_take(struct words *words, struct service *service)
 	health_free(&check);
 	if (given < 0)
 		return -1;
-	fault = mplb_health_fault(service->health);
+	fault = mplb_health_error(service->health);
 	return fault ? fail("'health': %s", fault) : 0;
 }
 

@@ -234,13 +234,13 @@ int parse_match(const char *word, struct mplb_match *match)
 			    strchr(word, ':') ? "[2001:db8::10]:80" : "192.0.2.10:80");
 	if (parse_prefix(parts.host, match) || parse_ports(parts.port, match))
 		return fail_in_word(word, &parts);
-	fault = mplb_match_fault(match);
+	fault = mplb_match_error(match);
 	return fault ? fail("'%s': %s", word, fault) : 0;
 }
 
 int parse_service_name(const char *word)
 {
-	const char *fault = mplb_name_fault(word);
+	const char *fault = mplb_name_error(word);
 
 	return fault ? fail("'%s': expected a service's name; %s", word, fault) : 0;
 }

@@ -119,7 +119,7 @@ static int take_tunnel_source(struct words *words, struct service *service)
 	word = words_take(words, "an address");
 	if (!word || parse_address(word, &address))
 		return -1;
-	fault = mplb_host_fault(&address);
+	fault = mplb_host_error(&address);
 	if (fault)
 		return fail("'%s': %s", word, fault);
 	if (mplb_addr_is_ipv4(&address)) {

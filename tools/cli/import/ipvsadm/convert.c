@@ -131,7 +131,7 @@ static int convert_service(const struct virtual_service *from,
 		service->mode = servers[0]->backend.mode;
 		service->gue_port = servers[0]->backend.gue_port;
 	}
-	while (count <= MPLB_MAX_SERVICE_BACKENDS && mplb_size_fault(count, service->points))
+	while (count <= MPLB_MAX_SERVICE_BACKENDS && mplb_size_error(count, service->points))
 		service->points /= 2;
 	for (size_t i = 0; i < count; i++)
 		if (convert_server(converter, servers[i], service))

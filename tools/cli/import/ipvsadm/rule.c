@@ -244,7 +244,7 @@ static int read_match(const struct given *given, struct resolver *resolver,
 	match->ipv6 = !mplb_addr_is_ipv4(&match->address);
 	match->prefix_len = mplb_addr_bits(match->ipv6);
 	match->port_last = match->port ?: UINT16_MAX;
-	fault = mplb_match_fault(match);
+	fault = mplb_match_error(match);
 	return fault ? fail("'%s': %s", given->value, fault) : 0;
 }
 

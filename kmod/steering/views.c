@@ -14,7 +14,8 @@
  */
 #include <linux/slab.h>
 
-#include "backend.h"
+#include "pins.h"
+#include "steering.h"
 #include "views.h"
 
 /* After an outage, backends that return within this time share its flows at once. */
@@ -31,42 +32,42 @@ static bool is_waiting(const u16 *weights)
 	return weights[MPLB_VIEW_NEXT] != weights[MPLB_VIEW_CURRENT];
 }
 
-void mplb_shift_init(struct mplb_shift *shift, struct mplb_service *service)
+void mplb_reweight_init(struct mplb_reweight *reweight, struct mplb_service *service)
 {
 	lockdep_assert_held(&service->balancer->lock);
-	*shift = (struct mplb_shift){
+	*reweight = (struct mplb_reweight){
 		.service = service,
 		.settled_backends = service->views.settled_backends,
 	};
 }
 
-static int grow(struct mplb_shift *shift)
+static int grow(struct mplb_reweight *reweight)
 {
-	u32 capacity = max(4 * shift->capacity, 2U);
+	u32 capacity = max(4 * reweight->capacity, 2U);
 	struct mplb_ring_edit *edits;
 
 	edits = kvmalloc_array(capacity, sizeof(*edits), GFP_KERNEL_ACCOUNT);
 	if (!edits)
 		return -ENOMEM;
-	if (shift->count)
-		memcpy(edits, shift->edits, shift->count * sizeof(*edits));
-	kvfree(shift->edits);
-	shift->edits = edits;
-	shift->capacity = capacity;
+	if (reweight->count)
+		memcpy(edits, reweight->edits, reweight->count * sizeof(*edits));
+	kvfree(reweight->edits);
+	reweight->edits = edits;
+	reweight->capacity = capacity;
 	return 0;
 }
 
-static int add(struct mplb_shift *shift, struct mplb_backend *backend, u16 settled, u16 next,
+static int add(struct mplb_reweight *reweight, struct mplb_backend *backend, u16 settled, u16 next,
 	       u16 latest)
 {
-	if (shift->count == shift->capacity && grow(shift))
+	if (reweight->count == reweight->capacity && grow(reweight))
 		return -ENOMEM;
-	shift->edits[shift->count++] = (struct mplb_ring_edit){
+	reweight->edits[reweight->count++] = (struct mplb_ring_edit){
 		.member = &backend->member,
 		.weights = { settled, next, latest },
 	};
-	shift->settled_backends += !!settled - !!backend->weights[MPLB_VIEW_SETTLED];
-	backend->shifting = true;
+	reweight->settled_backends += !!settled - !!backend->weights[MPLB_VIEW_SETTLED];
+	backend->reweighting = true;
 	cond_resched();
 	return 0;
 }
@@ -77,49 +78,49 @@ static bool is_recovering(const struct mplb_views *views)
 }
 
 /* Gives the backend a new current weight. At most once for each backend. */
-int mplb_shift_set(struct mplb_shift *shift, struct mplb_backend *backend, u16 weight,
+int mplb_reweight_set(struct mplb_reweight *reweight, struct mplb_backend *backend, u16 weight,
 		   bool all_views)
 {
-	const struct mplb_views *views = &shift->service->views;
+	const struct mplb_views *views = &reweight->service->views;
 	const u16 *old = backend->weights;
 
 	if (weight && !old[MPLB_VIEW_CURRENT] && is_recovering(views))
 		all_views = true;
-	if (weight == old[MPLB_VIEW_CURRENT] && (!all_views || all_equal(old)) && !shift->new_ring)
+	if (weight == old[MPLB_VIEW_CURRENT] && (!all_views || all_equal(old)) && !reweight->new_ring)
 		return 0;
 	if (all_views)
-		return add(shift, backend, weight, weight, weight);
-	return add(shift, backend, old[MPLB_VIEW_SETTLED],
+		return add(reweight, backend, weight, weight, weight);
+	return add(reweight, backend, old[MPLB_VIEW_SETTLED],
 		   mplb_views_are_equal(views) ? weight : old[MPLB_VIEW_NEXT], weight);
 }
 
-static int keep_weights(struct mplb_shift *shift, struct mplb_backend *backend)
+static int keep_weights(struct mplb_reweight *reweight, struct mplb_backend *backend)
 {
 	const u16 *weights = backend->weights;
 
-	if (backend->shifting)
+	if (backend->reweighting)
 		return 0;
-	return add(shift, backend, weights[MPLB_VIEW_SETTLED], weights[MPLB_VIEW_NEXT],
+	return add(reweight, backend, weights[MPLB_VIEW_SETTLED], weights[MPLB_VIEW_NEXT],
 		   weights[MPLB_VIEW_CURRENT]);
 }
 
-static int settle(struct mplb_shift *shift)
+static int settle(struct mplb_reweight *reweight)
 {
-	struct mplb_service *service = shift->service;
+	struct mplb_service *service = reweight->service;
 	struct mplb_backend *backend;
 	u32 i;
 
-	if (shift->new_ring) {
+	if (reweight->new_ring) {
 		list_for_each_entry(backend, &service->backends, link)
-			if (keep_weights(shift, backend))
+			if (keep_weights(reweight, backend))
 				return -ENOMEM;
 	} else {
 		list_for_each_entry(backend, &service->views.unsettled, unsettled)
-			if (keep_weights(shift, backend))
+			if (keep_weights(reweight, backend))
 				return -ENOMEM;
 	}
-	for (i = 0; i < shift->count; i++) {
-		u16 *weights = shift->edits[i].weights;
+	for (i = 0; i < reweight->count; i++) {
+		u16 *weights = reweight->edits[i].weights;
 
 		weights[MPLB_VIEW_SETTLED] = weights[MPLB_VIEW_CURRENT];
 		weights[MPLB_VIEW_NEXT] = weights[MPLB_VIEW_CURRENT];
@@ -127,14 +128,26 @@ static int settle(struct mplb_shift *shift)
 	return 0;
 }
 
-int mplb_shift_prepare(struct mplb_shift *shift, struct mplb_ring *ring)
+static bool needs_round(const struct mplb_reweight *reweight)
 {
-	if ((shift->settles || shift->new_ring || !shift->settled_backends) && settle(shift))
+	u32 i;
+
+	for (i = 0; i < reweight->count; i++)
+		if (!all_equal(reweight->edits[i].weights))
+			return true;
+	return false;
+}
+
+int mplb_reweight_prepare(struct mplb_reweight *reweight, struct mplb_ring *ring)
+{
+	if ((reweight->settles || reweight->new_ring || !reweight->settled_backends) && settle(reweight))
 		return -ENOMEM;
-	if (!shift->count)
+	if (!reweight->count)
 		return 0;
-	shift->update = mplb_ring_prepare(ring, shift->edits, shift->count);
-	return shift->update ? 0 : -ENOMEM;
+	if (needs_round(reweight) && mplb_pins_prepare(reweight->service))
+		return -ENOMEM;
+	reweight->update = mplb_ring_prepare(ring, reweight->edits, reweight->count);
+	return reweight->update ? 0 : -ENOMEM;
 }
 
 static void record(struct mplb_views *views, const struct mplb_ring_edit *edit)
@@ -148,7 +161,7 @@ static void record(struct mplb_views *views, const struct mplb_ring_edit *edit)
 	for (view = 0; view < MPLB_VIEWS; view++)
 		WRITE_ONCE(backend->weights[view], new[view]);
 	if (new[MPLB_VIEW_CURRENT])
-		WRITE_ONCE(backend->voided, false);
+		WRITE_ONCE(backend->flushed, false);
 	if (all_equal(new))
 		list_del_init(&backend->unsettled);
 	else if (list_empty(&backend->unsettled))
@@ -163,7 +176,7 @@ static bool has_clients(const struct mplb_service *service)
 	if (!READ_ONCE(service->last_used))
 		return false;
 	return !mplb_service_is_idle(service) ||
-	       (refused && mplb_since(refused) <= mplb_service_settings(service)->grace);
+	       (refused && mplb_since(refused) <= mplb_service_snapshot(service)->grace);
 }
 
 static void start_round(struct mplb_views *views)
@@ -172,18 +185,18 @@ static void start_round(struct mplb_views *views)
 	WRITE_ONCE(views->delayed, false);
 }
 
-void mplb_shift_publish(struct mplb_shift *shift)
+void mplb_reweight_publish(struct mplb_reweight *reweight)
 {
-	struct mplb_service *service = shift->service;
+	struct mplb_service *service = reweight->service;
 	struct mplb_views *views = &service->views;
-	bool between_rounds = mplb_views_are_equal(views) || shift->ends_round;
+	bool between_rounds = mplb_views_are_equal(views) || reweight->ends_round;
 	bool was_empty = !views->settled_backends;
 	u32 i;
 
-	if (!shift->update)
+	if (!reweight->update)
 		return;
-	for (i = 0; i < shift->count; i++) {
-		record(views, &shift->edits[i]);
+	for (i = 0; i < reweight->count; i++) {
+		record(views, &reweight->edits[i]);
 		cond_resched();
 	}
 	if (was_empty && views->settled_backends && has_clients(service))
@@ -192,40 +205,40 @@ void mplb_shift_publish(struct mplb_shift *shift)
 	/* Packets must compare the views for as long as they can differ. */
 	if (!mplb_views_are_equal(views))
 		mplb_service_update_phase(service);
-	mplb_ring_publish(shift->update);
-	shift->update = NULL;
+	mplb_ring_publish(reweight->update);
+	reweight->update = NULL;
 	mplb_service_update_phase(service);
 	if (between_rounds)
 		start_round(views);
 }
 
-void mplb_shift_uninit(struct mplb_shift *shift)
+void mplb_reweight_uninit(struct mplb_reweight *reweight)
 {
 	u32 i;
 
-	if (shift->update)
-		mplb_ring_discard(shift->update);
-	for (i = 0; i < shift->count; i++)
-		mplb_backend_of(shift->edits[i].member)->shifting = false;
-	kvfree(shift->edits);
-	mplb_shift_init(shift, shift->service);
+	if (reweight->update)
+		mplb_ring_discard(reweight->update);
+	for (i = 0; i < reweight->count; i++)
+		mplb_backend_of(reweight->edits[i].member)->reweighting = false;
+	kvfree(reweight->edits);
+	mplb_reweight_init(reweight, reweight->service);
 }
 
 static bool round_is_over(const struct mplb_service *service)
 {
 	return mplb_since(READ_ONCE(service->views.round_start)) >
-	       mplb_service_settings(service)->grace;
+	       mplb_service_snapshot(service)->grace;
 }
 
-static int end_round(struct mplb_shift *shift)
+static int end_round(struct mplb_reweight *reweight)
 {
 	struct mplb_backend *backend;
 
-	shift->ends_round = true;
-	list_for_each_entry(backend, &shift->service->views.unsettled, unsettled) {
+	reweight->ends_round = true;
+	list_for_each_entry(backend, &reweight->service->views.unsettled, unsettled) {
 		u16 latest = backend->weights[MPLB_VIEW_CURRENT];
 
-		if (add(shift, backend, backend->weights[MPLB_VIEW_NEXT], latest, latest))
+		if (add(reweight, backend, backend->weights[MPLB_VIEW_NEXT], latest, latest))
 			return -ENOMEM;
 	}
 	return 0;
@@ -240,26 +253,26 @@ static int end_round(struct mplb_shift *shift)
  */
 void mplb_views_advance(struct mplb_service *service)
 {
-	struct mplb_shift shift;
+	struct mplb_reweight reweight;
 
 	if (mplb_views_are_equal(&service->views))
 		return;
-	mplb_shift_init(&shift, service);
-	shift.settles = mplb_service_is_idle(service);
-	if (!shift.settles && !round_is_over(service))
+	mplb_reweight_init(&reweight, service);
+	reweight.settles = mplb_service_is_idle(service);
+	if (!reweight.settles && !round_is_over(service))
 		return;
 	/* Preparing takes time, in which a refused pin may restart the round. */
-	if (!end_round(&shift) &&
-	    !mplb_shift_prepare(&shift, mplb_service_settings(service)->ring) &&
-	    (shift.settles || round_is_over(service)))
-		mplb_shift_publish(&shift);
-	mplb_shift_uninit(&shift);
+	if (!end_round(&reweight) &&
+	    !mplb_reweight_prepare(&reweight, mplb_service_snapshot(service)->ring) &&
+	    (reweight.settles || round_is_over(service)))
+		mplb_reweight_publish(&reweight);
+	mplb_reweight_uninit(&reweight);
 }
 
 /* Jiffies until the views are equal, if nothing else happens. */
 unsigned long mplb_views_time_left(const struct mplb_service *service)
 {
-	unsigned long grace = mplb_service_settings(service)->grace;
+	unsigned long grace = mplb_service_snapshot(service)->grace;
 	unsigned long spent = mplb_since(READ_ONCE(service->views.round_start));
 
 	return grace - min(spent, grace) + (service->views.waiting_backends ? grace : 0);

@@ -2,7 +2,7 @@
 #include <linux/rhashtable.h>
 #include <linux/slab.h>
 
-#include "backend.h"
+#include "services/backend.h"
 #include "pins.h"
 #include "steer.h"
 
@@ -13,6 +13,27 @@
 /* mplb_pins_expire() visits this share of the pins, and all of a small set. */
 #define EXPIRE_DIVISOR 16
 #define EXPIRE_MIN_VISITS 4096U
+
+/* The pins of a namespace. Following a pin takes no lock. */
+struct mplb_pin_table {
+	struct rhashtable by_flow;
+	spinlock_t lock;		/* guards all lists and counts of pins */
+	u32 count;
+	struct list_head evictable;	/* sets that have a half-open pin */
+};
+
+/* The pins of a service. */
+struct mplb_pin_set {
+	struct list_head half_open;	/* longest silent first */
+	struct list_head *cursor;	/* where a purge is in that list */
+	struct list_head established;
+	struct list_head evictable;
+	u32 count;
+	u32 flushed;			/* of those, how many await a purge */
+	u64 refused;
+	bool open;
+	struct rcu_head rcu;
+};
 
 struct pin_key {
 	struct mplb_flow flow;
@@ -43,35 +64,59 @@ static const struct rhashtable_params pin_params = {
 	.automatic_shrinking = true,
 };
 
-int mplb_pin_table_init(struct mplb_pin_table *table)
+static struct mplb_pin_table *create_table(void)
 {
+	struct mplb_pin_table *table = kzalloc(sizeof(*table), GFP_KERNEL_ACCOUNT);
+
+	if (!table || rhashtable_init(&table->by_flow, &pin_params)) {
+		kfree(table);
+		return NULL;
+	}
 	spin_lock_init(&table->lock);
 	INIT_LIST_HEAD(&table->evictable);
-	return rhashtable_init(&table->by_flow, &pin_params);
+	return table;
 }
 
-void mplb_pin_table_uninit(struct mplb_pin_table *table)
+void mplb_pin_table_destroy(struct mplb_balancer *balancer)
 {
-	WARN_ON_ONCE(table->count);
-	rhashtable_destroy(&table->by_flow);
+	if (balancer->pins)
+		rhashtable_destroy(&balancer->pins->by_flow);
+	kfree(balancer->pins);
 }
 
-void mplb_pin_set_init(struct mplb_pin_set *set)
+int mplb_pins_prepare(struct mplb_service *service)
 {
+	struct mplb_balancer *balancer = service->balancer;
+	struct mplb_pin_set *set;
+
+	if (service->pins)
+		return 0;
+	balancer->pins = balancer->pins ?: create_table();
+	set = balancer->pins ? kzalloc(sizeof(*set), GFP_KERNEL_ACCOUNT) : NULL;
+	if (!set)
+		return -ENOMEM;
 	INIT_LIST_HEAD(&set->half_open);
 	set->cursor = &set->half_open;
 	INIT_LIST_HEAD(&set->established);
 	INIT_LIST_HEAD(&set->evictable);
+	service->pins = set;
+	return 0;
+}
+
+void mplb_pin_set_retire(struct mplb_service *service)
+{
+	if (service->pins)
+		kfree_rcu(service->pins, rcu);
 }
 
 static struct mplb_pin_table *table_of(const struct mplb_service *service)
 {
-	return &service->balancer->pins;
+	return service->balancer->pins;
 }
 
 static void enlist(struct pin *pin)
 {
-	struct mplb_pin_set *set = &pin->key.service->pins;
+	struct mplb_pin_set *set = pin->key.service->pins;
 
 	list_add_tail(&pin->link, pin->half_open ? &set->half_open : &set->established);
 	if (pin->half_open && list_empty(&set->evictable))
@@ -80,7 +125,7 @@ static void enlist(struct pin *pin)
 
 static void delist(struct pin *pin)
 {
-	struct mplb_pin_set *set = &pin->key.service->pins;
+	struct mplb_pin_set *set = pin->key.service->pins;
 
 	if (set->cursor == &pin->link)
 		set->cursor = pin->link.next;
@@ -96,10 +141,10 @@ static void count(const struct pin *pin, int change)
 
 	lockdep_assert_held(&table->lock);
 	WRITE_ONCE(table->count, table->count + change);
-	WRITE_ONCE(service->pins.count, service->pins.count + change);
-	WRITE_ONCE(pin->backend->pins, pin->backend->pins + change);
-	if (pin->backend->voided)
-		service->pins.voided += change;
+	WRITE_ONCE(service->pins->count, service->pins->count + change);
+	atomic_add(change, &pin->backend->pins);
+	if (pin->backend->flushed)
+		service->pins->flushed += change;
 }
 
 static void remove(struct pin *pin)
@@ -113,11 +158,11 @@ static void remove(struct pin *pin)
 
 static bool is_dead(const struct pin *pin)
 {
-	unsigned long life = mplb_service_settings(pin->key.service)->grace;
+	unsigned long life = mplb_service_snapshot(pin->key.service)->grace;
 
 	if (READ_ONCE(pin->half_open) || READ_ONCE(pin->closing))
 		life = min_t(unsigned long, life, SHORT_LIFE);
-	return READ_ONCE(pin->backend->voided) || mplb_since(READ_ONCE(pin->last_seen)) > life;
+	return READ_ONCE(pin->backend->flushed) || mplb_since(READ_ONCE(pin->last_seen)) > life;
 }
 
 static bool is_port_reused(const struct pin *pin, const struct mplb_query *query)
@@ -183,9 +228,9 @@ struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct 
 static bool make_room(struct mplb_service *service)
 {
 	struct mplb_pin_table *table = table_of(service);
-	struct mplb_pin_set *set = &service->pins;
+	struct mplb_pin_set *set = service->pins;
 
-	if (set->count < mplb_service_settings(service)->options.max_pins) {
+	if (set->count < mplb_service_snapshot(service)->settings.max_pins) {
 		if (table->count < READ_ONCE(mplb_limits.pins))
 			return true;
 		if (list_empty(&set->half_open) && !list_empty(&table->evictable))
@@ -238,22 +283,26 @@ struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mpl
 
 	spin_lock_bh(&table->lock);
 	/* The views that the packet saw may be gone, and nobody would remove this pin. */
-	if (!backend->voided && service->phase != MPLB_PHASE_STEADY)
+	if (!backend->flushed && service->pins->open)
 		backend = make_room(service) ? insert(backend, query) : NULL;
 	if (!backend)
-		service->pins.refused++;
+		service->pins->refused++;
 	spin_unlock_bh(&table->lock);
 	return backend;
 }
 
 /* From now on no packet follows the backend's pins, or adds one. */
-void mplb_pins_void(struct mplb_backend *backend)
+void mplb_pins_flush(struct mplb_backend *backend)
 {
 	struct mplb_pin_table *table = table_of(backend->service);
 
+	if (!backend->service->pins) {
+		WRITE_ONCE(backend->flushed, true);
+		return;
+	}
 	spin_lock_bh(&table->lock);
-	WRITE_ONCE(backend->voided, true);
-	backend->service->pins.voided += backend->pins;
+	WRITE_ONCE(backend->flushed, true);
+	backend->service->pins->flushed += atomic_read(&backend->pins);
 	spin_unlock_bh(&table->lock);
 }
 
@@ -290,14 +339,16 @@ static void let_packets_in(struct mplb_pin_table *table)
 	spin_lock_bh(&table->lock);
 }
 
-/* Removes the pins of all voided backends. */
+/* Removes the pins of all flushed backends. */
 void mplb_pins_purge(struct mplb_service *service)
 {
 	struct mplb_pin_table *table = table_of(service);
-	struct mplb_pin_set *set = &service->pins;
+	struct mplb_pin_set *set = service->pins;
 
+	if (!set)
+		return;
 	spin_lock_bh(&table->lock);
-	while (set->voided) {
+	while (set->flushed) {
 		sweep_half_open(set, BATCH / 2);
 		sweep_established(set, BATCH / 2);
 		let_packets_in(table);
@@ -324,9 +375,11 @@ static bool expire_half_open(struct mplb_pin_set *set)
 void mplb_pins_expire(struct mplb_service *service)
 {
 	struct mplb_pin_table *table = table_of(service);
-	struct mplb_pin_set *set = &service->pins;
+	struct mplb_pin_set *set = service->pins;
 	u32 visits, left;
 
+	if (!set)
+		return;
 	spin_lock_bh(&table->lock);
 	visits = min(set->count, max(set->count / EXPIRE_DIVISOR, EXPIRE_MIN_VISITS));
 	for (left = DIV_ROUND_UP(set->count, BATCH); left && expire_half_open(set); left--)
@@ -338,13 +391,38 @@ void mplb_pins_expire(struct mplb_service *service)
 	spin_unlock_bh(&table->lock);
 }
 
-u64 mplb_pins_refused(struct mplb_service *service)
+void mplb_pins_open(struct mplb_service *service)
 {
-	struct mplb_pin_table *table = table_of(service);
-	u64 refused;
+	WRITE_ONCE(service->pins->open, true);
+}
 
-	spin_lock_bh(&table->lock);
-	refused = service->pins.refused;
-	spin_unlock_bh(&table->lock);
-	return refused;
+/* Takes no more pins if it has none, and says so. */
+bool mplb_pins_close(struct mplb_service *service)
+{
+	struct mplb_pin_set *set = service->pins;
+
+	if (!set)
+		return true;
+	spin_lock_bh(&table_of(service)->lock);
+	set->open = set->count;
+	spin_unlock_bh(&table_of(service)->lock);
+	return !set->open;
+}
+
+struct mplb_pin_status mplb_pins_status(const struct mplb_service *service)
+{
+	struct mplb_pin_status status = {};
+
+	if (!service->pins)
+		return status;
+	spin_lock_bh(&table_of(service)->lock);
+	status.count = service->pins->count;
+	status.refused = service->pins->refused;
+	spin_unlock_bh(&table_of(service)->lock);
+	return status;
+}
+
+u32 mplb_pins_total(const struct mplb_balancer *balancer)
+{
+	return balancer->pins ? READ_ONCE(balancer->pins->count) : 0;
 }

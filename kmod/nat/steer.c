@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "hook.h"
-#include "icmp.h"
-#include "nat.h"
-#include "parse.h"
-#include "route.h"
+#include "packet/hook.h"
+#include "packet/icmp.h"
+#include "packet/parse.h"
+#include "packet/route.h"
+#include "packet/trace.h"
 #include "services/table.h"
-#include "trace.h"
+#include "steer.h"
 
 /* The flow's service, in whatever mode. @table may be NULL. */
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow)
@@ -38,16 +38,16 @@ EXPORT_SYMBOL_GPL(mplb_nat_backend);
 /* For the first packet of a connection. With NF_ACCEPT, the packet has its backend. */
 unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service)
 {
-	const struct mplb_settings *settings = rcu_dereference(service->settings);
+	const struct mplb_snapshot *snapshot = rcu_dereference(service->snapshot);
 	struct mplb_query *query = &packet->query;
 
 	/* The views of a NAT service are equal, and it has no pins. */
-	query->hash = mplb_ring_hash(settings->ring, &query->flow);
+	query->hash = mplb_ring_hash(snapshot->ring, &query->flow);
 	query->cause = MPLB_CAUSE_HASH;
-	packet->backend = mplb_backend_of(mplb_ring_lookup(settings->ring, query->hash));
+	packet->backend = mplb_backend_of(mplb_ring_lookup(snapshot->ring, query->hash));
 	if (!packet->backend)
-		return mplb_when_empty(packet, settings);
-	trace_mplb_steer(packet, settings);
+		return mplb_when_empty(packet, snapshot);
+	trace_mplb_steer(packet->datapath, query, snapshot, packet->backend);
 	return mplb_route_get(packet) ? NF_ACCEPT : NF_DROP;
 }
 EXPORT_SYMBOL_GPL(mplb_nat_choose);

@@ -27,7 +27,7 @@ int mplb_change_fail(struct mplb_change *change, int err, const char *format, ..
 
 int mplb_change_fail_backend(struct mplb_change *change, int err,
 			     const struct mplb_service *service, const union mplb_addr *address,
-			     u16 port, const char *fault)
+			     u16 port, const char *error)
 {
 	char text[sizeof("[ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255]:65535")];
 	int len;
@@ -39,7 +39,7 @@ int mplb_change_fail_backend(struct mplb_change *change, int err,
 	if (port)
 		scnprintf(text + len, sizeof(text) - len, ":%u", port);
 	return mplb_change_fail(change, err, "backend %s of service %s: %s", text,
-				mplb_change_settings(service)->options.name, fault);
+				mplb_change_snapshot(service)->settings.name, error);
 }
 
 /* A namespace that is over a lowered limit may still shrink. */
@@ -73,7 +73,7 @@ static struct mplb_service_draft *draft_of(struct mplb_change *change, struct mp
 	draft->backend_count = service->backend_count;
 	draft->was_unsettled = !mplb_views_are_equal(&service->views);
 	INIT_LIST_HEAD(&draft->backends);
-	mplb_shift_init(&draft->shift, service);
+	mplb_reweight_init(&draft->reweight, service);
 	list_add_tail(&draft->link, &change->services);
 	service->draft = draft;
 	return draft;
@@ -83,52 +83,52 @@ static void count_service(struct mplb_totals *totals, const struct mplb_match *m
 			  int change)
 {
 	totals->services += change;
-	if (!mplb_mode_is_nat(mode))
-		totals->stateless += change;
+	if (!mplb_mode_uses_conntrack(mode))
+		totals->untracked += change;
 	else
-		totals->nat[match->ipv6] += change;
+		totals->conntrack[match->ipv6] += change;
 	if (mode == MPLB_MODE_FULLNAT)
 		totals->fullnat[match->ipv6] += change;
 }
 
-static const char *options_fault(const struct mplb_options *options, const struct mplb_match *match)
+static const char *settings_error(const struct mplb_service_settings *settings, const struct mplb_match *match)
 {
 	static const union mplb_addr none;
-	const char *fault = NULL;
+	const char *error = NULL;
 	int i;
 
-	if (options->hash_bits > mplb_addr_bits(match->ipv6))
+	if (settings->hash_bits > mplb_addr_bits(match->ipv6))
 		return "'hash source' has more bits than the address";
-	if (mplb_addr_is_ipv4(&options->tunnel_source[1]))
+	if (mplb_addr_is_ipv4(&settings->tunnel_source[1]))
 		return "the IPv6 tunnel source is an IPv4 address";
-	for (i = 0; !fault && i < ARRAY_SIZE(options->tunnel_source); i++)
-		if (!mplb_addr_equal(&options->tunnel_source[i], &none))
-			fault = mplb_host_fault(&options->tunnel_source[i]);
-	return fault;
+	for (i = 0; !error && i < ARRAY_SIZE(settings->tunnel_source); i++)
+		if (!mplb_addr_equal(&settings->tunnel_source[i], &none))
+			error = mplb_host_error(&settings->tunnel_source[i]);
+	return error;
 }
 
-static int draft_settings(struct mplb_change *change, struct mplb_service_draft *draft,
-			  const struct mplb_options *options, const char *health)
+static int draft_snapshot(struct mplb_change *change, struct mplb_service_draft *draft,
+			  const struct mplb_service_settings *settings, const char *health)
 {
 	const struct mplb_match *match = &draft->service->match;
-	const char *fault = mplb_name_fault(options->name);
+	const char *error = mplb_name_error(settings->name);
 
-	if (fault)
-		return mplb_change_fail(change, -EINVAL, "%s", fault);
-	fault = options_fault(options, match) ?: mplb_health_fault(health);
-	if (!fault)
-		fault = mplb_match_fault(match);
-	if (fault)
-		return mplb_change_fail(change, -EINVAL, "service %s: %s", options->name, fault);
-	draft->settings = mplb_settings_create(options, health);
-	if (!draft->settings)
+	if (error)
+		return mplb_change_fail(change, -EINVAL, "%s", error);
+	error = settings_error(settings, match) ?: mplb_health_error(health);
+	if (!error)
+		error = mplb_match_error(match);
+	if (error)
+		return mplb_change_fail(change, -EINVAL, "service %s: %s", settings->name, error);
+	draft->snapshot = mplb_snapshot_create(settings, health);
+	if (!draft->snapshot)
 		return mplb_change_fail_memory(change);
 	change->reindexes = true;
 	return 0;
 }
 
 int mplb_change_add_service(struct mplb_change *change, const struct mplb_match *match,
-			    const struct mplb_options *options, const char *health)
+			    const struct mplb_service_settings *settings, const char *health)
 {
 	struct mplb_service_draft *draft;
 	struct mplb_service *service;
@@ -144,18 +144,18 @@ int mplb_change_add_service(struct mplb_change *change, const struct mplb_match 
 	}
 	draft->action = MPLB_ACTION_ADD;
 	draft->changed = true;
-	count_service(&change->totals, match, options->mode, 1);
-	return draft_settings(change, draft, options, health);
+	count_service(&change->totals, match, settings->mode, 1);
+	return draft_snapshot(change, draft, settings, health);
 }
 
 /* By its old name before mplb_change_index(), and by its new one after. */
 struct mplb_service *mplb_change_find_service(struct mplb_change *change, const char *name)
 {
-	const char *fault = mplb_name_fault(name);
+	const char *error = mplb_name_error(name);
 	const struct mplb_table_entry *entry;
 
-	if (fault)
-		return ERR_PTR(mplb_change_fail(change, -EINVAL, "%s", fault));
+	if (error)
+		return ERR_PTR(mplb_change_fail(change, -EINVAL, "%s", error));
 	entry = mplb_table_find_name(change->table ?: mplb_balancer_table(change->balancer), name);
 	if (!entry)
 		return ERR_PTR(mplb_change_fail(change, -ENOENT, "there is no service %s", name));
@@ -164,7 +164,7 @@ struct mplb_service *mplb_change_find_service(struct mplb_change *change, const 
 
 static int edit_service(struct mplb_change *change, struct mplb_service *service, u8 action)
 {
-	const struct mplb_options *old = &mplb_service_settings(service)->options;
+	const struct mplb_service_settings *old = &mplb_service_snapshot(service)->settings;
 	struct mplb_service_draft *draft = draft_of(change, service);
 
 	if (!draft)
@@ -177,18 +177,18 @@ static int edit_service(struct mplb_change *change, struct mplb_service *service
 }
 
 int mplb_change_set_service(struct mplb_change *change, struct mplb_service *service,
-			    const struct mplb_options *options, const char *health)
+			    const struct mplb_service_settings *settings, const char *health)
 {
-	const struct mplb_settings *old = mplb_service_settings(service);
+	const struct mplb_snapshot *old = mplb_service_snapshot(service);
 	int err = edit_service(change, service, MPLB_ACTION_SET);
 
 	if (err)
 		return err;
-	count_service(&change->totals, &service->match, options->mode, 1);
-	if (!memcmp(options, &old->options, sizeof(*options)) && !strcmp(health, old->health))
+	count_service(&change->totals, &service->match, settings->mode, 1);
+	if (!memcmp(settings, &old->settings, sizeof(*settings)) && !strcmp(health, old->health))
 		return 0;
 	service->draft->changed = true;
-	return draft_settings(change, service->draft, options, health);
+	return draft_snapshot(change, service->draft, settings, health);
 }
 
 int mplb_change_del_service(struct mplb_change *change, struct mplb_service *service)
@@ -212,15 +212,15 @@ static int draft_new_rings(struct mplb_change *change)
 
 	for (i = 0; i < mplb_table_count(table); i++) {
 		struct mplb_service_draft *draft = draft_of(change, table->by_name[i].service);
-		const struct mplb_settings *old;
+		const struct mplb_snapshot *old;
 		int err;
 
 		if (!draft)
 			return mplb_change_fail_memory(change);
-		if (draft->settings || draft->action == MPLB_ACTION_DEL)
+		if (draft->snapshot || draft->action == MPLB_ACTION_DEL)
 			continue;
-		old = mplb_service_settings(draft->service);
-		err = draft_settings(change, draft, &old->options, old->health);
+		old = mplb_service_snapshot(draft->service);
+		err = draft_snapshot(change, draft, &old->settings, old->health);
 		if (err)
 			return err;
 		cond_resched();
@@ -241,7 +241,7 @@ static void fill_table(struct mplb_change *change)
 	list_for_each_entry(draft, &change->services, link)
 		if (draft->action != MPLB_ACTION_DEL)
 			mplb_table_add(change->table,
-				       mplb_change_settings(draft->service)->options.name,
+				       mplb_change_snapshot(draft->service)->settings.name,
 				       draft->service);
 }
 
@@ -269,7 +269,7 @@ int mplb_change_index(struct mplb_change *change)
 		return mplb_change_fail(change, err, "there is a service %s already",
 					clash.names[0]);
 	return mplb_change_fail(change, err, "services %s and %s clash: %s", clash.names[0],
-				clash.names[1], clash.fault);
+				clash.names[1], clash.error);
 }
 
 static int check_action(struct mplb_change *change, struct mplb_service *service, u8 action,
@@ -317,7 +317,7 @@ struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 		return ERR_PTR(mplb_change_fail_memory(change));
 	}
 	draft->action = action;
-	draft->options = draft->backend->options;
+	draft->settings = draft->backend->settings;
 	draft->deadline = draft->backend->deadline;
 	draft->backend->drafted = true;
 	list_add_tail(&draft->link, &service->draft->backends);

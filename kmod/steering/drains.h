@@ -3,7 +3,7 @@
 #ifndef MPLB_DRAINS_H
 #define MPLB_DRAINS_H
 
-#include "backend.h"
+#include "services/backend.h"
 
 void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before);
 void mplb_drains_enforce_deadlines(struct mplb_service *service);

@@ -1,38 +1,78 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/kmod.h>
 #include <linux/module.h>
+#include <net/netns/generic.h>
 
-#include "namespace.h"
-#include "nat.h"
+#include "link.h"
+#include "packet/datapath.h"
 
 /* Counting walks all of conntrack, so it rests this many times as long, and a second at least. */
 #define COUNT_REST_FACTOR 20
 
+static unsigned int pernet_id __read_mostly;
+
+static struct pernet_operations pernet_ops = {
+	.id = &pernet_id,
+	.size = sizeof(struct mplb_nat_link),
+};
+
+int mplb_nat_links_init(void)
+{
+	return register_pernet_subsys(&pernet_ops);
+}
+
+void mplb_nat_links_exit(void)
+{
+	unregister_pernet_subsys(&pernet_ops);
+}
+
+static struct mplb_nat_link *link_of(const struct net *net)
+{
+	return net_generic(net, pernet_id);
+}
+
+struct mplb_nat_link *mplb_nat_link_init(struct net *net, struct mplb_datapath *datapath)
+{
+	link_of(net)->datapath = datapath;
+	return link_of(net);
+}
+
+int mplb_nat_hook(struct mplb_nat_link *link, const struct mplb_totals *totals)
+{
+	return link->ops ? link->ops->hook(link->datapath->net, totals) : 0;
+}
+
+void mplb_nat_unhook_unused(struct mplb_nat_link *link, const struct mplb_totals *totals)
+{
+	if (link->ops)
+		link->ops->unhook_unused(link->datapath->net, totals);
+}
+
 struct mplb_datapath *mplb_nat_datapath(struct net *net)
 {
-	return &mplb_namespace(net)->datapath;
+	return link_of(net)->datapath;
 }
 EXPORT_SYMBOL_GPL(mplb_nat_datapath);
 
-static void detach(struct mplb_namespace *ns)
+static void detach(struct mplb_nat_link *link)
 {
 	static const struct mplb_totals nothing;
 
-	ns->nat->unhook_unused(ns->datapath.net, &nothing);
-	ns->nat = NULL;
+	link->ops->unhook_unused(link->datapath->net, &nothing);
+	link->ops = NULL;
 }
 
 int mplb_nat_attach(struct net *net, const struct mplb_nat_ops *ops)
 {
-	struct mplb_namespace *ns = mplb_namespace(net);
-	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+	struct mplb_nat_link *link = link_of(net);
+	struct mplb_balancer *balancer = &link->datapath->balancer;
 	int err;
 
 	mutex_lock(&balancer->lock);
-	ns->nat = ops;
+	link->ops = ops;
 	err = ops->hook(net, &balancer->totals);
 	if (err)
-		detach(ns);
+		detach(link);
 	mutex_unlock(&balancer->lock);
 	return err;
 }
@@ -40,11 +80,11 @@ EXPORT_SYMBOL_GPL(mplb_nat_attach);
 
 void mplb_nat_detach(struct net *net)
 {
-	struct mplb_namespace *ns = mplb_namespace(net);
+	struct mplb_nat_link *link = link_of(net);
 
-	mutex_lock(&mplb_balancer_of(ns)->lock);
-	detach(ns);
-	mutex_unlock(&mplb_balancer_of(ns)->lock);
+	mutex_lock(&link->datapath->balancer.lock);
+	detach(link);
+	mutex_unlock(&link->datapath->balancer.lock);
 }
 EXPORT_SYMBOL_GPL(mplb_nat_detach);
 
@@ -59,17 +99,17 @@ void mplb_nat_load(void)
 }
 
 /* @table must still have the services that have just lost backends. */
-void mplb_nat_sweep(struct mplb_namespace *ns, const struct mplb_table *table)
+void mplb_nat_sweep(struct mplb_nat_link *link, const struct mplb_table *table)
 {
-	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+	struct mplb_balancer *balancer = &link->datapath->balancer;
 
 	lockdep_assert_held(&balancer->lock);
-	if (balancer->nat_voided && ns->nat) {
+	if (balancer->conntrack_stale && link->ops) {
 		/* A walk misses the entries of packets that are still on their way. */
 		synchronize_rcu();
-		ns->nat->sweep(ns->datapath.net, table);
+		link->ops->sweep(link->datapath->net, table);
 	}
-	balancer->nat_voided = false;
+	balancer->conntrack_stale = false;
 }
 
 enum urgency {
@@ -85,7 +125,7 @@ static enum urgency urgency_of_count(struct mplb_balancer *balancer)
 	struct mplb_backend *backend;
 
 	list_for_each_entry(service, &balancer->busy, busy) {
-		if (!mplb_service_is_nat(service))
+		if (!mplb_service_uses_conntrack(service))
 			continue;
 		list_for_each_entry(backend, &service->draining, draining) {
 			if (backend->uncounted)
@@ -97,9 +137,9 @@ static enum urgency urgency_of_count(struct mplb_balancer *balancer)
 }
 
 /* Finds out how many connections conntrack holds on each draining backend. */
-void mplb_nat_count_drains(struct mplb_namespace *ns)
+void mplb_nat_count_drains(struct mplb_nat_link *link)
 {
-	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+	struct mplb_balancer *balancer = &link->datapath->balancer;
 	enum urgency urgency = urgency_of_count(balancer);
 	struct mplb_service *service;
 	struct mplb_backend *backend;
@@ -107,7 +147,7 @@ void mplb_nat_count_drains(struct mplb_namespace *ns)
 
 	if (urgency == NEVER_COUNTED)
 		synchronize_rcu();	/* as for a sweep */
-	else if (urgency == NO_DRAIN || time_before(jiffies, ns->next_nat_count))
+	else if (urgency == NO_DRAIN || time_before(jiffies, link->next_count))
 		return;
 
 	list_for_each_entry(service, &balancer->busy, busy) {
@@ -117,7 +157,7 @@ void mplb_nat_count_drains(struct mplb_namespace *ns)
 		}
 	}
 	start = jiffies;
-	if (ns->nat)
-		ns->nat->count(ns->datapath.net, mplb_balancer_table(balancer));
-	ns->next_nat_count = jiffies + max(COUNT_REST_FACTOR * (jiffies - start), 1UL * HZ);
+	if (link->ops)
+		link->ops->count(link->datapath->net, mplb_balancer_table(balancer));
+	link->next_count = jiffies + max(COUNT_REST_FACTOR * (jiffies - start), 1UL * HZ);
 }

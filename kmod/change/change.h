@@ -12,13 +12,14 @@
 #ifndef MPLB_CHANGE_H
 #define MPLB_CHANGE_H
 
-#include "backend.h"
-#include "table.h"
+#include "services/backend.h"
+#include "services/table.h"
+#include "steering/views.h"
 
 struct mplb_backend_draft {
 	struct list_head link;
 	struct mplb_backend *backend;
-	struct mplb_backend_options options;	/* the caller edits these, */
+	struct mplb_backend_settings settings;	/* the caller edits these, */
 	unsigned long deadline;			/* and this */
 	u8 action;
 	u8 state_before;
@@ -29,9 +30,9 @@ struct mplb_service_draft {
 	struct list_head link;
 	struct mplb_service *service;
 	/* The new settings, if they differ. After publishing, the old ones. */
-	struct mplb_settings *settings;
+	struct mplb_snapshot *snapshot;
 	struct list_head backends;
-	struct mplb_shift shift;
+	struct mplb_reweight reweight;
 	u32 backend_count;	/* afterwards */
 	u8 action;		/* 0 if the service itself is not edited */
 	bool changed;		/* the service itself */
@@ -58,10 +59,10 @@ struct mplb_change {
 
 void mplb_change_begin(struct mplb_change *change, struct mplb_balancer *balancer);
 int mplb_change_add_service(struct mplb_change *change, const struct mplb_match *match,
-			    const struct mplb_options *options, const char *health);
+			    const struct mplb_service_settings *settings, const char *health);
 struct mplb_service *mplb_change_find_service(struct mplb_change *change, const char *name);
 int mplb_change_set_service(struct mplb_change *change, struct mplb_service *service,
-			    const struct mplb_options *options, const char *health);
+			    const struct mplb_service_settings *settings, const char *health);
 int mplb_change_del_service(struct mplb_change *change, struct mplb_service *service);
 int mplb_change_index(struct mplb_change *change);
 struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
@@ -75,7 +76,7 @@ void mplb_change_end(struct mplb_change *change);
 __printf(3, 4) int mplb_change_fail(struct mplb_change *change, int err, const char *format, ...);
 int mplb_change_fail_backend(struct mplb_change *change, int err,
 			     const struct mplb_service *service, const union mplb_addr *address,
-			     u16 port, const char *fault);
+			     u16 port, const char *error);
 
 int mplb_change_check_limit(struct mplb_change *change, const char *what, u64 count, u64 before,
 			    const unsigned int *limit);
@@ -91,11 +92,11 @@ static inline bool mplb_change_has_new_key(const struct mplb_change *change)
 }
 
 /* What a service's settings are to be. Until publishing. */
-static inline struct mplb_settings *mplb_change_settings(const struct mplb_service *service)
+static inline struct mplb_snapshot *mplb_change_snapshot(const struct mplb_service *service)
 {
-	if (service->draft && service->draft->settings)
-		return service->draft->settings;
-	return mplb_service_settings(service);
+	if (service->draft && service->draft->snapshot)
+		return service->draft->snapshot;
+	return mplb_service_snapshot(service);
 }
 
 #endif /* MPLB_CHANGE_H */

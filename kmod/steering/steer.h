@@ -3,7 +3,7 @@
 #ifndef MPLB_STEER_H
 #define MPLB_STEER_H
 
-#include "backend.h"
+#include "services/backend.h"
 
 /* What a packet means for its connection. */
 enum mplb_step {
@@ -38,19 +38,19 @@ struct mplb_backend *mplb_steer_changing(struct mplb_service *service,
 
 /* Under the RCU read lock. Returns NULL if there is no backend to use. */
 static __always_inline struct mplb_backend *mplb_steer(struct mplb_service *service,
-						       const struct mplb_settings *settings,
+						       const struct mplb_snapshot *snapshot,
 						       struct mplb_query *query)
 {
 	/* Pairs with mplb_service_update_phase(). */
 	enum mplb_phase phase = smp_load_acquire(&service->phase);
 	struct mplb_backend *backend;
 
-	query->hash = mplb_ring_hash(settings->ring, &query->flow);
+	query->hash = mplb_ring_hash(snapshot->ring, &query->flow);
 	query->cause = MPLB_CAUSE_HASH;
 	if (likely(phase == MPLB_PHASE_STEADY))
-		backend = mplb_backend_of(mplb_ring_lookup(settings->ring, query->hash));
+		backend = mplb_backend_of(mplb_ring_lookup(snapshot->ring, query->hash));
 	else
-		backend = mplb_steer_changing(service, settings->ring, query, phase);
+		backend = mplb_steer_changing(service, snapshot->ring, query, phase);
 
 	if (unlikely(query->step == MPLB_STEP_ERROR))
 		return backend;

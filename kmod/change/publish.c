@@ -3,109 +3,111 @@
 #include <linux/slab.h>
 
 #include "change.h"
-#include "drains.h"
+#include "steering/drains.h"
+#include "steering/pins.h"
+#include "steering/steering.h"
 
-static void store_options(struct mplb_backend_draft *edit, const struct mplb_options *service)
+static void store_settings(struct mplb_backend_draft *edit, const struct mplb_service_settings *service)
 {
 	struct mplb_backend *backend = edit->backend;
 
 	edit->state_before = mplb_backend_state(backend);
-	if (!edit->options.health != !backend->options.health)
+	if (!edit->settings.health != !backend->settings.health)
 		backend->health_changed = mplb_now();
-	backend->options = edit->options;
+	backend->settings = edit->settings;
 	backend->deadline = edit->deadline;
 	if (edit->action == MPLB_ACTION_ADD) {
 		list_add_tail(&backend->link, &backend->service->backends);
-		mplb_backend_update_way(backend, service, false);
+		mplb_backend_update_encap(backend, service, false);
 	}
 }
 
 /* A deleted backend keeps its way, since the new mode need not suit it. */
-static void update_ways(struct mplb_service_draft *draft)
+static void update_encaps(struct mplb_service_draft *draft)
 {
-	const struct mplb_options *new = &mplb_service_settings(draft->service)->options;
-	const struct mplb_settings *old = draft->settings;
-	bool new_source = old && memcmp(old->options.tunnel_source, new->tunnel_source,
+	const struct mplb_service_settings *new = &mplb_service_snapshot(draft->service)->settings;
+	const struct mplb_snapshot *old = draft->snapshot;
+	bool new_source = old && memcmp(old->settings.tunnel_source, new->tunnel_source,
 					sizeof(new->tunnel_source));
 	struct mplb_backend_draft *edit;
 	struct mplb_backend *backend;
 
 	list_for_each_entry(edit, &draft->backends, link) {
 		if (edit->action != MPLB_ACTION_DEL)
-			mplb_backend_update_way(edit->backend, new, new_source);
+			mplb_backend_update_encap(edit->backend, new, new_source);
 		cond_resched();
 	}
 	if (!old)
 		return;
 	list_for_each_entry(backend, &draft->service->backends, link) {
 		if (!backend->drafted)
-			mplb_backend_update_way(backend, new, new_source);
+			mplb_backend_update_encap(backend, new, new_source);
 		cond_resched();
 	}
 }
 
-static void swap_settings(struct mplb_service_draft *draft)
+static void swap_snapshot(struct mplb_service_draft *draft)
 {
 	struct mplb_service *service = draft->service;
-	struct mplb_settings *old = mplb_service_settings(service), *new = draft->settings;
+	struct mplb_snapshot *old = mplb_service_snapshot(service), *new = draft->snapshot;
 
 	if (!new)
 		return;
 	if (!new->owns_ring)
 		swap(old->owns_ring, new->owns_ring);
-	rcu_assign_pointer(service->settings, new);
-	draft->settings = old;
+	rcu_assign_pointer(service->snapshot, new);
+	draft->snapshot = old;
 }
 
 /* Neither pins nor conntrack entries mean anything on the other side of a switch to NAT. */
-static void switch_kind(struct mplb_service *service)
+static void switch_tracking(struct mplb_service *service)
 {
 	struct mplb_backend *backend;
 
-	service->balancer->nat_voided = true;
-	mplb_service_void(service);
+	service->balancer->conntrack_stale = true;
+	mplb_service_flush(service);
 	list_for_each_entry(backend, &service->backends, link)
 		if (mplb_backend_is_in_a_view(backend))
-			WRITE_ONCE(backend->voided, false);
+			WRITE_ONCE(backend->flushed, false);
 }
 
 static void release_connections(struct mplb_service_draft *draft)
 {
 	struct mplb_service *service = draft->service;
-	const struct mplb_settings *old = draft->settings;
+	const struct mplb_snapshot *old = draft->snapshot;
 	struct mplb_backend_draft *edit;
 
 	list_for_each_entry(edit, &draft->backends, link) {
-		if (edit->action == MPLB_ACTION_DEL || mplb_backend_is_down(&edit->options))
-			mplb_backend_void(edit->backend);
+		if (edit->action == MPLB_ACTION_DEL || mplb_backend_is_down(&edit->settings))
+			mplb_backend_flush(edit->backend);
 		if (edit->action != MPLB_ACTION_DEL)
 			mplb_drain_update(edit->backend, edit->state_before);
 		cond_resched();
 	}
 	mplb_pins_purge(service);
-	if (old && mplb_mode_is_nat(old->options.mode) != mplb_service_is_nat(service))
-		switch_kind(service);
+	if (old && mplb_mode_uses_conntrack(old->settings.mode) != mplb_service_uses_conntrack(service))
+		switch_tracking(service);
 }
 
 static void publish_service(struct mplb_service_draft *draft)
 {
 	struct mplb_service *service = draft->service;
-	const struct mplb_options *options = &mplb_change_settings(service)->options;
+	const struct mplb_service_settings *settings = &mplb_change_snapshot(service)->settings;
 	struct mplb_backend_draft *edit;
 
 	list_for_each_entry(edit, &draft->backends, link) {
-		store_options(edit, options);
+		store_settings(edit, settings);
 		cond_resched();
 	}
 	service->backend_count = draft->backend_count;
 
 	/* A new ring is filled before packets can find it; a live one gains backends last. */
-	if (draft->shift.new_ring)
-		mplb_shift_publish(&draft->shift);
-	swap_settings(draft);
-	update_ways(draft);
-	mplb_shift_publish(&draft->shift);
-	mplb_shift_uninit(&draft->shift);
+	if (draft->reweight.new_ring)
+		mplb_reweight_publish(&draft->reweight);
+	swap_snapshot(draft);
+	update_encaps(draft);
+	mplb_reweight_publish(&draft->reweight);
+	mplb_reweight_uninit(&draft->reweight);
 
 	release_connections(draft);
 	mplb_views_advance(service);
@@ -140,7 +142,7 @@ void mplb_change_publish(struct mplb_change *change)
 		swap_table(change);
 	list_for_each_entry(draft, &change->services, link)
 		if (draft->action == MPLB_ACTION_DEL)
-			mplb_service_void(draft->service);
+			mplb_service_flush(draft->service);
 
 	if (change->key) {
 		memcpy(balancer->key, change->key, MPLB_KEY_LEN);
@@ -158,7 +160,7 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 	u8 unwanted = published ? MPLB_ACTION_DEL : MPLB_ACTION_ADD;
 	struct mplb_backend_draft *edit, *next;
 
-	mplb_shift_uninit(&draft->shift);
+	mplb_reweight_uninit(&draft->reweight);
 	list_for_each_entry_safe(edit, next, &draft->backends, link) {
 		edit->backend->drafted = false;
 		if (edit->action == unwanted)
@@ -167,12 +169,12 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 		cond_resched();
 	}
 	if (published)
-		mplb_settings_retire(draft->settings);
+		mplb_snapshot_retire(draft->snapshot);
 	else
-		mplb_settings_free(draft->settings);
+		mplb_snapshot_free(draft->snapshot);
 	draft->service->draft = NULL;
 	if (draft->action == unwanted)
-		mplb_service_retire(draft->service);
+		mplb_service_destroy(draft->service);
 	kfree(draft);
 }
 

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The decisions of the NAT modes. mplb_nat asks here, and does the rest with conntrack. */
-#ifndef MPLB_PACKET_NAT_H
-#define MPLB_PACKET_NAT_H
+#ifndef MPLB_NAT_STEER_H
+#define MPLB_NAT_STEER_H
 
-#include "datapath.h"
+#include "packet/datapath.h"
 
 struct mplb_table;
 
@@ -15,4 +15,4 @@ void mplb_nat_count(struct mplb_backend *backend, const struct sk_buff *skb, boo
 bool mplb_nat_parse(struct mplb_packet *packet);
 unsigned int mplb_nat_refuse(const struct mplb_packet *packet);
 
-#endif /* MPLB_PACKET_NAT_H */
+#endif /* MPLB_NAT_STEER_H */

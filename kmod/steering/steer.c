@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "pins.h"
 #include "steer.h"
 
 /* This connection would move when the round ends, so it gets another whole round. */

@@ -1,16 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "drains.h"
+#include "pins.h"
+#include "steering.h"
+#include "views.h"
 
 /* The backend's options and weights have changed, and its state was @before. */
 void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before)
 {
 	enum mplb_state state = mplb_backend_state(backend);
-	bool nat = mplb_service_is_nat(backend->service);
+	bool tracked = mplb_service_uses_conntrack(backend->service);
 	bool drains = state == MPLB_STATE_DRAINING || state == MPLB_STATE_DRAINED;
 
-	if (!drains || !backend->options.drain)
+	if (!drains || !backend->settings.drain)
 		backend->deadline = 0;
-	if (!drains || !nat) {
+	if (!drains || !tracked) {
 		backend->tracked = 0;
 		backend->uncounted = false;
 	} else if (before == MPLB_STATE_UP) {
@@ -30,9 +33,9 @@ static bool is_due(const struct mplb_backend *backend)
 				     mplb_backend_state(backend) == MPLB_STATE_DRAINED);
 }
 
-static int prepare_cuts(struct mplb_shift *shift)
+static int prepare_cuts(struct mplb_reweight *reweight)
 {
-	struct mplb_service *service = shift->service;
+	struct mplb_service *service = reweight->service;
 	struct mplb_backend *backend;
 	bool any = false;
 
@@ -40,22 +43,22 @@ static int prepare_cuts(struct mplb_shift *shift)
 		if (!is_due(backend))
 			continue;
 		any = true;
-		if (mplb_shift_set(shift, backend, 0, true))
+		if (mplb_reweight_set(reweight, backend, 0, true))
 			return -ENOMEM;
 	}
-	return any ? mplb_shift_prepare(shift, mplb_service_settings(service)->ring) : -ENOENT;
+	return any ? mplb_reweight_prepare(reweight, mplb_service_snapshot(service)->ring) : -ENOENT;
 }
 
-static void void_due_backends(struct mplb_service *service)
+static void flush_due_backends(struct mplb_service *service)
 {
 	struct mplb_backend *backend;
 
 	list_for_each_entry(backend, &service->draining, draining) {
-		/* One that is still in a view became due only after the shift was made. */
+		/* One that is still in a view became due only after the reweight was made. */
 		if (mplb_backend_is_in_a_view(backend) || !is_due(backend))
 			continue;
 		backend->deadline = 0;
-		mplb_backend_void(backend);
+		mplb_backend_flush(backend);
 		cond_resched();
 	}
 	mplb_pins_purge(service);
@@ -64,14 +67,14 @@ static void void_due_backends(struct mplb_service *service)
 /* Without memory, the backends stay until the next call. */
 void mplb_drains_enforce_deadlines(struct mplb_service *service)
 {
-	struct mplb_shift shift;
+	struct mplb_reweight reweight;
 
-	mplb_shift_init(&shift, service);
-	if (!prepare_cuts(&shift)) {
-		mplb_shift_publish(&shift);
-		void_due_backends(service);
+	mplb_reweight_init(&reweight, service);
+	if (!prepare_cuts(&reweight)) {
+		mplb_reweight_publish(&reweight);
+		flush_due_backends(service);
 	}
-	mplb_shift_uninit(&shift);
+	mplb_reweight_uninit(&reweight);
 }
 
 /* Stops watching a backend of its service's draining list if it has drained, and says so. */

@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The decision about a packet: a flow goes in, and a backend or a reason to
+ * drop it comes out. It needs no skb, so every way into the balancer can share
+ * it, and KUnit can test it. Callers hold the RCU read lock.
+ *
+ * It has two steps, because a caller may have reasons of its own to leave a
+ * service's packet alone, and the second step pins connections.
+ */
+#ifndef MPLB_DECIDE_H
+#define MPLB_DECIDE_H
+
+#include <net/ipv6.h>
+
+#include "services/table.h"
+#include "steering/steer.h"
+
+/**
+ * struct mplb_decision - what is to become of a packet
+ * @service: the one that it is for
+ * @snapshot: that service's settings, read once so that a change cannot fall between two uses
+ * @backend: where it goes, or NULL if it is to be dropped
+ * @reason: why it is dropped
+ */
+struct mplb_decision {
+	struct mplb_service *service;
+	const struct mplb_snapshot *snapshot;
+	struct mplb_backend *backend;
+	enum mplb_drop reason;
+};
+
+/* Input routing would refuse these source addresses, but a balanced packet never gets there. */
+static __always_inline bool mplb_is_martian(const struct mplb_flow *flow)
+{
+	const struct in6_addr *ipv6 = &flow->source.in6;
+	__be32 ipv4 = flow->source.words[3];
+
+	if (!flow->ipv6)
+		return ipv4_is_multicast(ipv4) || ipv4_is_lbcast(ipv4) || ipv4_is_zeronet(ipv4) ||
+		       ipv4_is_loopback(ipv4) || ipv4 == flow->destination.words[3];
+	return ipv6_addr_is_multicast(ipv6) || ipv6_addr_any(ipv6) || ipv6_addr_loopback(ipv6) ||
+	       ipv6_addr_v4mapped(ipv6) || (ipv6->s6_addr16[0] & htons(0xffc0)) == htons(0xfe80) ||
+	       mplb_addr_equal(&flow->source, &flow->destination);
+}
+
+/* Returns false if the flow is for no service, or for one whose connections conntrack holds. */
+static __always_inline bool mplb_decide_service(struct mplb_decision *decision,
+						const struct mplb_table *table,
+						const struct mplb_flow *flow)
+{
+	decision->service = mplb_table_find(table, flow);
+	if (!decision->service)
+		return false;
+	decision->snapshot = rcu_dereference(decision->service->snapshot);
+	return !mplb_mode_uses_conntrack(decision->snapshot->settings.mode);
+}
+
+/* Returns false if the packet is to be dropped. A @local one comes from a socket of this host. */
+static __always_inline bool mplb_decide_backend(struct mplb_decision *decision,
+						struct mplb_query *query, bool local)
+{
+	if (!local && unlikely(mplb_is_martian(&query->flow)) && query->step != MPLB_STEP_ERROR) {
+		decision->backend = NULL;
+		decision->reason = MPLB_DROP_MARTIAN;
+		return false;
+	}
+	decision->backend = mplb_steer(decision->service, decision->snapshot, query);
+	decision->reason = MPLB_DROP_NO_BACKEND;
+	return likely(decision->backend);
+}
+
+#endif /* MPLB_DECIDE_H */

@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "drains.h"
+#include "pins.h"
+#include "services/table.h"
+#include "steering.h"
+#include "views.h"
+
+/* Takes its connections from it. mplb_pins_purge() must follow. */
+void mplb_backend_flush(struct mplb_backend *backend)
+{
+	if (backend->flushed)
+		return;
+	mplb_pins_flush(backend);
+	backend->tracked = 0;
+	backend->uncounted = false;
+	if (mplb_service_uses_conntrack(backend->service))
+		backend->service->balancer->conntrack_stale = true;
+}
+
+/* Takes all connections from all of its backends. */
+void mplb_service_flush(struct mplb_service *service)
+{
+	struct mplb_backend *backend;
+
+	list_for_each_entry(backend, &service->backends, link) {
+		mplb_backend_flush(backend);
+		cond_resched();
+	}
+	mplb_pins_purge(service);
+}
+
+/* Call it whenever rounds, pins or drains may have begun or ended. */
+void mplb_service_update_phase(struct mplb_service *service)
+{
+	struct mplb_balancer *balancer = service->balancer;
+	enum mplb_phase phase = MPLB_PHASE_CHANGING;
+
+	lockdep_assert_held(&balancer->lock);
+	if (!mplb_views_are_equal(&service->views))
+		mplb_pins_open(service);
+	else
+		phase = mplb_pins_close(service) ? MPLB_PHASE_STEADY : MPLB_PHASE_PINNED;
+	/* A packet that sees a quieter phase also sees the ring that allowed it. */
+	smp_store_release(&service->phase, phase);
+
+	if (phase == MPLB_PHASE_STEADY && list_empty(&service->draining))
+		list_del_init(&service->busy);
+	else if (list_empty(&service->busy))
+		list_add_tail(&service->busy, &balancer->busy);
+}
+
+/* Does what the passing of time calls for. A busy service needs it several times a second. */
+void mplb_service_tick(struct mplb_service *service)
+{
+	mplb_views_advance(service);
+	mplb_pins_expire(service);
+	mplb_drains_enforce_deadlines(service);
+	mplb_service_update_phase(service);
+}
+
+/* Frees a service that is in no table any more, and has been flushed. */
+void mplb_service_destroy(struct mplb_service *service)
+{
+	mplb_pin_set_retire(service);
+	mplb_service_retire(service);
+}
+
+/* Deletes all services, and cannot fail. Packets may still be passing. */
+void mplb_balancer_clear(struct mplb_balancer *balancer)
+{
+	struct mplb_table *table;
+	u32 i;
+
+	table = rcu_replace_pointer(balancer->table, NULL, lockdep_is_held(&balancer->lock));
+	for (i = 0; i < mplb_table_count(table); i++) {
+		mplb_service_flush(table->by_name[i].service);
+		mplb_service_destroy(table->by_name[i].service);
+	}
+	mplb_table_retire(table);
+	balancer->totals = (struct mplb_totals){};
+	balancer->generation++;
+}
+
+/* Frees the rest, a grace period after mplb_balancer_clear(). */
+void mplb_balancer_destroy(struct mplb_balancer *balancer)
+{
+	mplb_pin_table_destroy(balancer);
+	mplb_balancer_uninit(balancer);
+}
