@@ -3,6 +3,7 @@
 # Fetch or build a guest kernel, and print the folder that holds it.
 #
 #   kernel.sh 6.1|6.12      Debian's stock kernel, unpacked and not installed
+#   kernel.sh oldest        the same for the oldest 6.1 that Debian still serves
 #   kernel.sh small|debug   built from Debian's 6.12 source
 #   kernel.sh source        that source
 #   kernel.sh busybox       the static one; installing it would replace the host's
@@ -95,6 +96,14 @@ stock() {
 	provide "$image" "Fetching $image" fetch_stock "${image#linux-image-}"
 }
 
+oldest() {
+	local headers release
+	headers=$(ask_apt pkgnames linux-headers-6.1.0- | grep -xE '.*\.0-[0-9]+-amd64' | sort -V) ||
+		die "apt knows no headers of Linux 6.1; run 'apt-get update'"
+	release=$(sed -n '1s/^linux-headers-//p' <<<"$headers")
+	provide "linux-image-$release" "Fetching linux-image-$release" fetch_stock "$release"
+}
+
 source_tree() {
 	local version
 	version=$(ask_apt policy linux-source-6.12 | awk '$1 == "Candidate:" { print $2 }')
@@ -117,9 +126,10 @@ unset MAKEFLAGS MAKELEVEL MFLAGS
 case ${1:-} in
 6.1) stock linux-image-amd64 ;;
 6.12) stock linux-image-6.12-amd64 ;;
+oldest) oldest ;;
 source) source_tree ;;
 busybox) provide busybox "Fetching busybox" unpack busybox-static ;;
 small) built small 5 "$guest_dir/base.config" ;;
 debug) built debug 12 "$guest_dir/base.config" "$guest_dir/debug.config" ;;
-*) die "expected 6.1, 6.12, small, debug, source or busybox" ;;
+*) die "expected 6.1, 6.12, oldest, small, debug, source or busybox" ;;
 esac

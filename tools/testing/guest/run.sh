@@ -6,7 +6,7 @@ set -euo pipefail
 
 usage() {
 	cat >&2 <<-END
-	usage: ${0##*/} [OPTION...] 6.1|6.12|small|debug COMMAND [ARGUMENT...]
+	usage: ${0##*/} [OPTION...] 6.1|6.12|oldest|small|debug COMMAND [ARGUMENT...]
 
 	Runs a command as root in a QEMU guest that has no network card. The guest reads
 	the host's programs, this checkout, the cache and the current folder, and gets
