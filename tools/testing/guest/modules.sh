@@ -4,7 +4,7 @@
 #
 #   modules.sh KERNEL [main]   mplb.ko and mplb_nat.ko; with coverage for debug
 #   modules.sh KERNEL kunit    mplb_kunit.ko
-#   modules.sh KERNEL lint     the main ones, under sparse and W=1; any warning fails
+#   modules.sh KERNEL lint     the main ones, built anew and under sparse; any warning fails
 set -euo pipefail
 # shellcheck source=tools/testing/guest/common.sh
 . "$(dirname "$0")/common.sh"
@@ -24,10 +24,15 @@ kbuild() {
 	make -s -C "$kernel/build" M="$dir" -j"$(nproc)" "$@" modules >&2
 }
 
-# Sparse exits with 0 after a warning, so its output is searched for those about our files.
+# A build takes over a minute of CPU time, so the tests go on to use the objects made here.
+# Their flags must then be the same, and the output is searched in place of -Werror.
 lint() {
 	local said
-	said=$(kbuild -k W=1 C=2 CF=-D__CHECK_ENDIAN__ KCFLAGS=-Werror "$@" 2>&1) || die "$said"
+	find "$dir" -name '*.o' -delete
+	said=$(kbuild -k "$@" 2>&1) || die "$said"
+	! grep -qi 'warning:' <<<"$said" || die "$said"
+	# Sparse exits with 0 after a warning, and has many about the kernel's own headers.
+	said=$(kbuild -k C=2 CF=-D__CHECK_ENDIAN__ "$@" 2>&1) || die "$said"
 	said=$(grep -F "$dir/" <<<"$said" | grep -E ': (warning|error)') || return 0
 	die "$said"
 }
@@ -35,9 +40,10 @@ lint() {
 unset MAKEFLAGS MAKELEVEL MFLAGS
 kernel=$("$guest_dir/kernel.sh" "${1:-}")
 kind=${2:-main}
-dir=$out/modules/${kernel##*/}/$kind
-# Type information for BPF would need the kernel's own image, and takes long.
-options=(CONFIG_DEBUG_INFO_BTF_MODULES=)
+dir=$out/modules/${kernel##*/}/${kind/lint/main}
+# Type information for BPF would need the kernel's own image. Both it and DWARF take long.
+options=(CONFIG_DEBUG_INFO_BTF_MODULES= KCFLAGS=-g0)
+[ "$kind" = kunit ] || options+=(W=1)
 [ "$1" != debug ] || options+=(MPLB_GCOV=y)
 
 mkdir -p "$dir"
