@@ -4,14 +4,14 @@
 
 include $(src)/kmod/ring/objects.mk
 
-ccflags-y := -I$(src)/include -I$(src)/kmod -include $(src)/kmod/compat.h \
+ccflags-y := -I$(src)/include -I$(src)/kmod -I$(obj) -include $(src)/kmod/compat.h \
 	-DMPLB_VERSION='"$(shell cat $(src)/VERSION)"'
 GCOV_PROFILE := $(MPLB_GCOV)
 
 mplb-objs-in = $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(patsubst %,$(src)/%/*.c,$(1)))))
 mplb-core-objs := $(mplb-ring-objs) $(call mplb-objs-in,kmod/services kmod/steering kmod/change)
-# These need nothing of conntrack, and belong to mplb.ko. The rest of nat/ is mplb_nat.ko.
-mplb-nat-link-objs := kmod/nat/link.o kmod/nat/steer.o
+# These do not make mplb.ko depend on conntrack, and belong to mplb.ko. The rest of nat/ is mplb_nat.ko.
+mplb-nat-link-objs := $(filter %/link.o %/steer.o %/walk.o,$(call mplb-objs-in,kmod/nat))
 
 ifeq ($(MPLB_KUNIT),m)
 obj-m := mplb_kunit.o
@@ -23,3 +23,15 @@ obj-m := mplb.o mplb_nat.o
 mplb-y := $(mplb-core-objs) $(mplb-nat-link-objs) $(call mplb-objs-in,kmod/packet kmod/control)
 mplb_nat-y := $(filter-out $(mplb-nat-link-objs),$(call mplb-objs-in,kmod/nat))
 endif
+
+# The probes must see the kernel without compat.h, so its guard is defined for them.
+# Naming the release makes the command differ, and thus run again, for another kernel.
+quiet_cmd_mplb_probe = PROBE   $@
+      cmd_mplb_probe = : $(KERNELRELEASE); $(CONFIG_SHELL) $< $(CC) -DMPLB_COMPAT_H \
+	$(filter-out -Wp$(comma)-MMD%,$(c_flags)) >$@
+
+targets += compat.gen.h
+$(obj)/compat.gen.h: $(src)/kmod/probe.sh FORCE
+	$(call if_changed,mplb_probe)
+
+$(addprefix $(obj)/,$(mplb-y) $(mplb_nat-y) $(mplb_kunit-y)): $(obj)/compat.gen.h

@@ -1,20 +1,40 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The code is written for Linux 6.12. The build includes this everywhere, for 6.1's sake. */
+/*
+ * The code uses the interfaces of the newest kernels, and this file supplies
+ * those that an older one lacks. The build includes it in every source file.
+ * probe.sh finds out what the kernel has, and writes compat.gen.h.
+ */
 #ifndef MPLB_COMPAT_H
 #define MPLB_COMPAT_H
 
 #include <linux/compiler_types.h>
-#include <linux/version.h>
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
-#define MPLB_GSO_HEADER "linux/skbuff.h"
-#define genl_info_dump genl_dumpit_info
-#else
+#include "compat.gen.h"
+
+#if __has_include(<net/gso.h>)
 #define MPLB_GSO_HEADER "net/gso.h"
+#else
+#define MPLB_GSO_HEADER "linux/skbuff.h"
 #endif
 
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 17, 0)
+#ifndef MPLB_HAVE_DST_RT6_INFO
+#define dst_rt6_info(entry) container_of(entry, struct rt6_info, dst)
+#endif
+
+#ifndef MPLB_HAVE_GENL_INFO_DUMP
+#define genl_info_dump genl_dumpit_info
+#endif
+
+/* Before groups had flags of their own, this flag of commands asked for the same capability. */
+#ifndef MPLB_HAVE_GENL_MCAST_CAP_NET_ADMIN
+#define GENL_MCAST_CAP_NET_ADMIN GENL_UNS_ADMIN_PERM
+#endif
+
+#ifndef MPLB_HAVE_SYSTEM_DFL_WQ
 #define system_dfl_wq system_unbound_wq
+#endif
+
+#ifndef MPLB_HAVE_SYSTEM_PERCPU_WQ
 #define system_percpu_wq system_wq
 #endif
 

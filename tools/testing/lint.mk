@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The linters. Their settings are in .checkpatch.conf, .clang-tidy and setup.cfg.
 
-LINTERS := $(addprefix lint-,checkpatch sparse-6.1 sparse-6.12 c shell flake8 mypy)
+LINTERS := $(addprefix lint-,checkpatch sparse-oldest sparse-6.1 sparse-6.12 c shell flake8 mypy)
 KERNEL_CODE = $(call sources,include kmod kunit,-name '*.[ch]')
 USER_CODE = $(call sources,tools,-name '*.c') $(RING_SRCS)
 TYPED_PYTHON = $(call sources,.,-name '*.py' ! -name 'test_*')
@@ -14,13 +14,12 @@ lint: deps
 
 checkpatch = "$$($(GUEST)/kernel.sh source)"/scripts/checkpatch.pl --file
 
-# Telling versions apart is compat.h's job, and TRACE_EVENT has a layout of its own.
+# TRACE_EVENT has a layout of its own.
 lint-checkpatch:
-	$(checkpatch) $(filter-out kmod/compat.h kmod/packet/trace.h,$(KERNEL_CODE))
-	$(checkpatch) kmod/compat.h --ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON
+	$(checkpatch) $(filter-out kmod/packet/trace.h,$(KERNEL_CODE))
 	$(checkpatch) kmod/packet/trace.h --ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT
 
-lint-sparse-6.1 lint-sparse-6.12: lint-sparse-%:
+lint-sparse-oldest lint-sparse-6.1 lint-sparse-6.12: lint-sparse-%:
 	$(GUEST)/modules.sh $* lint >/dev/null
 
 lint-c: $$(addprefix tidy/,$$(USER_CODE))

@@ -1,0 +1,31 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0
+# Prints a header that tells compat.h what the kernel offers. Distributions and stable kernels
+# backport features, so the version says little, and each feature is compiled instead.
+#
+#   probe.sh COMPILER FLAG...
+set -eu
+
+# compiles HEADER EXPRESSION COMPILER FLAG...
+compiles() {
+	header=$1 expression=$2
+	shift 2
+	printf '#include <%s>\n%s\n' "$header" \
+		"static __maybe_unused void probe(void *pointer) { (void)($expression); }" |
+		"$@" -Werror=implicit-function-declaration -fsyntax-only -x c -
+}
+
+while read -r name header expression; do
+	if compiles "$header" "$expression" "$@" 2>/dev/null; then
+		echo "#define MPLB_HAVE_$name"
+	else
+		# A broken compiler or a missing header must not pass for a missing feature.
+		compiles "$header" pointer "$@"
+	fi
+done <<'END'
+DST_RT6_INFO		net/ip6_fib.h		dst_rt6_info((struct dst_entry *)pointer)
+GENL_INFO_DUMP		net/genetlink.h		genl_info_dump(pointer)
+GENL_MCAST_CAP_NET_ADMIN net/genetlink.h	GENL_MCAST_CAP_NET_ADMIN
+SYSTEM_DFL_WQ		linux/workqueue.h	system_dfl_wq
+SYSTEM_PERCPU_WQ	linux/workqueue.h	system_percpu_wq
+END
