@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
-# Completion for mplb(8). Commands and options come from the program's own help.
+# Completion for mplb(8). Commands, options and settings come from the program's own help.
 
 # The functions share the local variables of _mplb.
 
@@ -61,8 +61,22 @@ _mplb_read_line() {
 	done
 }
 
+# Offers the values of the setting before the cursor, or else the keywords of all settings.
+# The help lists them as "hash flow|source [BITS]", and capitals stand for what the user makes up.
+_mplb_offer_settings() {
+	local keyword values keywords=()
+	while read -r keyword values; do
+		if [[ $keyword == "$previous" && $values ]]; then
+			_mplb_offer "$(tr '|' '\n' <<<"$values" | grep -o '^[a-z][a-z-]*')"
+			return
+		fi
+		keywords+=("$keyword")
+	done < <("$program" "${words[@]:0:2}" --help | sed -nE '/^Settings/,/^$/ {
+		s/ \([^)]*\)//g; s/^Settings:/ /; /^  /!d; s/^  //; s/ {3}|, /\n/g; p; }')
+	_mplb_offer "${keywords[*]}"
+}
+
 _mplb_offer_argument() {
-	local settings="mode tunnel-source hash probes points grace max-pins when-empty health"
 	case "$command/$1/$previous" in
 	*/--config | apply/*/--state | check/0/* | apply/0/* | import*/0/*) _mplb_offer_files ;;
 	*/--idle | */--deadline | */--interval | */--listen | */--table) ;;
@@ -71,15 +85,8 @@ _mplb_offer_argument() {
 	service*/0/* | backend*/0/* | show/0/* | lookup/0/* | fingerprint/0/*)
 		_mplb_offer_names service ;;
 	"service del"/* | "backend add"/1/*) ;;
-	service*/mode) _mplb_offer direct ipip gue nat fullnat ;;
-	service*/hash) _mplb_offer flow source ;;
-	service*/when-empty) _mplb_offer reject drop ;;
-	service*/health) _mplb_offer tcp http https exec none ;;
-	service*) [[ " $settings " == *" $previous "* ]] || _mplb_offer "$settings" ;;
 	backend*/1/*) _mplb_offer_names backend "${words[2]}" ;;
-	backend*/mode) _mplb_offer direct ipip gue default ;;
-	backend*/weight) ;;
-	"backend add"/* | "backend set"/*) _mplb_offer weight mode ;;
+	service* | "backend add"/* | "backend set"/*) _mplb_offer_settings ;;
 	esac
 }
 

@@ -28,10 +28,9 @@ static void inherit_saved_marks(struct config *config, const char *path)
 	config_free(&saved);
 }
 
-static int want_file(const struct change *change, const struct config *running,
-		     struct config *wanted)
+static int want_file(const void *context, const struct config *running, struct config *wanted)
 {
-	config_copy(wanted, change->context);
+	config_copy(wanted, context);
 	config_inherit_marks(wanted, running);
 	return 0;
 }
@@ -41,7 +40,6 @@ static int apply(const struct call *call)
 	const char *state = call_flag(call, &flag_state);
 	struct config file = {};
 	const struct change change = {
-		.call = call,
 		.selection = &(struct selection){ .flags = MPLB_GET_KEY },
 		.want = want_file,
 		.context = &file,
@@ -55,7 +53,7 @@ static int apply(const struct call *call)
 	config_sort(&file);
 	if (state)
 		inherit_saved_marks(&file, state);
-	err = change_run(&change);
+	err = change_run(call, &change);
 	config_free(&file);
 	return err;
 }

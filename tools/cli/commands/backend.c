@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "commands/change.h"
+#include "commands/help.h"
 #include "commands/wait.h"
 #include "model/validate.h"
 #include "syntax/parse.h"
@@ -7,8 +8,6 @@
 
 #define DEFAULT_IDLE_MS 30000
 #define ARGS "SERVICE ADDRESS[:PORT]"
-#define SETTINGS_HELP \
-	"Settings: weight N (0 to 65535; 0 drains), mode direct|ipip|gue [PORT]|default\n"
 
 static const struct flag flag_wait = { "wait", NULL, "return once it is drained, or idle" };
 static const struct flag flag_idle = {
@@ -22,16 +21,16 @@ static const struct flag flag_deadline = {
 typedef int edit_fn(const struct call *call, struct service *service);
 
 struct request {
+	const struct call *call;
 	struct backend identity;
 	struct selection selection;
 	struct change change;
 	edit_fn *edit;
 };
 
-static int want_edited(const struct change *change, const struct config *running,
-		       struct config *wanted)
+static int want_edited(const void *context, const struct config *running, struct config *wanted)
 {
-	const struct request *request = change->context;
+	const struct request *request = context;
 	struct service *service;
 
 	config_copy(wanted, running);
@@ -41,7 +40,7 @@ static int want_edited(const struct change *change, const struct config *running
 
 		added->port = mplb_identity_port(&service->match, added->port);
 	}
-	return request->edit(change->call, service);
+	return request->edit(request->call, service);
 }
 
 static int take_settings(const struct call *call, struct backend *backend)
@@ -59,10 +58,10 @@ static int request_init(struct request *request, const struct call *call, edit_f
 	if (parse_service_name(call->args[0]) || parse_endpoint(call->args[1], &address, &port))
 		return -1;
 	*request = (struct request){
+		.call = call,
 		.identity = backend_defaults(&address, port),
 		.selection = { .service = call->args[0], .backend = &request->identity },
 		.change = {
-			.call = call,
 			.selection = &request->selection,
 			.want = want_edited,
 			.context = request,
@@ -77,7 +76,7 @@ static int run_edit(const struct call *call, edit_fn *edit)
 {
 	struct request request;
 
-	return request_init(&request, call, edit) ?: change_run(&request.change);
+	return request_init(&request, call, edit) ?: change_run(call, &request.change);
 }
 
 static int edit_settings(const struct call *call, struct service *service)
@@ -94,7 +93,7 @@ static int backend_add(const struct call *call)
 		return -1;
 	request.selection.flags = MPLB_GET_NO_BACKENDS;
 	request.selection.backend = NULL;
-	return change_run(&request.change);
+	return change_run(call, &request.change);
 }
 
 static int backend_set(const struct call *call)
@@ -103,10 +102,8 @@ static int backend_set(const struct call *call)
 
 	if (request_init(&request, call, edit_settings))
 		return -1;
-	/* The same weight again, with --now, hurries a change that is under way. */
-	if (call_flag(call, &flag_now))
-		request.change.restated = FIELD_WEIGHT;
-	return change_run(&request.change);
+	request.change.hasten = true;
+	return change_run(call, &request.change);
 }
 
 static int edit_del(const struct call *call, struct service *service)
@@ -156,8 +153,7 @@ static int drain_and_wait(struct request *request, struct drain_wait *wait)
 	struct kernel *kernel;
 	int result;
 
-	request->change.silent = true;
-	result = kernel_open(&kernel) ?: change_make(kernel, &request->change);
+	result = kernel_open(&kernel) ?: change_quietly(kernel, request->call, &request->change);
 	wait->changed = result > 0;
 	if (result >= 0)
 		result = wait_for_drain(kernel, wait);
@@ -178,9 +174,10 @@ static int backend_drain(const struct call *call)
 		return fail_usage("'--idle' needs --wait");
 	if (request_init(&request, call, edit_drain) || take_time(call, &flag_idle, &wait.idle))
 		return -1;
+	request.change.hasten = true;
 	if (call_flag(call, &flag_wait))
 		return drain_and_wait(&request, &wait);
-	return change_run(&request.change);
+	return change_run(call, &request.change);
 }
 
 static int backend_del(const struct call *call)
@@ -203,13 +200,18 @@ static int backend_up(const struct call *call)
 	return run_edit(call, edit_up);
 }
 
+static void print_settings(void)
+{
+	help_settings(backend_settings, "Settings: ", ", ");
+}
+
 #define ONE_BACKEND .args = ARGS, .min_args = 2, .max_args = 2
 
 const struct command backend_add_command = {
 	.name = "backend add",
 	.args = ARGS " [SETTING...]",
 	.summary = "Add a backend",
-	.help = SETTINGS_HELP,
+	.print_settings = print_settings,
 	.flags = { &flag_now, &flag_json },
 	.min_args = 2,
 	.max_args = ANY_NUMBER,
@@ -220,7 +222,7 @@ const struct command backend_set_command = {
 	.name = "backend set",
 	.args = ARGS " SETTING...",
 	.summary = "Change the weight or mode of a backend",
-	.help = SETTINGS_HELP,
+	.print_settings = print_settings,
 	.flags = { &flag_now, &flag_json },
 	.min_args = 3,
 	.max_args = ANY_NUMBER,

@@ -27,6 +27,7 @@ struct command {
 	const char *name;	/* one word or two */
 	const char *args;	/* for the usage line, or NULL */
 	const char *summary;	/* one line */
+	void (*print_settings)(void);	/* prints the lines of help before @help, or NULL */
 	const char *help;	/* more lines, each with its newline, or NULL */
 	const struct flag *flags[MAX_FLAGS];	/* all but --help */
 	int min_args;

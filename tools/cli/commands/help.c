@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "commands/help.h"
 #include "model/format.h"
+#include "syntax/settings.h"
+
+#define HELP_WIDTH 80
 
 static struct text format_flag(const struct flag *flag)
 {
@@ -15,12 +18,40 @@ void help_usage(FILE *out, const struct command *command)
 	fprintf(out, "%s%s\n", command->args ? " " : "", command->args ?: "");
 }
 
+void help_settings(const struct setting *table, const char *start, const char *separator)
+{
+	const char *keywords[MAX_SETTINGS];
+	struct names names = settings_keywords(table, keywords);
+	int column = printf("%s", start);
+
+	for (size_t i = 0; i < names.count; i++) {
+		const struct setting *setting = &table[i];
+		struct text usage;
+
+		if (!keywords[i] || setting->is_mark)
+			continue;
+		usage = format_setting_usage(setting);
+		if (setting->hint)
+			usage = format("%s (%s)", usage.s, setting->hint);
+		if (i && column + strlen(separator) + strlen(usage.s) > HELP_WIDTH)
+			column = printf("\n  ") - 1;
+		else if (i)
+			column += printf("%s", separator);
+		column += printf("%s", usage.s);
+	}
+	putchar('\n');
+}
+
 void help_command(const struct command *command)
 {
 	help_usage(stdout, command);
 	printf("\n%s\n", command->summary);
+	if (command->print_settings || command->help)
+		putchar('\n');
+	if (command->print_settings)
+		command->print_settings();
 	if (command->help)
-		printf("\n%s", command->help);
+		fputs(command->help, stdout);
 	puts("\nOptions:");
 	for (int i = 0; i < MAX_FLAGS && command->flags[i]; i++)
 		printf("  %-22s %s\n", format_flag(command->flags[i]).s, command->flags[i]->help);

@@ -60,12 +60,12 @@ static void print_backend(const struct kernel_event *event)
 
 static void print_service(const struct service *service)
 {
-	unsigned int fields = service_custom_fields(service);
+	u64 fields = service_custom_fields(service);
 
 	service_print(service);
-	for_each_field(field, fields) {
+	for_each_setting(setting, service_settings, fields) {
 		putchar(' ');
-		service_print_setting(service, field);
+		service_print_setting(service, setting);
 	}
 }
 

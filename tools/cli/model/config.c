@@ -4,9 +4,11 @@
 
 #include "base/memory.h"
 #include "model/config.h"
+#include "model/settings.h"
 
 void backend_free(struct backend *backend)
 {
+	settings_free(backend_settings, backend);
 	free(backend->check_error);
 }
 
@@ -22,7 +24,7 @@ void service_free(struct service *service)
 {
 	for (size_t i = 0; i < service->backend_count; i++)
 		backend_free(&service->backends[i]);
-	free(service->health);
+	settings_free(service_settings, service);
 	free(service->backends);
 }
 
@@ -44,12 +46,13 @@ void config_copy(struct config *copy, const struct config *config)
 		const struct service *original = &config->services[i];
 		struct service *service = config_add_service(copy, original);
 
-		service->health = original->health ? xstrdup(original->health) : NULL;
+		settings_unshare(service_settings, service);
 		service->backends = NULL;
 		service->backend_count = 0;
 		for (size_t j = 0; j < original->backend_count; j++) {
 			struct backend backend = original->backends[j];
 
+			settings_unshare(backend_settings, &backend);
 			if (backend.check_error)
 				backend.check_error = xstrdup(backend.check_error);
 			service_add_backend(service, &backend);
@@ -73,59 +76,49 @@ struct backend *service_add_backend(struct service *service, const struct backen
 
 struct service service_defaults(const char *name, const struct mplb_match *match)
 {
-	struct service service = {
-		.match = *match,
-		.mode = MPLB_MODE_DIRECT,
-		.probes = MPLB_DEFAULT_PROBES,
-		.points = MPLB_DEFAULT_POINTS,
-		.grace = mplb_default_grace(match->protocol),
-		.max_pins = MPLB_DEFAULT_SERVICE_PINS,
-		.status.idle = NEVER,
-	};
+	struct service service = { .match = *match, .status.idle = NEVER };
 
 	memcpy(service.name, name, strnlen(name, MPLB_MAX_NAME_LEN));
+	settings_init(service_settings, &service, match);
 	return service;
 }
 
 struct backend backend_defaults(const union mplb_addr *address, u16 port)
 {
-	return (struct backend){
-		.address = *address,
-		.port = port,
-		.weight = MPLB_DEFAULT_WEIGHT,
-		.status.idle = NEVER,
-	};
+	struct backend backend = { .address = *address, .port = port, .status.idle = NEVER };
+
+	settings_init(backend_settings, &backend, NULL);
+	return backend;
 }
 
-static unsigned int field_if(bool differs, enum field field)
+u64 service_differences(const struct service *a, const struct service *b)
 {
-	return differs ? field : 0;
+	u64 fields = settings_differences(service_settings, a, b);
+
+	return strcmp(a->name, b->name) ? fields | FIELD_NAME : fields;
 }
 
-unsigned int service_differences(const struct service *a, const struct service *b)
+u64 backend_differences(const struct backend *a, const struct backend *b)
 {
-	return field_if(strcmp(a->name, b->name) != 0, FIELD_NAME) |
-	       field_if(a->mode != b->mode || a->gue_port != b->gue_port, FIELD_MODE) |
-	       field_if(a->tunnel_source4.s_addr != b->tunnel_source4.s_addr,
-			FIELD_TUNNEL_SOURCE4) |
-	       field_if(!IN6_ARE_ADDR_EQUAL(&a->tunnel_source6, &b->tunnel_source6),
-			FIELD_TUNNEL_SOURCE6) |
-	       field_if(a->hash != b->hash || a->hash_bits != b->hash_bits, FIELD_HASH) |
-	       field_if(a->probes != b->probes, FIELD_PROBES) |
-	       field_if(a->points != b->points, FIELD_POINTS) |
-	       field_if(a->grace != b->grace, FIELD_GRACE) |
-	       field_if(a->max_pins != b->max_pins, FIELD_MAX_PINS) |
-	       field_if(a->when_empty != b->when_empty, FIELD_WHEN_EMPTY) |
-	       field_if(strcmp(a->health ?: "", b->health ?: "") != 0, FIELD_HEALTH);
+	u64 fields = settings_differences(backend_settings, a, b);
+
+	if (a->has_deadline != b->has_deadline || a->deadline != b->deadline)
+		fields |= FIELD(MPLB_BACKEND_A_DRAIN);
+	return fields;
 }
 
-unsigned int backend_differences(const struct backend *a, const struct backend *b)
+u64 service_custom_fields(const struct service *service)
 {
-	return field_if(a->weight != b->weight, FIELD_WEIGHT) |
-	       field_if(a->mode != b->mode || a->gue_port != b->gue_port, FIELD_MODE) |
-	       field_if(a->drain != b->drain || a->has_deadline != b->has_deadline ||
-			a->deadline != b->deadline, FIELD_DRAIN) |
-	       field_if(a->down != b->down, FIELD_DOWN);
+	struct service plain = service_defaults(service->name, &service->match);
+
+	return settings_differences(service_settings, service, &plain);
+}
+
+u64 backend_custom_fields(const struct backend *backend)
+{
+	struct backend plain = backend_defaults(&backend->address, backend->port);
+
+	return settings_differences(backend_settings, backend, &plain);
 }
 
 int backend_compare(const void *a, const void *b)

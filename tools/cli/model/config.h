@@ -95,24 +95,17 @@ struct config {
 	struct config_status status;
 };
 
-/* What an edit sets, or in what two services or backends differ. */
-enum field {
-	FIELD_NAME		= 1 << 0,
-	FIELD_MODE		= 1 << 1,
-	FIELD_TUNNEL_SOURCE4	= 1 << 2,
-	FIELD_TUNNEL_SOURCE6	= 1 << 3,
-	FIELD_HASH		= 1 << 4,
-	FIELD_PROBES		= 1 << 5,
-	FIELD_POINTS		= 1 << 6,
-	FIELD_GRACE		= 1 << 7,
-	FIELD_MAX_PINS		= 1 << 8,
-	FIELD_WHEN_EMPTY	= 1 << 9,
-	FIELD_HEALTH		= 1 << 10,	/* a service's check, or a backend's mark */
-	FIELD_WEIGHT		= 1 << 11,
-	FIELD_DRAIN		= 1 << 12,	/* with its deadline */
-	FIELD_DOWN		= 1 << 13,
-	FIELD_CHECK_ERROR	= 1 << 14,	/* needs MPLB_FEATURE_CHECK_ERROR */
-};
+/*
+ * A set of fields tells what an edit sets, or in what two services or backends differ.
+ * It has one bit for each netlink attribute.
+ */
+#define FIELD(attribute)	(1ULL << (attribute))
+_Static_assert(MPLB_SERVICE_A_MAX < 64 && MPLB_BACKEND_A_MAX < 64, "a set of fields is a u64");
+
+/* The fields that are no settings: a service's name, and the daemon's marks on a backend. */
+#define FIELD_NAME		FIELD(MPLB_SERVICE_A_NEW_NAME)
+#define FIELD_HEALTH		FIELD(MPLB_BACKEND_A_HEALTH)
+#define FIELD_CHECK_ERROR	FIELD(MPLB_BACKEND_A_CHECK_ERROR)	/* see status.features */
 
 /* Wipes the key, and leaves @config empty. */
 void config_free(struct config *config);
@@ -128,8 +121,12 @@ void backend_set_check_error(struct backend *backend, const char *text);
 
 struct service service_defaults(const char *name, const struct mplb_match *match);
 struct backend backend_defaults(const union mplb_addr *address, u16 port);
-unsigned int service_differences(const struct service *a, const struct service *b);
-unsigned int backend_differences(const struct backend *a, const struct backend *b);
+/* Each returns a set of fields. A drain's deadline counts as part of the drain. */
+u64 service_differences(const struct service *a, const struct service *b);
+u64 backend_differences(const struct backend *a, const struct backend *b);
+/* The fields that differ from their defaults. */
+u64 service_custom_fields(const struct service *service);
+u64 backend_custom_fields(const struct backend *backend);
 
 /* Orders backends by identity, for qsort(). */
 int backend_compare(const void *a, const void *b);

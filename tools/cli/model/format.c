@@ -20,16 +20,6 @@ static const char *const modes[] = {
 	[MPLB_MODE_FULLNAT] = "fullnat",
 };
 
-static const char *const hashes[] = {
-	[MPLB_HASH_FLOW] = "flow",
-	[MPLB_HASH_SOURCE] = "source",
-};
-
-static const char *const when_empties[] = {
-	[MPLB_WHEN_EMPTY_REJECT] = "reject",
-	[MPLB_WHEN_EMPTY_DROP] = "drop",
-};
-
 static const char *const states[] = {
 	[MPLB_STATE_UP] = "up",
 	[MPLB_STATE_DRAINING] = "draining",
@@ -76,8 +66,6 @@ static const char *const events[] = {
 
 const struct names protocol_names = NAMES(protocols);
 const struct names mode_names = NAMES(modes);
-const struct names hash_names = NAMES(hashes);
-const struct names when_empty_names = NAMES(when_empties);
 const struct names state_names = NAMES(states);
 const struct names health_names = NAMES(healths);
 const struct names route_names = NAMES(routes);

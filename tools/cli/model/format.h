@@ -18,7 +18,7 @@ struct names {
 
 #define NAMES(array) { array, sizeof(array) / sizeof((array)[0]) }
 
-extern const struct names protocol_names, mode_names, hash_names, when_empty_names;
+extern const struct names protocol_names, mode_names;
 extern const struct names state_names, health_names, route_names, drop_names, event_names;
 
 /* "unknown" for a value from a newer module. */

@@ -92,6 +92,45 @@ void attribute_put_identity(struct nlmsghdr *message, const struct backend *back
 		mnl_attr_put_u16(message, MPLB_BACKEND_A_PORT, backend->port);
 }
 
+static void put_member(struct nlmsghdr *message, const struct setting *row, const void *owner)
+{
+	mnl_attr_put(message, row->attribute, row->size, setting_member(row, owner));
+}
+
+void encode_settings(struct nlmsghdr *message, const struct setting *table, const void *owner,
+		     u64 fields)
+{
+	for_each_setting(setting, table, fields) {
+		if (setting->type == SETTING_CHECK)
+			mnl_attr_put_strz(message, setting->attribute,
+					  setting_text(setting, owner) ?: "");
+		else
+			put_member(message, setting, owner);
+		/* The choice resets its arguments, so one that is 0 can be kept from an old module. */
+		for_each_argument(row, setting)
+			if (setting_applies(row, owner) &&
+			    !(row->feature && setting_is_zero(row, owner)))
+				put_member(message, row, owner);
+	}
+}
+
+void decode_settings(const struct nlattr **attributes, const struct setting *table, void *owner)
+{
+	for_each_row(row, table) {
+		const struct nlattr *attribute = attributes[row->attribute];
+		void *member = setting_member(row, owner);
+
+		if (!setting_applies(row, owner))
+			setting_set(row, owner, 0);
+		else if (row->type == SETTING_ADDRESSES)
+			attribute_copy(attribute, member, row->size);
+		else if (row->type == SETTING_CHECK && *attribute_string(attribute))
+			*(char **)member = xstrdup(attribute_string(attribute));
+		else if (row->type != SETTING_CHECK && attribute)
+			setting_set(row, owner, attribute_number(attribute));
+	}
+}
+
 void decode_info(const struct nlattr **table, struct config *config)
 {
 	config->status = (struct config_status){
@@ -145,28 +184,11 @@ struct service decode_service(const struct nlattr *nest)
 	const struct nlattr *table[MPLB_SERVICE_A_MAX + 1];
 	struct mplb_match match;
 	struct service service;
-	const char *health;
 
 	attributes_of_nest(nest, table, MPLB_SERVICE_A_MAX);
 	match = decode_match(table);
 	service = service_defaults(attribute_string(table[MPLB_SERVICE_A_NAME]), &match);
-	service.mode = attribute_number(table[MPLB_SERVICE_A_MODE]);
-	if (service.mode == MPLB_MODE_GUE)
-		service.gue_port = attribute_number(table[MPLB_SERVICE_A_GUE_PORT]);
-	attribute_copy(table[MPLB_SERVICE_A_TUNNEL_SOURCE4], &service.tunnel_source4,
-		       sizeof(service.tunnel_source4));
-	attribute_copy(table[MPLB_SERVICE_A_TUNNEL_SOURCE6], &service.tunnel_source6,
-		       sizeof(service.tunnel_source6));
-	service.hash = attribute_number(table[MPLB_SERVICE_A_HASH]);
-	if (service.hash == MPLB_HASH_SOURCE)
-		service.hash_bits = attribute_number(table[MPLB_SERVICE_A_HASH_BITS]);
-	service.probes = attribute_number(table[MPLB_SERVICE_A_PROBES]);
-	service.points = attribute_number(table[MPLB_SERVICE_A_POINTS]);
-	service.grace = attribute_number(table[MPLB_SERVICE_A_GRACE]);
-	service.max_pins = attribute_number(table[MPLB_SERVICE_A_MAX_PINS]);
-	service.when_empty = attribute_number(table[MPLB_SERVICE_A_WHEN_EMPTY]);
-	health = attribute_string(table[MPLB_SERVICE_A_HEALTH]);
-	service.health = *health ? xstrdup(health) : NULL;
+	decode_settings(table, service_settings, &service);
 	service.status = decode_service_status(table);
 	return service;
 }
@@ -191,27 +213,19 @@ static struct backend_status decode_backend_status(const struct nlattr **table)
 struct backend decode_backend(const struct nlattr *nest, const char **service)
 {
 	const struct nlattr *table[MPLB_BACKEND_A_MAX + 1];
+	union mplb_addr address;
 	struct backend backend;
-	u8 mode;
 
 	attributes_of_nest(nest, table, MPLB_BACKEND_A_MAX);
 	if (service)
 		*service = attribute_string(table[MPLB_BACKEND_A_SERVICE]);
-	mode = attribute_number(table[MPLB_BACKEND_A_MODE]);
-	backend = (struct backend){
-		.address = attribute_address(table[MPLB_BACKEND_A_ADDRESS]),
-		.port = attribute_number(table[MPLB_BACKEND_A_PORT]),
-		.weight = attribute_number(table[MPLB_BACKEND_A_WEIGHT]),
-		.mode = mode,
-		.gue_port = mode == MPLB_MODE_GUE ?
-			    attribute_number(table[MPLB_BACKEND_A_GUE_PORT]) : 0,
-		.drain = attribute_number(table[MPLB_BACKEND_A_DRAIN]),
-		.down = attribute_number(table[MPLB_BACKEND_A_DOWN]),
-		.health = attribute_number(table[MPLB_BACKEND_A_HEALTH]),
-		.has_deadline = table[MPLB_BACKEND_A_DEADLINE],
-		.deadline = attribute_number(table[MPLB_BACKEND_A_DEADLINE]),
-		.status = decode_backend_status(table),
-	};
+	address = attribute_address(table[MPLB_BACKEND_A_ADDRESS]);
+	backend = backend_defaults(&address, attribute_number(table[MPLB_BACKEND_A_PORT]));
+	decode_settings(table, backend_settings, &backend);
+	backend.health = attribute_number(table[MPLB_BACKEND_A_HEALTH]);
+	backend.has_deadline = table[MPLB_BACKEND_A_DEADLINE];
+	backend.deadline = attribute_number(table[MPLB_BACKEND_A_DEADLINE]);
+	backend.status = decode_backend_status(table);
 	backend_set_check_error(&backend, attribute_string(table[MPLB_BACKEND_A_CHECK_ERROR]));
 	return backend;
 }

@@ -5,7 +5,7 @@
 
 #include <libmnl/libmnl.h>
 
-#include "model/config.h"
+#include "model/settings.h"
 
 /* Each fills @table, which has @max + 1 entries, by type. */
 void attributes_index(const void *start, size_t length, const struct nlattr **table, int max);
@@ -19,6 +19,12 @@ const char *attribute_string(const struct nlattr *attribute);
 
 void attribute_put_address(struct nlmsghdr *message, u16 type, const union mplb_addr *address);
 void attribute_put_identity(struct nlmsghdr *message, const struct backend *backend);
+
+/* Puts the settings of @owner that are among @fields. */
+void encode_settings(struct nlmsghdr *message, const struct setting *table, const void *owner,
+		     u64 fields);
+/* @owner has its defaults, and keeps them for the settings that an older module lacks. */
+void decode_settings(const struct nlattr **attributes, const struct setting *table, void *owner);
 
 void decode_info(const struct nlattr **table, struct config *config);
 /* For service_free(). */

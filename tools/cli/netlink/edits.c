@@ -44,41 +44,8 @@ static void put_match(struct nlmsghdr *message, const struct mplb_match *match)
 	mnl_attr_put_u16(message, MPLB_SERVICE_A_PORT_LAST, match->port_last);
 }
 
-static void put_settings(struct nlmsghdr *message, const struct service *service,
-			 unsigned int fields)
-{
-	if (fields & FIELD_NAME)
-		mnl_attr_put_strz(message, MPLB_SERVICE_A_NEW_NAME, service->name);
-	if (fields & FIELD_MODE)
-		mnl_attr_put_u8(message, MPLB_SERVICE_A_MODE, service->mode);
-	if ((fields & FIELD_MODE) && service->mode == MPLB_MODE_GUE)
-		mnl_attr_put_u16(message, MPLB_SERVICE_A_GUE_PORT, service->gue_port);
-	if (fields & FIELD_TUNNEL_SOURCE4)
-		mnl_attr_put(message, MPLB_SERVICE_A_TUNNEL_SOURCE4,
-			     sizeof(service->tunnel_source4), &service->tunnel_source4);
-	if (fields & FIELD_TUNNEL_SOURCE6)
-		mnl_attr_put(message, MPLB_SERVICE_A_TUNNEL_SOURCE6,
-			     sizeof(service->tunnel_source6), &service->tunnel_source6);
-	if (fields & FIELD_HASH)
-		mnl_attr_put_u8(message, MPLB_SERVICE_A_HASH, service->hash);
-	if ((fields & FIELD_HASH) && service->hash == MPLB_HASH_SOURCE)
-		mnl_attr_put_u8(message, MPLB_SERVICE_A_HASH_BITS, service->hash_bits);
-	if (fields & FIELD_PROBES)
-		mnl_attr_put_u16(message, MPLB_SERVICE_A_PROBES, service->probes);
-	if (fields & FIELD_POINTS)
-		mnl_attr_put_u16(message, MPLB_SERVICE_A_POINTS, service->points);
-	if (fields & FIELD_GRACE)
-		mnl_attr_put_u32(message, MPLB_SERVICE_A_GRACE, service->grace);
-	if (fields & FIELD_MAX_PINS)
-		mnl_attr_put_u32(message, MPLB_SERVICE_A_MAX_PINS, service->max_pins);
-	if (fields & FIELD_WHEN_EMPTY)
-		mnl_attr_put_u8(message, MPLB_SERVICE_A_WHEN_EMPTY, service->when_empty);
-	if (fields & FIELD_HEALTH)
-		mnl_attr_put_strz(message, MPLB_SERVICE_A_HEALTH, service->health ?: "");
-}
-
 void edit_service(struct edits *edits, enum mplb_action action, const char *name,
-		  const struct service *service, unsigned int fields)
+		  const struct service *service, u64 fields)
 {
 	struct draft draft;
 	struct nlmsghdr *message = draft_start(&draft);
@@ -88,13 +55,15 @@ void edit_service(struct edits *edits, enum mplb_action action, const char *name
 	mnl_attr_put_strz(message, MPLB_SERVICE_A_NAME, name);
 	if (action == MPLB_ACTION_ADD)
 		put_match(message, &service->match);
-	put_settings(message, service, fields);
+	if (fields & FIELD_NAME)
+		mnl_attr_put_strz(message, MPLB_SERVICE_A_NEW_NAME, service->name);
+	encode_settings(message, service_settings, service, fields);
 	mnl_attr_nest_end(message, nest);
 	draft_finish(edits, &draft);
 }
 
 void edit_backend(struct edits *edits, enum mplb_action action, const char *service,
-		  const struct backend *backend, unsigned int fields)
+		  const struct backend *backend, u64 fields)
 {
 	struct draft draft;
 	struct nlmsghdr *message = draft_start(&draft);
@@ -103,18 +72,9 @@ void edit_backend(struct edits *edits, enum mplb_action action, const char *serv
 	mnl_attr_put_u8(message, MPLB_BACKEND_A_ACTION, action);
 	mnl_attr_put_strz(message, MPLB_BACKEND_A_SERVICE, service);
 	attribute_put_identity(message, backend);
-	if (fields & FIELD_WEIGHT)
-		mnl_attr_put_u16(message, MPLB_BACKEND_A_WEIGHT, backend->weight);
-	if (fields & FIELD_MODE)
-		mnl_attr_put_u8(message, MPLB_BACKEND_A_MODE, backend->mode);
-	if ((fields & FIELD_MODE) && backend->mode == MPLB_MODE_GUE)
-		mnl_attr_put_u16(message, MPLB_BACKEND_A_GUE_PORT, backend->gue_port);
-	if (fields & FIELD_DRAIN)
-		mnl_attr_put_u8(message, MPLB_BACKEND_A_DRAIN, backend->drain);
-	if ((fields & FIELD_DRAIN) && backend->drain && backend->has_deadline)
+	encode_settings(message, backend_settings, backend, fields);
+	if ((fields & FIELD(MPLB_BACKEND_A_DRAIN)) && backend->drain && backend->has_deadline)
 		mnl_attr_put_u32(message, MPLB_BACKEND_A_DEADLINE, backend->deadline);
-	if (fields & FIELD_DOWN)
-		mnl_attr_put_u8(message, MPLB_BACKEND_A_DOWN, backend->down);
 	if (fields & FIELD_HEALTH)
 		mnl_attr_put_u8(message, MPLB_BACKEND_A_HEALTH, backend->health);
 	if (fields & FIELD_CHECK_ERROR)

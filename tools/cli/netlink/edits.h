@@ -19,12 +19,12 @@ struct edits {
 /* Leaves @edits empty. */
 void edits_free(struct edits *edits);
 
-/* @name is the one before the commit. @fields is a set of enum field. */
+/* @name is the one before the commit. @fields is a set of FIELD() bits. */
 void edit_service(struct edits *edits, enum mplb_action action, const char *name,
-		  const struct service *service, unsigned int fields);
+		  const struct service *service, u64 fields);
 /* Reads only the address and port of @backend, and its @fields. */
 void edit_backend(struct edits *edits, enum mplb_action action, const char *service,
-		  const struct backend *backend, unsigned int fields);
+		  const struct backend *backend, u64 fields);
 void edit_withdrawn(struct edits *edits, bool withdrawn);
 
 #endif /* MPLB_NETLINK_EDITS_H */

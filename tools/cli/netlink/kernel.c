@@ -154,7 +154,15 @@ static struct nlmsghdr *request_edits(struct kernel *kernel, u8 command,
 	return request;
 }
 
-int kernel_commit(struct kernel *kernel, const struct edits *edits)
+static void read_changed(const struct nlmsghdr *reply, void *changed)
+{
+	const struct nlattr *table[MPLB_A_MAX + 1];
+
+	attributes_of_message(reply, table, MPLB_A_MAX);
+	*(bool *)changed = attribute_number(table[MPLB_A_CHANGED]);
+}
+
+int kernel_commit_telling(struct kernel *kernel, const struct edits *edits, bool *changed)
 {
 	struct transaction transaction = {};
 	struct nlmsghdr *request;
@@ -174,7 +182,14 @@ int kernel_commit(struct kernel *kernel, const struct edits *edits)
 		mnl_attr_put_u32(request, MPLB_A_GENERATION, edits->generation);
 	if (edits->key)
 		mnl_attr_put(request, MPLB_A_KEY, MPLB_KEY_LEN, edits->key);
-	return netlink_exchange(kernel, NULL, NULL);
+	return netlink_exchange(kernel, read_changed, changed);
+}
+
+int kernel_commit(struct kernel *kernel, const struct edits *edits)
+{
+	bool changed;
+
+	return kernel_commit_telling(kernel, edits, &changed);
 }
 
 static void read_winner(const struct nlmsghdr *reply, void *backend)

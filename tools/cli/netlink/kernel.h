@@ -38,6 +38,8 @@ int kernel_dump_once(struct kernel *kernel, const struct selection *selection,
 		     struct config *config);
 /* Makes all of @edits or none. */
 int kernel_commit(struct kernel *kernel, const struct edits *edits);
+/* The same, and tells whether the edits changed anything. */
+int kernel_commit_telling(struct kernel *kernel, const struct edits *edits, bool *changed);
 /* After a race with another writer: waits a little, or fails once there were too many. */
 int kernel_back_off(unsigned int attempt);
 /* Returns 1 and the identity of a new connection's backend, or 0 if there is none. */

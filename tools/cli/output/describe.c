@@ -26,11 +26,32 @@ json_t *describe_seconds(u64 ms)
 	return ms % 1000 ? json_real((double)ms / 1000) : json_integer((json_int_t)(ms / 1000));
 }
 
-static json_t *describe_tunnel_source(const struct service *service, bool ipv6)
+static json_t *describe_setting(const struct setting *row, const void *owner)
 {
-	struct text source = format_tunnel_source(service, ipv6);
+	if (row->type == SETTING_FLAG)
+		return json_boolean(setting_get(row, owner));
+	if (!setting_applies(row, owner) || (row->zero_is_null && setting_is_zero(row, owner)))
+		return json_null();
+	switch (row->type) {
+	case SETTING_TIME:
+		return describe_seconds(setting_get(row, owner));
+	case SETTING_CHOICE:
+		return json_text(name_of(row->choices, setting_get(row, owner)));
+	case SETTING_ADDRESSES:
+		return setting_is_zero(row, owner) ? json_null() :
+		       json_text(format_setting_address(row, owner).s);
+	case SETTING_CHECK:
+		return json_text(setting_text(row, owner));
+	default:
+		return json_integer(setting_get(row, owner));
+	}
+}
 
-	return json_text(strcmp(source.s, "auto") ? source.s : NULL);
+void describe_settings(json_t *object, const struct setting *table, const void *owner)
+{
+	for_each_row(row, table)
+		if (!json_object_get(object, row->member))
+			json_put(object, row->member, describe_setting(row, owner));
 }
 
 json_t *describe_service(const struct service *service)
@@ -44,18 +65,7 @@ json_t *describe_service(const struct service *service)
 	put_number(object, "prefix_length", match->prefix_len);
 	put_number(object, "port", match->port);
 	put_number(object, "port_last", match->port_last);
-	put_name(object, "mode", &mode_names, service->mode);
-	put_number_if(object, "gue_port", service->gue_port, service->gue_port);
-	json_put(object, "tunnel_source4", describe_tunnel_source(service, false));
-	json_put(object, "tunnel_source6", describe_tunnel_source(service, true));
-	put_name(object, "hash", &hash_names, service->hash);
-	put_number_if(object, "hash_bits", service->hash == MPLB_HASH_SOURCE, service->hash_bits);
-	put_number(object, "probes", service->probes);
-	put_number(object, "points", service->points);
-	json_put(object, "grace", describe_seconds(service->grace));
-	put_number(object, "max_pins", service->max_pins);
-	put_name(object, "when_empty", &when_empty_names, service->when_empty);
-	json_put(object, "health", json_text(service->health));
+	describe_settings(object, service_settings, service);
 	return object;
 }
 
@@ -68,11 +78,10 @@ json_t *describe_backend(const struct service *service, const struct backend *ba
 	json_put(object, "address", json_text(format_address(&backend->address).s));
 	put_number_if(object, "port", service || backend->port,
 		      service ? backend_port(service, backend) : backend->port);
+	/* Scripts get the mode that is in effect, which may be the service's. */
 	json_put(object, "mode", json_text(mode ? name_of(&mode_names, mode) : NULL));
 	put_number_if(object, "gue_port", gue_port, gue_port);
-	put_number(object, "weight", backend->weight);
-	json_put(object, "drain", json_boolean(backend->drain));
-	json_put(object, "down", json_boolean(backend->down));
+	describe_settings(object, backend_settings, backend);
 	return object;
 }
 

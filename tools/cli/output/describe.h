@@ -3,8 +3,11 @@
 #ifndef MPLB_OUTPUT_DESCRIBE_H
 #define MPLB_OUTPUT_DESCRIBE_H
 
+#include "model/settings.h"
 #include "output/json.h"
 
+/* Adds a member for each row of @table, unless @object has one of that name. */
+void describe_settings(json_t *object, const struct setting *table, const void *owner);
 /* What a file can tell, without the backends. */
 json_t *describe_service(const struct service *service);
 /* Likewise. Without its @service, the port and mode are null unless they are its own. */

@@ -119,13 +119,15 @@ static void print_backends(const struct service *service, double seconds)
 
 static void print_settings(const struct service *service)
 {
-	unsigned int fields = service_custom_fields(service);
+	u64 custom = service_custom_fields(service);
 
-	fields |= FIELD_MODE | FIELD_HASH | FIELD_GRACE;
 	service_print(service);
-	for_each_field(field, fields) {
-		fputs(field == FIELD_MODE || field == FIELD_HEALTH ? "\n  " : ", ", stdout);
-		service_print_setting(service, field);
+	for_each_row(row, service_settings) {
+		if (!row->always_shown && !(custom & FIELD(row->attribute)))
+			continue;
+		/* A check is long, so it gets a line of its own. */
+		fputs(row == service_settings || row->type == SETTING_CHECK ? "\n  " : ", ", stdout);
+		service_print_setting(service, row);
 	}
 	putchar('\n');
 }

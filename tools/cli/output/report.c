@@ -2,6 +2,7 @@
 #include "base/memory.h"
 #include "output/describe.h"
 #include "output/report.h"
+#include "reconcile/guard.h"
 #include "syntax/settings.h"
 
 static void print_service(const char *sign, const struct service *service)
@@ -10,10 +11,11 @@ static void print_service(const char *sign, const struct service *service)
 	service_print(service);
 }
 
-static void print_setting(const char *sign, const struct service *service, enum field field)
+static void print_setting(const char *sign, const struct service *service,
+			  const struct setting *setting)
 {
 	fputs(sign, stdout);
-	service_print_setting(service, field);
+	service_print_setting(service, setting);
 	putchar('\n');
 }
 
@@ -24,6 +26,20 @@ static void print_backend(const char *sign, const struct backend *backend)
 	if (backend->drain && backend->has_deadline)
 		printf("  # deadline in %s", format_duration(backend->deadline).s);
 	putchar('\n');
+}
+
+static void print_backend_change(const struct backend_change *change)
+{
+	if (change->before && change->after && !change->fields) {
+		fputs("      ", stdout);
+		backend_print(change->after);
+		puts("  # its change under way ends now");
+		return;
+	}
+	if (change->before)
+		print_backend("-     ", change->before);
+	if (change->after)
+		print_backend("+     ", change->after);
 }
 
 static void print_heading(const struct service_change *change)
@@ -46,20 +62,13 @@ static void print_heading(const struct service_change *change)
 static void print_change(const struct service_change *change)
 {
 	print_heading(change);
-	for_each_field(field, change->fields & ~FIELD_NAME) {
+	for_each_setting(setting, service_settings, change->fields) {
 		if (change->before)
-			print_setting("-     ", change->before, field);
-		print_setting("+     ", change->after, field);
+			print_setting("-     ", change->before, setting);
+		print_setting("+     ", change->after, setting);
 	}
-	for (size_t i = 0; i < change->backend_count; i++) {
-		const struct backend *before = change->backends[i].before;
-		const struct backend *after = change->backends[i].after;
-
-		if (before && (!after || backend_differences(before, after)))
-			print_backend("-     ", before);
-		if (after)
-			print_backend("+     ", after);
-	}
+	for (size_t i = 0; i < change->backend_count; i++)
+		print_backend_change(&change->backends[i]);
 }
 
 void report_text(const struct plan *plan)
@@ -130,4 +139,26 @@ void report_json(const struct plan *plan, bool dry_run)
 	}
 	json_list_close();
 	putchar('\n');
+}
+
+void report_busy_deletions(const struct plan *plan)
+{
+	for (size_t i = 0; i < plan->service_count; i++) {
+		const struct service_change *change = &plan->services[i];
+		const struct service *service = change->before;
+
+		if (!service)
+			continue;
+		if (!change->after && service_is_busy(service))
+			warning("service '%s' is busy; deleting it breaks its connections",
+				service->name);
+		for (size_t j = 0; j < change->backend_count; j++) {
+			const struct backend_change *backend = &change->backends[j];
+
+			if (!backend->after && backend_is_busy(service, backend->before))
+				warning("backend %s of service '%s' is busy; %s",
+					format_backend(backend->before).s, service->name,
+					"deleting it breaks its connections, 'weight 0' drains it");
+		}
+	}
 }

@@ -8,5 +8,7 @@
 /* As the lines of a file, each after "+", "-" or a space. */
 void report_text(const struct plan *plan);
 void report_json(const struct plan *plan, bool dry_run);
+/* Warns of each deletion that is likely to break connections. */
+void report_busy_deletions(const struct plan *plan);
 
 #endif /* MPLB_OUTPUT_REPORT_H */

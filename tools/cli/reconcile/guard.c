@@ -18,11 +18,11 @@ static const char *breaking_change(const struct plan *plan, const struct service
 {
 	if (plan->new_key)
 		return "a new key";
-	if (change->fields & FIELD_PROBES)
+	if (change->fields & FIELD(MPLB_SERVICE_A_PROBES))
 		return "a change of 'probes'";
-	if (change->fields & FIELD_POINTS)
+	if (change->fields & FIELD(MPLB_SERVICE_A_POINTS))
 		return "a change of 'points'";
-	if (change->fields & FIELD_HASH)
+	if (change->fields & FIELD(MPLB_SERVICE_A_HASH))
 		return "a change of 'hash'";
 	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
 		return "a switch to or from NAT";
@@ -78,31 +78,14 @@ int guard_check(const struct plan *plan, bool whole)
 	return err;
 }
 
-static bool is_busy(const struct service *service, const struct backend *backend)
+bool service_is_busy(const struct service *service)
+{
+	return is_recent(service, service->status.idle);
+}
+
+bool backend_is_busy(const struct service *service, const struct backend *backend)
 {
 	if (backend->status.state == MPLB_STATE_DRAINED || backend->status.state == MPLB_STATE_DOWN)
 		return false;
 	return backend->status.held || is_recent(service, backend->status.idle);
-}
-
-void guard_warn_of_busy_deletions(const struct plan *plan)
-{
-	for (size_t i = 0; i < plan->service_count; i++) {
-		const struct service_change *change = &plan->services[i];
-		const struct service *service = change->before;
-
-		if (!service)
-			continue;
-		if (!change->after && is_recent(service, service->status.idle))
-			warning("service '%s' is busy; deleting it breaks its connections",
-				service->name);
-		for (size_t j = 0; j < change->backend_count; j++) {
-			const struct backend_change *backend = &change->backends[j];
-
-			if (!backend->after && is_busy(service, backend->before))
-				warning("backend %s of service '%s' is busy; %s",
-					format_backend(backend->before).s, service->name,
-					"deleting it breaks its connections, 'weight 0' drains it");
-		}
-	}
 }

@@ -7,6 +7,8 @@
 
 /* Fails if @plan needs --force. @whole says that it comes from a file. */
 int guard_check(const struct plan *plan, bool whole);
-void guard_warn_of_busy_deletions(const struct plan *plan);
+/* Whether deleting it would be likely to break connections. */
+bool service_is_busy(const struct service *service);
+bool backend_is_busy(const struct service *service, const struct backend *backend);
 
 #endif /* MPLB_RECONCILE_GUARD_H */

@@ -5,8 +5,8 @@
 #include "base/memory.h"
 #include "model/fingerprint.h"
 #include "model/mapping.h"
+#include "model/settings.h"
 #include "reconcile/plan.h"
-#include "syntax/settings.h"
 
 /* Flows to try, for a whole plan and for each of its services. */
 #define PLAN_SAMPLES	4000000
@@ -19,24 +19,22 @@ enum mplb_action change_action(const void *before, const void *after)
 }
 
 static void plan_backend(struct service_change *service, const struct backend *before,
-			 const struct backend *after, unsigned int restated)
+			 const struct backend *after, bool hasten)
 {
 	struct backend_change change = { .before = before, .after = after };
 
 	if (before && after) {
-		change.fields = backend_differences(before, after) | restated;
-		if (!change.fields)
+		change.fields = backend_differences(before, after);
+		if (!change.fields && !hasten)
 			return;
 	} else if (after) {
-		struct backend plain = backend_defaults(&after->address, after->port);
-
-		change.fields = backend_differences(&plain, after);
+		change.fields = backend_custom_fields(after);
 	}
 	service->backends = array_grow(service->backends, service->backend_count, sizeof(change));
 	service->backends[service->backend_count++] = change;
 }
 
-static void plan_backends(struct service_change *change, unsigned int restated)
+static void plan_backends(struct service_change *change, bool hasten)
 {
 	const struct service *before = change->before, *after = change->after;
 	size_t i = 0, before_count = before ? before->backend_count : 0;
@@ -47,22 +45,22 @@ static void plan_backends(struct service_change *change, unsigned int restated)
 
 		while (i < before_count &&
 		       (order = backend_compare(&before->backends[i], backend)) < 0)
-			plan_backend(change, &before->backends[i++], NULL, 0);
-		plan_backend(change, order ? NULL : &before->backends[i++], backend, restated);
+			plan_backend(change, &before->backends[i++], NULL, false);
+		plan_backend(change, order ? NULL : &before->backends[i++], backend, hasten);
 	}
 	while (i < before_count)
-		plan_backend(change, &before->backends[i++], NULL, 0);
+		plan_backend(change, &before->backends[i++], NULL, false);
 }
 
 static void plan_service(struct plan *plan, const struct service *before,
-			 const struct service *after, unsigned int restated)
+			 const struct service *after, bool hasten)
 {
 	struct service_change change = { .before = before, .after = after };
 
 	if (after) {
 		change.fields = before ? service_differences(before, after) :
 					 service_custom_fields(after);
-		plan_backends(&change, restated);
+		plan_backends(&change, hasten);
 	}
 	if (before && after && !change.fields && !change.backend_count && !plan->new_key)
 		return;
@@ -80,7 +78,7 @@ static int compare_changes(const void *a, const void *b)
 }
 
 void plan_make(struct plan *plan, const struct config *running, const struct config *wanted,
-	       unsigned int restated)
+	       bool hasten)
 {
 	struct service **before = config_by_match(running), **after = config_by_match(wanted);
 	size_t i = 0;
@@ -92,11 +90,11 @@ void plan_make(struct plan *plan, const struct config *running, const struct con
 
 		while (i < running->service_count &&
 		       (order = mplb_match_compare(&before[i]->match, &after[j]->match)) < 0)
-			plan_service(plan, before[i++], NULL, 0);
-		plan_service(plan, order ? NULL : before[i++], after[j], restated);
+			plan_service(plan, before[i++], NULL, false);
+		plan_service(plan, order ? NULL : before[i++], after[j], hasten);
 	}
 	while (i < running->service_count)
-		plan_service(plan, before[i++], NULL, 0);
+		plan_service(plan, before[i++], NULL, false);
 	array_sort(plan->services, plan->service_count, sizeof(*plan->services), compare_changes);
 	free(before);
 	free(after);
@@ -143,6 +141,28 @@ void plan_estimate_moves(struct plan *plan)
 		if (change->estimated)
 			change->moved = estimate_move(plan, change, samples);
 	}
+}
+
+static int check_features(const struct service_change *change, u32 features)
+{
+	if (settings_check_features(service_settings, change->after, change->fields, features))
+		return -1;
+	for (size_t i = 0; i < change->backend_count; i++) {
+		const struct backend_change *backend = &change->backends[i];
+
+		if (settings_check_features(backend_settings, backend->after, backend->fields,
+					    features))
+			return fail_within("backend %s", format_backend(backend->after).s);
+	}
+	return 0;
+}
+
+int plan_check_features(const struct plan *plan)
+{
+	for (size_t i = 0; i < plan->service_count; i++)
+		if (check_features(&plan->services[i], plan->running->status.features))
+			return fail_within("service %s", plan->services[i].after->name);
+	return 0;
 }
 
 static void service_edits(const struct service_change *change, struct edits *edits)

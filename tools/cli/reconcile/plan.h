@@ -9,13 +9,13 @@
 struct backend_change {
 	const struct backend *before;
 	const struct backend *after;
-	unsigned int fields;
+	u64 fields;
 };
 
 struct service_change {
 	const struct service *before;
 	const struct service *after;
-	unsigned int fields;
+	u64 fields;
 	struct backend_change *backends;
 	size_t backend_count;
 	bool estimated;
@@ -32,13 +32,16 @@ struct plan {
 
 /*
  * Both are sorted. Services are paired by what they match, so that a new name
- * moves nothing. The @restated fields of backends count as changed in any case.
+ * moves nothing. With @hasten, backends that stay the same get an edit without
+ * fields, which ends their change under way if the commit is made at once.
  */
 void plan_make(struct plan *plan, const struct config *running, const struct config *wanted,
-	       unsigned int restated);
+	       bool hasten);
 void plan_free(struct plan *plan);
 bool plan_is_empty(const struct plan *plan);
 void plan_estimate_moves(struct plan *plan);
+/* Fails if the plan has a setting that the loaded module is too old for. */
+int plan_check_features(const struct plan *plan);
 void plan_edits(const struct plan *plan, struct edits *edits);
 
 enum mplb_action change_action(const void *before, const void *after);

@@ -13,16 +13,14 @@ enum keyword {
 	KEYWORD_BACKEND,
 	KEYWORD_KEY,
 	KEYWORD_KEY_FILE,
+	KEYWORD_FIRST_SETTING,
 };
-
-static const char *const keywords[] = { "service", "backend", "key", "key-file", SETTING_KEYWORDS };
-static const struct names keyword_names = NAMES(keywords);
 
 struct reader {
 	struct lines *lines;
 	struct config *config;
 	struct service *service;	/* the one that lines belong to */
-	unsigned int given;		/* its settings so far */
+	u64 given;			/* its settings so far */
 	struct quotas quotas;
 };
 
@@ -77,19 +75,34 @@ static int read_backend(struct reader *reader, struct words *words)
 
 static int read_setting(struct reader *reader, struct words *words)
 {
-	unsigned int before = reader->given;
+	u64 before = reader->given;
 
 	words->next = 0;
 	if (service_take_setting(words, reader->service, &reader->given))
 		return -1;
-	if ((reader->given & ~before) == FIELD_HEALTH && reader->service->health)
+	if ((reader->given & ~before) == FIELD(MPLB_SERVICE_A_HEALTH) && reader->service->health)
 		return health_expect_end(words);
 	return 0;
 }
 
+static int take_keyword(struct words *words)
+{
+	const char *keywords[KEYWORD_FIRST_SETTING + MAX_SETTINGS] = {
+		[KEYWORD_SERVICE] = "service",
+		[KEYWORD_BACKEND] = "backend",
+		[KEYWORD_KEY] = "key",
+		[KEYWORD_KEY_FILE] = "key-file",
+	};
+	struct names settings = settings_keywords(service_settings,
+						  keywords + KEYWORD_FIRST_SETTING);
+
+	return words_take_name(words, "a keyword",
+			       &(struct names){ keywords, KEYWORD_FIRST_SETTING + settings.count });
+}
+
 static int read_words(struct reader *reader, struct words *words)
 {
-	int keyword = words_take_name(words, "a keyword", &keyword_names);
+	int keyword = take_keyword(words);
 
 	if (keyword < 0)
 		return -1;
@@ -138,12 +151,12 @@ int config_read(const char *path, struct config *config)
 
 static void print_service(const struct service *service)
 {
-	unsigned int fields = service_custom_fields(service);
+	u64 fields = service_custom_fields(service);
 
 	service_print(service);
-	for_each_field(field, fields) {
+	for_each_setting(setting, service_settings, fields) {
 		fputs("\n" INDENT, stdout);
-		service_print_setting(service, field);
+		service_print_setting(service, setting);
 	}
 	for (size_t i = 0; i < service->backend_count; i++) {
 		fputs("\n" INDENT, stdout);

@@ -264,23 +264,23 @@ static char *spell_check(const struct health_check *check, int given)
 	return must(line);
 }
 
-int health_take(struct words *words, struct service *service)
+int health_take(struct words *words, const struct mplb_match *match, char **line)
 {
 	struct health_check check;
 	const char *fault;
 	int given;
 
-	free(service->health);
-	service->health = NULL;
+	free(*line);
+	*line = NULL;
 	if (words_accept(words, "none"))
 		return 0;
-	given = take_check(words, &service->match, &check);
+	given = take_check(words, match, &check);
 	if (given >= 0)
-		service->health = spell_check(&check, given);
+		*line = spell_check(&check, given);
 	health_free(&check);
 	if (given < 0)
 		return -1;
-	fault = mplb_health_error(service->health);
+	fault = mplb_health_error(*line);
 	return fault ? fail("'health': %s", fault) : 0;
 }
 

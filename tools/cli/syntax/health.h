@@ -5,6 +5,8 @@
 
 #include "model/config.h"
 
+#define HEALTH_USAGE "tcp|http|https|exec|none [OPTION...]"
+
 enum health_kind {
 	HEALTH_TCP,
 	HEALTH_HTTP,
@@ -35,8 +37,8 @@ struct words;
 int health_parse(const struct service *service, struct health_check *check);
 void health_free(struct health_check *check);
 
-/* Takes a check from @words, and stores it in @service in its one standard spelling. */
-int health_take(struct words *words, struct service *service);
+/* Takes a check from @words, and replaces *@line by its one standard spelling, or by NULL. */
+int health_take(struct words *words, const struct mplb_match *match, char **line);
 /* Fails if a word is left after it. */
 int health_expect_end(struct words *words);
 

@@ -99,15 +99,18 @@ int parse_name(const char *word, const char *what, const struct names *names)
 {
 	struct suggestion suggestion = { .word = word };
 	const char *separator = "";
+	size_t last = names->count - 1;
 	int value = find_name(word, names);
 
 	if (value >= 0)
 		return value;
+	while (!names->words[last])
+		last--;
 	failure_set("'%s': expected %s (", word, what);
 	for (size_t i = 0; i < names->count; i++) {
 		if (!names->words[i])
 			continue;
-		failure_append("%s%s", i && i + 1 == names->count ? " or " : separator,
+		failure_append("%s%s", *separator && i == last ? " or " : separator,
 			       names->words[i]);
 		suggestion_consider(&suggestion, names->words[i]);
 		separator = ", ";

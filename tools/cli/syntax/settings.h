@@ -3,31 +3,36 @@
 #ifndef MPLB_SYNTAX_SETTINGS_H
 #define MPLB_SYNTAX_SETTINGS_H
 
+#include "model/settings.h"
 #include "syntax/words.h"
 
-#define SETTING_KEYWORDS \
-	"mode", "tunnel-source", "hash", "probes", "points", "grace", "max-pins", "when-empty", \
-	"health"
+/* A table has at most one row for each bit in a set of fields. */
+#define MAX_SETTINGS 64
 
 /* Takes NAME PROTOCOL ADDRESS:PORT, and gives @service its defaults. */
 int service_take(struct words *words, struct service *service);
-/* Takes one setting. @given is the set of enum field so far, to refuse a second of a kind. */
-int service_take_setting(struct words *words, struct service *service, unsigned int *given);
-/* Takes all the words that are left, as those after a backend's address. */
+/* Takes one setting. @given is the set of fields so far, so that a repetition is refused. */
+int service_take_setting(struct words *words, struct service *service, u64 *given);
+/* Takes all the words that are left, which are those after a backend's address. */
 int backend_take_settings(struct words *words, struct backend *backend);
 
 /* Each prints a line of a file, without its indentation and newline. */
 void service_print(const struct service *service);
-void service_print_setting(const struct service *service, enum field field);
+void service_print_setting(const struct service *service, const struct setting *setting);
 void backend_print(const struct backend *backend);
-/* The fields in which @service is not as the defaults. */
-unsigned int service_custom_fields(const struct service *service);
 
-#define for_each_field(field, fields) \
-	for (unsigned int (field) = 1; (field) <= (fields); (field) <<= 1) \
-		if ((fields) & (field))
+/* The rest works on any table. @match is that of the service, or NULL for a backend. */
 
-/* The address, or "auto". */
-struct text format_tunnel_source(const struct service *service, bool ipv6);
+/* Fills @keywords with the keyword of each row, or NULL if the row starts no setting. */
+struct names settings_keywords(const struct setting *table, const char *keywords[MAX_SETTINGS]);
+/* Takes what follows the keyword of @setting. Returns the fields that it set, or 0 after fail(). */
+u64 setting_take(struct words *words, const struct setting *setting, void *owner,
+		 const struct mplb_match *match);
+void setting_print(FILE *out, const struct setting *setting, const void *owner,
+		   const struct mplb_match *match);
+/* The address in one row of SETTING_ADDRESSES, or "auto". */
+struct text format_setting_address(const struct setting *row, const void *owner);
+/* For the help: "hash flow|source [BITS]". */
+struct text format_setting_usage(const struct setting *setting);
 
-#endif /* MPLB_SYNTAX_SETTINGS_H */
+#endif

@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The tables that model/settings.h describes. A new setting gets its row here. */
+#include "model/settings.h"
+
+static const char *const hashes[] = {
+	[MPLB_HASH_FLOW] = "flow",
+	[MPLB_HASH_SOURCE] = "source",
+};
+
+static const char *const empty_actions[] = {
+	[MPLB_WHEN_EMPTY_REJECT] = "reject",
+	[MPLB_WHEN_EMPTY_DROP] = "drop",
+};
+
+static const char *const backend_modes[] = {
+	[MPLB_MODE_SERVICE] = "default",
+	[MPLB_MODE_DIRECT] = "direct",
+	[MPLB_MODE_IPIP] = "ipip",
+	[MPLB_MODE_GUE] = "gue",
+};
+
+static u32 address_bits(const struct mplb_match *match)
+{
+	return mplb_addr_bits(match->ipv6);
+}
+
+static u32 default_grace(const struct mplb_match *match)
+{
+	return mplb_default_grace(match->protocol);
+}
+
+#define CHOICES(words) .choices = &(const struct names)NAMES(words)
+#define GUE_PORT \
+	ARGUMENT_OF(MPLB_MODE_GUE), .what = "a port", .symbol = "PORT", .min = 1, \
+	.max = UINT16_MAX, .initial = MPLB_DEFAULT_GUE_PORT, .always_printed = true
+
+const struct setting service_settings[] = {
+	{ "mode", SETTING_CHOICE, MPLB_SERVICE_A_MODE, MEMBER(service, mode),
+	  .what = "a mode", .choices = &mode_names, .initial = MPLB_MODE_DIRECT,
+	  .always_shown = true },
+	{ NULL, SETTING_NUMBER, MPLB_SERVICE_A_GUE_PORT, MEMBER(service, gue_port), GUE_PORT },
+	{ "tunnel-source", SETTING_ADDRESSES, MPLB_SERVICE_A_TUNNEL_SOURCE4,
+	  MEMBER(service, tunnel_source4) },
+	{ "tunnel-source", SETTING_ADDRESSES, MPLB_SERVICE_A_TUNNEL_SOURCE6,
+	  MEMBER(service, tunnel_source6) },
+	{ "hash", SETTING_CHOICE, MPLB_SERVICE_A_HASH, MEMBER(service, hash),
+	  .what = "what to hash", CHOICES(hashes), .always_shown = true },
+	{ NULL, SETTING_NUMBER, MPLB_SERVICE_A_HASH_BITS, MEMBER(service, hash_bits),
+	  ARGUMENT_OF(MPLB_HASH_SOURCE), .what = "a number of bits", .symbol = "BITS",
+	  .max_for = address_bits, .initial_for = address_bits },
+	{ "probes", SETTING_NUMBER, MPLB_SERVICE_A_PROBES, MEMBER(service, probes),
+	  .what = "a number of probes", .min = 1, .max = MPLB_MAX_PROBES,
+	  .initial = MPLB_DEFAULT_PROBES },
+	{ "points", SETTING_NUMBER, MPLB_SERVICE_A_POINTS, MEMBER(service, points),
+	  .what = "a number of points", .min = 1, .max = MPLB_MAX_POINTS,
+	  .initial = MPLB_DEFAULT_POINTS },
+	{ "grace", SETTING_TIME, MPLB_SERVICE_A_GRACE, MEMBER(service, grace),
+	  .initial_for = default_grace, .always_shown = true },
+	{ "max-pins", SETTING_NUMBER, MPLB_SERVICE_A_MAX_PINS, MEMBER(service, max_pins),
+	  .what = "a number of pins", .max = UINT32_MAX, .initial = MPLB_DEFAULT_SERVICE_PINS },
+	{ "when-empty", SETTING_CHOICE, MPLB_SERVICE_A_WHEN_EMPTY, MEMBER(service, when_empty),
+	  .what = "an action", CHOICES(empty_actions) },
+	{ "health", SETTING_CHECK, MPLB_SERVICE_A_HEALTH, MEMBER(service, health) },
+	{}
+};
+
+/* These are read before the backend's service is known, so none may depend on it. */
+const struct setting backend_settings[] = {
+	{ "weight", SETTING_NUMBER, MPLB_BACKEND_A_WEIGHT, MEMBER(backend, weight),
+	  .what = "a weight", .max = MPLB_MAX_WEIGHT, .initial = MPLB_DEFAULT_WEIGHT,
+	  .hint = "0 to 65535; 0 drains" },
+	{ "mode", SETTING_CHOICE, MPLB_BACKEND_A_MODE, MEMBER(backend, mode),
+	  .what = "a mode", CHOICES(backend_modes) },
+	{ NULL, SETTING_NUMBER, MPLB_BACKEND_A_GUE_PORT, MEMBER(backend, gue_port), GUE_PORT },
+	{ "drain", SETTING_FLAG, MPLB_BACKEND_A_DRAIN, MEMBER(backend, drain), .is_mark = true },
+	{ "down", SETTING_FLAG, MPLB_BACKEND_A_DOWN, MEMBER(backend, down), .is_mark = true },
+	{}
+};

@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Prints settings so that syntax/settings.c reads the same values back. */
+#include "syntax/health.h"
+#include "syntax/settings.h"
+
+struct text format_setting_address(const struct setting *row, const void *owner)
+{
+	const void *member = setting_member(row, owner);
+	union mplb_addr address;
+
+	if (setting_is_zero(row, owner))
+		return format("auto");
+	if (row->size == sizeof(struct in_addr))
+		mplb_addr_set_ipv4(&address, ((const struct in_addr *)member)->s_addr);
+	else
+		address.in6 = *(const struct in6_addr *)member;
+	return format_address(&address);
+}
+
+/* Prints a space and the value, or nothing for a flag, whose keyword says it all. */
+static void print_value(FILE *out, const struct setting *row, const void *owner)
+{
+	switch (row->type) {
+	case SETTING_FLAG:
+		break;
+	case SETTING_NUMBER:
+		fprintf(out, " %u", setting_get(row, owner));
+		break;
+	case SETTING_TIME:
+		fprintf(out, " %s", format_time(setting_get(row, owner)).s);
+		break;
+	case SETTING_CHOICE:
+		fprintf(out, " %s", name_of(row->choices, setting_get(row, owner)));
+		break;
+	case SETTING_ADDRESSES:
+		fprintf(out, " %s", format_setting_address(row, owner).s);
+		break;
+	case SETTING_CHECK:
+		fprintf(out, " %s", setting_text(row, owner) ?: "none");
+		break;
+	}
+}
+
+void setting_print(FILE *out, const struct setting *setting, const void *owner,
+		   const struct mplb_match *match)
+{
+	fputs(setting->keyword, out);
+	print_value(out, setting, owner);
+	for_each_argument(row, setting) {
+		bool is_default = setting_get(row, owner) == setting_initial(row, match);
+
+		if (!setting_applies(row, owner) || (is_default && !row->always_printed))
+			continue;
+		if (row->keyword)
+			fprintf(out, " %s", row->keyword);
+		print_value(out, row, owner);
+	}
+}
+
+void service_print(const struct service *service)
+{
+	printf("service %s %s", service->name, format_match(&service->match).s);
+}
+
+void service_print_setting(const struct service *service, const struct setting *setting)
+{
+	setting_print(stdout, setting, service, &service->match);
+}
+
+void backend_print(const struct backend *backend)
+{
+	u64 fields = backend_custom_fields(backend);
+
+	fputs("backend ", stdout);
+	fputs(format_backend(backend).s, stdout);
+	for_each_setting(setting, backend_settings, fields) {
+		putchar(' ');
+		setting_print(stdout, setting, backend, NULL);
+	}
+}
+
+/* What stands for the value of a flag, a number or a time in the help. */
+static const char *symbol(const struct setting *row)
+{
+	if (row->type == SETTING_FLAG)
+		return row->keyword;
+	return row->symbol ?: row->type == SETTING_TIME ? "TIME" : "N";
+}
+
+static struct text format_choices(const struct setting *setting)
+{
+	const struct names *choices = setting->choices;
+	/* A choice that only undoes the others goes last. */
+	size_t first = !strcmp(name_of(choices, 0), "default");
+	struct text text = {};
+
+	for (size_t i = 0; i < choices->count; i++) {
+		size_t choice = (first + i) % choices->count;
+
+		if (!choices->words[choice])
+			continue;
+		text = format("%s%s%s", text.s, *text.s ? "|" : "", choices->words[choice]);
+		for_each_argument(row, setting)
+			if (row->of_choice == choice)
+				text = format("%s [%s]", text.s, symbol(row));
+	}
+	return text;
+}
+
+struct text format_setting_usage(const struct setting *setting)
+{
+	switch (setting->type) {
+	case SETTING_FLAG:
+		return format("%s", setting->keyword);
+	case SETTING_CHOICE:
+		return format("%s %s", setting->keyword, format_choices(setting).s);
+	case SETTING_ADDRESSES:
+		return format("%s ADDRESS|auto", setting->keyword);
+	case SETTING_CHECK:
+		return format("%s %s", setting->keyword, HEALTH_USAGE);
+	default:
+		return format("%s %s", setting->keyword, symbol(setting));
+	}
+}
