@@ -28,6 +28,10 @@ $(OUT)/installed-man/%: docs/man/%.scd
 	@mkdir -p $(@D)
 	scdoc <$< >$@.new && mv $@.new $@
 
+$(OUT)/installed-man/mplb.conf.5: docs/configuration.md docs/man/from-markdown.awk
+	@mkdir -p $(@D)
+	set -o pipefail; awk -f docs/man/from-markdown.awk $< | scdoc >$@.new && mv $@.new $@
+
 install-tools: $(OUT)/mplb $(OUT)/installed-man/mplb.8 $(OUT)/installed-man/mplb.conf.5
 	install -D -m 755 -t "$(DESTDIR)$(SBINDIR)" $(OUT)/mplb
 	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/man/man8" $(OUT)/installed-man/mplb.8

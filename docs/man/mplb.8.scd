@@ -82,7 +82,8 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	Print state and counters, never the key. DUE is a backend's share of the
 	weight, and GOT its share of the connections, or else of the packets. HELD
 	counts the connections that a change keeps on it. *--watch* prints rates each
-	*--interval* (1 second).
+	*--interval* (1 second). It also says why a check fails, when *min-up* keeps
+	failing backends in use, and which limit to raise when pins are short.
 
 *lookup* [*--config* _file_] _service_ _client_ [_destination_]
 	Print the backend of a new connection from _client_ (_address_:_port_), or
@@ -120,7 +121,8 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	Print JSON, one document a line.
 
 *--now*
-	Move established connections too, which breaks them.
+	Move established connections too, which breaks them. With *backend set* and
+	*backend drain*, also end a change of that backend that is under way.
 
 *--force*
 	Allow a change that would break most connections of a service in use: a new

@@ -54,8 +54,12 @@ static void print_backend(const struct kernel_event *event)
 	if (event->type == MPLB_EVENT_DELETED)
 		return;
 	printf(": %s", name_of(&state_names, backend->status.state));
-	if (backend->health != MPLB_HEALTH_PASSING)
+	if (backend_is_kept_by_min_up(backend))
+		printf(", kept in use by min-up");
+	if (backend->health != MPLB_HEALTH_PASSING || backend->check_error)
 		printf(", fails its check");
+	if (backend->check_error)
+		printf(" (%s)", backend->check_error);
 }
 
 static void print_service(const struct service *service)

@@ -18,6 +18,8 @@ static int take_settings(struct words *words, struct service *service)
 	while (words_peek(words))
 		if (service_take_setting(words, service, &given))
 			return -1;
+	if (*words->warning.s)
+		warning("%s", words->warning.s);
 	return 0;
 }
 

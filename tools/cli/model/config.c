@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -16,6 +17,10 @@ void backend_set_check_error(struct backend *backend, const char *text)
 {
 	char *copy = text && *text ? must(strndup(text, MPLB_MAX_CHECK_ERROR_LEN)) : NULL;
 
+	/* The text comes from a backend or a script, and goes to terminals and logs. */
+	for (char *c = copy; c && *c; c++)
+		if (!isprint((unsigned char)*c))
+			*c = '?';
 	free(backend->check_error);
 	backend->check_error = copy;
 }
@@ -210,6 +215,11 @@ u16 backend_live_weight(const struct backend *backend)
 	if (backend->drain || backend->down || backend->health != MPLB_HEALTH_PASSING)
 		return 0;
 	return backend->weight;
+}
+
+bool backend_is_kept_by_min_up(const struct backend *backend)
+{
+	return backend->check_error && backend_live_weight(backend);
 }
 
 u64 service_live_weight(const struct service *service)

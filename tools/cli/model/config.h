@@ -116,7 +116,7 @@ struct backend *service_add_backend(struct service *service, const struct backen
 void service_free(struct service *service);
 /* Only for a backend that is in no service: service_free() frees the others. */
 void backend_free(struct backend *backend);
-/* Stores a copy of @text, cut to MPLB_MAX_CHECK_ERROR_LEN bytes. NULL or "" clears it. */
+/* Stores @text as printable ASCII, cut to MPLB_MAX_CHECK_ERROR_LEN. NULL or "" clears it. */
 void backend_set_check_error(struct backend *backend, const char *text);
 
 struct service service_defaults(const char *name, const struct mplb_match *match);
@@ -146,6 +146,11 @@ u8 backend_mode(const struct service *service, const struct backend *backend);
 u16 backend_port(const struct service *service, const struct backend *backend);
 /* Its weight for new connections: 0 with any mark. */
 u16 backend_live_weight(const struct backend *backend);
+/*
+ * Whether it gets new connections although its check fails. The daemon allows that when
+ * too few backends pass: it then leaves the health mark alone and stores only the error.
+ */
+bool backend_is_kept_by_min_up(const struct backend *backend);
 u64 service_live_weight(const struct service *service);
 /* The share of new connections that is its due, where @total is service_live_weight(). */
 double backend_due_share(const struct backend *backend, u64 total);

@@ -91,6 +91,8 @@ void describe_backend_status(json_t *object, const struct backend *backend)
 
 	json_put(object, "failing", json_boolean(backend->health != MPLB_HEALTH_PASSING));
 	put_name(object, "health", &health_names, backend->health);
+	json_put(object, "check_error", json_text(backend->check_error));
+	json_put(object, "kept_by_min_up", json_boolean(backend_is_kept_by_min_up(backend)));
 	put_name(object, "state", &state_names, status->state);
 	json_put(object, "deadline",
 		 describe_seconds(backend->has_deadline ? backend->deadline : NEVER));
@@ -110,6 +112,8 @@ static void describe_service_status(json_t *object, const struct service_status 
 	json_put(object, "delayed", json_boolean(status->delayed));
 	put_number(object, "pins", status->pins);
 	put_number(object, "pins_refused", status->pins_refused);
+	put_number(object, "pins_evicted", status->pins_evicted);
+	put_number_if(object, "pins_needed", status->pins_needed, status->pins_needed);
 	json_put(object, "idle", describe_seconds(status->idle));
 }
 

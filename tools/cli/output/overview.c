@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <inttypes.h>
+#include <sys/param.h>
+
 #include "base/memory.h"
 #include "model/fingerprint.h"
 #include "output/overview.h"
@@ -41,8 +44,6 @@ static struct text format_notes(const struct backend *backend)
 		add_note(&notes, "behind a gateway");
 	if (backend->status.route == MPLB_REACH_LOCAL)
 		add_note(&notes, "this host");
-	if (backend->health != MPLB_HEALTH_PASSING)
-		add_note(&notes, "fails its check");
 	if (backend->down)
 		add_note(&notes, "marked down");
 	if (backend->drain && backend->has_deadline)
@@ -52,6 +53,11 @@ static struct text format_notes(const struct backend *backend)
 	if (backend->mode)
 		add_note(&notes,
 			 format("mode %s", format_mode(backend->mode, backend->gue_port).s).s);
+	/* This comes last, since the check's error follows it. */
+	if (backend_is_kept_by_min_up(backend))
+		add_note(&notes, "kept in use by min-up, fails its check");
+	else if (backend->health != MPLB_HEALTH_PASSING || backend->check_error)
+		add_note(&notes, "fails its check");
 	return notes;
 }
 
@@ -74,8 +80,9 @@ static struct row backend_row(const struct sheet *sheet, const struct backend *b
 			format_amount(status->held),
 			format_notes(backend),
 		},
+		.tail = backend->check_error,
 		.colour = status->state == MPLB_STATE_DOWN || is_unreachable(backend) ? RED :
-			  status->state != MPLB_STATE_UP ? YELLOW : NULL,
+			  status->state != MPLB_STATE_UP || backend->check_error ? YELLOW : NULL,
 	};
 }
 
@@ -117,6 +124,38 @@ static void print_backends(const struct service *service, double seconds)
 		printf("  No backend takes new connections.\n");
 }
 
+static void print_kept_backends(const struct service *service)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < service->backend_count; i++)
+		kept += backend_is_kept_by_min_up(&service->backends[i]);
+	if (kept)
+		printf("  Too few backends pass their check, so min-up keeps %s in use.\n",
+		       format_count(kept, "failing backend").s);
+}
+
+/* The namespace must hold what this service needs, beside the pins of all the others. */
+static u64 pins_needed_in_all(const struct config *config, const struct service *service)
+{
+	u64 others = config->status.pins - MIN(config->status.pins, service->status.pins);
+
+	return MAX(others + service->status.pins_needed, config->status.max_pins + 1ULL);
+}
+
+static void print_pin_shortage(const struct config *config, const struct service *service)
+{
+	u32 needed = service->status.pins_needed;
+
+	if (needed > service->max_pins)
+		printf("  Short of pins: its live connections need 'max-pins %u', not %u.\n", needed,
+		       service->max_pins);
+	if (needed && (needed <= service->max_pins || needed > config->status.max_pins))
+		printf("  Short of pins: raise the module parameter max_pins from %u %s.\n",
+		       config->status.max_pins,
+		       format("to at least %" PRIu64, pins_needed_in_all(config, service)).s);
+}
+
 static void print_settings(const struct service *service)
 {
 	u64 custom = service_custom_fields(service);
@@ -149,7 +188,10 @@ static void print_settling(const struct config *config, const struct service *se
 	printf(", %s", format_count(status->pins, "pin").s);
 	if (status->pins_refused)
 		printf(", %s refused", format_counter(status->pins_refused, 0).s);
+	if (status->pins_evicted)
+		printf(", %s evicted", format_counter(status->pins_evicted, 0).s);
 	putchar('\n');
+	print_pin_shortage(config, service);
 }
 
 static void print_drops(const struct config_status *status, double seconds)
@@ -178,6 +220,7 @@ void overview_print(const struct config *config, double seconds)
 		print_settings(&config->services[i]);
 		print_settling(config, &config->services[i]);
 		print_backends(&config->services[i], seconds);
+		print_kept_backends(&config->services[i]);
 	}
 	print_drops(&config->status, seconds);
 	if (config->status.withdrawn)

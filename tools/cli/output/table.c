@@ -37,5 +37,7 @@ void table_print(const struct table *table, const struct row *row)
 		printf("  %*s", table->alignment[i] == 'r' ? table->widths[i] : padded,
 		       row->cells[i].s);
 	}
+	if (row->tail)
+		printf(" (%s)", row->tail);
 	puts(coloured ? "\033[0m" : "");
 }

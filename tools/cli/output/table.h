@@ -14,6 +14,7 @@ struct table {
 
 struct row {
 	struct text cells[MAX_COLUMNS];
+	const char *tail;	/* text of any length, in brackets after the cells, or NULL */
 	const char *colour;	/* an SGR parameter, or NULL */
 };
 

@@ -125,10 +125,13 @@ static int read_lines(struct reader *reader)
 	unsigned int line;
 	int more;
 
-	while ((more = lines_next(lines)) > 0)
+	while ((more = lines_next(lines)) > 0) {
 		if (words_split(lines->text, list, &words) ||
 		    (words.count && (read_words(reader, &words) || words_end(&words))))
 			return lines_blame(lines, lines->number);
+		if (*words.warning.s)
+			warning("%s:%u: %s", lines->name, lines->number, words.warning.s);
+	}
 	if (!more && validate_config(reader->config, &reader->quotas.points, &line))
 		return lines_blame(lines, line);
 	return more;

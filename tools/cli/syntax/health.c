@@ -179,6 +179,9 @@ static int take_options(struct words *words, struct health_check *check)
 		value = words_take(words, "a value");
 		if (!value || parse_option(option, value, check))
 			return -1;
+		if (option == OPTION_MIN_UP && check->min_up && !strchr(value, '%'))
+			words->warning = format("'min-up %s' means %s%% of the backends, %s '%s%%'",
+						value, value, "not a count; write", value);
 		given |= 1 << option;
 	}
 	return given;

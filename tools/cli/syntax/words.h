@@ -14,6 +14,7 @@ struct words {
 	char **list;
 	int count;
 	int next;
+	struct text warning;	/* about a word that was accepted but may be a mistake, or "" */
 };
 
 /* Splits @line in place into @list, which has room for MAX_WORDS. Drops quotes and a comment. */

@@ -3,3 +3,8 @@
 
 tools/testing/cli/test_limits.py: | $(OUT)/mplb
 HOST_TESTS += $(wildcard tools/testing/cli/test_*.py)
+
+$(OUT)/asan/cli-settings: tools/testing/cli/settings.c tools/testing/ring/report.c \
+		$(filter-out %/main.o,$(call cli_objects,$(OUT)/asan))
+	$(CC) $(USER_FLAGS) $(SANITIZE) -o $@ $^ $(CLI_LIBS) $(RING_LIBS)
+HOST_TESTS += $(OUT)/asan/cli-settings

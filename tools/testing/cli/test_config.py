@@ -64,6 +64,14 @@ def test_a_health_check_has_one_spelling():
          {"health": 'exec rise 1 sh -c "exit 0" port ""'})
 
 
+def test_min_up_without_a_percent_sign_loads_with_a_warning():
+    result = mplb("check", "--json", "-", stdin=WEB + "health tcp min-up 2")
+    contains(result.stderr, "warning: <stdin>:2: 'min-up 2' means 2% of the backends")
+    contains(result.stdout, '"health": "tcp min-up 2%"')
+    for clear in "2%", "0":
+        harness.equal(mplb("check", "-", stdin=WEB + f"health tcp min-up {clear}").stderr, "")
+
+
 def test_ranges_may_nest():
     ports = ["any", "1-100", "1-50", "51-100", "50", "101-200"]
     text = "".join(f"service s{n} tcp 192.0.2.1:{port}\n" for n, port in enumerate(ports))

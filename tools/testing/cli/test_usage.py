@@ -7,7 +7,9 @@ import re
 import subprocess
 
 import harness
-from tool import EVERYTHING, contains, mplb, refusal
+from tool import EVERYTHING, checked, contains, mplb, refusal
+
+WEB = "service web tcp 192.0.2.10:80\n"
 
 
 def commands():
@@ -42,6 +44,58 @@ def test_every_command_and_option_is_documented(page):
     text = (harness.TOP / page).read_text()
     for command in commands():
         contains(text, command, *flags(command))
+
+
+def usages(command):
+    """The settings in the help of a command, each as in "hash flow|source [BITS]"."""
+    text = mplb(*command.split(), "--help").stdout.split("\nSettings")[1].split("\n\n")[0]
+    text = re.sub(r"^ are.*|^:|\n\S.*| \(.*?\)", "", text)
+    return [usage.strip() for usage in re.split(r"\n|   |, ", text) if usage.strip()]
+
+
+def keywords(line):
+    """Those that the parser offers in place of the last word of `line`."""
+    offered = re.search(r"\((.*)\)", refusal("check", "-", stdin=f"{WEB}{line}"))[1]
+    return re.split(", | or ", offered)
+
+
+def manual_page():
+    folder = harness.scratch()
+    subprocess.run(["make", "-s", f"OUT={folder}", folder / "installed-man/mplb.conf.5"],
+                   cwd=harness.TOP, check=True, env=os.environ | {"MAKEFLAGS": ""})
+    return re.sub(r"\\f[BR]|\\&", "", (folder / "installed-man/mplb.conf.5").read_text())
+
+
+def test_every_setting_is_documented():
+    page = (harness.TOP / "docs/configuration.md").read_text().replace("\\|", "|")
+    terms = re.findall("`(.*?)`", " ".join(re.findall(r"^\| (.*?) \| ", page, re.MULTILINE)))
+    settings = usages("service set") + usages("backend set")
+    assert "hash flow|source [BITS]" in settings and "weight N" in settings
+    harness.equal([usage for usage in settings if usage not in terms], [])
+    words = {term.split()[0] for term in terms} | {"service", "backend"}
+    for line in "?", "backend 198.51.100.1 ?", "health tcp ?":
+        harness.equal([keyword for keyword in keywords(line) if keyword not in words], [])
+    contains(manual_page(), *terms)
+
+
+def test_every_json_member_is_documented():
+    service = checked(EVERYTHING.read_text())["services"][0]
+    contains((harness.TOP / "docs/commands.md").read_text(),
+             *(f"`{member}`" for member in [*service, *service["backends"][0]]))
+
+
+def test_completion_of_settings():
+    harness.equal(complete("service", "set", "web", ""), keywords("?")[4:])
+    harness.equal(complete("service", "set", "web", "mode", ""),
+                  ["direct", "ipip", "gue", "nat", "fullnat"])
+    harness.equal(complete("service", "set", "web", "health", ""),
+                  ["tcp", "http", "https", "exec", "none"])
+    harness.equal(complete("service", "set", "web", "grace", ""), [])
+    harness.equal(complete("service", "set", "web", "grace", "5", "w"), ["when-empty"])
+    harness.equal(complete("backend", "set", "web", "198.51.100.1", ""), ["weight", "mode"])
+    harness.equal(complete("backend", "set", "web", "198.51.100.1", "weight", ""), [])
+    harness.equal(complete("backend", "add", "web", "198.51.100.1", "mode", "d"),
+                  ["direct", "default"])
 
 
 def test_completion():

@@ -11,6 +11,7 @@ import harness
 from lab import hosts
 from lab.events import listeners, overrun
 from lab.hosts import Host
+from lab.netlink import Netlink, nest, string, u8
 from lab.packets import ACK, SYN
 from lab.site import KEY, Service, Site, configuration
 from lab.waiting import wait_for
@@ -217,6 +218,36 @@ def test_now_settles_at_once():
     assert re.search(r"settles in 1[345]m", host.mplb("show").stdout)
     host.mplb("backend set web 198.51.100.9 weight 1 --now")
     assert host.show("web")["settled"]
+
+
+@harness.cases(command={"set": "set web 198.51.100.1 weight 0", "drain": "drain web 198.51.100.1"})
+def test_now_reports_only_what_it_does(command):
+    host = balancer(WEB)
+    host.mplb(f"backend {command}")
+    line = saved(host)[1]
+    harness.equal(host.mplb(f"backend {command} --now").stdout.splitlines(), [
+        "  service web tcp 192.0.2.10:80", f"      {line}  # its change under way ends now"])
+    assert host.show("web")["settled"]
+    harness.equal(host.mplb(f"backend {command} --now").stdout, "No change.\n")
+    harness.equal(host.mplb_json("backend set web 198.51.100.2 weight 1 --now"),
+                  {"changed": False, "dry_run": False, "key_changed": False, "services": []})
+
+
+def test_show_tells_why_checks_fail():
+    host = balancer(WEB, "backend 198.51.100.3\n")
+    assert "means 2%" in host.mplb("service set web health tcp min-up 2").stderr
+    long = "status 503 " + "x" * 116
+    edits = [nest("BACKEND", action=u8("ACTION_SET"), service=string("web"),
+                  address=bytes([198, 51, 100, n]), health=u8(health), check_error=string(error))
+             for n, health, error in [(1, "HEALTH_PASSING", long), (2, "HEALTH_DOWN", '"a" %s')]]
+    harness.equal(Netlink(host).request("CMD_COMMIT", *edits).errno, 0)
+    kept, down, passing, summary = host.mplb("show").stdout.splitlines()[-4:]
+    assert kept.endswith(f"kept in use by min-up, fails its check ({long})")
+    assert down.endswith('fails its check ("a" %s)') and "min-up" not in down
+    assert "check" not in passing and "min-up keeps 1 failing backend in use" in summary
+    harness.equal([(b["check_error"], b["kept_by_min_up"]) for b in host.show("web")["backends"]],
+                  [(long, True), ('"a" %s', False), (None, False)])
+    harness.equal(host.mplb("apply -", host.mplb("save").stdout).stdout, "No change.\n")
 
 
 def test_show():
