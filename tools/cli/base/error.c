@@ -29,7 +29,7 @@ static void PRINTF_LIKE(2) put(struct message *message, const char *format, ...)
 	message->length += strlen(end);
 }
 
-/* Returns the number of bytes that it took. */
+/* Appends one character, escaped if need be. Returns its length in @text. */
 static size_t put_character(struct message *message, const char *text)
 {
 	u32 code;
@@ -46,7 +46,7 @@ static size_t put_character(struct message *message, const char *text)
 	return length ?: 1;
 }
 
-/* Even half of one, or one with a slip in it. */
+/* Half a key counts too, and so does a key with one mistyped character. */
 static bool looks_like_key(const char *text)
 {
 	size_t digits = strspn(text, HEX_DIGITS);

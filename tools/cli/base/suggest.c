@@ -15,7 +15,7 @@ static bool same(char a, char b)
 
 static unsigned int edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)
 {
-	/* Between the first i letters of a and the first j of b. */
+	/* The edit distance between the first i letters of a and the first j of b. */
 	unsigned int cost[LONGEST + 1][LONGEST + 1];
 
 	for (size_t i = 0; i <= a_length; i++) {

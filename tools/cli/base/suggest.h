@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* "Did you mean ...?" */
+/* Finds the known word that is closest to a misspelt one, for "did you mean ...?". */
 #ifndef MPLB_BASE_SUGGEST_H
 #define MPLB_BASE_SUGGEST_H
 
-/* Starts out with only its word. */
+/* The caller sets @word and zeroes the rest. */
 struct suggestion {
 	const char *word;
 	const char *best;	/* NULL until a candidate comes close */

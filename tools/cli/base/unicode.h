@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The little that must be known of text beyond ASCII. */
+/* UTF-8, and the blanks and look-alike characters that editors put into files. */
 #ifndef MPLB_BASE_UNICODE_H
 #define MPLB_BASE_UNICODE_H
 
@@ -10,7 +10,7 @@
 /* Returns the length of the character at @text, or 0 if that is not UTF-8. */
 size_t utf8_decode(const char *text, u32 *code);
 bool utf8_valid(const char *text);
-/* Valid, and without a character that has a deceptive_name(). */
+/* Whether @text is valid UTF-8, and has no character with a deceptive_name(). */
 bool utf8_plain(const char *text);
 /* The length of the blank at @text, or 0. No-break spaces and their like are blanks too. */
 size_t blank_length(const char *text);

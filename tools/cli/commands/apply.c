@@ -12,7 +12,7 @@ static const struct flag flag_state = {
 	"state", "FILE", "also set the marks in this output of 'save --state'"
 };
 
-/* A balancer must boot even without its marks. */
+/* A missing or bad state file is no error: a balancer must boot even without its marks. */
 static void inherit_saved_marks(struct config *config, const char *path)
 {
 	struct config saved = {};

@@ -17,7 +17,7 @@ static const struct flag flag_deadline = {
 	"deadline", "TIME", "after this long, cut off what is left"
 };
 
-/* Changes the one backend that @service holds here. */
+/* Edits a backend. @service was dumped with that backend alone. */
 typedef int edit_fn(const struct call *call, struct service *service);
 
 struct request {

@@ -15,7 +15,7 @@ struct flag {
 	const char *help;
 };
 
-/* A command as it was given. */
+/* A command with the arguments and flags that the user gave. */
 struct call {
 	const struct command *command;
 	char **args;

@@ -8,9 +8,9 @@
 
 struct lookup {
 	const struct service *service;
-	struct kernel *kernel;		/* or else the mapping of a file */
+	struct kernel *kernel;		/* NULL with --config, which uses @mapping */
 	struct mapping mapping;
-	struct mplb_flow blank;		/* with the destination for clients that name none */
+	struct mplb_flow blank;		/* the default destination, without a client */
 	bool json;
 };
 

@@ -57,9 +57,9 @@ static void print_rates(const struct config *config, const struct config *earlie
 	config_free(&growth);
 }
 
-/* @earlier is NULL for the first picture. */
-static int print_picture(const struct call *call, const struct config *config,
-			 const struct config *earlier, u64 ms)
+/* @earlier is NULL for the first snapshot. */
+static int print_snapshot(const struct call *call, const struct config *config,
+			  const struct config *earlier, u64 ms)
 {
 	if (call_flag(call, &flag_json)) {
 		describe_config(config, call->count ? DETAIL_SOME_RUNNING : DETAIL_ALL_RUNNING,
@@ -74,7 +74,7 @@ static int print_picture(const struct call *call, const struct config *config,
 }
 
 /* With an @interval, it ends only with a failure or a signal. */
-static int print_pictures(const struct call *call, struct kernel *kernel, u32 interval)
+static int print_snapshots(const struct call *call, struct kernel *kernel, u32 interval)
 {
 	const struct selection selection = {
 		.flags = MPLB_GET_KEY | MPLB_GET_ROUTES,
@@ -92,7 +92,7 @@ static int print_pictures(const struct call *call, struct kernel *kernel, u32 in
 			sleep_ms(interval);
 		now = monotonic_ms();
 		err = fetch(kernel, &selection, &config) ?:
-		      print_picture(call, &config, then ? &earlier : NULL, now - then);
+		      print_snapshot(call, &config, then ? &earlier : NULL, now - then);
 		config_free(&earlier);
 		earlier = config;
 		then = now;
@@ -114,7 +114,7 @@ static int show(const struct call *call)
 		return fail_within("--interval");
 	if (given && interval < LEAST_INTERVAL_MS)
 		return fail("--interval: '%s': expected at least %dms", given, LEAST_INTERVAL_MS);
-	err = kernel_open(&kernel) ?: print_pictures(call, kernel, interval);
+	err = kernel_open(&kernel) ?: print_snapshots(call, kernel, interval);
 	kernel_close(kernel);
 	return err;
 }

@@ -9,7 +9,7 @@
 #include "reconcile/fetch.h"
 
 #define POLL_MS		200
-/* Between lines of progress: a terminal overwrites them, and a log does not. */
+/* The time between lines of progress. A terminal overwrites them, and a log keeps them. */
 #define TERMINAL_MS	1000
 #define LOG_MS		5000
 

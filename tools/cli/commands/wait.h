@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* backend drain --wait */
+/* Waits for a drain to end, for "backend drain --wait". */
 #ifndef MPLB_COMMANDS_WAIT_H
 #define MPLB_COMMANDS_WAIT_H
 
@@ -9,7 +9,7 @@ struct drain_wait {
 	const struct selection *selection;
 	u32 idle;	/* a backend without packets for this long is done too */
 	bool json;
-	bool changed;	/* only to print */
+	bool changed;	/* whether the command began the drain, for the JSON */
 };
 
 /* Shows progress on standard error, and prints the outcome. */

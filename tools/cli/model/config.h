@@ -7,7 +7,7 @@
 
 #include <mplb/rules.h>
 
-/* The idle time of what has never had a packet. All times are milliseconds. */
+/* The idle time of a service or backend that never had a packet. All times are milliseconds. */
 #define NEVER UINT64_MAX
 
 struct backend_status {
@@ -16,8 +16,8 @@ struct backend_status {
 	u64 bytes;
 	u64 drops;
 	u64 idle;
-	u64 health_age;
-	u32 held;
+	u64 health_age;		/* the time since it last began or ceased to pass */
+	u32 held;		/* connections that a change keeps on it */
 	u32 ifindex;		/* this, mtu and route need MPLB_GET_ROUTES */
 	u32 mtu;
 	u8 route;		/* enum mplb_reach */
@@ -26,17 +26,17 @@ struct backend_status {
 
 struct backend {
 	union mplb_addr address;
-	u16 port;		/* of its identity: 0 for the service's */
+	u16 port;		/* 0 if it is the service's; with @address, its identity */
 	u16 weight;
 	u16 gue_port;		/* 0 unless its own mode is gue */
-	u8 mode;		/* its own, or MPLB_MODE_SERVICE */
+	u8 mode;		/* MPLB_MODE_SERVICE to follow the service */
 	bool drain;
 	bool down;
 	u8 health;		/* enum mplb_health */
 	bool has_deadline;
-	u32 deadline;
+	u32 deadline;		/* the time that is left for its drain */
 	char *check_error;	/* why its health check fails, or NULL; see backend_free() */
-	u32 line;		/* in its file */
+	u32 line;		/* where the file defines it, for messages */
 	struct backend_status status;
 };
 
@@ -110,7 +110,7 @@ _Static_assert(MPLB_SERVICE_A_MAX < 64 && MPLB_BACKEND_A_MAX < 64, "a set of fie
 /* Wipes the key, and leaves @config empty. */
 void config_free(struct config *config);
 void config_copy(struct config *copy, const struct config *config);
-/* The result holds until the next one is added. */
+/* Each takes over what its argument owns. The pointer is valid until the next addition. */
 struct service *config_add_service(struct config *config, const struct service *service);
 struct backend *service_add_backend(struct service *service, const struct backend *backend);
 void service_free(struct service *service);
@@ -130,21 +130,21 @@ u64 backend_custom_fields(const struct backend *backend);
 
 /* Orders backends by identity, for qsort(). */
 int backend_compare(const void *a, const void *b);
-/* The backends in that order. The caller frees the array. */
+/* The backends in the order of backend_compare(). The caller frees the array. */
 const struct backend **service_by_identity(const struct service *service);
 /* Puts services in the order of their names, and backends in that of their identities. */
 void config_sort(struct config *config);
-/* These two need that order. They return NULL for what is not there. */
+/* These need a sorted configuration. They return NULL if there is no match. */
 struct service *config_find_service(const struct config *config, const char *name);
 struct backend *service_find_backend(const struct service *service, const struct backend *identity);
 /* The services in the order of mplb_match_compare(). The caller frees the array. */
 struct service **config_by_match(const struct config *config);
 
-/* The mode that packets to it use. */
+/* The mode in effect for @backend: its own, or else the service's. */
 u8 backend_mode(const struct service *service, const struct backend *backend);
-/* Its own port, or else the service's first, which is 0 for "any". */
+/* The port of @backend, or else the service's first port, which is 0 for "any". */
 u16 backend_port(const struct service *service, const struct backend *backend);
-/* Its weight for new connections: 0 with any mark. */
+/* The weight for new connections, which is 0 while @backend is drained, down or failing. */
 u16 backend_live_weight(const struct backend *backend);
 /*
  * Whether it gets new connections although its check fails. The daemon allows that when
@@ -152,10 +152,10 @@ u16 backend_live_weight(const struct backend *backend);
  */
 bool backend_is_kept_by_min_up(const struct backend *backend);
 u64 service_live_weight(const struct service *service);
-/* The share of new connections that is its due, where @total is service_live_weight(). */
+/* The share of new connections that @backend should get. @total is service_live_weight(). */
 double backend_due_share(const struct backend *backend, u64 total);
 
-/* All that a service's backends got: connections, or packets where it has seen none. */
+/* The traffic of a service: its connections, or its packets if it had none, as with UDP. */
 struct load {
 	u64 total;
 	bool in_packets;

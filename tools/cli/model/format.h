@@ -38,7 +38,7 @@ struct text format_ports(const struct mplb_match *match);
 struct text format_match(const struct mplb_match *match);
 /* direct, or gue 6080 */
 struct text format_mode(u8 mode, u16 gue_port);
-/* Exactly, as a file has it: 1500ms, 15m. */
+/* The exact time, as a file spells it: 1500ms, 15m. */
 struct text format_time(u64 ms);
 /* Rounded up, for people: 14m59s. */
 struct text format_duration(u64 ms);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The backend of a new connection, worked out here with the module's own ring. */
+/* Finds the backend of a new connection in userspace, with the module's own ring code. */
 #ifndef MPLB_MODEL_MAPPING_H
 #define MPLB_MODEL_MAPPING_H
 

@@ -42,10 +42,10 @@ int quota_take(struct quota *quota, u64 amount)
 
 int validate_backend(const struct service *service, const struct backend *backend)
 {
-	const char *fault = mplb_backend_error(&service->match, service->mode, &backend->address,
+	const char *error = mplb_backend_error(&service->match, service->mode, &backend->address,
 					       backend->port, backend->mode);
 
-	return fault ? fail("backend '%s': %s", format_backend(backend).s, fault) : 0;
+	return error ? fail("backend '%s': %s", format_backend(backend).s, error) : 0;
 }
 
 static int check_distinct_backends(const struct service *service, unsigned int *line)
@@ -68,11 +68,11 @@ static int check_distinct_backends(const struct service *service, unsigned int *
 
 static int check_service(const struct service *service, struct quota *points, unsigned int *line)
 {
-	const char *fault = mplb_size_error(service->backend_count, service->points);
+	const char *error = mplb_size_error(service->backend_count, service->points);
 
 	*line = service->line;
-	if (fault)
-		return fail("service '%s': %s", service->name, fault);
+	if (error)
+		return fail("service '%s': %s", service->name, error);
 	if (quota_take(points, (u64)service->backend_count * service->points))
 		return -1;
 	for (size_t i = 0; i < service->backend_count; i++) {
@@ -83,7 +83,7 @@ static int check_service(const struct service *service, struct quota *points, un
 	return check_distinct_backends(service, line);
 }
 
-/* Blames the later of the two. */
+/* Reports a conflict between two services, on the line of the later one. */
 static int fail_pair(const struct service *a, const struct service *b, const char *relation,
 		     unsigned int *line)
 {

@@ -5,7 +5,7 @@
 
 #include "model/config.h"
 
-/* Counts what a namespace would hold, against the limits of the module. */
+/* Counts the services, backends or ring points of a file against a limit of the module. */
 struct quota {
 	u64 used;
 	u64 limit;
@@ -23,7 +23,7 @@ struct quotas quotas_read(void);
 int quota_take(struct quota *quota, u64 amount);
 
 int validate_backend(const struct service *service, const struct backend *backend);
-/* On failure, @line is that of the service or backend at fault. */
+/* On failure, @line is that of the service or backend that is wrong. */
 int validate_config(const struct config *config, struct quota *points, unsigned int *line);
 
 #endif /* MPLB_MODEL_VALIDATE_H */

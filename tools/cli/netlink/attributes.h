@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Netlink attributes. Those from a newer module, which we do not know, are passed over. */
+/* Converts between netlink attributes and the model. Unknown attributes are ignored. */
 #ifndef MPLB_NETLINK_ATTRIBUTES_H
 #define MPLB_NETLINK_ATTRIBUTES_H
 
@@ -12,9 +12,9 @@ void attributes_index(const void *start, size_t length, const struct nlattr **ta
 void attributes_of_message(const struct nlmsghdr *message, const struct nlattr **table, int max);
 void attributes_of_nest(const struct nlattr *nest, const struct nlattr **table, int max);
 
-/* Of any width. 0 if it is absent. */
+/* The value of an attribute of 8 to 64 bits, or 0 if it is absent. */
 u64 attribute_number(const struct nlattr *attribute);
-/* "" if it is absent. */
+/* The value of a string attribute, or "" if it is absent. */
 const char *attribute_string(const struct nlattr *attribute);
 
 void attribute_put_address(struct nlmsghdr *message, u16 type, const union mplb_addr *address);
@@ -27,9 +27,9 @@ void encode_settings(struct nlmsghdr *message, const struct setting *table, cons
 void decode_settings(const struct nlattr **attributes, const struct setting *table, void *owner);
 
 void decode_info(const struct nlattr **table, struct config *config);
-/* For service_free(). */
+/* The caller frees the result with service_free(). */
 struct service decode_service(const struct nlattr *nest);
-/* @service, unless it is NULL, gets the name that an event has. */
+/* The caller frees the result. In an event, *@service gets its service's name; it may be NULL. */
 struct backend decode_backend(const struct nlattr *nest, const char **service);
 
 #endif /* MPLB_NETLINK_ATTRIBUTES_H */

@@ -6,7 +6,7 @@
 #include "netlink/attributes.h"
 #include "netlink/edits.h"
 
-/* libmnl builds attributes within a message, so each edit is made in one and then moved. */
+/* libmnl builds attributes within a message, so each edit is built in this one and copied. */
 struct draft {
 	struct nlmsghdr header;
 	char attributes[MPLB_MAX_HEALTH_LEN + 1024];

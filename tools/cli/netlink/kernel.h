@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Talking to the module. What returns an int gives 0 or a negative errno, and
- * leaves a message for failure(). After the module was unloaded, requests fail
+ * Requests to the module. Unless noted, a function returns 0 or a negative errno,
+ * and leaves a message for failure(). After the module was unloaded, requests fail
  * until the caller opens it again.
  */
 #ifndef MPLB_NETLINK_KERNEL_H
@@ -14,9 +14,9 @@ struct kernel;
 
 /* Loads the module if need be. -ENOENT without it; -EPERM comes with the first request. */
 int kernel_open(struct kernel **kernel);
-/* The same, but loads nothing. */
+/* As kernel_open(), but never loads the module. */
 int kernel_open_loaded(struct kernel **kernel);
-/* Takes NULL too. */
+/* @kernel may be NULL. */
 void kernel_close(struct kernel *kernel);
 
 /* What to dump. Zeroed, it is everything but the key and the routes. */
@@ -28,7 +28,7 @@ struct selection {
 
 /* Fills in the status of an empty @config, and with MPLB_GET_KEY its key. */
 int kernel_info(struct kernel *kernel, u32 flags, struct config *config);
-/* That, and the services, sorted and all of one generation. A failure leaves @config empty. */
+/* Adds the services to that, sorted and of one generation. A failure leaves @config empty. */
 int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config);
 /*
  * Adds the services to @config, unsorted, in one attempt that never sleeps. With
@@ -38,17 +38,17 @@ int kernel_dump_once(struct kernel *kernel, const struct selection *selection,
 		     struct config *config);
 /* Makes all of @edits or none. */
 int kernel_commit(struct kernel *kernel, const struct edits *edits);
-/* The same, and tells whether the edits changed anything. */
+/* As kernel_commit(), and tells whether the edits changed anything. */
 int kernel_commit_telling(struct kernel *kernel, const struct edits *edits, bool *changed);
 /* After a race with another writer: waits a little, or fails once there were too many. */
 int kernel_back_off(unsigned int attempt);
 /* Returns 1 and the identity of a new connection's backend, or 0 if there is none. */
 int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
 		  struct backend *backend);
-/* Holds until kernel_close(). -EBUSY if another daemon runs. */
+/* Registers as the namespace's one daemon, until kernel_close(). -EBUSY if there is another. */
 int kernel_claim_daemon(struct kernel *kernel);
 
-/* Holds only during the call of its handler. */
+/* An event and what it points to are valid only during the call of the handler. */
 struct kernel_event {
 	enum mplb_event type;
 	u32 generation;
@@ -61,7 +61,7 @@ struct kernel_event {
 
 typedef void kernel_event_fn(const struct kernel_event *event, void *context);
 
-/* Joins the events, on a socket of their own. Returns its descriptor, to poll for input. */
+/* Subscribes to events, on a second socket. Returns its descriptor, to poll for input. */
 int kernel_subscribe(struct kernel *kernel);
 /*
  * Handles the events that have come, and never blocks. -ENOBUFS means that some

@@ -28,7 +28,7 @@ static int start_modprobe(int error_fd, pid_t *pid)
 	return error;
 }
 
-/* Keeps the first line, and reads on so that the writer never blocks. */
+/* Keeps the first line of modprobe's output, and reads the rest so that it never blocks. */
 static void read_first_line(int fd, char *line, int size)
 {
 	FILE *stream = must(fdopen(fd, "r"));

@@ -50,7 +50,7 @@ struct nlmsghdr *netlink_request(struct kernel *kernel, u8 command, u16 flags)
 }
 
 /* An acknowledgement and the end of a dump both start with an errno. */
-static int read_verdict(const struct nlmsghdr *reply)
+static int read_status(const struct nlmsghdr *reply)
 {
 	size_t skip = reply->nlmsg_type == NLMSG_ERROR ? sizeof(struct nlmsgerr) : sizeof(int);
 	const struct nlattr *table[NLMSGERR_ATTR_MSG + 1] = {};
@@ -72,7 +72,7 @@ static int read_verdict(const struct nlmsghdr *reply)
 
 /*
  * ENOBUFS: the kernel had no memory for the acknowledgement. It replies only to
- * a request that succeeded, so a reply in the queue says as much.
+ * a request that succeeded, so a reply in the queue proves success.
  */
 static int read_unacknowledged(struct kernel *kernel, netlink_reply_fn *handle, void *context)
 {
@@ -110,7 +110,7 @@ int netlink_exchange(struct kernel *kernel, netlink_reply_fn *handle, void *cont
 			if (reply->nlmsg_flags & NLM_F_DUMP_INTR)
 				kernel->interrupted = true;
 			if (reply->nlmsg_type == NLMSG_ERROR || reply->nlmsg_type == NLMSG_DONE)
-				return read_verdict(reply);
+				return read_status(reply);
 			if (handle)
 				handle(reply, context);
 		}

@@ -27,9 +27,9 @@ typedef void netlink_reply_fn(const struct nlmsghdr *reply, void *context);
 struct mnl_socket *netlink_socket(int flags);
 /* Starts a request. @flags is NLM_F_ACK or NLM_F_DUMP. */
 struct nlmsghdr *netlink_request(struct kernel *kernel, u8 command, u16 flags);
-/* Sends it, and reads all replies. @handle may be NULL. */
+/* Sends the request, and reads all replies. @handle may be NULL. */
 int netlink_exchange(struct kernel *kernel, netlink_reply_fn *handle, void *context);
-/* Words the failure of a system call. Returns the negative errno. */
+/* Sets the failure message for a system call. Returns the negative errno. */
 int netlink_fail(int error);
 
 #endif /* MPLB_NETLINK_SOCKET_H */

@@ -8,21 +8,21 @@
 
 /* Adds a member for each row of @table, unless @object has one of that name. */
 void describe_settings(json_t *object, const struct setting *table, const void *owner);
-/* What a file can tell, without the backends. */
+/* The name, address and settings of a service, without its backends and status. */
 json_t *describe_service(const struct service *service);
-/* Likewise. Without its @service, the port and mode are null unless they are its own. */
+/* If @service is NULL, the port and the mode are null unless the backend has its own. */
 json_t *describe_backend(const struct service *service, const struct backend *backend);
 void describe_backend_status(json_t *object, const struct backend *backend);
-/* Whole if it can be, and null for NEVER. */
+/* A time in seconds: an integer where that is exact, and null for NEVER. */
 json_t *describe_seconds(u64 ms);
 
 enum detail {
-	DETAIL_FILE,
-	DETAIL_SOME_RUNNING,
+	DETAIL_FILE,		/* no status */
+	DETAIL_SOME_RUNNING,	/* status, but no fingerprint of the whole, as services are missing */
 	DETAIL_ALL_RUNNING,
 };
 
-/* Prints it as one line, after the members that @object has. */
+/* Prints @config as one line, after the members that @object has. */
 void describe_config(const struct config *config, enum detail detail, json_t *object);
 
 #endif /* MPLB_OUTPUT_DESCRIBE_H */

@@ -12,7 +12,8 @@
 #define RED	"31"
 #define YELLOW	"33"
 
-struct sheet {
+/* What the rows of one service are measured against. */
+struct totals {
 	u64 weight;
 	struct load load;
 	double seconds;
@@ -61,7 +62,7 @@ static struct text format_notes(const struct backend *backend)
 	return notes;
 }
 
-static struct row backend_row(const struct sheet *sheet, const struct backend *backend)
+static struct row backend_row(const struct totals *totals, const struct backend *backend)
 {
 	const struct backend_status *status = &backend->status;
 
@@ -70,13 +71,13 @@ static struct row backend_row(const struct sheet *sheet, const struct backend *b
 			format_backend(backend),
 			format("%s", name_of(&state_names, status->state)),
 			format("%u", backend->weight),
-			format_share(backend_due_share(backend, sheet->weight)),
-			sheet->load.total ? format_share(backend_real_share(backend, sheet->load)) :
+			format_share(backend_due_share(backend, totals->weight)),
+			totals->load.total ? format_share(backend_real_share(backend, totals->load)) :
 					    format("-"),
-			format_counter(status->connections, sheet->seconds),
-			format_counter(status->packets, sheet->seconds),
-			format_counter(status->bytes, sheet->seconds),
-			format_counter(status->drops, sheet->seconds),
+			format_counter(status->connections, totals->seconds),
+			format_counter(status->packets, totals->seconds),
+			format_counter(status->bytes, totals->seconds),
+			format_counter(status->drops, totals->seconds),
 			format_amount(status->held),
 			format_notes(backend),
 		},
@@ -102,7 +103,7 @@ static struct row heading_row(double seconds)
 
 static void print_backends(const struct service *service, double seconds)
 {
-	const struct sheet sheet = {
+	const struct totals totals = {
 		service_live_weight(service), service_load(service), seconds
 	};
 	struct table table = { .alignment = "llrrrrrrrrl" };
@@ -111,16 +112,16 @@ static void print_backends(const struct service *service, double seconds)
 
 	table_measure(&table, &heading);
 	for (size_t i = 0; i < service->backend_count; i++) {
-		row = backend_row(&sheet, &service->backends[i]);
+		row = backend_row(&totals, &service->backends[i]);
 		table_measure(&table, &row);
 	}
 	if (service->backend_count)
 		table_print(&table, &heading);
 	for (size_t i = 0; i < service->backend_count; i++) {
-		row = backend_row(&sheet, &service->backends[i]);
+		row = backend_row(&totals, &service->backends[i]);
 		table_print(&table, &row);
 	}
-	if (!sheet.weight)
+	if (!totals.weight)
 		printf("  No backend takes new connections.\n");
 }
 

@@ -5,7 +5,7 @@
 
 #include "reconcile/plan.h"
 
-/* As the lines of a file, each after "+", "-" or a space. */
+/* Prints the changed lines of a file, each after "+", "-" or a space. */
 void report_text(const struct plan *plan);
 void report_json(const struct plan *plan, bool dry_run);
 /* Warns of each deletion that is likely to break connections. */

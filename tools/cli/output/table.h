@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Columns that line up, without holding the rows: each is given twice, to measure and to print. */
+/* Aligned columns. No rows are stored: the caller passes each twice, to measure and to print. */
 #ifndef MPLB_OUTPUT_TABLE_H
 #define MPLB_OUTPUT_TABLE_H
 
@@ -15,7 +15,7 @@ struct table {
 struct row {
 	struct text cells[MAX_COLUMNS];
 	const char *tail;	/* text of any length, in brackets after the cells, or NULL */
-	const char *colour;	/* an SGR parameter, or NULL */
+	const char *colour;	/* an ANSI colour code, or NULL */
 };
 
 void table_measure(struct table *table, const struct row *row);

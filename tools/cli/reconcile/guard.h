@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What stands between an operator and an outage. */
+/* Recognises plans that would break many connections, before they are committed. */
 #ifndef MPLB_RECONCILE_GUARD_H
 #define MPLB_RECONCILE_GUARD_H
 
 #include "reconcile/plan.h"
 
-/* Fails if @plan needs --force. @whole says that it comes from a file. */
+/* Fails with the reason if @plan is such a one. @whole says that it comes from a file. */
 int guard_check(const struct plan *plan, bool whole);
 /* Whether deleting it would be likely to break connections. */
 bool service_is_busy(const struct service *service);

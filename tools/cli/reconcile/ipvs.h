@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What IPVS serves in this namespace. */
+/* The virtual services of IPVS in this namespace, which a new service must not take over. */
 #ifndef MPLB_RECONCILE_IPVS_H
 #define MPLB_RECONCILE_IPVS_H
 
@@ -10,9 +10,9 @@ struct ipvs_services {
 	size_t count;
 };
 
-/* None, if IPVS is not loaded. */
+/* The list is empty if IPVS is not loaded. */
 struct ipvs_services ipvs_read(void);
-/* One of them whose packets @match would take, or NULL. */
+/* An IPVS service whose packets @match would take, or NULL. */
 const struct mplb_match *ipvs_find_overlap(const struct ipvs_services *ipvs,
 					   const struct mplb_match *match);
 

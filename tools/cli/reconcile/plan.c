@@ -8,7 +8,7 @@
 #include "model/settings.h"
 #include "reconcile/plan.h"
 
-/* Flows to try, for a whole plan and for each of its services. */
+/* How many flows estimate the moved share: for a whole plan, and for each service. */
 #define PLAN_SAMPLES	4000000
 #define MOST_SAMPLES	200000
 #define FEWEST_SAMPLES	200
@@ -183,7 +183,7 @@ static void service_edits(const struct service_change *change, struct edits *edi
 
 void plan_edits(const struct plan *plan, struct edits *edits)
 {
-	/* The random key, once it is in a file, is a shared one. */
+	/* A file may hold the random key from "save". Sending it marks the key as shared. */
 	if (plan->new_key || (plan->wanted->has_key && !plan->running->status.key_shared))
 		edits->key = plan->wanted->key;
 	for (size_t i = 0; i < plan->service_count; i++)
@@ -219,7 +219,7 @@ void config_inherit_marks(struct config *config, const struct config *source)
 		struct service *service = &config->services[i];
 		struct service **same = bsearch(&service->match, sorted, source->service_count,
 						sizeof(void *), compare_with_match);
-		/* One that moves to another address keeps its marks too. */
+		/* A service that moves to another address is found by its name. */
 		const struct service *old = same ? *same :
 						   config_find_service(source, service->name);
 

@@ -19,19 +19,19 @@ struct service_change {
 	struct backend_change *backends;
 	size_t backend_count;
 	bool estimated;
-	double moved;		/* the share of its flows */
+	double moved;		/* the share of its flows that move, if @estimated */
 };
 
 struct plan {
 	const struct config *running;
 	const struct config *wanted;
-	bool new_key;		/* then all services change */
+	bool new_key;		/* if so, every service is listed */
 	struct service_change *services;
 	size_t service_count;
 };
 
 /*
- * Both are sorted. Services are paired by what they match, so that a new name
+ * Both must be sorted. Services are paired by what they match, so that a new name
  * moves nothing. With @hasten, backends that stay the same get an edit without
  * fields, which ends their change under way if the commit is made at once.
  */
@@ -46,7 +46,7 @@ void plan_edits(const struct plan *plan, struct edits *edits);
 
 enum mplb_action change_action(const void *before, const void *after);
 
-/* Adds the operators' marks of @source, which is sorted, to the same backends in @config. */
+/* Copies the drain, down and health marks from the sorted @source to the same backends. */
 void config_inherit_marks(struct config *config, const struct config *source);
 
 #endif /* MPLB_RECONCILE_PLAN_H */

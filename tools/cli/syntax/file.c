@@ -53,7 +53,7 @@ static int read_service(struct reader *reader, struct words *words)
 
 static int read_backend(struct reader *reader, struct words *words)
 {
-	const char *word = words_take(words, "an address"), *fault;
+	const char *word = words_take(words, "an address"), *error;
 	struct service *service = reader->service;
 	union mplb_addr address;
 	struct backend backend;
@@ -66,9 +66,9 @@ static int read_backend(struct reader *reader, struct words *words)
 	if (backend_take_settings(words, &backend) || quota_take(&reader->quotas.backends, 1))
 		return -1;
 	/* A later line may still lower the points. */
-	fault = mplb_size_error(service->backend_count + 1, 1);
-	if (fault)
-		return fail("'%s': %s", word, fault);
+	error = mplb_size_error(service->backend_count + 1, 1);
+	if (error)
+		return fail("'%s': %s", word, error);
 	service_add_backend(service, &backend);
 	return 0;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The configuration file. */
+/* Reads and prints the configuration file. */
 #ifndef MPLB_SYNTAX_FILE_H
 #define MPLB_SYNTAX_FILE_H
 
@@ -9,7 +9,7 @@
 
 /* Fills an empty @config, in the file's order. A failure leaves it empty. */
 int config_read(const char *path, struct config *config);
-/* Prints it as a file. */
+/* Prints @config as a file that config_read() reads back. */
 void config_print(const struct config *config);
 
 #endif /* MPLB_SYNTAX_FILE_H */

@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * The kernel stores a health check as a string that it never reads, and the daemon
+ * parses that string again. So that equal checks compare as equal, the tool stores
+ * one standard spelling: the options that were given, in a fixed order and form.
+ */
 #include <ctype.h>
 #include <stdlib.h>
 #include <sys/param.h>
@@ -59,7 +64,7 @@ void health_free(struct health_check *check)
 	*check = (struct health_check){};
 }
 
-/* It goes into an HTTP request as it is. */
+/* The text goes into an HTTP request unescaped, so it must not be able to end a line. */
 static int parse_request_text(const char *word, const char *what, char **text)
 {
 	const char *c = word;
@@ -219,7 +224,7 @@ static int take_command(struct words *words, struct health_check *check)
 	return 0;
 }
 
-/* Returns as take_options() does. The caller frees @check in any case. */
+/* Returns the set of options that were given, or -1. The caller frees @check either way. */
 static int take_check(struct words *words, const struct mplb_match *match,
 		      struct health_check *check)
 {
@@ -270,7 +275,7 @@ static char *spell_check(const struct health_check *check, int given)
 int health_take(struct words *words, const struct mplb_match *match, char **line)
 {
 	struct health_check check;
-	const char *fault;
+	const char *error;
 	int given;
 
 	free(*line);
@@ -283,8 +288,8 @@ int health_take(struct words *words, const struct mplb_match *match, char **line
 	health_free(&check);
 	if (given < 0)
 		return -1;
-	fault = mplb_health_error(*line);
-	return fault ? fail("'health': %s", fault) : 0;
+	error = mplb_health_error(*line);
+	return error ? fail("'health': %s", error) : 0;
 }
 
 int health_expect_end(struct words *words)

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The key, as text. */
+/* Reads and prints the hash key, and warns where others could read it. */
 #ifndef MPLB_SYNTAX_KEY_H
 #define MPLB_SYNTAX_KEY_H
 
 #include "output/json.h"
 #include "syntax/lines.h"
 
-/* Gives @config the key in @word, which stands in @source. */
+/* Stores the key @word in @config. @source is the file that it comes from. */
 int key_parse(const char *word, const struct lines *source, struct config *config);
-/* Likewise, from the file at @path. A relative one starts where @source is. */
+/* Reads the key from the file at @path. A relative path starts in @source's folder. */
 int key_read_file(const char *path, const struct lines *source, struct config *config);
 /* Each warns if standard output is a file that anyone can read. */
 void key_print(const u8 key[MPLB_KEY_LEN]);

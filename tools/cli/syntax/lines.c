@@ -47,7 +47,7 @@ static int refill(struct lines *lines)
 {
 	ssize_t got;
 
-	/* Whoever feeds us may be waiting for the answers so far. */
+	/* A program that drives "lookup -" through pipes waits for the answers so far. */
 	fflush(stdout);
 	got = TEMP_FAILURE_RETRY(read(lines->fd, lines->buffer, sizeof(lines->buffer)));
 	if (got < 0)
@@ -91,7 +91,7 @@ static int finish_line(struct lines *lines, size_t length)
 	if (length && lines->text[length - 1] == DOS_END_OF_FILE)
 		length--;
 	lines->text[length] = '\0';
-	/* On any line, since files get joined with cat. */
+	/* A byte-order mark may start any line, since files get joined with cat. */
 	if (starts_with(lines->text, length, BYTE_ORDER_MARK))
 		memmove(lines->text, lines->text + mark, length - mark + 1);
 	return 1;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Text files, a line at a time, however an editor saved them. */
+/* Reads a text file a line at a time, with any line endings and in bounded memory. */
 #ifndef MPLB_SYNTAX_LINES_H
 #define MPLB_SYNTAX_LINES_H
 

@@ -11,7 +11,7 @@
 #define DIGITS "0123456789"
 #define IPV4_MAPPED_BITS 96
 
-/* Reads @length digits. A number too large for any use comes out as just that. */
+/* Reads @length digits. It stops past UINT32_MAX, so that a long number cannot wrap. */
 static u64 decimal(const char *digits, size_t length)
 {
 	u64 value = 0;
@@ -169,7 +169,7 @@ int split_host_port(const char *word, struct host_port *parts)
 	return 0;
 }
 
-/* Says which word a failure's part is from. */
+/* Adds the whole word to a failure that quotes only a part of it. */
 static int fail_in_word(const char *word, const struct host_port *parts)
 {
 	return strcmp(word, parts->host) ? fail_within("in '%s'", word) : -1;
@@ -228,7 +228,7 @@ static int parse_prefix(char *text, struct mplb_match *match)
 int parse_match(const char *word, struct mplb_match *match)
 {
 	struct host_port parts;
-	const char *fault;
+	const char *error;
 
 	if (split_host_port(word, &parts))
 		return -1;
@@ -237,13 +237,13 @@ int parse_match(const char *word, struct mplb_match *match)
 			    strchr(word, ':') ? "[2001:db8::10]:80" : "192.0.2.10:80");
 	if (parse_prefix(parts.host, match) || parse_ports(parts.port, match))
 		return fail_in_word(word, &parts);
-	fault = mplb_match_error(match);
-	return fault ? fail("'%s': %s", word, fault) : 0;
+	error = mplb_match_error(match);
+	return error ? fail("'%s': %s", word, error) : 0;
 }
 
 int parse_service_name(const char *word)
 {
-	const char *fault = mplb_name_error(word);
+	const char *error = mplb_name_error(word);
 
-	return fault ? fail("'%s': expected a service's name; %s", word, fault) : 0;
+	return error ? fail("'%s': expected a service's name; %s", word, error) : 0;
 }

@@ -8,9 +8,9 @@
 /* @what completes "expected ...", as in "a weight". */
 int parse_number(const char *word, const char *what, u32 min, u32 max, u32 *number);
 int parse_port(const char *word, u16 *port);
-/* In milliseconds. */
+/* Reads 30, 500ms or 1.5m as milliseconds. */
 int parse_time(const char *word, u32 *ms);
-/* The value that @word names, in any case, or -1. Only the second words a failure. */
+/* The value that @word names, in any case, or -1. Only parse_name() calls fail(). */
 int find_name(const char *word, const struct names *names);
 int parse_name(const char *word, const char *what, const struct names *names);
 int parse_address(const char *word, union mplb_addr *address);

@@ -26,7 +26,7 @@ void word_print(FILE *out, const char *word);
 const char *words_peek(const struct words *words);
 /* Takes the next word if it is @keyword, in any case. */
 bool words_accept(struct words *words, const char *keyword);
-/* For an optional argument. */
+/* Whether the next word is an optional number or time, and not another keyword. */
 bool words_have_number(const struct words *words);
 /* Fails if a word is left. */
 int words_end(const struct words *words);

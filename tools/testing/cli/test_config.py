@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What the configuration file means, and how its faults are told."""
+"""What the configuration file means, and how its errors are reported."""
 
 import harness
 from tool import EVERYTHING, KEY, checked, contains, mplb, private_file, refusal
@@ -79,8 +79,8 @@ def test_ranges_may_nest():
     harness.equal(len(checked(text)["services"]), 8)
 
 
-# Each follows WEB, and its last line is at fault.
-FAULTS = {
+# Each follows WEB, and its last line is the wrong one.
+ERRORS = {
     "keyword": ("bakend 198.51.100.1", "'bakend'", "did you mean 'backend'?"),
     "mode": ("mode drect", "'drect'", "direct, ipip, gue, nat or fullnat", "mean 'direct'?"),
     "no-value": ("mode", "expected a mode after 'mode'"),
@@ -148,9 +148,9 @@ FAULTS = {
 }
 
 
-@harness.cases(fault=FAULTS)
-def test_fault(fault):
-    lines, *parts = fault
+@harness.cases(error=ERRORS)
+def test_error(error):
+    lines, *parts = error
     path = private_file(WEB + lines + "\n# the end\n")
     contains(refusal("check", path), f"{path}:{2 + lines.count(chr(10))}: ", *parts)
 

@@ -107,7 +107,7 @@ def test_warning(case):
     contains(mplb(*IMPORT, stdin=ADD + case[0]).stderr, *case[1:])
 
 
-# Each follows ADD, and its last line is at fault.
+# Each follows ADD, and its last line is the wrong one.
 @harness.cases(case={
     "fwmark": ("-A -f 7 -6", "fwmark"),
     "gre": (SERVER + "192.0.2.7 -i --tun-type gre", "GRE"),

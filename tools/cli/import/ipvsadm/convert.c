@@ -14,7 +14,7 @@ enum difference {
 	DIFFERENCES
 };
 
-/* Each follows its subject. */
+/* In a warning, each of these follows the name of what differs. */
 static const char *const explanations[DIFFERENCES] = {
 	[DIFFERS_SCHEDULER] = "does not hash flows, and mplb does: backends get flows by their "
 			      "weight, whatever their load",
@@ -30,7 +30,7 @@ static const char *const explanations[DIFFERENCES] = {
 	[DIFFERS_PORT] = "is left out: IPVS too ignores it in a service of all ports",
 };
 
-/* One warning tells of all places that differ in one way. */
+/* One warning covers all lines that differ in one way, and names the first of them. */
 struct occurrence {
 	struct text subject;
 	unsigned int line;
@@ -44,7 +44,7 @@ struct converter {
 };
 
 static void note(struct converter *converter, enum difference difference, unsigned int line,
-		   const char *subject)
+		 const char *subject)
 {
 	struct occurrence *first = &converter->first_seen[difference];
 
@@ -62,7 +62,7 @@ static void convert_scheduling(struct converter *converter, const struct virtual
 	const char *scheduler = name_of(&scheduler_names, from->scheduler);
 
 	note(converter, hashes ? DIFFERS_HASH : prefers ? DIFFERS_PRIORITY : DIFFERS_SCHEDULER,
-	       from->line, format("the scheduler %s", scheduler).s);
+	     from->line, format("the scheduler %s", scheduler).s);
 	if (from->persistent || (hashes && !from->hashes_port)) {
 		service->hash = MPLB_HASH_SOURCE;
 		service->hash_bits = from->persistent ? from->mask_bits : from->match.prefix_len;

@@ -1,4 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Users keep their IPVS rules as the output of ipvsadm-save, or as a script that adds,
+ * edits and deletes. So the import replays them: shell.c splits the text into commands,
+ * rule.c reads each as ipvsadm would, table.c applies it to a model of IPVS's table, and
+ * convert.c turns the final table into a configuration. Nothing is ever run.
+ */
 #include <ctype.h>
 #include <stdlib.h>
 
@@ -11,7 +17,7 @@
 #define MOST_WARNINGS 50
 
 /* What set-up scripts run besides ipvsadm. Anything else might hide rules, and is refused. */
-static const char *const bystanders[] = {
+static const char *const harmless_programs[] = {
 	":", "arping", "arptables", "cat", "cd", "echo", "ethtool", "exit", "export", "false",
 	"firewall-cmd", "grep", "ifconfig", "ip", "ip6tables", "iptables", "ipvsadm-save", "logger",
 	"lsmod", "modprobe", "nft", "printf", "route", "service", "set", "sleep", "sysctl",
@@ -19,7 +25,8 @@ static const char *const bystanders[] = {
 };
 
 static const char *const wrappers[] = { "sudo", "doas", "env", "exec", "command" };
-static const struct names bystander_names = NAMES(bystanders), wrapper_names = NAMES(wrappers);
+static const struct names harmless_names = NAMES(harmless_programs);
+static const struct names wrapper_names = NAMES(wrappers);
 
 struct importer {
 	struct shell shell;
@@ -135,7 +142,7 @@ static int read_command(struct importer *importer)
 	program = basename(word);
 	if (!strcmp(program, "ipvsadm") || !strcmp(program, "ipvsadm-restore"))
 		return read_rule(importer, strchr(program, '-'));
-	if (find_name(program, &bystander_names) < 0 || passes_on_a_rule(&shell->words)) {
+	if (find_name(program, &harmless_names) < 0 || passes_on_a_rule(&shell->words)) {
 		if (shell->expansion)
 			return fail_expansion(shell->expansion);
 		return fail("'%s': expected an ipvsadm command; %s", word,

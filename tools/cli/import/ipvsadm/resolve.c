@@ -10,7 +10,7 @@
 #include "import/ipvsadm/resolve.h"
 #include "syntax/parse.h"
 
-/* A host, under its name with a "4" or "6" before it, or a port, with its protocol. */
+/* A resolved name. @key is "4" or "6" and a host's name, or "PROTOCOL/" and a port's. */
 struct known {
 	char key[sizeof(struct host_port) + 8];
 	union mplb_addr address;

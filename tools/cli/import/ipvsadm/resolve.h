@@ -7,7 +7,7 @@
 
 struct resolver {
 	bool numeric;	/* refuse host names */
-	void *known;	/* so that each name is looked up, and told of, once */
+	void *known;	/* so that each name is looked up and reported once */
 };
 
 void resolver_free(struct resolver *resolver);

@@ -235,7 +235,7 @@ static int read_service_options(const struct given *slots, struct virtual_servic
 static int read_match(const struct given *given, struct resolver *resolver,
 		      struct mplb_match *match)
 {
-	const char *fault;
+	const char *error;
 
 	match->protocol = given->choice;
 	if (resolve_endpoint(resolver, given->value, match->protocol, &match->address,
@@ -244,8 +244,8 @@ static int read_match(const struct given *given, struct resolver *resolver,
 	match->ipv6 = !mplb_addr_is_ipv4(&match->address);
 	match->prefix_len = mplb_addr_bits(match->ipv6);
 	match->port_last = match->port ?: UINT16_MAX;
-	fault = mplb_match_error(match);
-	return fault ? fail("'%s': %s", given->value, fault) : 0;
+	error = mplb_match_error(match);
+	return error ? fail("'%s': %s", given->value, error) : 0;
 }
 
 static int read_tunnel(const struct given *slots, struct real_server *server)

@@ -12,7 +12,7 @@ static int blame(const struct shell *shell)
 	return lines_blame(shell->lines, shell->lines->number);
 }
 
-/* Returns as lines_next() does. */
+/* Returns 1 with the next line, 0 at the end, or -1. */
 static int next_line(struct shell *shell)
 {
 	int more = lines_next(shell->lines);
@@ -91,7 +91,7 @@ static int take_argument(struct shell *shell)
 
 	if (!word)
 		return -1;
-	/* A prompt that was pasted along. */
+	/* Skip a shell prompt that was pasted with the command. */
 	if (!shell->words.count && !strcmp(word, "$"))
 		return 0;
 	if (expands && !shell->expansion)
@@ -121,7 +121,7 @@ static int skip_redirection(struct shell *shell, size_t length)
 	return target ? 0 : -1;
 }
 
-/* Up to the end of the command, which may be empty. */
+/* Takes the words up to the end of the command, which may be empty. */
 static int take_command(struct shell *shell)
 {
 	for (int err = 0; !err;) {

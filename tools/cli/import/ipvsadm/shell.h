@@ -5,7 +5,7 @@
 
 #include "syntax/words.h"
 
-/* Starts out with only its lines. */
+/* The caller sets @lines and zeroes the rest. */
 struct shell {
 	struct lines *lines;
 	const char *next;		/* in the current line, or NULL */

@@ -52,7 +52,8 @@ void ipvs_table_clear(struct ipvs_table *table)
 	table->quotas.backends.used = 0;
 }
 
-static int verdict_on_absence(const struct rule *rule)
+/* Deleting what is not there only earns a warning; see ipvs_table_apply(). */
+static int status_if_missing(const struct rule *rule)
 {
 	return rule->verb == VERB_DELETE_SERVICE || rule->verb == VERB_DELETE_SERVER ? 1 : -1;
 }
@@ -74,7 +75,7 @@ static int apply_to_server(struct ipvs_table *table, struct ipvs_table_entry *en
 		entry->server_count++;
 	} else if (!server) {
 		failure_set("the service has no server '%s'", name.s);
-		return verdict_on_absence(rule);
+		return status_if_missing(rule);
 	} else if (rule->verb == VERB_EDIT_SERVER) {
 		*server = rule->server;
 	} else {
@@ -101,7 +102,7 @@ int ipvs_table_apply(struct ipvs_table *table, const struct rule *rule)
 	} else if (!entry) {
 		failure_set("no earlier -A has added the service '%s'",
 			    format_match(&key.service.match).s);
-		return verdict_on_absence(rule);
+		return status_if_missing(rule);
 	} else if (rule->verb == VERB_EDIT_SERVICE) {
 		entry->service = rule->service;
 	} else if (rule->verb == VERB_DELETE_SERVICE) {

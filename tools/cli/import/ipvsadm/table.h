@@ -6,9 +6,9 @@
 #include "import/ipvsadm/rule.h"
 #include "model/validate.h"
 
-/* Starts out with only its quotas. */
+/* The caller sets @quotas and zeroes the rest. */
 struct ipvs_table {
-	void *services;
+	void *services;		/* a tree of tsearch() */
 	struct quotas quotas;
 };
 
@@ -18,9 +18,10 @@ void ipvs_table_clear(struct ipvs_table *table);
 
 /* @servers are in the order in which they were last set. */
 typedef int ipvs_table_visit_fn(const struct virtual_service *service,
-			    const struct real_server *const *servers, size_t count, void *context);
+				const struct real_server *const *servers, size_t count,
+				void *context);
 
-/* Likewise for the services. It stops at a failure. */
+/* Visits the services in the order in which they were last set, and stops at a failure. */
 int ipvs_table_visit(const struct ipvs_table *table, ipvs_table_visit_fn *visit, void *context);
 
 #endif /* MPLB_IMPORT_IPVSADM_TABLE_H */
