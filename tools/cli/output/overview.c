@@ -136,25 +136,21 @@ static void print_kept_backends(const struct service *service)
 		       format_count(kept, "failing backend").s);
 }
 
-/* The namespace must hold what this service needs, beside the pins of all the others. */
-static u64 pins_needed_in_all(const struct config *config, const struct service *service)
-{
-	u64 others = config->status.pins - MIN(config->status.pins, service->status.pins);
-
-	return MAX(others + service->status.pins_needed, config->status.max_pins + 1ULL);
-}
-
 static void print_pin_shortage(const struct config *config, const struct service *service)
 {
+	const struct config_status *all = &config->status;
 	u32 needed = service->status.pins_needed;
+	/* The namespace must hold what this service needs beside the pins of the others. */
+	u64 total = (u64)needed + all->pins - MIN(all->pins, service->status.pins);
 
+	if (!needed)
+		return;
 	if (needed > service->max_pins)
-		printf("  Short of pins: its live connections need 'max-pins %u', not %u.\n", needed,
-		       service->max_pins);
-	if (needed && (needed <= service->max_pins || needed > config->status.max_pins))
-		printf("  Short of pins: raise the module parameter max_pins from %u %s.\n",
-		       config->status.max_pins,
-		       format("to at least %" PRIu64, pins_needed_in_all(config, service)).s);
+		printf("  Short of pins: its live connections need 'max-pins %u', not %u.\n",
+		       needed, service->max_pins);
+	if (needed <= service->max_pins || total > all->max_pins)
+		printf("  Short of pins: raise the module parameter max_pins from %u to at least %"
+		       PRIu64 ".\n", all->max_pins, MAX(total, (u64)all->max_pins + 1));
 }
 
 static void print_settings(const struct service *service)

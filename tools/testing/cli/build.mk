@@ -4,7 +4,9 @@
 tools/testing/cli/test_limits.py: | $(OUT)/mplb
 HOST_TESTS += $(wildcard tools/testing/cli/test_*.py)
 
-$(OUT)/asan/cli-settings: tools/testing/cli/settings.c tools/testing/ring/report.c \
+CLI_TESTS := $(patsubst tools/testing/cli/%.c,$(OUT)/asan/cli-%,$(wildcard tools/testing/cli/*.c))
+HOST_TESTS += $(CLI_TESTS)
+
+$(CLI_TESTS): $(OUT)/asan/cli-%: tools/testing/cli/%.c tools/testing/ring/report.c \
 		$(filter-out %/main.o,$(call cli_objects,$(OUT)/asan))
 	$(CC) $(USER_FLAGS) $(SANITIZE) -o $@ $^ $(CLI_LIBS) $(RING_LIBS)
-HOST_TESTS += $(OUT)/asan/cli-settings
