@@ -222,11 +222,12 @@ def test_now_settles_at_once():
 
 @harness.cases(command={"set": "set web 198.51.100.1 weight 0", "drain": "drain web 198.51.100.1"})
 def test_now_reports_only_what_it_does(command):
-    host = balancer(WEB)
+    host = busy_site()[0].balancer
     host.mplb(f"backend {command}")
-    line = saved(host)[1]
+    assert not host.show("web")["settled"]
+    heading, line = saved(host)[:2]
     harness.equal(host.mplb(f"backend {command} --now").stdout.splitlines(), [
-        "  service web tcp 192.0.2.10:80", f"      {line}  # its change under way ends now"])
+        f"  {heading}", f"      {line}  # its change under way ends now"])
     assert host.show("web")["settled"]
     harness.equal(host.mplb(f"backend {command} --now").stdout, "No change.\n")
     harness.equal(host.mplb_json("backend set web 198.51.100.2 weight 1 --now"),
