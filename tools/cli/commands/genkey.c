@@ -2,6 +2,7 @@
 #include <sodium.h>
 
 #include "commands/command.h"
+#include "output/json.h"
 #include "syntax/key.h"
 
 static int genkey(const struct call *call)
@@ -10,7 +11,7 @@ static int genkey(const struct call *call)
 
 	randombytes_buf(key, sizeof(key));
 	if (call_flag(call, &flag_json)) {
-		json_print(json_pack("{so}", "key", key_json(key)));
+		json_print(json_pack("{so}", "key", json_key(key)));
 	} else {
 		key_print(key);
 		putchar('\n');

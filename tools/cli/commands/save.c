@@ -4,7 +4,6 @@
 #include "output/describe.h"
 #include "reconcile/fetch.h"
 #include "syntax/file.h"
-#include "syntax/key.h"
 
 static const struct flag flag_state = {
 	"state", NULL, "add 'drain' and 'down' where an operator set them"
@@ -32,7 +31,7 @@ static int save(const struct call *call)
 	clear_marks(&config, !call_flag(call, &flag_state));
 	if (call_flag(call, &flag_json))
 		describe_config(&config, DETAIL_FILE,
-				must(json_pack("{so}", "key", key_json(config.key))));
+				must(json_pack("{so}", "key", json_key(config.key))));
 	else
 		config_print(&config);
 	config_free(&config);

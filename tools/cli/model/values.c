@@ -132,7 +132,7 @@ int settings_check_features(const struct setting *table, const void *owner, u64 
 {
 	for_each_setting(setting, table, fields)
 		if (features_needed(setting, owner) & ~features)
-			return fail("'%s', as it is given, needs a newer module than the loaded one",
+			return fail("this '%s' needs a newer module than the loaded one",
 				    setting->keyword);
 	return 0;
 }

@@ -106,7 +106,7 @@ void encode_settings(struct nlmsghdr *message, const struct setting *table, cons
 					  setting_text(setting, owner) ?: "");
 		else
 			put_member(message, setting, owner);
-		/* The choice resets its arguments, so one that is 0 can be kept from an old module. */
+		/* A choice resets its arguments, so an old module need not see a new one of 0. */
 		for_each_argument(row, setting)
 			if (setting_applies(row, owner) &&
 			    !(row->feature && setting_is_zero(row, owner)))

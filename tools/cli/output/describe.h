@@ -18,7 +18,7 @@ json_t *describe_seconds(u64 ms);
 
 enum detail {
 	DETAIL_FILE,		/* no status */
-	DETAIL_SOME_RUNNING,	/* status, but no fingerprint of the whole, as services are missing */
+	DETAIL_SOME_RUNNING,	/* status of some services, and no overall fingerprint */
 	DETAIL_ALL_RUNNING,
 };
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -6,6 +7,7 @@
 #include "base/memory.h"
 #include "base/unicode.h"
 #include "output/json.h"
+#include "syntax/key.h"
 
 #define STYLE (JSON_ENCODE_ANY | JSON_REAL_PRECISION(12))
 
@@ -30,6 +32,24 @@ json_t *json_text(const char *text)
 			*c = '?';
 	string = must(json_string_nocheck(ascii));
 	free(ascii);
+	return string;
+}
+
+static void free_wiped(void *allocated)
+{
+	if (allocated)
+		explicit_bzero(allocated, malloc_usable_size(allocated));
+	free(allocated);
+}
+
+json_t *json_key(const u8 key[MPLB_KEY_LEN])
+{
+	char hex[KEY_DIGITS + 1];
+	json_t *string;
+
+	json_set_alloc_funcs(malloc, free_wiped);
+	string = json_text(key_to_hex(key, hex));
+	explicit_bzero(hex, sizeof(hex));
 	return string;
 }
 

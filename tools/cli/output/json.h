@@ -11,6 +11,8 @@
 void json_put(json_t *object, const char *name, json_t *value);
 /* A string, whatever bytes @text holds; null for NULL. */
 json_t *json_text(const char *text);
+/* The key in hex. From then on, all memory of JSON values is wiped when it is freed. */
+json_t *json_key(const u8 key[MPLB_KEY_LEN]);
 /* Prints @value as one line. */
 void json_print(json_t *value);
 

@@ -65,6 +65,7 @@ static struct text format_notes(const struct backend *backend)
 static struct row backend_row(const struct totals *totals, const struct backend *backend)
 {
 	const struct backend_status *status = &backend->status;
+	double got = backend_real_share(backend, totals->load);
 
 	return (struct row){
 		.cells = {
@@ -72,8 +73,7 @@ static struct row backend_row(const struct totals *totals, const struct backend 
 			format("%s", name_of(&state_names, status->state)),
 			format("%u", backend->weight),
 			format_share(backend_due_share(backend, totals->weight)),
-			totals->load.total ? format_share(backend_real_share(backend, totals->load)) :
-					    format("-"),
+			totals->load.total ? format_share(got) : format("-"),
 			format_counter(status->connections, totals->seconds),
 			format_counter(status->packets, totals->seconds),
 			format_counter(status->bytes, totals->seconds),
@@ -159,10 +159,12 @@ static void print_settings(const struct service *service)
 
 	service_print(service);
 	for_each_row(row, service_settings) {
+		/* A check is long, so it gets a line of its own. */
+		bool starts_line = row == service_settings || row->type == SETTING_CHECK;
+
 		if (!row->always_shown && !(custom & FIELD(row->attribute)))
 			continue;
-		/* A check is long, so it gets a line of its own. */
-		fputs(row == service_settings || row->type == SETTING_CHECK ? "\n  " : ", ", stdout);
+		fputs(starts_line ? "\n  " : ", ", stdout);
 		service_print_setting(service, row);
 	}
 	putchar('\n');

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <malloc.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -8,8 +7,6 @@
 #include "base/unicode.h"
 #include "syntax/key.h"
 #include "syntax/words.h"
-
-#define KEY_DIGITS (2 * MPLB_KEY_LEN)
 
 int key_parse(const char *word, const struct lines *source, struct config *config)
 {
@@ -79,7 +76,7 @@ int key_read_file(const char *path, const struct lines *source, struct config *c
 	return err;
 }
 
-static const char *spell_for_output(const u8 key[MPLB_KEY_LEN], char hex[KEY_DIGITS + 1])
+const char *key_to_hex(const u8 key[MPLB_KEY_LEN], char hex[KEY_DIGITS + 1])
 {
 	if (is_world_readable(STDOUT_FILENO))
 		warning("writing the key to a world-readable file; run 'chmod 600' on it");
@@ -90,26 +87,8 @@ void key_print(const u8 key[MPLB_KEY_LEN])
 {
 	char hex[KEY_DIGITS + 1];
 
-	fputs(spell_for_output(key, hex), stdout);
+	fputs(key_to_hex(key, hex), stdout);
 	explicit_bzero(hex, sizeof(hex));
-}
-
-static void free_wiped(void *allocated)
-{
-	if (allocated)
-		explicit_bzero(allocated, malloc_usable_size(allocated));
-	free(allocated);
-}
-
-json_t *key_json(const u8 key[MPLB_KEY_LEN])
-{
-	char hex[KEY_DIGITS + 1];
-	json_t *string;
-
-	json_set_alloc_funcs(malloc, free_wiped);
-	string = json_text(spell_for_output(key, hex));
-	explicit_bzero(hex, sizeof(hex));
-	return string;
 }
 
 void key_warn_if_exposed(const struct config *config)

@@ -3,8 +3,10 @@
 #ifndef MPLB_SYNTAX_KEY_H
 #define MPLB_SYNTAX_KEY_H
 
-#include "output/json.h"
+#include "model/config.h"
 #include "syntax/lines.h"
+
+#define KEY_DIGITS (2 * MPLB_KEY_LEN)
 
 /* Stores the key @word in @config. @source is the file that it comes from. */
 int key_parse(const char *word, const struct lines *source, struct config *config);
@@ -12,7 +14,7 @@ int key_parse(const char *word, const struct lines *source, struct config *confi
 int key_read_file(const char *path, const struct lines *source, struct config *config);
 /* Each warns if standard output is a file that anyone can read. */
 void key_print(const u8 key[MPLB_KEY_LEN]);
-json_t *key_json(const u8 key[MPLB_KEY_LEN]);
+const char *key_to_hex(const u8 key[MPLB_KEY_LEN], char hex[KEY_DIGITS + 1]);
 void key_warn_if_exposed(const struct config *config);
 
 #endif /* MPLB_SYNTAX_KEY_H */

@@ -148,6 +148,13 @@ static const char *check_line(const struct line_case *test)
 	return NULL;
 }
 
+static const char *check_usage(void)
+{
+	const char *expected = "style plain [bare]|slow [TIME]|new";
+
+	return strcmp(format_setting_usage(table).s, expected) ? "wrong usage" : NULL;
+}
+
 int main(int argc, char **argv)
 {
 	report_start(argc, argv);
@@ -155,7 +162,6 @@ int main(int argc, char **argv)
 		if (report_wants(cases[i].name))
 			report_result(cases[i].name, check_line(&cases[i]));
 	if (report_wants("usage"))
-		report_result("usage", strcmp(format_setting_usage(table).s,
-					      "style plain [bare]|slow [TIME]|new") ? "wrong" : NULL);
+		report_result("usage", check_usage());
 	return report_end();
 }
