@@ -22,7 +22,7 @@ import time
 import traceback
 from pathlib import Path
 from types import FrameType, ModuleType
-from typing import Any, Callable, ContextManager, Iterable, NamedTuple, Optional, TypeVar
+from typing import Any, Callable, ContextManager, Iterable, Iterator, NamedTuple, Optional, TypeVar
 
 TOP = Path(__file__).resolve().parents[2]
 SAMPLES = TOP / "tools/testing/samples"
@@ -59,6 +59,18 @@ def defer(function: Callable[..., Any], *args: Any) -> None:
 def enter(context: ContextManager[Resource]) -> Resource:
     """Like `with`, until the running test ends."""
     return _cleanups.enter_context(context)
+
+
+@contextlib.contextmanager
+def attempt() -> Iterator[None]:
+    """What is made within this ends with it, rather than with the test."""
+    global _cleanups
+    outer = _cleanups
+    try:
+        with contextlib.ExitStack() as _cleanups:
+            yield
+    finally:
+        _cleanups = outer
 
 
 def scratch() -> Path:
@@ -121,6 +133,7 @@ def run(tests: list[Test]) -> bool:
     """Returns whether all of them passed."""
     signal.signal(signal.SIGALRM, _time_out)
     failures = 0
+    place = f" on {os.environ['MPLB_KERNEL']}" if "MPLB_KERNEL" in os.environ else ""
     for test in tests:
         start = time.monotonic()
         verdict = "ok"
@@ -133,7 +146,7 @@ def run(tests: list[Test]) -> bool:
             verdict = "not ok"
             failures += 1
         signal.alarm(0)
-        print(f"{verdict} {test.name} # {time.monotonic() - start:.1f} s", flush=True)
+        print(f"{verdict} {test.name} # {time.monotonic() - start:.1f} s{place}", flush=True)
     return not failures
 
 

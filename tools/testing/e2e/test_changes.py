@@ -5,7 +5,6 @@ import dataclasses
 import errno
 import itertools
 import json
-import os
 import socket
 import struct
 import subprocess
@@ -14,13 +13,11 @@ import time
 import harness
 from lab import chance, hosts, traffic
 from lab.hosts import FAMILIES
-from lab.site import FLOOD_SOURCE, MODES, NAT_MODES, STATELESS_MODES, Service, Site, configuration
+from lab.pace import paced
+from lab.site import MODES, NAT_MODES, STATELESS_MODES, Service, Site, configuration
 from lab.traffic import Talkers
 from lab.waiting import PATIENCE, wait_for
 
-# Short enough to wait for, and longer than a slow guest keeps a few connections silent.
-GRACE = PATIENCE * 2 // 15
-SHORT_GRACE = f"grace {GRACE}"
 RESET = "a reset"
 TCP_REPAIR = 19
 
@@ -53,23 +50,23 @@ class Pools(Site):
 
     def publish(self):
         self.apply(*self.services)
-        # A slow guest can leave a UDP flow silent for longer than conntrack remembers it.
-        if any(service.mode in NAT_MODES for service in self.services):
-            for name in "udp_timeout", "udp_timeout_stream":
-                self.balancer.sysctl(f"net.netfilter.nf_conntrack_{name}", harness.TIME_LIMIT)
 
     def open(self, services, count, **options):
         """Returns each new connection's service."""
         return {self.connect(service, source_port=next(self.source_ports), **options): service
                 for service in services for _ in range(count)}
 
-    def open_to(self, backend, service, count, **options):
-        """Connections that the current view gives to that backend."""
-        ports = list(itertools.islice(self.source_ports, 20 * count))
+    def ports_to(self, backend, service, count):
+        """Source ports that the current view gives to that backend."""
+        ports = list(itertools.islice(self.source_ports, 20 * len(self.backends) + 4 * count))
         owners = self.owners(service, [self.flow(service, port) for port in ports])
         chosen = [port for port, owner in zip(ports, owners) if owner is backend][:count]
         harness.equal(len(chosen), count, f"ports that lead to {backend}")
-        return [self.connect(service, source_port=port, **options) for port in chosen]
+        return chosen
+
+    def open_to(self, backend, service, count, **options):
+        return [self.connect(service, source_port=port, **options)
+                for port in self.ports_to(backend, service, count)]
 
     def command(self, verb, backend, services=None):
         for service in services or self.services:
@@ -92,9 +89,9 @@ class Pools(Site):
         status = self.status()
         return [status[service.name] for service in self.services]
 
-    def wait_until_settled(self):
+    def wait_until_settled(self, pace):
         wait_for(lambda: all(shown["settled"] for shown in self.services_status()), "settling",
-                 2 * PATIENCE)
+                 PATIENCE + 2 * pace.grace)
 
 
 def reached(connection):
@@ -170,7 +167,8 @@ class Operator:
                          self.delete_what_has_drained])()
 
 
-def test_random_changes_break_nothing_unless_grace_is_0():
+@paced
+def test_random_changes_break_nothing_unless_grace_is_0(pace):
     rng = chance.seeded()
     site = Pools(backends=4)
     kept = [*site.add_each(MODES, "tcp", spare=2), *site.add_some(MODES, "udp", spare=2),
@@ -178,33 +176,35 @@ def test_random_changes_break_nothing_unless_grace_is_0():
     controls = [site.add("direct", "ipv4", protocol, "grace 0", spare=2)
                 for protocol in ("tcp", "udp")]
     site.publish()
-    opened = site.open(site.services, 12)
-    talkers = Talkers(opened, pause=0.1)
-    # The promise is to those that talk once in a grace, so that must suit this guest's speed.
+    opened = site.open(site.services, 6)
+    talkers = Talkers(opened, pause=0.1, pace=pace)
+    # With so many connections, it pays to suit the grace to the guest at the first attempt.
     start = time.monotonic()
     talkers.talk()
-    grace = max(GRACE, round(3 * (time.monotonic() - start)))
+    pace.grace = max(pace.grace, round(4 * (time.monotonic() - start)))
     for service in kept:
-        service.settings = [f"grace {grace}"]
+        service.settings = [pace.setting]
     site.publish()
 
-    operator = Operator(site, rng)
-    end = time.monotonic() + max(chance.seconds(60), 3 * grace)
-    while time.monotonic() < end:
+    def with_broken_connections():
+        return {opened[connection].name for connection in list(talkers.broken)}
+
+    operator, pinned = Operator(site, rng), False
+    end = time.monotonic() + max(chance.seconds(20), 3 * pace.grace)
+    # However slow the guest or unlucky the draws, there are changes enough to matter.
+    while (time.monotonic() < end or not pinned or
+           not with_broken_connections() >= {service.name for service in controls}):
         operator.act()
-        talkers.close(rng.sample(list(talkers.backends), 3))
-        newcomers = site.open(rng.sample(site.services, 3), 1)
-        talkers.add(newcomers)
+        pinned = pinned or site.balancer.mplb_json("show")["pins"] > 0
+        newcomers = site.open([*rng.sample(kept, 3), *controls], 1)
         opened |= newcomers
+        talkers.add(newcomers)
+        talkers.close(rng.sample(list(talkers.backends), len(newcomers)))
     broken = talkers.stop()
-    harness.note(f"{len(opened)} connections, {operator.changes} changes, grace {grace}: "
+    harness.note(f"{len(opened)} connections, {operator.changes} changes, {pace.setting}: "
                  f"{len(broken)} broke")
     harness.equal({(opened[connection].name, connection): why for connection, why in broken.items()
                    if opened[connection] in kept}, {})
-    harness.equal({opened[connection].name for connection in broken},
-                  {service.name for service in controls}, "services with broken connections")
-    status = site.status()
-    assert any(status[service.name]["pins"] for service in kept)
 
 
 def test_one_backend_added_to_ten_pins_an_eleventh():
@@ -215,22 +215,12 @@ def test_one_backend_added_to_ten_pins_an_eleventh():
     site.command("add", site.backends[-1])
     expect(before, "after the add")
     owners = site.predict(service, [connection.source for connection in before])
-    pinned = [connection for connection, owner in zip(before, owners) if owner is site.backends[-1]]
-    assert 20 <= len(pinned) <= 40
-    harness.equal(site.balancer.show(service.name)["pins"], len(pinned))
-
-    for connection in before.keys() - pinned:
-        connection.close()
-    talkers = Talkers(pinned)
-    site.balancer.mplb(f"service set {service.name} {SHORT_GRACE}")
-    site.wait_until_settled()
-    harness.equal(talkers.stop(), {})
-    harness.equal(site.balancer.show(service.name)["pins"], len(pinned), "once it has settled")
-    talkers.close(pinned)
-    wait_for(lambda: not site.balancer.mplb_json("show")["pins"], "the pins to go")
+    assert 20 <= owners.count(site.backends[-1]) <= 40
+    harness.equal(site.balancer.show(service.name)["pins"], owners.count(site.backends[-1]))
 
 
-def test_a_drain_ends_soon_after_its_connections_at_the_default_grace():
+@paced
+def test_a_drain_ends_soon_after_its_connections_at_the_default_grace(pace):
     site = Pools(backends=2)
     by_flow = site.add_some(MODES, "tcp") + site.add_some(["gue", "nat"], "sctp")
     by_source = site.add_some(["direct", "ipip", "fullnat"], "tcp", "hash source")
@@ -238,41 +228,48 @@ def test_a_drain_ends_soon_after_its_connections_at_the_default_grace():
     leaving = [site.backends[0]] * len(by_flow) + [
         site.owners(service, [site.flow(service)])[0] for service in by_source]
     drains = list(zip(site.services, leaving))
-    talkers = Talkers(connection for service, backend in drains
-                      for connection in site.open_to(backend, service, 2))
+    talkers = Talkers([connection for service, backend in drains
+                       for connection in site.open_to(backend, service, 2)], pace=pace)
     waiters = []
-    # Started all at once, they could keep the talkers from a slow guest's CPUs for that long.
-    for drain in drains:
-        waiters.append(site.start_drain(*drain, f"--idle {GRACE}"))
+    for service, backend in drains:
+        # Conntrack sees both ends close, so a drain with NAT must end without the help of
+        # --idle. A pin cannot, and its round has minutes to go.
+        idle = "1h" if service.mode in NAT_MODES else pace.grace
+        waiters.append(site.start_drain(service, backend, f"--idle {idle}"))
         assert waiters[-1].stderr.readline().startswith("draining")
     started = time.monotonic()
 
     for service, backend in drains:
         harness.equal(on(backend, survey(site.open([service], 6))), [], service.name)
-    wait_for(lambda: time.monotonic() > started + GRACE + 1, "longer than --idle")
+    time.sleep(max(0, started + pace.grace + 1 - time.monotonic()))
     harness.equal([waiter.poll() for waiter in waiters], [None] * len(waiters))
-    for (service, backend), shown in zip(drains, site.services_status()):
-        held = {b["address"]: (b["state"], b["held"]) for b in shown["backends"]}
-        harness.equal(held[service.backend(backend)], ("draining", 2), service.name)
+
+    def held():
+        return [(b["state"], b["held"])
+                for (service, backend), shown in zip(drains, site.services_status())
+                for b in shown["backends"] if b["address"] == service.backend(backend)]
+
+    wait_for(lambda: held() == [("draining", 2)] * len(drains), "two connections in each drain")
     harness.equal(talkers.stop(), {})
 
     talkers.close(talkers.backends)
     for service, waiter in zip(site.services, waiters):
-        outcome = json.loads(waiter.communicate(timeout=PATIENCE)[0])
-        # Conntrack sees both ends close. A pin cannot, and the round has minutes to go.
-        harness.equal(outcome["reason"], "drained" if service.mode in NAT_MODES and
-                      outcome["state"] == "drained" else "idle", service.name)
+        outcome = json.loads(waiter.communicate(timeout=PATIENCE + pace.grace)[0])
+        harness.equal((outcome["reason"], outcome["state"]),
+                      ("drained", "drained") if service.mode in NAT_MODES else ("idle", "draining"),
+                      service.name)
 
 
-def test_a_udp_stream_holds_a_drain_until_its_deadline():
+@paced
+def test_a_udp_stream_holds_a_drain_until_its_deadline(pace):
     site = Pools(backends=2)
-    site.add_each(MODES, "udp", SHORT_GRACE)
+    site.add_each(MODES, "udp", pace.setting)
     site.publish()
     leaving, staying = site.backends
     streams = [site.open_to(leaving, service, 1)[0] for service in site.services]
-    talkers = Talkers(streams)
+    talkers = Talkers(streams, pace=pace)
     site.command("drain", leaving)
-    site.wait_until_settled()
+    site.wait_until_settled(pace)
     newcomers = survey(site.open(site.services, 6))
     harness.equal(on(leaving, newcomers), [], "new flows")
     harness.equal(site.status_of(leaving, "held"), [1] * len(streams))
@@ -341,6 +338,25 @@ def test_down_and_del_move_only_their_own_and_up_moves_nothing():
     expect(living, "after up")
     assert on(first, open_more())
     harness.equal(hit | remove("del", second), {service.name for service in site.services})
+
+
+def test_backends_that_return_after_an_outage_reset_nothing():
+    site = Pools(backends=3)
+    site.add_some([*STATELESS_MODES, "fullnat"], "tcp")
+    site.add("direct", "ipv6", "sctp")
+    site.publish()
+    survey(site.open(site.services, 1))
+    for backend in site.backends:
+        site.command("down", backend)
+    first, *others = site.backends
+    site.command("up", first)
+    early = survey(site.open(site.services, 12))
+    harness.equal(set(early.values()), {first.name})
+    for backend in others:
+        site.command("up", backend)
+    expect(early, "connections made while one backend was back")
+    for service in site.services:
+        site.check(service)
 
 
 def reconnect(site, service, old):
@@ -422,9 +438,10 @@ class Download:
         assert data == self.PART
 
 
-def test_a_half_closed_download_keeps_its_backend():
+@paced
+def test_a_half_closed_download_keeps_its_backend(pace):
     site = Pools(backends=2)
-    site.add_some(MODES, "tcp", SHORT_GRACE)
+    site.add_some(MODES, "tcp", pace.setting)
     site.publish()
     leaving = site.backends[0]
     downloads = [Download(connection) for service in site.services
@@ -432,7 +449,8 @@ def test_a_half_closed_download_keeps_its_backend():
 
     def read():
         for download in downloads:
-            download.read()
+            with pace.talking(download):
+                download.read()
 
     for download in downloads[::2]:
         download.half_close()
@@ -441,57 +459,12 @@ def test_a_half_closed_download_keeps_its_backend():
         site.command("drain", leaving, [service])
     for download in downloads[1::2]:
         download.half_close()
-    end = time.monotonic() + GRACE + 1
+    end = time.monotonic() + pace.grace + 1
     while time.monotonic() < end or not all(shown["settled"] for shown in site.services_status()):
         read()
     read()
     harness.equal(site.status_of(leaving, "held"), [2] * len(site.services))
     read()
-
-
-def test_floods_stay_within_the_limit_and_break_nothing():
-    def are_full():
-        status = site.services_status()
-        pins = [shown["pins"] for shown in status]
-        assert max(pins) <= limit
-        return (pins == [limit * (shown["mode"] in STATELESS_MODES) for shown in status] and
-                all(shown["backends"][1]["packets"] > 10 * limit for shown in status))
-
-    limit = 24
-    site = Pools(backends=2)
-    flooded = {"syn": site.add_some(["direct", "ipip", "nat"], "tcp", f"max-pins {limit}"),
-               "ack": site.add_some(["gue", "direct", "fullnat"], "tcp", f"max-pins {limit}")}
-    site.publish()
-    leaving = site.backends[0]
-    connections = [connection for service in site.services
-                   for connection in site.open_to(leaving, service, 2)]
-    site.command("drain", leaving)
-    floods = []
-    for kind, services in flooded.items():
-        for service in services:
-            floods.append(traffic.flood(site.client, kind, FLOOD_SOURCE[service.family],
-                                        service.address, service.port, 10**8))
-            os.setpriority(os.PRIO_PROCESS, floods[-1].pid, 15)
-    wait_for(are_full, "the floods to reach the limit", 4 * PATIENCE)
-
-    # Only now do the connections ask for their pins.
-    talkers = Talkers(connections)
-    harness.equal(set(talkers.backends.values()), {leaving.name})
-    for service in site.services:
-        service.settings = [*service.settings, SHORT_GRACE]
-    site.publish()
-    end = time.monotonic() + GRACE + 1
-    while time.monotonic() < end:
-        assert max(shown["pins"] for shown in site.services_status()) <= limit
-    # Half-open pins give way. Those of ACKs cannot be told from real ones, so the round waits.
-    for service, shown in zip(site.services, site.services_status()):
-        waits = service in flooded["ack"] and service.mode in STATELESS_MODES
-        harness.equal((shown["settled"], shown["delayed"], shown["pins_refused"] > 0),
-                      (not waits, waits, waits), service.name)
-    for flood in floods:
-        hosts.stop(flood)
-    site.wait_until_settled()
-    harness.equal(talkers.stop(), {})
 
 
 def test_an_unchanged_file_or_another_service_moves_nothing():

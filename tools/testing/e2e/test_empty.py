@@ -3,8 +3,10 @@
 
 import errno
 import time
+from pathlib import Path
 
 import harness
+from lab import kernel
 from lab.hosts import FAMILIES, PROTOCOLS
 from lab.packets import ACK, RST, Capture
 from lab.site import FLOOD_SOURCE, Service, Site
@@ -48,6 +50,8 @@ def test_refusals_are_rate_limited(family):
     site = Site(backends=0)
     service = Service([], family)
     site.apply(service)
+    # A slow guest may queue all of the flood before it gets to any.
+    kernel.set_knob(Path("/proc/sys/net/core/netdev_max_backlog"), 30000)
     resets = Capture([site.router], lambda packet: packet.tcp_flags & RST, "lan")
     start = time.monotonic()
     harness.equal(flood(site.client, "syn", FLOOD_SOURCE[family], service.address, 80,

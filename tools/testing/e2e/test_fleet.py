@@ -78,8 +78,11 @@ def start_bird(host, text):
     return host.start("bird -f -c bird.conf -s control", cwd=folder, stderr=subprocess.DEVNULL)
 
 
-def balancer_bird(site, host):
+def balancer_bird(site, host, patient=True):
     text = (harness.TOP / "dist/bird.conf").read_text()
+    if patient:
+        # A busy guest could miss the example's hold time, and lose the session.
+        text = re.sub(r"hold time \d+", "hold time 240", text)
     for name, value in [("OUR_ADDRESS", host.address["ipv4"]),
                         ("ROUTER4", site.router.address["ipv4"]),
                         ("ROUTER6", site.router.address["ipv6"])]:
@@ -140,11 +143,11 @@ def test_bgp_fleet_breaks_no_connection():
 
     third.apply(configuration(*services))
     Daemon(third)
-    balancer_bird(site, third)
+    balancer_bird(site, third, patient=False)
     third.mplb("announce")
     routed_to(*others, third)
 
     # And with no warning: what it had is lost until the router's hold timer ends.
-    site.router.ip(f"link set {others[0].name} down")
-    routed_to(others[1], third)
+    site.router.ip(f"link set {third.name} down")
+    routed_to(*others)
     harness.equal(talkers.stop(), {})

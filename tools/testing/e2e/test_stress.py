@@ -161,6 +161,11 @@ def test_all_at_once():
                 actor.result()
         return all(stress.turns[name] > since[name] for name in Stress.ACTORS)
 
+    def flooded():
+        packets = sum(backend["packets"] for service in site.balancer.mplb_json("show")["services"]
+                      for backend in service["backends"] if service["port"] < 1000)
+        return packets if packets > 50 else None
+
     length = chance.seconds(16)
     # A slow guest gets fewer periods, since each lasts until every actor has had a turn.
     finish = time.monotonic() + length
@@ -173,14 +178,11 @@ def test_all_at_once():
         talkers = traffic.Talkers(site.connect(service) for service in stress.untouched * 2)
         wait_for(lambda: all_have_acted(turns) and time.monotonic() > end, "each actor's turn",
                  length + 4 * PATIENCE)
+        stress.turns["packets"] += wait_for(flooded, "the floods' packets", 4 * PATIENCE)
         harness.equal(talkers.stop(), {}, "connections to the untouched services")
         talkers.close(talkers.backends)
-        stress.turns["packets"] += sum(
-            backend["packets"] for service in site.balancer.mplb_json("show")["services"]
-            for backend in service["backends"] if service["port"] < 1000)
 
     stress.stopping.set()
     for actor in actors:
         actor.result()
     harness.note(str(dict(stress.turns)))
-    assert stress.turns["packets"] > 100

@@ -200,6 +200,18 @@ class Site:
         if "nat" in service.mode:
             for balancer in self.balancers:
                 balancer.forward()
+                if service.protocol == "udp":
+                    self._remember_udp_flows(balancer)
+
+    def _remember_udp_flows(self, balancer: Host) -> None:
+        """A slow guest can leave a flow silent for longer than conntrack's default timeouts."""
+        if (balancer, "udp timeouts") in self._done:
+            return
+        self._done.add((balancer, "udp timeouts"))
+        if not Path("/sys/module/nf_conntrack").exists():
+            run("modprobe nf_conntrack")
+        for name in "udp_timeout", "udp_timeout_stream":
+            balancer.sysctl(f"net.netfilter.nf_conntrack_{name}", harness.TIME_LIMIT)
 
     def apply(self, *services: object) -> None:
         """Gives all balancers a file of these services, or lines."""

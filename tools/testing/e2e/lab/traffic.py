@@ -7,6 +7,7 @@ from typing import Any, Iterable, NamedTuple, Optional
 
 import harness
 from lab.hosts import Host, family_of
+from lab.pace import Pace
 
 _PERIOD = bytes(range(251))
 
@@ -111,9 +112,12 @@ class Talkers:
 
     `backends` has each one's first backend. One that fails, or hears from another
     backend, goes into `broken` with the reason, and is left alone from then on.
+    `pace` learns how long they were silent.
     """
 
-    def __init__(self, connections: Iterable[Connection] = (), pause: float = 0.2):
+    def __init__(self, connections: Iterable[Connection] = (), pause: float = 0.2,
+                 pace: Optional[Pace] = None):
+        self._pace = pace or Pace()
         self.backends: dict[Connection, str] = {}
         self.broken: dict[Connection, str] = {}
         self._lock = threading.Lock()
@@ -125,12 +129,13 @@ class Talkers:
 
     def add(self, connections: Iterable[Connection]) -> None:
         for connection in connections:
-            self.backends[connection] = connection.ask().backend
+            self.backends[connection] = self._ask(connection)
 
     def close(self, connections: Iterable[Connection]) -> None:
         for connection in list(connections):
             with self._lock:
                 del self.backends[connection]
+                self._pace.forget(connection)
                 connection.close()
 
     def talk(self) -> None:
@@ -144,13 +149,20 @@ class Talkers:
         """Has each connection talk a last time, and returns `broken`."""
         self._join()
         self.talk()
+        for connection in self.backends:
+            self._pace.forget(connection)
         return self.broken
+
+    def _ask(self, connection: Connection) -> str:
+        with self._pace.talking(connection):
+            return connection.ask().backend
 
     def _check(self, connection: Connection) -> None:
         try:
-            harness.equal(connection.ask().backend, self.backends[connection], "moved")
+            harness.equal(self._ask(connection), self.backends[connection], "moved")
         except (OSError, ValueError, AssertionError) as error:
             self.broken[connection] = repr(error)
+            self._pace.forget(connection)
 
     def _keep_talking(self, pause: float) -> None:
         while not self._stopping.wait(pause):
