@@ -6,8 +6,9 @@
 GUEST := tools/testing/guest
 E2E := tools/testing/e2e/run.py
 JOBS := $(shell nproc)
+KUNIT := tools/testing/kunit.py
 SAMPLE ?= 1
-DEBUG_E2E = $(E2E) --in-turns --sample=$(SAMPLE) $(addprefix --without=,$(WITHOUT))
+HOST_TESTS += tools/testing/test_sampling.py
 E2E_PROGRAMS += $(OUT)/mplb $(OUT)/traffic
 
 -include $(wildcard tools/testing/*/build.mk)
@@ -15,10 +16,33 @@ E2E_PROGRAMS += $(OUT)/mplb $(OUT)/traffic
 sources = $(sort $(shell find $(1) -name .git -prune -o -type f \( $(2) \) -print | sed 's,^\./,,'))
 # A make of its own: it must not start before the packages are there.
 build = $(MAKE) -s -j$(JOBS) --no-print-directory
+# The variables that choose tests, as far as they are set.
+choices = $(strip $(foreach name,ONLY WITHOUT,$(if $($(name)),$(name)='$($(name))')) \
+	$(addprefix SAMPLE=,$(filter-out 1,$(SAMPLE))) \
+	$(if $(filter command environment,$(origin BUDGET)),BUDGET=$(BUDGET)))
 suites = MPLB=$(OUT)/asan/mplb MPLB_OUT=$(OUT) PYTHONPATH=$(CURDIR)/tools/testing \
-	tools/testing/suites.py --only='$(ONLY)'
+	tools/testing/suites.py --only='$(ONLY)' --repeat="make $@ $(choices)"
 
-.PHONY: deps demo-deps demo shell test test-debug fuzz e2e-programs test-programs fuzz-programs
+# BUDGET is the seconds that the tests may take on two cores. Suites get their shares in percent
+# of one core, so those of a run add up to about 200. Tests that are named all run.
+sampled = $(if $(ONLY),,$(BUDGET))
+share = $(if $(sampled),--budget=$(shell echo $$(($(BUDGET) * $(1) / 100))))
+
+# These try what kmod/compat.h supplies there: who may hear events, and IPv6 routes.
+OLDEST_TESTS := rights.every_request_needs_the_capability direct.connections_go_where_lookup_says
+stock_suites = $(foreach kernel,6.1 6.12, \
+		'e2e-$(kernel)=$(E2E) $(call share,60) --always=releases $(kernel)') \
+	'kunit=$(KUNIT) $(call share,35) small' 'oldest=$(E2E) oldest $(OLDEST_TESTS)' $(HOST_TESTS)
+
+# Two guests share the tests, on a core each. $(1) starts their suites' names.
+debug_suites = $(foreach n,1 2,'$(1)-$(n)=$(E2E) --in-turns --sample=$(SAMPLE) \
+	$(addprefix --without=,$(WITHOUT)) $(call share,55) --part=$(n)/2 debug')
+# Races need one guest on both cores, so their share counts twice. A sample covers fewer lines.
+debug_last = --last 'races=$(E2E) $(call share,30) --always=stress debug stress lifecycle' \
+	--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE) $(if $(sampled),70)'
+
+.PHONY: deps demo-deps demo shell test test-debug test-all fuzz
+.PHONY: e2e-programs test-programs fuzz-programs debug-kernel
 
 deps:
 	@tools/testing/deps.sh $(call sources,.,-name packages)
@@ -44,25 +68,29 @@ test-programs: e2e-programs $(OUT)/asan/mplb $$(HOST_TESTS)
 fuzz-programs: $$(FUZZ_TESTS)
 
 # The guests' suites build what they need, so one of them alone starts sooner.
+test: BUDGET ?= 330
 test: deps
-ifeq ($(filter e2e% kunit%,$(firstword $(ONLY))),)
+ifeq ($(filter e2e% kunit% oldest%,$(firstword $(ONLY))),)
 	@echo "Building the programs"
 	@$(build) test-programs
 endif
-	@$(suites) 'e2e-6.1=$(E2E) 6.1' 'e2e-6.12=$(E2E) 6.12' 'kunit=$(GUEST)/kunit.sh small' \
-		$(HOST_TESTS)
+	@$(suites) $(call share,40) $(stock_suites)
 
-# Two guests share the tests, on a core each. Races need one guest on both cores.
-test-debug: export MPLB_COVERAGE := $(OUT)/coverage
-test-debug: deps
-	@$(build) e2e-programs
+test-debug test-all: export MPLB_COVERAGE := $(OUT)/coverage
+debug-kernel: deps
 	@$(GUEST)/kernel.sh debug >/dev/null
-	@rm -rf $(MPLB_COVERAGE) && mkdir $(MPLB_COVERAGE)
-	@$(suites) $(if $(ONLY),'e2e=$(E2E) debug', \
-		$(foreach n,1 2,'e2e-$(n)=$(DEBUG_E2E) --part=$(n)/2 debug')) \
-		'kunit=$(GUEST)/kunit.sh debug' \
-		$(if $(ONLY),,--last 'races=$(E2E) debug stress lifecycle' \
-			--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE)')
+	@rm -rf $(OUT)/coverage && mkdir $(OUT)/coverage
+
+test-debug: debug-kernel
+	@$(build) e2e-programs
+	@$(suites) $(if $(ONLY),'e2e=$(E2E) debug',$(call debug_suites,e2e)) \
+		'kunit=$(KUNIT) $(call share,30) debug' $(if $(ONLY),,$(debug_last))
+
+test-all: override BUDGET :=
+test-all: debug-kernel
+	@$(build) test-programs fuzz-programs
+	@$(suites) $(call debug_suites,e2e-debug) 'kunit-debug=$(KUNIT) debug' $(stock_suites) \
+		$(FUZZ_TESTS) $(if $(ONLY),,$(debug_last))
 
 fuzz: deps
 	@$(build) fuzz-programs

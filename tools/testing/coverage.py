@@ -1,6 +1,9 @@
 #!/usr/bin/python3
 # SPDX-License-Identifier: GPL-2.0
-"""Adds up the line coverage of kmod/ from the counts that debug guests left in a folder."""
+"""Adds up the line coverage of kmod/ from the counts that debug guests left in a folder.
+
+usage: coverage.py FOLDER [LEAST_PERCENT]
+"""
 
 import itertools
 import json
@@ -11,7 +14,7 @@ from pathlib import Path
 
 import harness
 
-LEAST_PERCENT = 90
+LEAST_PERCENT = int(sys.argv[2]) if len(sys.argv) > 2 else 90
 # For each source file, whether each of its lines of code has run.
 Lines = dict[Path, dict[int, bool]]
 

@@ -4,6 +4,9 @@
 
 A suite is a command that prints `ok NAME` or `not ok NAME` for each test. One that
 prints neither, or fails without saying which test did, counts as a failed test.
+
+Named commands start first, in their order. Programs follow, the longest first, so that
+all cores finish at about the same time.
 """
 
 import argparse
@@ -13,21 +16,32 @@ import shlex
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, Optional
+
+import costs
+import sampling
 
 RESULT = re.compile(r"(ok|not ok) (.*)")
+LEFT_OUT = re.compile(r"# (\d+) of \d+ left out$")
 _printing = threading.Lock()
 
 
 class Suite(NamedTuple):
     name: str
     command: list[str]
+    is_program: bool = False
 
 
 class Result(NamedTuple):
     passed: bool
     name: str
+
+
+class Outcome(NamedTuple):
+    results: list[Result]
+    left_out: int
 
 
 def parse_suite(text: str) -> Suite:
@@ -36,7 +50,7 @@ def parse_suite(text: str) -> Suite:
         return Suite(name, shlex.split(command))
     name = re.sub(rf"^{re.escape(os.environ.get('MPLB_OUT', ''))}/|^tools/(testing/)?|"
                   r"\btest[-_]|\.(py|sh)$", "", text)
-    return Suite(name, [sys.executable, text] if text.endswith(".py") else [text])
+    return Suite(name, [sys.executable, text] if text.endswith(".py") else [text], True)
 
 
 def choose(suites: list[Suite], only: str) -> list[Suite]:
@@ -48,13 +62,20 @@ def choose(suites: list[Suite], only: str) -> list[Suite]:
     return chosen
 
 
+def schedule(suites: list[Suite], budget: Optional[float]) -> list[Suite]:
+    seconds = costs.estimate("host", [suite.name for suite in suites if suite.is_program])
+    chosen = set(seconds) if budget is None else sampling.choose(seconds, budget, sampling.turn())
+    return [suite for suite in suites if not suite.is_program] + sorted(
+        (suite for suite in suites if suite.name in chosen), key=lambda suite: -seconds[suite.name])
+
+
 def say(line: str) -> None:
     with _printing:
         print(line, flush=True)
 
 
-def run(suite: Suite) -> list[Result]:
-    results = []
+def run(suite: Suite) -> Outcome:
+    results, left_out, start = [], 0, time.monotonic()
     with subprocess.Popen(suite.command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
                           stderr=subprocess.STDOUT, text=True, errors="replace") as process:
         for line in process.stdout or []:
@@ -63,11 +84,15 @@ def run(suite: Suite) -> list[Result]:
                 results.append(Result(result[1] == "ok",
                                       f"{suite.name}:{result[2].split(' #')[0]}"))
             else:
+                if count := LEFT_OUT.match(line):
+                    left_out += int(count[1])
                 say(f"# {suite.name}: {line.removeprefix('# ').rstrip()}")
     if not results or (process.returncode and all(result.passed for result in results)):
         say(f"not ok {suite.name} # exit status {process.returncode} after {len(results)} tests")
         results.append(Result(False, suite.name))
-    return results
+    if suite.is_program and all(result.passed for result in results):
+        say(f"# {suite.name} took {time.monotonic() - start:.1f} s on the host")
+    return Outcome(results, left_out)
 
 
 def main() -> None:
@@ -76,13 +101,27 @@ def main() -> None:
     parser.add_argument("--only", default="", metavar="SUITE[:TEST]")
     parser.add_argument("--last", type=parse_suite, action="append", default=[],
                         help="a suite that runs alone, after those before it")
+    parser.add_argument("--budget", type=float, metavar="SECONDS",
+                        help="only this turn's sample of the programs")
+    parser.add_argument("--repeat", default="", metavar="COMMAND",
+                        help="what started this run, to print with its turn and seed")
     options = parser.parse_args()
 
-    suites = choose(options.suites, options.only) if options.only else options.suites
+    repeat = (f"# To repeat this run: MPLB_TURN={sampling.turn()} "
+              f"MPLB_SEED={os.environ['MPLB_SEED']} {options.repeat}")
+    say(repeat)
+    wanted = choose(options.suites, options.only) if options.only else options.suites
+    suites = schedule(wanted, options.budget)
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        results = [result for results in pool.map(run, suites) for result in results]
-    for suite in options.last:
-        results += run(suite)
+        outcomes = list(pool.map(run, suites))
+    outcomes += map(run, options.last)
+
+    results = [result for outcome in outcomes for result in outcome.results]
+    if left_out := sum(outcome.left_out for outcome in outcomes):
+        say(f"# {left_out} of the guests' tests were left out; `make test-all` runs them")
+    if programs := [suite.name for suite in wanted if suite not in suites]:
+        say(f"# {len(programs)} of the host's programs were left out: {' '.join(programs)}")
+    say(repeat)
     failed = [result.name for result in results if not result.passed]
     for name in failed:
         say(f"FAILED {name}")

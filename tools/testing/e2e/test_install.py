@@ -18,6 +18,7 @@ from lab.waiting import wait_for
 
 # The debug kernel has neither overlayfs nor module signatures.
 KERNELS = ["6.1", "6.12"]
+TOGETHER = True
 VERSION = (harness.TOP / "VERSION").read_text().strip()
 CLONED = ["Makefile", "Kbuild", "VERSION", "include", "kmod", "tools", "docs", "dist"]
 

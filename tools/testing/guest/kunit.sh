@@ -2,19 +2,32 @@
 # SPDX-License-Identifier: GPL-2.0
 # Run the KUnit suites in a guest, and print `ok NAME` or `not ok NAME` for each test.
 #
-#   kunit.sh small|debug [SUITE[.TEST]]    either name may hold a *
+#   kunit.sh small|debug [SUITE[.TEST]...]    either name may hold a *
 set -euo pipefail
 # shellcheck source=tools/testing/guest/common.sh
 . "$(dirname "$0")/common.sh"
 
 # Tests are indented once, and their parameters twice. A skipped test is a failure.
+# The kernel's log comes first, and gives the times.
 read_results() {
-	awk '
+	awk -v kernel="$kernel" '
 	function report(name) {
 		failed = /^ *not ok/ || /# SKIP/
-		printf "%s%s %s\n", failed ? said : "", failed ? "not ok" : "ok", name
+		printf "%s%s %s", failed ? said : "", failed ? "not ok" : "ok", name
+		print (name in took) ? sprintf(" # %.1f s on %s", took[name], kernel) : ""
 		failures += failed
 		said = ""
+	}
+	/^\[ *[0-9.]+\] / {
+		sub(/^\[ */, "")
+		if (/\]     # Subtest: /)
+			logged = $4
+		else if (/\]     (not )?ok [0-9]+ /)
+			took[logged "." ($2 == "ok" ? $4 : $5)] = $1 - since
+		else
+			next
+		since = $1 + 0
+		next
 	}
 	/^    # Subtest: / { suite = $3; before = failures; next }
 	/^    (not )?ok [0-9]+ / { report(suite "." ($1 == "ok" ? $3 : $4)); tests++; next }
@@ -27,5 +40,16 @@ read_results() {
 	}'
 }
 
-"$guest_dir/run.sh" -b kunit -a "kunit.filter_glob=${2:-*}" "${1:-small}" \
-	sh -c 'modprobe mplb_kunit && cat /sys/kernel/debug/kunit/*/results' | read_results
+# KUnit takes one pattern, and runs what matches when the module is loaded.
+# shellcheck disable=SC2016
+RUN_EACH='for pattern; do
+	printf %s "$pattern" >/sys/module/kunit/parameters/filter_glob
+	modprobe mplb_kunit
+	dmesg -c
+	cat /sys/kernel/debug/kunit/*/results
+	rmmod mplb_kunit
+done'
+
+kernel=${1:-small}
+patterns=("${@:2}")
+"$guest_dir/run.sh" -b kunit "$kernel" sh -ec "$RUN_EACH" sh "${patterns[@]:-*}" | read_results
