@@ -2,7 +2,7 @@
 #include <linux/ratelimit.h>
 
 #include "datapath.h"
-#include "peer.h"
+#include "handoff.h"
 #include "steering/steering.h"
 
 #define CREATE_TRACE_POINTS
@@ -10,7 +10,7 @@
 
 #define REJECTIONS_PER_SECOND 1000
 
-/* @datapath is zeroed. */
+/* The caller has zeroed @datapath. */
 int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
 {
 	int err;
@@ -25,18 +25,31 @@ int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
 	}
 	datapath->net = net;
 	ratelimit_state_init(&datapath->rejections, HZ, REJECTIONS_PER_SECOND);
-	/* Keeps it from logging what it suppresses. */
+	/* Without this flag, the limiter would log how many rejections it suppressed. */
 	ratelimit_set_flags(&datapath->rejections, RATELIMIT_MSG_ON_RELEASE);
-	mplb_peer_init(datapath);
+	mplb_handoff_init(datapath);
+	mplb_backend_macs_init(&datapath->backend_macs);
 	return 0;
 }
 
-/* The last packet has left the hooks. */
+/* Called once the last packet has left the hooks. */
 void mplb_datapath_uninit(struct mplb_datapath *datapath)
 {
-	mplb_peer_uninit(datapath);
+	mplb_backend_macs_uninit(&datapath->backend_macs);
+	mplb_handoff_uninit(datapath);
 	mplb_balancer_destroy(&datapath->balancer);
 	free_percpu(datapath->drops);
+}
+
+/* Called after each change is published. @old_table is only compared with the present one. */
+void mplb_datapath_changed(struct mplb_datapath *datapath, const struct mplb_table *old_table)
+{
+	struct mplb_balancer *balancer = &datapath->balancer;
+
+	lockdep_assert_held(&balancer->lock);
+	if (mplb_balancer_table(balancer) != old_table)
+		mplb_routes_check_sources(balancer);
+	mplb_backend_macs_refresh(&datapath->backend_macs);
 }
 
 struct mplb_drops mplb_datapath_read_drops(const struct mplb_datapath *datapath)

@@ -6,6 +6,7 @@
 #include <linux/ratelimit_types.h>
 #include <linux/workqueue.h>
 
+#include "backend_macs.h"
 #include "packet.h"
 
 struct mplb_drops {
@@ -16,12 +17,13 @@ struct mplb_drops {
  * struct mplb_datapath - the packet path of a namespace
  * @balancer: its services
  * @net: the namespace
- * @drops: counters
+ * @drops: counts the dropped packets by reason
  * @rejections: limits the answers of 'when-empty reject'
  * @hooks: see register.c
  * @hooked: they are registered; under the balancer's lock
- * @held: packets that wait for a neighbour; see peer.c
- * @release: lets those go on
+ * @held: packets that wait for a neighbour; see handoff.c
+ * @release: sends those packets through the hook again
+ * @backend_macs: tells which senders are backends
  */
 struct mplb_datapath {
 	struct mplb_balancer balancer;
@@ -32,10 +34,12 @@ struct mplb_datapath {
 	bool hooked;
 	struct sk_buff_head held;
 	struct delayed_work release;
+	struct mplb_backend_macs backend_macs;
 };
 
 int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net);
 void mplb_datapath_uninit(struct mplb_datapath *datapath);
+void mplb_datapath_changed(struct mplb_datapath *datapath, const struct mplb_table *old_table);
 struct mplb_drops mplb_datapath_read_drops(const struct mplb_datapath *datapath);
 
 /* Counts the packet as dropped, and returns NF_DROP. Does not touch the buffer. */

@@ -4,23 +4,9 @@
  * need IP's output: to be fragmented, to wait for the neighbour, or for what
  * the route or their socket asks. The postrouting hooks see neither kind.
  */
-#include <net/arp.h>
-#include <net/ndisc.h>
-
 #include "direct.h"
 #include "forward.h"
-#include "peer.h"
-
-static __always_inline struct neighbour *resolved_neighbour(const struct mplb_backend *backend,
-							    struct net_device *dev, bool ipv6)
-{
-	const union mplb_addr *address = &backend->member.address;
-	struct neighbour *neighbour;
-
-	neighbour = ipv6 ? __ipv6_neigh_lookup_noref(dev, address) :
-			   __ipv4_neigh_lookup_noref(dev, (__force u32)address->words[3]);
-	return neighbour && (READ_ONCE(neighbour->nud_state) & NUD_VALID) ? neighbour : NULL;
-}
+#include "handoff.h"
 
 /* A reassembled datagram leaves in the fragments that it came in. */
 static bool is_too_big(const struct mplb_packet *packet, unsigned int mtu)
@@ -50,7 +36,7 @@ static noinline unsigned int send_by_ip(struct mplb_packet *packet, const struct
 	return mplb_account(packet, len, dst_output(packet->state->net, packet->state->sk, skb));
 }
 
-/* Clients mostly send acknowledgements, which fit any link. */
+/* Clients mostly send acknowledgements, which fit any link, so their MTU need not be read. */
 static __always_inline bool fits_whole(const struct mplb_packet *packet,
 				       const struct mplb_route *route)
 {
@@ -65,13 +51,13 @@ unsigned int mplb_direct_send(struct mplb_packet *packet, const struct mplb_rout
 	struct neighbour *neighbour;
 	unsigned int len = skb->len;
 
-	if (unlikely(!mplb_peer_has_sender(packet) || dev->type != ARPHRD_ETHER))
+	if (unlikely(!mplb_has_link_sender(packet) || dev->type != ARPHRD_ETHER))
 		return send_by_ip(packet, route);
-	neighbour = resolved_neighbour(packet->backend, dev, route->ipv6);
+	neighbour = mplb_neighbour_find(dev, &packet->backend->member.address, route->ipv6);
 	if (unlikely(!neighbour))
-		return mplb_peer_await_neighbour(packet, route) ? NF_STOLEN :
-								  send_by_ip(packet, route);
-	if (mplb_peer_sent(packet, neighbour))
+		return mplb_handoff_await_neighbour(packet, route) ? NF_STOLEN :
+								     send_by_ip(packet, route);
+	if (mplb_handoff_by_neighbour(packet, neighbour))
 		return NF_ACCEPT;
 	if (unlikely(mplb_ttl_is_spent(packet) || route->dst->lwtstate ||
 		     skb_headroom(skb) < LL_RESERVED_SPACE(dev) || !fits_whole(packet, route)))

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Mode direct: the packet goes as it is to the backend's link-layer address. */
+/* Mode direct (DSR): the packet goes unchanged to the backend's link-layer address. */
 #ifndef MPLB_DIRECT_H
 #define MPLB_DIRECT_H
 

@@ -17,13 +17,13 @@ static inline u32 mplb_frag_max_size(const struct mplb_packet *packet)
 					     IPCB(packet->skb)->frag_max_size;
 }
 
-/* Its sender asked to be told, and not to have it fragmented on the way. */
+/* Whether the sender does path MTU discovery, and wants an error in place of fragments. */
 static inline bool mplb_forbids_fragments(const struct mplb_packet *packet)
 {
 	return mplb_packet_is_ipv6(packet) || (ip_hdr(packet->skb)->frag_off & htons(IP_DF));
 }
 
-/* A merged packet is judged by its segments. */
+/* A GSO packet, such as GRO makes, fits if each of its segments does. */
 static inline bool mplb_fits(const struct mplb_packet *packet, unsigned int mtu)
 {
 	struct sk_buff *skb = packet->skb;
@@ -42,7 +42,7 @@ static inline bool mplb_ttl_is_spent(const struct mplb_packet *packet)
 					      ip_hdr(packet->skb)->ttl) <= 1;
 }
 
-/* Makes a received packet one to send, as a router would. Fails only without memory. */
+/* Lowers the TTL and clears receive state, as a router would. Fails only without memory. */
 static __always_inline int mplb_take_hop(const struct mplb_packet *packet)
 {
 	struct sk_buff *skb = packet->skb;
@@ -69,7 +69,7 @@ static __always_inline void mplb_set_route(struct sk_buff *skb, const struct mpl
 	skb_dst_set_noref(skb, route->dst);
 }
 
-/* Counts a packet of @len bytes, by what its transmission returned. */
+/* Counts a packet of @len bytes as sent or as dropped, by the @result of transmitting it. */
 static __always_inline unsigned int mplb_account(const struct mplb_packet *packet,
 						 unsigned int len, int result)
 {

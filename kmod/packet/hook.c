@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A packet's way: parse it, find its service, choose a backend, send it. */
+/* The netfilter hook: parses a packet, finds its service, chooses a backend and sends it. */
 #include "decide.h"
 #include "defrag.h"
 #include "direct.h"
 #include "forward.h"
+#include "handoff.h"
 #include "hook.h"
+#include "multipath.h"
 #include "parse.h"
-#include "peer.h"
+#include "pmtu.h"
 #include "route.h"
 #include "trace.h"
 #include "tunnel.h"
@@ -18,54 +20,70 @@ unsigned int mplb_when_empty(const struct mplb_packet *packet, const struct mplb
 	return mplb_drop(packet, MPLB_DROP_NO_BACKEND);
 }
 
-static noinline unsigned int check_merged(const struct mplb_packet *packet)
+static noinline unsigned int check_offloads(const struct mplb_packet *packet)
 {
 	struct sk_buff *skb = packet->skb;
 
 	if (skb_warn_if_lro(skb))
 		return mplb_drop(packet, MPLB_DROP_LRO);
-	/* Whoever measures or cuts its segments reads the transport header in place. */
+	/* The kernel's GSO code expects the transport header in the skb's linear part. */
 	if (skb_is_gso(skb) &&
 	    !pskb_may_pull(skb, min_t(u32, skb->len, packet->transport + sizeof(struct tcphdr))))
 		return mplb_drop(packet, MPLB_DROP_NO_MEMORY);
 	return NF_ACCEPT;
 }
 
-static __always_inline unsigned int forward(struct mplb_packet *packet)
+static __always_inline unsigned int transmit(struct mplb_packet *packet,
+					     const struct mplb_route *route)
 {
-	const struct mplb_route *route = mplb_route_get(packet);
-
-	if (unlikely(!route))
+	if (skb_is_nonlinear(packet->skb) && check_offloads(packet) != NF_ACCEPT)
 		return NF_DROP;
-	if (unlikely(route->reach != MPLB_REACH_OK)) {
-		if (route->reach == MPLB_REACH_GATEWAY)
-			return mplb_drop(packet, MPLB_DROP_NOT_ON_LINK);
-		mplb_account(packet, packet->skb->len, NET_XMIT_SUCCESS);
-		return NF_ACCEPT;
-	}
-	if (skb_is_nonlinear(packet->skb) && check_merged(packet) != NF_ACCEPT)
-		return NF_DROP;
-
 	if (route->encap.mode == MPLB_MODE_DIRECT)
 		return mplb_direct_send(packet, route);
-	/* Else the service is just now becoming a NAT one. */
+	/* The route has a NAT mode if the service was switched to one after we looked at it. */
 	return mplb_mode_is_tunnel(route->encap.mode) ? mplb_tunnel_send(packet, route) : NF_ACCEPT;
 }
 
-/* Whether a service's packet is this host's own to receive. */
-static __always_inline bool stays_here(const struct mplb_packet *packet)
+static noinline unsigned int forward_unusual(struct mplb_packet *packet, struct mplb_route *route)
 {
-	/* This host has the service's address, so it would refuse a backend's replies. */
+	const struct mplb_route *path = route->multipath ? mplb_multipath_select(packet, route) :
+							   route;
+
+	if (!path)
+		return NF_DROP;
+	if (path->reach == MPLB_REACH_OK)
+		return transmit(packet, path);
+	if (path->reach == MPLB_REACH_GATEWAY)
+		return mplb_drop(packet, MPLB_DROP_NOT_ON_LINK);
+	/* The backend is this host. */
+	mplb_account(packet, packet->skb->len, NET_XMIT_SUCCESS);
+	return NF_ACCEPT;
+}
+
+static __always_inline unsigned int forward(struct mplb_packet *packet)
+{
+	struct mplb_route *route = mplb_route_get(packet);
+
+	if (unlikely(!route))
+		return NF_DROP;
+	return likely(route->ready) ? transmit(packet, route) : forward_unusual(packet, route);
+}
+
+/* Whether a service's packet is this host's own to receive. */
+static __always_inline bool stays_here(const struct mplb_packet *packet,
+				       const struct mplb_service *service)
+{
+	/* A host that holds the service's address would discard a backend's replies to it. */
 	if (mplb_packet_is_local(packet))
 		return (packet->state->out->flags & IFF_LOOPBACK) &&
 		       packet->query.step != MPLB_STEP_ERROR;
-	return unlikely(packet->state->in->type != ARPHRD_ETHER) && mplb_peer_tunnelled(packet);
+	return mplb_is_handoff(packet, service);
 }
 
 static __always_inline unsigned int balance(struct mplb_packet *packet,
 					    struct mplb_decision *decision)
 {
-	if (stays_here(packet))
+	if (stays_here(packet, decision->service))
 		return NF_ACCEPT;
 	if (!mplb_decide_backend(decision, &packet->query, mplb_packet_is_local(packet))) {
 		if (decision->reason == MPLB_DROP_NO_BACKEND)
@@ -112,8 +130,8 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 		if (mplb_decide_service(&decision, table, flow))
 			return balance(packet, &decision);
 		if (!decision.service && parsed == MPLB_PARSED_ERROR &&
-		    !mplb_packet_is_local(packet) && mplb_tunnel_is_quoted(packet))
-			mplb_icmp_learn_mtu(packet);
+		    !mplb_packet_is_local(packet))
+			mplb_pmtu_learn(packet);
 		return NF_ACCEPT;
 	}
 }

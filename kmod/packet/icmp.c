@@ -2,15 +2,12 @@
 #include <linux/icmpv6.h>
 #include <net/dst_metadata.h>
 #include <net/icmp.h>
-#include <net/ip6_checksum.h>
-#include <net/ip6_route.h>
 #include <net/netfilter/ipv4/nf_reject.h>
 #include <net/netfilter/ipv6/nf_reject.h>
 #include <net/route.h>
 
 #include "datapath.h"
 #include "icmp.h"
-#include "route.h"
 
 struct error {
 	u8 type;
@@ -18,7 +15,7 @@ struct error {
 	u32 info;
 };
 
-/* The packet skips input routing, but the kernel's senders of errors expect its results. */
+/* The kernel's ICMP code expects a device and a route, but our packets skip input routing. */
 static bool prepare_answer(const struct mplb_packet *packet)
 {
 	struct flowi4 back = { .daddr = packet->query.flow.source.words[3] };
@@ -42,7 +39,12 @@ static bool prepare_answer(const struct mplb_packet *packet)
 	return true;
 }
 
-/* The kernel limits the rate of these. */
+/*
+ * The kernel limits the rate of errors by the host's ICMP sysctls, but exempts
+ * "too big", and we add no limit either. A client that is denied this error
+ * stalls, and under a flood a limit would deny it to honest clients too. As
+ * from any router, one packet draws one error, which quotes only its start.
+ */
 static void send_error(const struct mplb_packet *packet, struct error ipv4, struct error ipv6)
 {
 	if (!prepare_answer(packet))
@@ -80,7 +82,7 @@ static void send_reset(const struct mplb_packet *packet)
 		nf_send_reset(state->net, state->sk, packet->skb, state->hook);
 }
 
-/* Tells the client that its connection has no future. */
+/* Rejects the packet as a closed port would, so that its client need not wait for a timeout. */
 unsigned int mplb_refuse(const struct mplb_packet *packet, enum mplb_drop reason)
 {
 	u32 nexthdr = offsetof(struct ipv6hdr, nexthdr);
@@ -93,7 +95,7 @@ unsigned int mplb_refuse(const struct mplb_packet *packet, enum mplb_drop reason
 		send_reset(packet);
 		break;
 	case IPPROTO_SCTP:
-		/* These end an attempt to associate, which an unreachable port does not. */
+		/* SCTP gives up on "protocol unreachable", but not on "port unreachable". */
 		send_error(packet, (struct error){ ICMP_DEST_UNREACH, ICMP_PROT_UNREACH },
 			   (struct error){ ICMPV6_PARAMPROB, ICMPV6_UNK_NEXTHDR, nexthdr });
 		break;
@@ -102,47 +104,4 @@ unsigned int mplb_refuse(const struct mplb_packet *packet, enum mplb_drop reason
 			   (struct error){ ICMPV6_DEST_UNREACH, ICMPV6_PORT_UNREACH });
 	}
 	return mplb_drop(packet, reason);
-}
-
-/* The MTU that an intact error reports, or 0. */
-static u32 reported_mtu(const struct mplb_packet *error)
-{
-	struct sk_buff *skb = error->skb;
-	const struct icmp6hdr *icmp6 = (void *)(skb->data + error->transport);
-	const struct icmphdr *icmp = (void *)(skb->data + error->transport);
-	unsigned int len = skb->len - error->transport;
-	__wsum sum = skb_checksum(skb, error->transport, len, 0);
-	bool trusted = skb_csum_unnecessary(skb) || skb->ip_summed == CHECKSUM_PARTIAL;
-
-	if (!mplb_packet_is_ipv6(error)) {
-		if (icmp->type != ICMP_DEST_UNREACH || icmp->code != ICMP_FRAG_NEEDED)
-			return 0;
-		return trusted || !csum_fold(sum) ? ntohs(icmp->un.frag.mtu) : 0;
-	}
-	if (icmp6->icmp6_type != ICMPV6_PKT_TOOBIG)
-		return 0;
-	return trusted || !csum_ipv6_magic(&ipv6_hdr(skb)->saddr, &ipv6_hdr(skb)->daddr, len,
-					   IPPROTO_ICMPV6, sum) ? ntohl(icmp6->icmp6_mtu) : 0;
-}
-
-/* No socket or device sent the quoted packet, so nothing else would lower its route's MTU. */
-void mplb_icmp_learn_mtu(const struct mplb_packet *error)
-{
-	unsigned int quote = error->transport + sizeof(struct icmphdr);
-	struct net *net = error->state->net;
-	struct sk_buff *skb = error->skb;
-	u32 mtu;
-
-	if (!mplb_destination_is_local(error) || !pskb_may_pull(skb, error->quoted_transport))
-		return;
-	mtu = reported_mtu(error);
-	if (!mtu)
-		return;
-	/* Both read the quoted header at the start of the data. */
-	__skb_pull(skb, quote);
-	if (mplb_packet_is_ipv6(error))
-		ip6_update_pmtu(skb, net, htonl(mtu), 0, 0, sock_net_uid(net, NULL));
-	else
-		ipv4_update_pmtu(skb, net, mtu, 0, error->query.flow.protocol);
-	__skb_push(skb, quote);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Errors that the balancer sends, and those that it gets about its tunnels. */
+/* The ICMP errors and TCP resets that the balancer sends to clients. */
 #ifndef MPLB_ICMP_H
 #define MPLB_ICMP_H
 
@@ -9,7 +9,5 @@
 unsigned int mplb_icmp_too_big(const struct mplb_packet *packet, unsigned int mtu);
 unsigned int mplb_icmp_time_exceeded(const struct mplb_packet *packet);
 unsigned int mplb_refuse(const struct mplb_packet *packet, enum mplb_drop reason);
-
-void mplb_icmp_learn_mtu(const struct mplb_packet *error);
 
 #endif /* MPLB_ICMP_H */

@@ -30,7 +30,7 @@ struct mplb_packet {
 	u32 quoted_transport;
 };
 
-/* Sets what the parser does not. */
+/* Sets the members that mplb_parse() does not. */
 static inline void mplb_packet_init(struct mplb_packet *packet, struct mplb_datapath *datapath,
 				    struct sk_buff *skb, const struct nf_hook_state *state)
 {
@@ -45,13 +45,13 @@ static inline bool mplb_packet_is_ipv6(const struct mplb_packet *packet)
 	return packet->query.flow.ipv6;
 }
 
-/* It comes from a socket of this host. */
+/* Whether the packet comes from a socket of this host. */
 static inline bool mplb_packet_is_local(const struct mplb_packet *packet)
 {
 	return packet->state->hook == NF_INET_LOCAL_OUT;
 }
 
-/* Not a frame that only crosses a bridge, nor one that the output hook has seen. */
+/* False for a frame that only crosses a bridge, and for one that the output hook has seen. */
 static inline bool mplb_is_for_us(const struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	if (state->hook == NF_INET_LOCAL_OUT)

@@ -14,8 +14,8 @@ enum network {
 	NETWORK_WHOLE,
 	NETWORK_FIRST_FRAGMENT,
 	NETWORK_LATER_FRAGMENT,
-	NETWORK_BROKEN,		/* the addresses are known */
-	NETWORK_ABSENT,		/* they are not */
+	NETWORK_BROKEN,		/* malformed, but the addresses are known */
+	NETWORK_ABSENT,		/* even the addresses are missing */
 };
 
 /* The readers fill in @flow's addresses and protocol, and move @offset past the IP layer. */
@@ -50,7 +50,7 @@ static noinline enum network skip_extensions(const struct sk_buff *skb, u32 *off
 
 	flow->protocol = 0;
 	while (is_extension(protocol)) {
-		/* All of them are this long at least, and start with a type and a length. */
+		/* Each is at least this long, and starts with the next type and a length. */
 		struct frag_hdr buffer;
 		const struct frag_hdr *header;
 
@@ -108,7 +108,7 @@ static bool has_ports(const struct mplb_flow *flow)
 	       flow->protocol == IPPROTO_SCTP;
 }
 
-/* In one store, since the hash reads them in one load. */
+/* Writes both ports in one store, since the hash reads them in one load. */
 static __always_inline void set_ports(struct mplb_flow *flow, const void *header)
 {
 	memcpy((void *)flow + offsetof(struct mplb_flow, source_port), header, 2 * sizeof(__be16));
@@ -163,7 +163,7 @@ static enum mplb_parsed parse_udp(struct mplb_packet *packet)
 	if (unlikely(!udp))
 		return truncated(packet);
 	set_ports(&packet->query.flow, udp);
-	/* The length field of merged datagrams describes none of them. */
+	/* In a GSO packet, the length field describes none of the datagrams. */
 	if (unlikely(ntohs(udp->len) < sizeof(*udp) ||
 		     packet->transport + ntohs(udp->len) > skb->len) && !skb_is_gso(skb))
 		return MPLB_PARSED_MALFORMED;

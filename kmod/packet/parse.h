@@ -8,9 +8,9 @@
 enum mplb_parsed {
 	MPLB_PARSED_FLOW,	/* TCP, UDP or SCTP */
 	MPLB_PARSED_ERROR,	/* ICMP: the flow is the quoted one, reversed */
-	MPLB_PARSED_FRAGMENT,	/* the flow has no ports, and protocol 0 if that is not known */
+	MPLB_PARSED_FRAGMENT,	/* the flow has no ports, and protocol 0 if that is unknown */
 	MPLB_PARSED_UNREADABLE,	/* malformed, and the flow as for a fragment */
-	MPLB_PARSED_MALFORMED,	/* but the flow is whole */
+	MPLB_PARSED_MALFORMED,	/* malformed, but the flow has its ports */
 	MPLB_PARSED_OTHER,	/* nothing that a service could match */
 };
 

@@ -1,168 +1,224 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <net/ip6_route.h>
-#include <net/route.h>
+/*
+ * Searching the host's routing tables for each packet would cost as much as
+ * the rest of the balancing. So a backend's first packet looks its route up,
+ * chooses a tunnel's source address, and leaves both with the backend. Later
+ * packets only ask the kernel whether that route still holds.
+ */
+#include <net/ip6_fib.h>
 
 #include "route.h"
 #include "services/table.h"
+#include "source.h"
 #include "tunnel.h"
 
-/*
- * In direct mode the packet keeps the service's address, so the route must
- * name the backend as its next hop. A tunnel's packet is this host's own:
- * IPsec policies apply to it, and its source need not be a local address.
- */
-static u8 flow_flags(union mplb_encap encap)
+/* The key that all of a backend's flows have in common. It has no source. */
+struct mplb_fib_key mplb_route_key(const struct mplb_backend *backend, union mplb_encap encap)
 {
-	if (encap.mode == MPLB_MODE_DIRECT)
-		return FLOWI_FLAG_KNOWN_NH;
-	return mplb_mode_is_tunnel(encap.mode) ? FLOWI_FLAG_ANYSRC : 0;
-}
+	struct mplb_fib_key key = { .destination = backend->member.address };
 
-static u8 flow_protocol(const struct mplb_backend *backend, union mplb_encap encap)
-{
+	/* A tunnel's source need not be an address of this host. */
+	if (mplb_mode_is_tunnel(encap.mode))
+		key.flags = FLOWI_FLAG_ANYSRC;
 	if (encap.mode == MPLB_MODE_IPIP)
-		return backend->service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
-	return encap.mode == MPLB_MODE_GUE ? IPPROTO_UDP : 0;
+		key.protocol = backend->service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
+	if (encap.mode == MPLB_MODE_GUE) {
+		key.protocol = IPPROTO_UDP;
+		key.destination_port = encap.gue_port;
+	}
+	return key;
 }
 
-static enum mplb_reach look_up_ipv4(struct net *net, const struct mplb_backend *backend,
-				    struct mplb_route *route)
+/* Adds a source to @key. If that source has a route of its own, it replaces the one in @found. */
+static bool choose_source(struct net *net, const struct mplb_service *service,
+			  struct mplb_fib_key *key, struct mplb_fib_result *found,
+			  struct mplb_route *route)
 {
-	struct flowi4 flow = {
-		.daddr = backend->member.address.words[3],
-		.saddr = route->source.words[3],
-		.flowi4_flags = flow_flags(route->encap),
-		.flowi4_proto = flow_protocol(backend, route->encap),
-		.fl4_dport = route->encap.mode == MPLB_MODE_GUE ? route->encap.gue_port : 0,
-	};
-	struct rtable *rt = ip_route_output_key(net, &flow);
+	const struct net_device *dev = found->dst ? READ_ONCE(found->dst->dev) : NULL;
+	const union mplb_addr *peer = route->ipv6 ? &key->destination :
+						    mplb_fib_neighbour(key, found);
 
-	if (IS_ERR(rt))
-		return MPLB_REACH_NO_ROUTE;
-	route->dst = &rt->dst;
-	mplb_addr_set_ipv4(&route->source, flow.saddr);
-	if (rt->rt_type == RTN_LOCAL)
+	if (!mplb_fib_suggest_source(net, key, found, &key->source) ||
+	    !mplb_source_for_tunnel(net, service, dev, peer, &key->source))
+		return false;
+	if (found->dst && !mplb_fib_source_matters(net, key))
+		return true;
+
+	dst_release(found->dst);
+	if (!mplb_fib_lookup(net, key, found))
+		return false;
+	/* Where each path has a source, the choice of a path must go on preceding it. */
+	if (!route->multipath) {
+		route->by_source = true;
+		route->multipath = mplb_fib_is_multipath(net, key, found);
+	}
+	return true;
+}
+
+static enum mplb_reach find_reach(struct net *net, const struct mplb_service *service,
+				  struct mplb_fib_key *key, struct mplb_fib_result *found,
+				  struct mplb_route *route)
+{
+	if (found->local)
 		return MPLB_REACH_LOCAL;
-	if (rt->rt_type != RTN_UNICAST || (mplb_mode_is_tunnel(route->encap.mode) && !flow.saddr))
+	if (mplb_mode_is_tunnel(route->encap.mode) && !route->by_source &&
+	    !choose_source(net, service, key, found, route))
 		return MPLB_REACH_NO_ROUTE;
-	return route->encap.mode == MPLB_MODE_DIRECT && rt->rt_uses_gateway ? MPLB_REACH_GATEWAY :
-									   MPLB_REACH_OK;
+	if (!found->dst)
+		return MPLB_REACH_NO_ROUTE;
+	return route->encap.mode == MPLB_MODE_DIRECT && found->has_gateway ? MPLB_REACH_GATEWAY :
+									     MPLB_REACH_OK;
 }
 
-static enum mplb_reach look_up_ipv6(struct net *net, const struct mplb_backend *backend,
-				    struct mplb_route *route)
+/* Fills in all of @path but its link. The caller releases the dst, whatever the reach. */
+static void look_up(struct net *net, const struct mplb_service *service, struct mplb_fib_key *key,
+		    union mplb_encap encap, struct mplb_path *path)
 {
-	struct flowi6 flow = {
-		.daddr = backend->member.address.in6,
-		.saddr = route->source.in6,
-		.flowi6_flags = flow_flags(route->encap),
-		.flowi6_proto = flow_protocol(backend, route->encap),
-		.fl6_dport = route->encap.mode == MPLB_MODE_GUE ? route->encap.gue_port : 0,
-	};
-	const struct rt6_info *rt;
-	struct dst_entry *dst;
+	struct mplb_route *route = &path->route;
+	struct mplb_fib_result found;
 
-	/* The first also chooses a source, and fails without one. */
-	if (mplb_mode_is_tunnel(route->encap.mode))
-		dst = ip6_dst_lookup_flow(net, NULL, &flow, NULL);
-	else
-		dst = ip6_route_output(net, NULL, &flow);
-	if (IS_ERR(dst))
-		return MPLB_REACH_NO_ROUTE;
-	route->dst = dst;
-	if (dst->error)
-		return MPLB_REACH_NO_ROUTE;
-	rt = dst_rt6_info(dst);
-	route->cookie = rt6_get_cookie(rt);
-	route->source.in6 = flow.saddr;
-	if (rt->rt6i_flags & RTF_LOCAL)
-		return MPLB_REACH_LOCAL;
-	return route->encap.mode == MPLB_MODE_DIRECT && (rt->rt6i_flags & RTF_GATEWAY) ?
-		MPLB_REACH_GATEWAY : MPLB_REACH_OK;
+	*route = (struct mplb_route){ .encap = encap, .ipv6 = mplb_fib_key_is_ipv6(key) };
+	route->by_source = route->ipv6 ? !ipv6_addr_any(&key->source.in6) : key->source.words[3];
+	/* A direct packet keeps the service's address, so the dst must name the backend. */
+	if (encap.mode == MPLB_MODE_DIRECT)
+		key->flags |= FLOWI_FLAG_KNOWN_NH;
+	/* In the NAT modes the kernel routes each packet itself. */
+	if (mplb_fib_lookup(net, key, &found) && !mplb_mode_uses_conntrack(encap.mode))
+		route->multipath = mplb_fib_is_multipath(net, key, &found);
+	path->next_hop = found.next_hop;
+
+	route->reach = find_reach(net, service, key, &found, route);
+	route->source = key->source;
+	route->dst = found.dst;
+	if (route->dst && route->ipv6)
+		route->cookie = rt6_get_cookie(dst_rt6_info(route->dst));
+	/* A tunnel's packets are this host's own, so its IPsec policies apply to them. */
+	if (route->reach == MPLB_REACH_OK && mplb_mode_is_tunnel(encap.mode))
+		route->dst = mplb_fib_apply_ipsec(net, key, route->dst);
+	if (!route->dst)
+		route->reach = MPLB_REACH_NO_ROUTE;
+	route->ready = route->reach == MPLB_REACH_OK && !route->multipath;
 }
 
-/* The caller releases the dst, whatever the reach. */
-static void look_up(struct net *net, const struct mplb_backend *backend, struct mplb_route *route)
+static void look_up_backend(struct net *net, const struct mplb_backend *backend,
+			    struct mplb_path *path)
 {
-	*route = (struct mplb_route){
-		/* Pairs with mplb_backend_update_encap(). */
-		.encap.word = smp_load_acquire(&backend->encap.word),
-		.ipv6 = !mplb_addr_is_ipv4(&backend->member.address),
-	};
-	if (mplb_mode_is_tunnel(route->encap.mode))
-		route->source =
-			mplb_service_snapshot(backend->service)->settings.tunnel_source[route->ipv6];
-	route->reach = route->ipv6 ? look_up_ipv6(net, backend, route) :
-				     look_up_ipv4(net, backend, route);
+	/* Pairs with mplb_backend_update_encap(). */
+	union mplb_encap encap = { .word = smp_load_acquire(&backend->encap.word) };
+	const struct mplb_snapshot *snapshot = mplb_service_snapshot(backend->service);
+	struct mplb_fib_key key = mplb_route_key(backend, encap);
+
+	if (mplb_mode_is_tunnel(encap.mode))
+		key.source = snapshot->settings.tunnel_source[mplb_fib_key_is_ipv6(&key)];
+	look_up(net, backend->service, &key, encap, path);
 }
 
-const struct mplb_route *mplb_route_renew(const struct mplb_packet *packet)
+/*
+ * Copies @size bytes at @found, which is or starts with a route. Without a route
+ * or without memory, it releases the dst and counts the packet as dropped.
+ */
+static void *keep(const struct mplb_packet *packet, const struct mplb_path *found, size_t size)
 {
-	struct mplb_datapath *datapath = packet->datapath;
-	struct mplb_route found, *route = NULL;
+	bool has_route = found->route.reach != MPLB_REACH_NO_ROUTE;
 	struct mem_cgroup *outer;
+	void *copy = NULL;
 
-	look_up(datapath->net, packet->backend, &found);
-	if (found.reach != MPLB_REACH_NO_ROUTE) {
-		route = kmemdup(&found, sizeof(found),
-				mplb_balancer_charge(&datapath->balancer, &outer));
+	BUILD_BUG_ON(offsetof(struct mplb_path, route));
+	if (has_route) {
+		copy = kmemdup(found, size,
+			       mplb_balancer_charge(&packet->datapath->balancer, &outer));
 		set_active_memcg(outer);
 	}
+	if (!copy) {
+		dst_release(found->route.dst);
+		mplb_drop(packet, has_route ? MPLB_DROP_NO_MEMORY : MPLB_DROP_NO_ROUTE);
+	}
+	return copy;
+}
+
+/* Returns NULL once it has counted the packet as dropped. */
+struct mplb_path *mplb_path_create(const struct mplb_packet *packet, struct mplb_fib_key *key,
+				   union mplb_encap encap)
+{
+	struct mplb_path found = {};
+
+	look_up(packet->datapath->net, packet->backend->service, key, encap, &found);
+	return keep(packet, &found, sizeof(found));
+}
+
+struct mplb_route *mplb_route_renew(const struct mplb_packet *packet)
+{
+	const struct mplb_balancer *balancer = &packet->datapath->balancer;
+	const struct mplb_table *table = mplb_balancer_table(balancer);
+	struct mplb_route *route;
+	struct mplb_path found;
+
+	look_up_backend(packet->datapath->net, packet->backend, &found);
+	route = keep(packet, &found, sizeof(*route));
 	if (route || rcu_access_pointer(packet->backend->route))
 		mplb_backend_set_route(packet->backend, route);
-	if (route)
-		return route;
-	dst_release(found.dst);
-	mplb_drop(packet, found.reach == MPLB_REACH_NO_ROUTE ? MPLB_DROP_NO_ROUTE :
-							       MPLB_DROP_NO_MEMORY);
-	return NULL;
+	/* A new service may have the source's address, and its check may have missed this route. */
+	if (route && table != mplb_balancer_table(balancer))
+		mplb_backend_set_route(packet->backend, NULL);
+	return route;
 }
 
 /* Leaves nothing cached, so that looking at idle backends does not make them costly. */
 struct mplb_route_report mplb_route_report(struct net *net, const struct mplb_backend *backend)
 {
 	struct mplb_route_report report = {};
-	struct mplb_route route;
+	struct mplb_path found;
 
 	rcu_read_lock();
-	look_up(net, backend, &route);
-	report.reach = route.reach;
-	if (route.reach != MPLB_REACH_NO_ROUTE) {
-		report.ifindex = READ_ONCE(route.dst->dev)->ifindex;
-		report.mtu = mplb_route_mtu(&route);
+	look_up_backend(net, backend, &found);
+	report.reach = found.route.reach;
+	if (report.reach != MPLB_REACH_NO_ROUTE) {
+		report.ifindex = READ_ONCE(found.route.dst->dev)->ifindex;
+		report.mtu = mplb_route_mtu(&found.route);
 	}
 	rcu_read_unlock();
-	dst_release(route.dst);
+	dst_release(found.route.dst);
 	return report;
 }
 
-bool mplb_destination_is_local(const struct mplb_packet *packet)
+/* The sources of a multipath route's paths are not worth a look: packets soon remake them. */
+static bool may_use_service_address(const struct mplb_balancer *balancer,
+				    const struct mplb_route *route)
 {
-	const union mplb_addr *address = &packet->query.flow.destination;
-	struct flowi6 flow = { .daddr = address->in6 };
-	struct dst_entry *dst;
-	bool local;
-
-	if (!mplb_packet_is_ipv6(packet))
-		return inet_addr_type(packet->state->net, address->words[3]) == RTN_LOCAL;
-	dst = ip6_route_output(packet->state->net, NULL, &flow);
-	local = dst_rt6_info(dst)->rt6i_flags & RTF_LOCAL;
-	dst_release(dst);
-	return local;
+	return mplb_mode_is_tunnel(route->encap.mode) &&
+	       (route->multipath || mplb_is_service_address(balancer, &route->source));
 }
 
-/* An idle backend's route must not keep a device from going. */
-void mplb_routes_forget(struct mplb_balancer *balancer)
+static void forget_routes(struct mplb_balancer *balancer, bool all)
 {
 	const struct mplb_table *table = mplb_balancer_table(balancer);
+	const struct mplb_route *route;
 	struct mplb_backend *backend;
 	u32 i;
 
+	lockdep_assert_held(&balancer->lock);
 	for (i = 0; i < mplb_table_count(table); i++) {
 		list_for_each_entry(backend, &table->by_name[i].service->backends, link) {
-			if (rcu_access_pointer(backend->route))
+			rcu_read_lock();
+			route = rcu_dereference(backend->route);
+			if (route && (all || may_use_service_address(balancer, route)))
 				mplb_backend_set_route(backend, NULL);
+			rcu_read_unlock();
 			cond_resched();
 		}
 	}
+}
+
+/* Drops all cached routes, since an idle backend's would keep a device from being removed. */
+void mplb_routes_forget(struct mplb_balancer *balancer)
+{
+	forget_routes(balancer, true);
+}
+
+/* After a new table was published: drops the routes whose source has become a service's. */
+void mplb_routes_check_sources(struct mplb_balancer *balancer)
+{
+	/* Either this sees a packet's new route, or mplb_route_renew() sees the new table. */
+	smp_mb();
+	forget_routes(balancer, false);
 }

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""ICMP errors about a backend's replies."""
+"""ICMP errors: about a backend's replies, about the tunnels, and from the balancer."""
 
 import socket
 
@@ -7,7 +7,8 @@ import harness
 from lab import packets
 from lab.hosts import FAMILIES, PROTOCOLS
 from lab.packets import ACK, HEADER_SIZES, ICMP_ERRORS, Capture, icmp_error
-from lab.site import MODES, STATELESS_MODES, Service, Site, addresses, each_kind
+from lab.site import MODES, STATELESS_MODES, TUNNELS, Service, Site, addresses, each_kind
+from lab.waiting import wait_for
 
 
 def quoted_reply(flow, protocol):
@@ -91,3 +92,51 @@ def test_the_ttl_runs_out(mode):
         _, packet = capture.one()
         harness.equal((packet if mode == "direct" else packet.inner).data, living.tcp(ttl=1))
     site.balancer.expect_drops(ttl=2)
+
+
+@harness.cases(outer=FAMILIES)
+def test_a_tunnel_learns_its_mtu_from_the_shortest_quote(outer):
+    site = Site(backends=1)
+    # Recent kernels learn from an error about any UDP packet, which would hide a fault of ours.
+    site.balancer.nft("""table inet deaf { chain input { type filter hook input priority 0;
+                             icmp type destination-unreachable drop
+                             icmpv6 type packet-too-big drop; }; }""")
+    services = each_kind(site.backends, TUNNELS, backend_family=outer)
+    site.apply(*services)
+    errors, wire = site.errors(), site.wire()
+    for mtu, service in zip(range(1480, 0, -20), services):
+        capture, flow = site.capture(service), site.flow(service)
+        wire.send(flow.tcp())
+        quote = capture.one()[1].data[:HEADER_SIZES[outer] + 8]
+        usable = mtu - HEADER_SIZES[outer] - (12 if service.mode == "gue" else 0)
+        wire.send(icmp_error(site.router.address[outer], "too-big", quote, mtu),
+                  flow.tcp(ACK, data=bytes(usable + 1 - HEADER_SIZES[service.family] - 20)))
+        harness.equal(errors.one()[1].mtu, usable, service.name)
+
+
+@harness.cases(family=FAMILIES)
+def test_only_too_big_errors_escape_the_rate_limit(family):
+    count = 200
+    site = Site(backends=1)
+    service = Service(site.backends, family, "ipip")
+    site.apply(service)
+    # One error to a client in 50 s.
+    site.balancer.sysctl({"ipv4": "net.ipv4.icmp_ratelimit", "ipv6": "net.ipv6.icmp.ratelimit"}
+                         [family], 50000)
+    errors, flow = site.errors(), site.flow(service)
+    large = flow.tcp(ACK, data=bytes(1500 - HEADER_SIZES[family] - 20))
+    # With the router resolved, no error is lost from the neighbour's queue.
+    site.balancer.ip(f"neighbour replace {site.router.address[family]} "
+                     f"lladdr {site.router.mac} dev eth0")
+    site.wire().send(large)
+    errors.one()
+    site.wire().send(*[flow.tcp(ttl=1)] * count, *[large] * count)
+    seen = []
+
+    def all_too_big_errors_came():
+        seen.extend(packet for _, packet in errors.take())
+        return sum(packet.error == "too-big" for packet in seen) == count
+
+    wait_for(all_too_big_errors_came, "an error for each packet that is too big")
+    assert 0 < sum(packet.error == "time-exceeded" for packet in seen) < count
+    assert max(len(packet.data) for packet in seen) < len(large)

@@ -1,10 +1,17 @@
 # SPDX-License-Identifier: GPL-2.0
 """Clients and backends in unusual places, as the table in docs/modes.md has them."""
 
+import itertools
+
 import harness
 from lab import manual
 from lab.hosts import FAMILIES
-from lab.site import MODES, STATELESS_MODES, Service, Site, configuration, each_kind
+from lab.packets import ACK, Capture, Wire
+from lab.site import (MODES, PREFIX_LENGTH, STATELESS_MODES, Service, Site, addresses,
+                      configuration, each_kind)
+from lab.waiting import wait_for
+
+PORTS = itertools.count(30000)
 
 
 @harness.cases(mode=MODES)
@@ -98,3 +105,62 @@ def test_the_ttl_ends_a_loop(mode, family):
     harness.equal(errors.one()[1].error, "time-exceeded")
     site.balancer.expect_drops(ttl=1)
     harness.equal([packets_sent_on(host) for host in site.balancers], [10, 10, 10])
+
+
+def standby_pair(family, active_weight=1):
+    """The router sends all to the active balancer. The standby and be1 are backends."""
+    site = Site(backends=1, balancers=2)
+    active, standby = site.balancers
+    service = Service([standby, *site.backends], family)
+    site.prepare(service, [*service.backends, *[active] * active_weight])
+    site.apply(service, f"backend {service.backend(active)} weight {active_weight}\n")
+    site.route(active)
+    return site, service, active, standby
+
+
+def answering(site, service, host=None):
+    return {site.connect(service, host, source_port=next(PORTS)).ask().backend for _ in range(24)}
+
+
+@harness.cases(family=FAMILIES, active_is=["backend", "listed"])
+def test_a_standby_keeps_what_the_active_balancer_sent(family, active_is):
+    site, service, active, standby = standby_pair(family, int(active_is == "backend"))
+    active.mplb(f"backend drain web {service.backend(site.backends[0])}")
+    wanted = {standby.name, active.name} if active_is == "backend" else {standby.name}
+    # The standby learns the link-layer addresses in the background.
+    wait_for(lambda: answering(site, service) == wanted, "the standby to know the active one")
+
+    before = packets_sent_on(standby)
+    for host in site.backends[0], standby, active:
+        standby.mplb(f"backend down web {service.backend(host)}")
+        harness.equal(answering(site, service), wanted, f"with {host} down on the standby")
+    harness.equal((packets_sent_on(standby), standby.drops()), (before, {}))
+
+
+@harness.cases(family=FAMILIES)
+def test_what_routers_and_clients_send_is_still_balanced(family):
+    site = Site(backends=2)
+    backend, client = site.backends
+    service = Service([site.balancer, backend], family, address=addresses("lan", 100)[family])
+    site.balancer.ip(f"address add {service.address}/{PREFIX_LENGTH[family]} dev eth0")
+    site.prepare(service, [backend])
+    site.serve(service, site.balancer)
+    # Neither holds the service's address, so both send to it as any other host does.
+    site.apply(service, *(f"backend {service.backend(host)} weight 0\n"
+                          for host in (site.router, client)))
+    wait_for(lambda: client.mac in site.balancer.ip("neighbour"), "the backends to be resolved")
+
+    # This shows that the balancer has by now recorded the backends' link-layer addresses.
+    flows = site.flows(service, 24)
+    flow = flows[site.owners(service, flows).index(backend)]
+    forwarded = site.capture(Service([backend], address=service.address))
+    answers = Capture([site.client], lambda packet: packet.source == service.address)
+
+    def is_kept():
+        Wire(client, "eth0", site.balancer.mac).send(flow.tcp(ACK))
+        answers.take(1)
+        return not forwarded.take()
+
+    wait_for(is_kept, "a packet that a backend passed on to be kept")
+    site.check(service)
+    site.check(service, host=client)

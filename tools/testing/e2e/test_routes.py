@@ -4,7 +4,7 @@
 import harness
 from lab.hosts import FAMILIES
 from lab.packets import Capture
-from lab.site import Service, Site, address_commands, addresses
+from lab.site import Service, Site, address_commands, addresses, each_kind
 from lab.waiting import wait_for
 
 
@@ -110,3 +110,31 @@ def test_the_link_goes_down_and_up(family):
     site.balancer.ip("link set eth0 up")
     wait_for(lambda: shown(site)[0] == "ok", "a route")
     connection.ask()
+
+
+@harness.cases(family=FAMILIES)
+def test_a_blackhole_route_keeps_other_ports_from_looping(family):
+    site = Site(backends=1)
+    services = [service for service in each_kind(site.backends, ["direct", "gue", "fullnat"])
+                if service.family == family]
+    site.deploy(*services)
+    stray = site.flow(services[0])._replace(destination_port=9).udp(ttl=9)
+    seen = Capture([site.balancer], lambda packet: packet.data.endswith(stray[-8:]) and
+                   not packet.error)
+    site.wire().send(stray)
+    harness.equal([packet.ttl for _, packet in seen.take(5)], [9, 7, 5, 3, 1])
+
+    site.balancer.ip(f"route add blackhole {services[0].address}")
+    site.wire().send(stray)
+    for service in services:
+        site.check(service, 2)
+    seen.one()
+
+    # Clients on the balancer need a route to the address, which a rule leaves them.
+    site.balancer.ip(f"route del blackhole {services[0].address}")
+    site.balancer.run(f"ip -{family[-1]} rule add to {services[0].address} iif eth0 blackhole")
+    site.wire().send(stray)
+    for service in services:
+        site.check(service, 2)
+        site.check(service, 2, site.balancer)
+    seen.one()

@@ -6,10 +6,11 @@ import socket
 import harness
 from lab import manual
 from lab.hosts import FAMILIES, PROTOCOLS
-from lab.packets import ACK
-from lab.site import TUNNELS, Service, Site, addresses, each_kind
+from lab.packets import ACK, Capture
+from lab.site import PREFIX_LENGTH, TUNNELS, Service, Site, addresses, default_routes, each_kind
 
 INNER_PROTOCOLS = {"ipv4": socket.IPPROTO_IPIP, "ipv6": socket.IPPROTO_IPV6}
+OUTER_PROTOCOLS = [*INNER_PROTOCOLS.values(), socket.IPPROTO_UDP]
 
 
 @harness.cases(mode=TUNNELS, inner=FAMILIES, outer=FAMILIES)
@@ -107,3 +108,63 @@ def test_backends_have_modes_of_their_own(family):
     site.apply(Service([], family, "gue"),
                *(f"backend {host.address[family]} mode {mode}\n" for host, mode in modes.items()))
     site.check(Service(hosts, family))
+
+
+def hold_before_own_address(site, address, outer):
+    """Adds an address that the kernel prefers as a source: IPv4's first, or IPv6's last."""
+    own, length = site.balancer.address[outer], PREFIX_LENGTH[outer]
+    order = [address, own] if outer == "ipv4" else [own, address]
+    site.balancer.ip(f"address del {own}/{length} dev eth0",
+                     *(f"address add {each}/{length} dev eth0" for each in order),
+                     *default_routes(site.router.address))
+    assert f"src {address} " in site.balancer.ip(f"route get {site.backends[0].address[outer]}")
+
+
+@harness.cases(outer=FAMILIES, first=["address", "service"])
+def test_a_services_own_address_is_never_the_source(outer, first):
+    site = Site(backends=1)
+    vip = addresses("lan", 100)[outer]
+    services = [Service(site.backends, outer, mode, name=mode, address=vip, port=80 + n)
+                for n, mode in enumerate(TUNNELS)]
+    steps = [lambda: hold_before_own_address(site, vip, outer), lambda: site.deploy(*services)]
+    for step in steps if first == "address" else reversed(steps):
+        step()
+    for service in services:
+        capture = site.capture(service)
+        site.wire().send(site.flow(service).tcp())
+        harness.equal(capture.take(1)[0][1].source, site.balancer.address[outer])
+        site.check(service, 2)
+
+
+@harness.cases(outer=FAMILIES)
+def test_a_source_is_given_up_when_it_becomes_a_services_address(outer):
+    site = Site(backends=1)
+    vip = addresses("lan", 100)[outer]
+    hold_before_own_address(site, vip, outer)
+    services = each_kind(site.backends, TUNNELS, backend_family=outer)
+    site.apply(*services)
+
+    def sources():
+        capture = Capture(site.backends, lambda packet: packet.protocol in OUTER_PROTOCOLS)
+        site.wire().send(*(site.flow(service).tcp() for service in services))
+        return {packet.source for _, packet in capture.take(len(services))}
+
+    harness.equal(sources(), {vip})
+    site.apply(*services, Service(site.backends, name="new", address=vip))
+    harness.equal(sources(), {site.balancer.address[outer]})
+
+
+@harness.cases(outer=FAMILIES)
+def test_a_service_on_the_only_address_has_no_source(outer):
+    site = Site(backends=1)
+    service = Service(site.backends, outer, "ipip", address=site.balancer.address[outer])
+    site.apply(service)
+    site.wire().send(site.flow(service).tcp())
+    site.balancer.expect_drops(no_route=1)
+    harness.equal(site.balancer.show("web")["backends"][0]["route"], "none")
+
+    other = addresses("far", 77)[outer]
+    site.balancer.ip(f"address add {other} dev lo")
+    capture = site.capture(service)
+    site.wire().send(site.flow(service).tcp())
+    harness.equal(capture.one()[1].source, other)
