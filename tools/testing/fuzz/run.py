@@ -11,6 +11,8 @@ import harness
 
 HERE = Path(__file__).parent
 SECONDS = int(os.environ.get("FUZZ_SECONDS", "10"))
+# To libFuzzer, a seed of 0 means a random one.
+SEED = int(os.environ.get("MPLB_SEED", "1")) + 1
 
 
 @harness.cases(target=sorted(source.stem for source in HERE.glob("*.c")))
@@ -24,7 +26,7 @@ def test_fuzz(target: str) -> None:
         seeds.append(harness.SAMPLES / "ipvsadm")
     result = subprocess.run(
         [out / target, f"-max_total_time={SECONDS}", "-max_len=8192", "-timeout=60",
-         "-close_fd_mask=2", f"-artifact_prefix={out}/{target}-",
+         "-close_fd_mask=2", f"-seed={SEED}", f"-artifact_prefix={out}/{target}-",
          *(f"-dict={path}" for path in HERE.glob(f"{target}.dict")), corpus, *seeds],
         capture_output=True, text=True, errors="replace")
     done = re.search(r"^#\d+\s+DONE.*", result.stderr, re.MULTILINE)
