@@ -31,20 +31,20 @@ struct setting {
 	u16 attribute;
 
 	/* MEMBER() fills these in. */
-	const char *member;
 	u16 offset;
-	u16 size;
+	size_t size;
+	const char *member;
 
 	const char *what;	/* completes "expected ...", as in "a weight" */
 	const char *symbol;	/* stands for a number in the help, if not "N" */
 	const char *hint;	/* follows the setting in the help */
 	const struct names *choices;
+	/* The two functions replace @max and @initial where those depend on the service. */
+	u32 (*max_for)(const struct mplb_match *match);
+	u32 (*initial_for)(const struct mplb_match *match);
 	u32 min;
 	u32 max;
 	u32 initial;
-	/* These replace @max and @initial where those depend on the service. */
-	u32 (*max_for)(const struct mplb_match *match);
-	u32 (*initial_for)(const struct mplb_match *match);
 
 	/* An argument belongs to the choice in the rows above. It is 0 with other choices. */
 	bool is_argument;
