@@ -6,9 +6,13 @@
 static int run_metrics(const struct call *call)
 {
 	struct kernel *kernel = NULL;
-	int error = kernel_open(&kernel) ?: metrics_print(kernel, call_flag(call, &flag_json));
+	struct config config = {};
+	int error = kernel_open(&kernel) ?: metrics_dump(kernel, &config);
 
 	kernel_close(kernel);
+	if (!error)
+		metrics_write_module(call_flag(call, &flag_json) ? NULL : stdout, &config);
+	config_free(&config);
 	return error;
 }
 

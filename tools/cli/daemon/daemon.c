@@ -1,75 +1,101 @@
 // SPDX-License-Identifier: GPL-2.0
-/* mplb daemon: stays connected to the module, and decides when to review. */
+/*
+ * The daemon has three threads, each with an event loop:
+ *
+ *   checks   runs the health checks, and must never be late (checks/runner.c)
+ *   metrics  serves /metrics, for which it dumps the module by itself (exporter.c)
+ *   main     follows the module, and decides (this file)
+ *
+ * A request to the module may have to wait for somebody else's commit, and a
+ * large dump takes a while. That is why the checks have their own thread.
+ *
+ * News from the module or from the checks makes the main thread take a step. It
+ * brings the mirror up to date (sync.c), commits new marks (review.c) and
+ * adjusts the routes (announce.c). A step never sleeps or retries. What it could
+ * not finish is left for the next one.
+ */
+#include "daemon/daemon.h"
+
 #include <errno.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
 #include "base/memory.h"
-#include "daemon/daemon.h"
+#include "daemon/announce.h"
 #include "daemon/exporter.h"
 #include "daemon/metrics.h"
 #include "daemon/process.h"
 #include "daemon/review.h"
+#include "daemon/rtnl.h"
+#include "daemon/sync.h"
 
-/*
- * After a review, news is gathered for at least BATCH_MS, and for BATCH_FACTOR
- * times as long as the review took. With no news, the next one is REST_FACTOR
- * such pauses later; it mends routes that somebody else has touched.
- */
-#define BATCH_MS 100
-#define BATCH_FACTOR 5
-#define REST_FACTOR 100
+/* Between two steps, news is gathered for this long. */
+#define GATHER_MS 100
+/* A step without news mends routes that somebody else has touched, and notices mplb_nat go. */
+#define IDLE_MS 10000
 #define RETRY_MS 1000
 
 struct daemon {
 	struct event_base *base;
 	struct kernel *kernel;	/* NULL while the module is not loaded */
-	struct event *events;
+	struct event *module_events;
+	struct event *address_events;
 	struct event *timer;
-	u64 earliest;		/* the end of the pause */
+	u64 next_step;		/* no sooner */
+	u64 next_announce;	/* no sooner */
 	u64 next_log;
-	struct reviewer reviewer;
+	bool may_exec;
 	int error;
+
+	/* The main thread holds this to change what the metrics read of the next two. */
+	pthread_mutex_t lock;
+	struct mirror mirror;
+	struct announcer announcer;
 };
 
-static void on_news(void *context)
+static void step_soon(struct daemon *daemon)
 {
-	struct daemon *daemon = context;
+	timer_set(daemon->timer, daemon->next_step);
+}
 
-	timer_set(daemon->timer, daemon->earliest);
+static void on_check_news(void *owner, void *daemon)
+{
+	struct pool *pool = owner;
+
+	pool->review_due = 0;
+	step_soon(daemon);
 }
 
 static void disconnect(struct daemon *daemon)
 {
-	if (daemon->events)
-		event_free(daemon->events);
+	if (daemon->module_events)
+		event_free(daemon->module_events);
 	kernel_close(daemon->kernel);
-	daemon->events = NULL;
+	daemon->module_events = NULL;
 	daemon->kernel = NULL;
+	mirror_clear(&daemon->mirror);
 }
 
 static void lose_module(struct daemon *daemon)
 {
 	warning("the module was unloaded; waiting for it");
 	disconnect(daemon);
-	review_nothing(&daemon->reviewer);
+	announce(&daemon->announcer, &daemon->mirror);
 	timer_set(daemon->timer, clock_ms() + RETRY_MS);
 }
 
-static void ignore_event(const struct kernel_event *event, void *context)
-{
-}
-
-/* What has changed does not matter, so neither does it if events were lost. */
-static void on_events(int fd, short what, void *context)
+static void on_module_events(int fd, short what, void *context)
 {
 	struct daemon *daemon = context;
 
-	if (kernel_read_events(daemon->kernel, ignore_event, NULL) == -ENODEV)
+	pthread_mutex_lock(&daemon->lock);
+	if (sync_events(&daemon->mirror, daemon->kernel) == -ENODEV)
 		lose_module(daemon);
 	else
-		on_news(daemon);
+		step_soon(daemon);
+	pthread_mutex_unlock(&daemon->lock);
 }
 
 static int connect_module(struct daemon *daemon, int (*open_kernel)(struct kernel **kernel))
@@ -81,9 +107,7 @@ static int connect_module(struct daemon *daemon, int (*open_kernel)(struct kerne
 		disconnect(daemon);
 		return fd;
 	}
-	daemon->events = must(event_new(daemon->base, fd, EV_READ | EV_PERSIST, on_events, daemon));
-	if (event_add(daemon->events, NULL))
-		out_of_memory();
+	daemon->module_events = watch_input(daemon->base, fd, on_module_events, daemon);
 	return 0;
 }
 
@@ -101,54 +125,123 @@ static void reconnect(struct daemon *daemon)
 	timer_set(daemon->timer, clock_ms() + (error ? RETRY_MS : 0));
 }
 
-static void run_review(struct daemon *daemon)
+/* All addresses are read again, so neither the messages nor their loss matter. */
+static void on_address_events(int fd, short what, void *context)
 {
-	u64 start = clock_ms(), wait = NEVER, now, pause;
-	struct config config = {};
-	int error;
+	struct daemon *daemon = context;
 
-	error = kernel_dump(daemon->kernel, &(struct selection){}, &config);
-	/* The event of the unload may be among the lost ones. */
-	if (error == -ENOENT || (!error && !config.status.daemon)) {
-		config_free(&config);
+	while (recv(fd, NULL, 0, 0) >= 0)
+		;
+	daemon->mirror.addresses_changed = true;
+	step_soon(daemon);
+}
+
+static int follow_addresses(struct daemon *daemon)
+{
+	int fd = rtnl_subscribe(RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR);
+
+	if (fd < 0)
+		return fail("cannot follow this host's addresses: %s", strerror(-fd));
+	daemon->address_events = watch_input(daemon->base, fd, on_address_events, daemon);
+	return 0;
+}
+
+/* Tells the checks which of this host's addresses belong to services. */
+static int renew_addresses(struct mirror *mirror)
+{
+	struct addresses *addresses;
+	const struct pool *pool;
+
+	if (!mirror->addresses_changed)
+		return 0;
+	addresses = addresses_read();
+	if (!addresses)
+		return -1;
+	TAILQ_FOREACH(pool, &mirror->pools, link)
+		addresses_mark_service(addresses, &pool->service);
+	checker_set_addresses(mirror->checker, addresses);
+	mirror->addresses_changed = false;
+	return 0;
+}
+
+/* A daemon that has just started must not remove the routes of services that it has yet to see. */
+static void renew_routes(struct daemon *daemon, u64 *due)
+{
+	u64 start = clock_ms();
+
+	if (start < daemon->next_announce) {
+		*due = MIN(*due, daemon->next_announce);
+	} else if (daemon->mirror.listed) {
+		announce(&daemon->announcer, &daemon->mirror);
+		daemon->next_announce = rest_until(start);
+	}
+}
+
+static void retry_if_failed(struct daemon *daemon, int error)
+{
+	if (!error)
+		return;
+	if (log_allowed(&daemon->next_log))
+		warning("%s; trying again", failure());
+	daemon->next_step = clock_ms() + RETRY_MS;
+}
+
+/* A part that fails keeps none of the others from going on. */
+static void step(struct daemon *daemon)
+{
+	u64 due = clock_ms() + IDLE_MS;
+	int error = sync_step(&daemon->mirror, daemon->kernel, &due);
+
+	if (error == -ENODEV) {
 		lose_module(daemon);
 		return;
 	}
-	error = error ?: review(&daemon->reviewer, daemon->kernel, &config, &wait);
-	config_free(&config);
-	/* -ENOENT is a backend that was deleted meanwhile. */
-	if (error && error != -ENOENT && log_allowed(&daemon->next_log))
-		warning("%s; trying again", failure());
-
-	now = clock_ms();
-	pause = BATCH_MS + (now - start) * BATCH_FACTOR;
-	wait = error ? RETRY_MS : MIN(wait, pause * REST_FACTOR);
-	daemon->earliest = now + pause;
-	timer_set(daemon->timer, now + MAX(wait, pause));
+	daemon->next_step = 0;
+	retry_if_failed(daemon, error);
+	retry_if_failed(daemon, renew_addresses(&daemon->mirror));
+	retry_if_failed(daemon, review(&daemon->mirror, daemon->kernel, daemon->may_exec, &due));
+	renew_routes(daemon, &due);
+	if (daemon->next_step)
+		due = 0;
+	daemon->next_step = MAX(daemon->next_step, clock_ms() + GATHER_MS);
+	timer_set(daemon->timer, MAX(due, daemon->next_step));
 }
 
 static void on_timer(int fd, short what, void *context)
 {
 	struct daemon *daemon = context;
 
+	pthread_mutex_lock(&daemon->lock);
 	if (daemon->kernel)
-		run_review(daemon);
+		step(daemon);
 	else
 		reconnect(daemon);
+	pthread_mutex_unlock(&daemon->lock);
+}
+
+/* In the exporter's thread. The lock is held for neither the dump nor the long part of the page. */
+static int write_metrics(FILE *out, void *context)
+{
+	struct daemon *daemon = context;
+	struct kernel *kernel = NULL;
+	struct config config = {};
+	int error = kernel_open_loaded(&kernel) ?: metrics_dump(kernel, &config);
+
+	kernel_close(kernel);
+	if (error)
+		return error;
+	pthread_mutex_lock(&daemon->lock);
+	metrics_add_errors(&config, &daemon->mirror);
+	metrics_write_daemon(out, &daemon->mirror, daemon->announcer.routes);
+	pthread_mutex_unlock(&daemon->lock);
+	metrics_write_module(out, &config);
+	config_free(&config);
+	return 0;
 }
 
 static void on_signal(int number, short what, void *base)
 {
 	event_base_loopbreak(base);
-}
-
-static int write_metrics(FILE *out, void *context)
-{
-	struct daemon *daemon = context;
-
-	if (!daemon->kernel)
-		return fail("the module is not loaded");
-	return metrics_write(out, daemon->kernel, &daemon->reviewer);
 }
 
 static int serve(struct daemon *daemon)
@@ -163,8 +256,8 @@ static int serve(struct daemon *daemon)
 	/* There is nothing to reload. */
 	signal(SIGHUP, SIG_IGN);
 	log_line("mplb " MPLB_VERSION " is running; its routes go to table %u",
-		 daemon->reviewer.table);
-	on_news(daemon);
+		 daemon->announcer.table);
+	step_soon(daemon);
 	if (event_base_dispatch(daemon->base))
 		daemon->error = fail("the event loop failed: %s", strerror(errno));
 	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++)
@@ -172,30 +265,44 @@ static int serve(struct daemon *daemon)
 	return daemon->error;
 }
 
-int daemon_run(const struct daemon_options *options)
+static int connect_and_serve(struct daemon *daemon, const struct daemon_options *options)
 {
-	struct daemon daemon = { .reviewer.table = options->table };
+	int error = connect_module(daemon, kernel_open) ?: follow_addresses(daemon);
 	struct exporter *exporter = NULL;
-	int error;
 
-	daemon.base = loop_new();
-	daemon.timer = must(evtimer_new(daemon.base, on_timer, &daemon));
-	daemon.reviewer.checker = checker_new(daemon.base, process_prepare(), on_news, &daemon);
-	daemon.reviewer.may_exec = process_owns_network();
-
-	error = connect_module(&daemon, kernel_open);
 	if (!error && options->listen_port) {
-		exporter = exporter_new(daemon.base, &options->listen_address, options->listen_port,
-					write_metrics, &daemon);
+		exporter = exporter_new(&options->listen_address, options->listen_port,
+					write_metrics, daemon);
 		error = exporter ? 0 : -1;
 	}
-	error = error ?: serve(&daemon);
+	error = error ?: serve(daemon);
 
 	/* Marks and routes stay: forwarding goes on, and a restart must move nothing. */
 	exporter_free(exporter);
-	disconnect(&daemon);
-	checker_free(daemon.reviewer.checker);
-	free(daemon.reviewer.states);
+	if (daemon->address_events)
+		close_event(daemon->address_events);
+	disconnect(daemon);
+	return error;
+}
+
+int daemon_run(const struct daemon_options *options)
+{
+	struct daemon daemon = {
+		.base = loop_new(),
+		.may_exec = process_owns_network(),
+		.lock = PTHREAD_MUTEX_INITIALIZER,
+		.announcer.table = options->table,
+	};
+	struct checker *checker;
+	int error = -1;
+
+	daemon.timer = must(evtimer_new(daemon.base, on_timer, &daemon));
+	checker = checker_new(daemon.base, process_prepare(), on_check_news, &daemon);
+	if (checker) {
+		mirror_init(&daemon.mirror, checker);
+		error = connect_and_serve(&daemon, options);
+		checker_free(checker);
+	}
 	event_free(daemon.timer);
 	event_base_free(daemon.base);
 	return error;

@@ -9,13 +9,12 @@
 #include <sys/queue.h>
 
 #include "base/memory.h"
+#include "daemon/thread.h"
 #include "model/format.h"
 
 #define MAX_REQUEST_BYTES 8192
 #define REQUEST_TIME_MS 5000
 #define REPLY_TIME_MS 30000
-/* A page is reused for this many times as long as it took, so scrapes cannot starve the checks. */
-#define PAGE_REUSE 4
 
 struct client {
 	struct exporter *exporter;
@@ -26,7 +25,7 @@ struct client {
 };
 
 struct exporter {
-	struct event_base *base;
+	struct thread thread;
 	struct evconnlistener *listener;
 	struct event *resume;
 	exporter_page_fn *write_page;
@@ -68,7 +67,7 @@ static void free_text(const void *text, size_t len, void *same)
 
 static int renew_page(struct exporter *exporter)
 {
-	u64 start = clock_ms(), end;
+	u64 start = clock_ms();
 	char *text = NULL;
 	size_t len;
 	FILE *out;
@@ -89,8 +88,8 @@ static int renew_page(struct exporter *exporter)
 	exporter->page = must(evbuffer_new());
 	if (evbuffer_add_reference(exporter->page, text, len, free_text, text))
 		out_of_memory();
-	end = clock_ms();
-	exporter->page_expires = end + (end - start) * PAGE_REUSE;
+	/* However often it is scraped, the daemon leaves the CPU and the module's lock alone. */
+	exporter->page_expires = rest_until(start);
 	return 0;
 }
 
@@ -150,8 +149,8 @@ static void on_request(struct bufferevent *stream, void *client)
 	}
 }
 
-/* The oldest that has asked nothing, or else the oldest: lingering locks no scrape out. */
-static struct client *least_deserving(struct exporter *exporter)
+/* The oldest that has sent no request, or else the oldest, so idle clients lock out no scrape. */
+static struct client *client_to_drop(struct exporter *exporter)
 {
 	struct client *client;
 
@@ -183,12 +182,13 @@ static void on_accept(struct evconnlistener *listener, int fd, struct sockaddr *
 {
 	struct client *client = xcalloc(1, sizeof(*client));
 	struct exporter *exporter = context;
+	struct event_base *base = exporter->thread.base;
 
 	if (exporter->client_count == EXPORTER_MAX_CLIENTS)
-		drop_client(least_deserving(exporter));
+		drop_client(client_to_drop(exporter));
 	client->exporter = exporter;
-	client->stream = must(bufferevent_socket_new(exporter->base, fd, BEV_OPT_CLOSE_ON_FREE));
-	client->deadline = must(evtimer_new(exporter->base, on_deadline, client));
+	client->stream = must(bufferevent_socket_new(base, fd, BEV_OPT_CLOSE_ON_FREE));
+	client->deadline = must(evtimer_new(base, on_deadline, client));
 	TAILQ_INSERT_TAIL(&exporter->clients, client, link);
 	exporter->client_count++;
 	timer_set(client->deadline, clock_ms() + REQUEST_TIME_MS);
@@ -198,31 +198,40 @@ static void on_accept(struct evconnlistener *listener, int fd, struct sockaddr *
 	pause_listener(exporter, 0);
 }
 
-struct exporter *exporter_new(struct event_base *base, const union mplb_addr *address, u16 port,
-			      exporter_page_fn *write_page, void *context)
+static int start_listening(struct exporter *exporter, const union mplb_addr *address, u16 port)
 {
 	unsigned int options = LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE;
 	union socket_address local = socket_address(address, port);
-	struct exporter *exporter = xcalloc(1, sizeof(*exporter));
 
 	if (!mplb_addr_is_ipv4(address))
 		options |= LEV_OPT_BIND_IPV6ONLY;
-	exporter->listener = evconnlistener_new_bind(base, on_accept, exporter, options, -1,
-						     &local.any, sizeof(local));
+	exporter->listener = evconnlistener_new_bind(exporter->thread.base, on_accept, exporter,
+						     options, -1, &local.any, sizeof(local));
 	if (!exporter->listener) {
 		const char *why = strerror(errno);
 
-		failure_set("cannot listen on %s: %s", format_endpoint(address, port).s, why);
-		free(exporter);
-		return NULL;
+		return fail("cannot listen on %s: %s", format_endpoint(address, port).s, why);
 	}
 	evconnlistener_set_error_cb(exporter->listener, on_accept_error);
-	exporter->base = base;
-	exporter->resume = must(evtimer_new(base, on_resume, exporter));
+	return 0;
+}
+
+struct exporter *exporter_new(const union mplb_addr *address, u16 port,
+			      exporter_page_fn *write_page, void *context)
+{
+	struct exporter *exporter = xcalloc(1, sizeof(*exporter));
+	int error = thread_init(&exporter->thread);
+
+	exporter->resume = must(evtimer_new(exporter->thread.base, on_resume, exporter));
 	exporter->write_page = write_page;
 	exporter->context = context;
 	exporter->page = must(evbuffer_new());
 	TAILQ_INIT(&exporter->clients);
+	if (error || start_listening(exporter, address, port) ||
+	    thread_start(&exporter->thread, "mplb-metrics")) {
+		exporter_free(exporter);
+		return NULL;
+	}
 	return exporter;
 }
 
@@ -232,12 +241,15 @@ void exporter_free(struct exporter *exporter)
 
 	if (!exporter)
 		return;
+	thread_stop(&exporter->thread);
 	for (client = TAILQ_FIRST(&exporter->clients); client; client = next) {
 		next = TAILQ_NEXT(client, link);
 		drop_client(client);
 	}
-	evconnlistener_free(exporter->listener);
+	if (exporter->listener)
+		evconnlistener_free(exporter->listener);
 	event_free(exporter->resume);
 	evbuffer_free(exporter->page);
+	thread_uninit(&exporter->thread);
 	free(exporter);
 }

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Serves GET /metrics. libevent 2.1's own HTTP server can limit neither the
- * number of clients nor how long one stays, and this one must do both.
+ * Serves GET /metrics, in a thread of its own, since a large page takes seconds.
+ * libevent 2.1's own HTTP server can limit neither the number of clients nor how
+ * long one stays, and this one must do both.
  */
 #ifndef MPLB_DAEMON_EXPORTER_H
 #define MPLB_DAEMON_EXPORTER_H
@@ -14,11 +15,11 @@
 
 struct exporter;
 
-/* Writes the page, or fails. */
+/* Writes the page, or fails. It is called in the exporter's thread. */
 typedef int exporter_page_fn(FILE *out, void *context);
 
 /* NULL after fail(). */
-struct exporter *exporter_new(struct event_base *base, const union mplb_addr *address, u16 port,
+struct exporter *exporter_new(const union mplb_addr *address, u16 port,
 			      exporter_page_fn *write_page, void *context);
 /* Takes NULL too. */
 void exporter_free(struct exporter *exporter);

@@ -26,6 +26,22 @@ void timer_set(struct event *timer, u64 due)
 		out_of_memory();
 }
 
+struct event *try_watch(struct event_base *base, int fd, short what, event_callback_fn handle,
+			void *context)
+{
+	struct event *event = event_new(base, fd, what, handle, context);
+
+	if (!event || !event_add(event, NULL))
+		return event;
+	event_free(event);
+	return NULL;
+}
+
+struct event *watch_input(struct event_base *base, int fd, event_callback_fn handle, void *context)
+{
+	return must(try_watch(base, fd, EV_READ | EV_PERSIST, handle, context));
+}
+
 void close_event(struct event *event)
 {
 	int fd = event_get_fd(event);
@@ -44,6 +60,13 @@ struct event_base *loop_new(void)
 	base = must(event_base_new_with_config(config));
 	event_config_free(config);
 	return base;
+}
+
+u64 rest_until(u64 start)
+{
+	u64 now = clock_ms();
+
+	return now + 4 * (now - start);
 }
 
 void log_line(const char *format, ...)

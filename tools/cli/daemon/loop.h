@@ -12,10 +12,21 @@
 u64 clock_ms(void);
 /* Sets or moves @timer to go off at @due by clock_ms(). */
 void timer_set(struct event *timer, u64 due);
+/* A new event that is being waited for, or NULL if there is no memory for it. */
+struct event *try_watch(struct event_base *base, int fd, short what, event_callback_fn handle,
+			void *context);
+/* The same for input that lasts, where the daemon cannot go on without it. */
+struct event *watch_input(struct event_base *base, int fd, event_callback_fn handle, void *context);
 /* Frees @event, and closes its descriptor. */
 void close_event(struct event *event);
 /* An event base whose timers agree with clock_ms(). */
 struct event_base *loop_new(void);
+
+/*
+ * When to repeat, at the earliest, work that began at @start and has just ended,
+ * so that it takes at most a fifth of the time.
+ */
+u64 rest_until(u64 start);
 
 void log_line(const char *format, ...) PRINTF_LIKE(1);
 /* For trouble that may repeat: true at most once a minute for each @next, which starts at 0. */

@@ -1,13 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/metrics.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "daemon/review.h"
+#include "daemon/marks.h"
+#include "daemon/mirror.h"
 #include "model/fingerprint.h"
+#include "netlink/kernel.h"
 #include "output/json.h"
+
+/* How long to try for a dump that no change cuts short, where the module has no other kind. */
+#define SNAPSHOT_MS 8000
 
 struct page {
 	FILE *text;		/* NULL for JSON on standard output */
@@ -51,7 +57,7 @@ static void sample(struct page *page, const char *const *labels, u64 value)
 		json_sample(page, labels, value);
 		return;
 	}
-	/* fprintf() would cost several times as much, while the daemon's checks wait. */
+	/* fprintf() would cost several times as much, and a page may have millions of lines. */
 	end = stpcpy(stpcpy(line, "mplb_"), page->name);
 	for (const char *const *label = labels; *label; label += 2) {
 		*end++ = label == labels ? '{' : ',';
@@ -155,6 +161,11 @@ static void write_services(struct page *page, const struct config *config)
 	EACH_SERVICE("pins_limit", "Its limit on pinned connections.", service->max_pins);
 	EACH_SERVICE("pins_refused_total", "Pins that found no room.",
 		     service->status.pins_refused);
+	EACH_SERVICE("pins_evicted_total", "Pins that gave way to others at a limit.",
+		     service->status.pins_evicted);
+	EACH_SERVICE("pins_needed",
+		     "A max-pins that would hold its live connections, or 0 if the limits do.",
+		     service->status.pins_needed);
 }
 
 static void write_states(struct page *page, const char *service, const char *backend, u8 current)
@@ -177,8 +188,10 @@ static void write_backends(struct page *page, const struct config *config)
 				     backend->status.state);
 		}
 	}
-	EACH_BACKEND("healthy", "Whether it is marked as passing.",
-		     backend->health == MPLB_HEALTH_PASSING);
+	EACH_BACKEND("healthy", "0 while it fails its health check, even if it stays in use.",
+		     backend_is_healthy(backend));
+	EACH_BACKEND("kept_by_min_up", "Whether min-up keeps it in use though it fails its check.",
+		     backend_is_kept_in_use(backend));
 	EACH_BACKEND("weight", "Its configured weight.", backend->weight);
 	EACH_BACKEND("held_connections", "Connections held on it.", backend->status.held);
 	EACH_BACKEND("connections_total", "New connections sent to it.",
@@ -189,53 +202,109 @@ static void write_backends(struct page *page, const struct config *config)
 	free(page->backends);
 }
 
-static void write_daemon(struct page *page, const struct reviewer *reviewer)
-{
-	static const char *const outcomes[OUTCOME_COUNT] = { "passed", "failed", "inconclusive" };
-	const struct check_state *states = reviewer->states;
-
-	single(page, "routes", "Routes in the daemon's table.", reviewer->routes);
-	family(page, "health_checks_total", "Health checks that were run, by result.");
-	for (unsigned int i = 0; i < OUTCOME_COUNT; i++)
-		sample(page, LABELS("result", outcomes[i]), checker_count(reviewer->checker, i));
-	family(page, "service_below_min_up", "Whether its checks are presumed wrong.");
-	for (size_t i = 0; i < reviewer->state_count; i++)
-		sample(page, LABELS("service", states[i].name), states[i].below_min_up);
-	family(page, "service_check_refused", "Whether the daemon refuses to run its check.");
-	for (size_t i = 0; i < reviewer->state_count; i++)
-		sample(page, LABELS("service", states[i].name), states[i].refused);
-}
-
-static int write_kernel(struct page *page, struct kernel *kernel)
-{
-	struct config config = {};
-
-	if (kernel_dump(kernel, &(struct selection){ .flags = MPLB_GET_KEY }, &config))
-		return -1;
-	if (!page->text)
-		json_list_open(must(json_object()), "metrics");
-	write_namespace(page, &config);
-	write_services(page, &config);
-	write_backends(page, &config);
-	if (!page->text)
-		json_list_close();
-	config_free(&config);
-	return 0;
-}
-
-int metrics_write(FILE *out, struct kernel *kernel, const struct reviewer *reviewer)
+void metrics_write_module(FILE *out, const struct config *config)
 {
 	struct page page = { .text = out };
 
-	if (write_kernel(&page, kernel))
-		return -1;
-	write_daemon(&page, reviewer);
-	return 0;
+	if (!out)
+		json_list_open(must(json_object()), "metrics");
+	write_namespace(&page, config);
+	write_services(&page, config);
+	write_backends(&page, config);
+	if (!out)
+		json_list_close();
 }
 
-int metrics_print(struct kernel *kernel, bool json)
-{
-	struct page page = { .text = json ? NULL : stdout };
+#define EACH_CHECKED_POOL(metric, help, value) do { \
+	const struct pool *pool; \
+	family(&page, "service_" metric, help); \
+	TAILQ_FOREACH(pool, &mirror->pools, link) \
+		if (pool->service.health && pool_is_known(pool)) \
+			sample(&page, LABELS("service", pool->service.name), value); \
+} while (0)
 
-	return write_kernel(&page, kernel);
+void metrics_write_daemon(FILE *out, const struct mirror *mirror, unsigned int routes)
+{
+	static const char *const outcomes[OUTCOME_COUNT] = { "passed", "failed", "inconclusive" };
+	struct page page = { .text = out };
+
+	single(&page, "routes", "Routes in the daemon's table.", routes);
+	family(&page, "health_checks_total", "Health checks that were run, by result.");
+	for (unsigned int i = 0; i < OUTCOME_COUNT; i++)
+		sample(&page, LABELS("result", outcomes[i]), checker_count(mirror->checker, i));
+	family(&page, "health_checks_inconclusive_total",
+	       "Health checks that a fault of the balancer spoilt, by cause.");
+	for (unsigned int i = 0; i < CAUSE_COUNT; i++)
+		sample(&page, LABELS("cause", cause_name(i)),
+		       checker_count_cause(mirror->checker, i));
+	EACH_CHECKED_POOL("below_min_up", "Whether its checks are presumed wrong.",
+			  pool->below_min_up);
+	EACH_CHECKED_POOL("check_refused", "Whether the daemon refuses to run its check.",
+			  pool->refused);
+}
+
+void metrics_add_errors(struct config *config, const struct mirror *mirror)
+{
+	if (module_stores_errors(mirror))
+		return;
+	for_each_service(service, config) {
+		const struct pool *pool = mirror_find_match(mirror, &service->match);
+		const struct member *member;
+
+		if (!pool || !pool->checked)
+			continue;
+		TAILQ_FOREACH(member, &pool->members, link) {
+			const char *error = member->backend.check_error;
+			struct backend *backend;
+
+			backend = error ? service_find_backend(service, &member->backend) : NULL;
+			if (backend)
+				backend_set_check_error(backend, error);
+		}
+	}
+}
+
+/* Returns -EAGAIN, and maybe a part, if the configuration changed meanwhile. */
+static int try_snapshot(struct kernel *kernel, struct config *config)
+{
+	struct config after = {};
+	int error = kernel_info(kernel, MPLB_GET_KEY, config) ?:
+		    kernel_dump_once(kernel, &(struct selection){}, config) ?:
+		    kernel_info(kernel, 0, &after);
+
+	return !error && after.status.generation != config->status.generation ? -EAGAIN : error;
+}
+
+static int dump_across_changes(struct kernel *kernel, struct config *config)
+{
+	const struct selection all = { .flags = MPLB_GET_UNINTERRUPTED };
+
+	return kernel_info(kernel, MPLB_GET_KEY, config) ?: kernel_dump_once(kernel, &all, config);
+}
+
+/*
+ * The fingerprints need a snapshot. If changes leave no time for one, a page
+ * whose fingerprints mix two moments is still better than no page.
+ */
+int metrics_dump(struct kernel *kernel, struct config *config)
+{
+	u64 deadline = clock_ms() + SNAPSHOT_MS;
+	unsigned int attempt = 0;
+	int error;
+
+	while ((error = try_snapshot(kernel, config)) == -EAGAIN) {
+		bool can_cross = config->status.features & MPLB_FEATURE_UNINTERRUPTED;
+
+		config_free(config);
+		if (can_cross && attempt) {
+			error = dump_across_changes(kernel, config);
+			break;
+		}
+		if (clock_ms() > deadline || kernel_back_off(attempt++))
+			return fail("the configuration changes too often to be read");
+	}
+	if (error)
+		config_free(config);
+	config_sort(config);
+	return error;
 }

@@ -1,17 +1,23 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Metrics, in Prometheus's text format. */
+/* Metrics, in Prometheus's text format or as JSON. */
 #ifndef MPLB_DAEMON_METRICS_H
 #define MPLB_DAEMON_METRICS_H
 
 #include <stdbool.h>
 #include <stdio.h>
 
+struct config;
 struct kernel;
-struct reviewer;
+struct mirror;
 
-/* The kernel's metrics, and the daemon's own. Writes nothing if it fails. */
-int metrics_write(FILE *out, struct kernel *kernel, const struct reviewer *reviewer);
-/* Prints only the kernel's metrics, to standard output. */
-int metrics_print(struct kernel *kernel, bool json);
+/* Reads into an empty @config what the module's metrics need. A failure leaves it empty. */
+int metrics_dump(struct kernel *kernel, struct config *config);
+/* Adds to @config the errors of checks, where the module is too old to store them. */
+void metrics_add_errors(struct config *config, const struct mirror *mirror);
+
+/* With @out NULL, this prints JSON to standard output. */
+void metrics_write_module(FILE *out, const struct config *config);
+/* The metrics that only the daemon knows. */
+void metrics_write_daemon(FILE *out, const struct mirror *mirror, unsigned int routes);
 
 #endif /* MPLB_DAEMON_METRICS_H */

@@ -13,8 +13,8 @@
 
 #include "daemon/exporter.h"
 
-/* For netlink, the event loop and /metrics, whatever the checks take. */
-#define RESERVED_DESCRIPTORS (EXPORTER_MAX_CLIENTS + 24)
+/* The checks leave these for netlink, the event loops and /metrics. */
+#define RESERVED_DESCRIPTORS (EXPORTER_MAX_CLIENTS + 40)
 
 size_t process_prepare(void)
 {

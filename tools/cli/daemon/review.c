@@ -1,224 +1,258 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/review.h"
 
-#include <stdio.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
 #include "base/memory.h"
 #include "daemon/marks.h"
-#include "daemon/routes.h"
 
-/* The findings of one review. */
-struct findings {
-	struct edits edits;
-	FILE *log;		/* of the edits, held back until they are made */
-	struct check_state *states;
-	size_t state_count;
-	u64 wait;
+/* A command's output may differ each time, and is not worth a commit each time. */
+#define REWORD_MS 5000
+
+/* New marks for one backend. The texts belong to its record or to the backend itself. */
+struct update {
+	struct pool *pool;
+	struct member *member;
+	enum mplb_health health;
+	const char *error;	/* its check_error, or NULL */
+	const char *reason;	/* for the log */
 };
 
-static int compare_states(const void *name, const void *state)
+struct review {
+	struct mirror *mirror;
+	struct kernel *kernel;
+	struct update *updates;
+	size_t count;
+};
+
+static bool same_text(const char *a, const char *b)
 {
-	return strcmp(name, ((const struct check_state *)state)->name);
+	return !strcmp(a ?: "", b ?: "");
 }
 
-/* Carries the last state on @service over. */
-static struct check_state *renew_state(const struct reviewer *reviewer, struct findings *findings,
-				   const struct service *service)
+static void review_again_at(struct pool *pool, u64 time)
 {
-	const struct check_state *last = NULL;
-	struct check_state *state;
-
-	if (reviewer->state_count)
-		last = bsearch(service->name, reviewer->states, reviewer->state_count,
-			       sizeof(*last), compare_states);
-	findings->states = array_grow(findings->states, findings->state_count, sizeof(*state));
-	state = &findings->states[findings->state_count++];
-	*state = last ? *last : (struct check_state){};
-	memcpy(state->name, service->name, sizeof(state->name));
-	return state;
+	pool->review_due = MIN(pool->review_due, time);
 }
 
-static void mark(struct findings *findings, const struct service *service, struct backend *backend,
-		 enum mplb_health health, const char *reason)
+static void add_update(struct review *review, const struct update *update)
 {
-	if (backend->health == health)
+	const struct backend *backend = &update->member->backend;
+
+	if (backend->health == update->health && same_text(backend->check_error, update->error))
 		return;
-	/* The age counts from when it stopped passing. */
-	if (backend->health == MPLB_HEALTH_PASSING)
-		backend->status.health_age = 0;
-	backend->health = health;
-	edit_backend(&findings->edits, MPLB_ACTION_SET, service->name, backend, FIELD_HEALTH);
-	fprintf(findings->log, "service %s: backend %s is %s: %s\n", service->name,
-		format_backend(backend).s, name_of(&health_names, health), reason);
+	review->updates = array_grow(review->updates, review->count, sizeof(*update));
+	review->updates[review->count++] = *update;
 }
 
-static void note_quorum(struct check_state *state, const struct tally *tally, u32 min_up)
+static void review_backend(struct review *review, struct pool *pool, struct member *member,
+			   enum min_up min_up, u64 now)
 {
-	if (tally->quorum == QUORUM_UNSURE ||
-	    state->below_min_up == (tally->quorum == QUORUM_MISSED))
+	const struct record *record = member->watch.record;
+	struct backend *backend = &member->backend;
+	struct update update = { .pool = pool, .member = member };
+	u64 age = now - member->health_changed;
+
+	backend->status.health_age = age;
+	update.health = decide_mark(backend, &pool->check, record, min_up, now);
+	update.error = decide_error(backend, record, now);
+	update.reason = update.error && min_up == MIN_UP_MISSED ? "presumed so, below min-up" :
+								   record->reason.s;
+	if (update.health == backend->health && update.error && backend->check_error &&
+	    !same_text(update.error, backend->check_error) &&
+	    now < member->error_written + REWORD_MS) {
+		update.error = backend->check_error;
+		review_again_at(pool, member->error_written + REWORD_MS);
+	}
+	if (backend->health == MPLB_HEALTH_FAILING && age < pool->check.down_after)
+		review_again_at(pool, now + pool->check.down_after - age);
+	add_update(review, &update);
+}
+
+static void note_min_up(struct pool *pool, const struct tally *tally, enum min_up min_up)
+{
+	bool below = min_up == MIN_UP_MISSED;
+
+	if (min_up == MIN_UP_UNSURE || pool->below_min_up == below)
 		return;
-	state->below_min_up = !state->below_min_up;
-	log_line("service %s: %zu of %zu backends pass, %s min-up %u%%: %s", state->name,
-		 tally->passing, tally->voters, state->below_min_up ? "below" : "meeting", min_up,
-		 state->below_min_up ? "presuming the checks wrong, and using all backends" :
-					"following the checks again");
+	pool->below_min_up = below;
+	log_line("service %s: %zu of %zu backends pass, %s min-up %u%%: %s", pool->service.name,
+		 tally->passing, tally->total, below ? "below" : "meeting", pool->check.min_up,
+		 below ? "presuming the checks wrong, and using all backends" :
+			 "following the checks again");
 }
 
-static void review_backend(struct findings *findings, const struct service *service,
-			   struct backend *backend, const struct health_check *check,
-			   const struct record *record, enum quorum quorum)
+static void review_checked(struct review *review, struct pool *pool)
 {
-	const u64 *age = &backend->status.health_age;
+	struct tally tally = {};
+	struct member *member;
+	enum min_up min_up;
+	u64 now;
 
-	mark(findings, service, backend, decide_mark(backend, check, record, quorum),
-	     quorum == QUORUM_MISSED ? "presumed so, below min-up" : record->reason.s);
-	if (backend->health == MPLB_HEALTH_FAILING && *age < check->down_after)
-		findings->wait = MIN(findings->wait, check->down_after - *age);
+	TAILQ_FOREACH(member, &pool->members, link) {
+		if (pool->check_changed || !member->watch.record)
+			checker_watch(review->mirror->checker, &member->watch, &pool->service,
+				      &pool->check, &member->backend);
+		tally_add(&tally, &member->backend, member->watch.record);
+	}
+	min_up = tally_min_up(&tally, &pool->check);
+	note_min_up(pool, &tally, min_up);
+	pool->first_pass_done = !tally.unconfirmed;
+	now = clock_ms();
+	TAILQ_FOREACH(member, &pool->members, link)
+		review_backend(review, pool, member, min_up, now);
 }
 
-/* Returns whether the first pass of checks is over. */
-static bool review_checked(struct reviewer *reviewer, struct findings *findings,
-			   struct service *service, const struct health_check *check,
-			   struct check_state *state)
+static void review_unchecked(struct review *review, struct pool *pool)
 {
-	const struct record **records = xcalloc(service->backend_count + 1, sizeof(void *));
-	struct tally tally;
+	struct update update = { .pool = pool, .reason = "not checked" };
 
-	for (size_t i = 0; i < service->backend_count; i++)
-		records[i] =
-			checker_watch(reviewer->checker, service, check, &service->backends[i]);
-	tally = tally_service(service, check, records);
-	note_quorum(state, &tally, check->min_up);
-	for (size_t i = 0; i < service->backend_count; i++)
-		review_backend(findings, service, &service->backends[i], check, records[i],
-			       tally.quorum);
-	free(records);
-	return tally.complete;
+	pool->below_min_up = false;
+	pool->first_pass_done = true;
+	TAILQ_FOREACH(update.member, &pool->members, link) {
+		checker_unwatch(review->mirror->checker, &update.member->watch);
+		add_update(review, &update);
+	}
 }
 
-static int accept_check(const struct reviewer *reviewer, const struct service *service,
-			struct health_check *check)
+static int parse_check(struct pool *pool, bool may_exec)
 {
-	if (health_parse(service, check))
+	if (health_parse(&pool->service, &pool->check))
 		return -1;
-	if (check->kind != HEALTH_EXEC || reviewer->may_exec)
+	if (pool->check.kind != HEALTH_EXEC || may_exec)
 		return 0;
-	health_free(check);
+	health_free(&pool->check);
 	return fail("exec is refused, as another user namespace owns this network namespace");
 }
 
-/* Likewise. */
-static bool review_service(struct reviewer *reviewer, struct findings *findings,
-			   struct service *service)
+static void renew_check(struct pool *pool, bool may_exec)
 {
-	if (service->health) {
-		struct check_state *state = renew_state(reviewer, findings, service);
-		struct health_check check;
+	if (pool->checked)
+		health_free(&pool->check);
+	pool->checked = pool->service.health && !parse_check(pool, may_exec);
+	pool->refused = pool->service.health && !pool->checked;
+	if (pool->refused)
+		warning("service %s is not checked: %s", pool->service.name, failure());
+}
 
-		if (!accept_check(reviewer, service, &check)) {
-			bool complete = review_checked(reviewer, findings, service, &check, state);
+static void review_pool(struct review *review, struct pool *pool, bool may_exec)
+{
+	u64 start = clock_ms();
 
-			health_free(&check);
-			state->refused = false;
-			return complete;
-		}
-		if (!state->refused)
-			warning("service %s is not checked: %s", service->name, failure());
-		state->refused = true;
-		state->below_min_up = false;
+	pool->review_due = NEVER;
+	if (pool->check_changed)
+		renew_check(pool, may_exec);
+	if (pool->checked)
+		review_checked(review, pool);
+	else
+		review_unchecked(review, pool);
+	pool->check_changed = false;
+	/* A large service with constant news must leave time for the others. */
+	pool->next_review = rest_until(start);
+}
+
+/* The module has taken @update. Its event may be left out, so the mirror does not wait for it. */
+static void apply_update(const struct update *update)
+{
+	const char *service = update->pool->service.name;
+	struct member *member = update->member;
+	struct backend *backend = &member->backend;
+	bool was_kept = backend_is_kept_in_use(backend);
+
+	if (backend->health != update->health)
+		log_line("service %s: backend %s is %s: %s", service, format_backend(backend).s,
+			 name_of(&health_names, update->health), update->reason);
+	else if (was_kept && !update->error)
+		log_line("service %s: backend %s no longer depends on min-up: %s", service,
+			 format_backend(backend).s, update->reason);
+	if ((backend->health == MPLB_HEALTH_PASSING) != (update->health == MPLB_HEALTH_PASSING))
+		member->health_changed = clock_ms();
+	backend->health = update->health;
+	backend_set_check_error(backend, update->error);
+	member->error_written = clock_ms();
+	if (!was_kept && backend_is_kept_in_use(backend))
+		log_line("service %s: backend %s fails its check, but min-up keeps it in use: %s",
+			 service, format_backend(backend).s, backend->check_error);
+}
+
+static int send_updates(const struct review *review, const struct update *updates, size_t count)
+{
+	u64 fields = FIELD_HEALTH | (module_stores_errors(review->mirror) ? FIELD_CHECK_ERROR : 0);
+	struct edits edits = {};
+	int error;
+
+	for (const struct update *update = updates; update < updates + count; update++) {
+		struct backend backend = update->member->backend;
+
+		backend.health = update->health;
+		backend.check_error = (char *)update->error;
+		edit_backend(&edits, MPLB_ACTION_SET, update->pool->service.name, &backend, fields);
 	}
-	for (size_t i = 0; i < service->backend_count; i++)
-		mark(findings, service, &service->backends[i], MPLB_HEALTH_PASSING, "not checked");
-	return true;
-}
-
-/* A draining backend still serves its connections, so it keeps a route, but it adds none. */
-static enum route_wish wish_for(const struct config *config, const struct service *service,
-				bool checked)
-{
-	enum route_wish wish = ROUTE_UNWANTED;
-
-	if (config->status.withdrawn ||
-	    (config->status.nat_missing && mplb_mode_is_nat(service->mode)))
-		return ROUTE_UNWANTED;
-	for (size_t i = 0; i < service->backend_count; i++) {
-		const struct backend *backend = &service->backends[i];
-
-		if (backend_live_weight(backend))
-			return checked ? ROUTE_WANTED : ROUTE_UNDECIDED;
-		if (backend->status.state <= MPLB_STATE_DRAINING &&
-		    backend->health != MPLB_HEALTH_DOWN)
-			wish = ROUTE_KEEP;
-	}
-	return wish;
-}
-
-static void log_route(const struct route *route, bool added)
-{
-	log_line("route %s %s table %u", format_route(route).s, added ? "added to" : "removed from",
-		 route->table);
-}
-
-static void keep_routes(struct reviewer *reviewer, struct route *wishes, size_t count)
-{
-	int standing = routes_sync(wishes, count, log_route);
-
-	if (standing >= 0)
-		reviewer->routes = standing;
-	else if (log_allowed(&reviewer->next_route_log))
-		warning("%s", failure());
-}
-
-static void forget_the_rest(struct reviewer *reviewer, struct check_state *states, size_t count)
-{
-	checker_sweep(reviewer->checker);
-	free(reviewer->states);
-	reviewer->states = states;
-	reviewer->state_count = count;
-}
-
-int review(struct reviewer *reviewer, struct kernel *kernel, struct config *config, u64 *wait)
-{
-	struct route *wishes = xcalloc(config->service_count + 1, sizeof(*wishes));
-	struct findings findings = { .wait = *wait };
-	char *log = NULL;
-	int error = 0;
-	size_t size;
-
-	findings.log = must(open_memstream(&log, &size));
-	for (size_t i = 0; i < config->service_count; i++) {
-		struct service *service = &config->services[i];
-		bool checked = review_service(reviewer, &findings, service);
-
-		wishes[i] = (struct route){
-			.address = service->match.address,
-			.prefix_len = service->match.prefix_len,
-			.ipv6 = service->match.ipv6,
-			.wish = wish_for(config, service, checked),
-			.table = reviewer->table,
-		};
-	}
-	if (fclose(findings.log))
-		out_of_memory();
-	forget_the_rest(reviewer, findings.states, findings.state_count);
-
-	if (findings.edits.length)
-		error = kernel_commit(kernel, &findings.edits);
-	if (!error) {
-		fputs(log, stderr);
-		keep_routes(reviewer, wishes, config->service_count);
-		*wait = findings.wait;
-	}
-	edits_free(&findings.edits);
-	free(log);
-	free(wishes);
+	error = kernel_commit(review->kernel, &edits);
+	edits_free(&edits);
 	return error;
 }
 
-void review_nothing(struct reviewer *reviewer)
+/*
+ * All updates go in one commit, which fails if any of their backends has just
+ * been deleted. Trying again later could fail for ever where backends come and
+ * go all the time. So a batch that fails is halved until that backend is found,
+ * and the size doubles again after each success.
+ */
+static int commit_updates(struct review *review)
 {
-	forget_the_rest(reviewer, NULL, 0);
-	keep_routes(reviewer, NULL, 0);
+	size_t done = 0, size = review->count;
+
+	while (done < review->count) {
+		const struct update *batch = &review->updates[done];
+		size_t count = MIN(size, review->count - done);
+		int error = send_updates(review, batch, count);
+
+		if (!error) {
+			for (size_t i = 0; i < count; i++)
+				apply_update(&batch[i]);
+			done += count;
+			size = 2 * count;
+		} else if (error != -ENOENT) {
+			return error;
+		} else if (count > 1) {
+			size = count / 2;
+		} else {
+			/* If only its service was renamed, the next dump brings it back. */
+			mirror_remove_backend(review->mirror, batch->pool, batch->member);
+			batch->pool->stale = true;
+			done++;
+			size = 1;
+		}
+	}
+	return 0;
+}
+
+static u64 review_time(const struct pool *pool)
+{
+	return pool_is_known(pool) ? MAX(pool->review_due, pool->next_review) : NEVER;
+}
+
+int review(struct mirror *mirror, struct kernel *kernel, bool may_exec, u64 *due)
+{
+	struct review review = { .mirror = mirror, .kernel = kernel };
+	struct pool *pool;
+	int error;
+	u64 now;
+
+	checker_collect(mirror->checker);
+	now = clock_ms();
+	TAILQ_FOREACH(pool, &mirror->pools, link)
+		if (review_time(pool) <= now)
+			review_pool(&review, pool, may_exec);
+	error = commit_updates(&review);
+	/* A new mark has a down-after to wait for, and one that was not made is tried again. */
+	for (size_t i = 0; i < review.count; i++)
+		review_again_at(review.updates[i].pool, 0);
+	free(review.updates);
+	TAILQ_FOREACH(pool, &mirror->pools, link)
+		*due = MIN(*due, review_time(pool));
+	return error;
 }

@@ -2,22 +2,19 @@
 #include "daemon/routes.h"
 
 #include <errno.h>
-#include <libmnl/libmnl.h>
 #include <linux/fib_rules.h>
-#include <linux/rtnetlink.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "model/format.h"
+#include "daemon/rtnl.h"
 
 struct routing {
-	struct mnl_socket *socket;
+	struct rtnl rtnl;
 	struct route *present;
 	size_t count;
 	u32 table;
 	bool table_checked[2];	/* for IPv4 and IPv6 */
 	route_changed_fn *changed;
-	_Alignas(struct nlmsghdr) char buffer[32768];
 };
 
 struct text format_route(const struct route *route)
@@ -38,28 +35,10 @@ static int compare_routes(const void *left, const void *right)
 /* The header of a rule has the same size, and its family in the same place. */
 static struct rtmsg *begin_request(struct routing *routing, u16 type, u16 flags, bool ipv6)
 {
-	struct nlmsghdr *request = mnl_nlmsg_put_header(routing->buffer);
-	struct rtmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
+	struct rtmsg *header = rtnl_begin(&routing->rtnl, type, flags, sizeof(*header));
 
-	request->nlmsg_type = type;
-	request->nlmsg_flags = NLM_F_REQUEST | flags;
 	header->rtm_family = ipv6 ? AF_INET6 : AF_INET;
 	return header;
-}
-
-/* Returns 0 or -errno. */
-static int send_request(struct routing *routing, mnl_cb_t each)
-{
-	const struct nlmsghdr *request = (const void *)routing->buffer;
-	ssize_t result = mnl_socket_sendto(routing->socket, request, request->nlmsg_len);
-
-	while (result > 0) {
-		result = mnl_socket_recvfrom(routing->socket, routing->buffer,
-					     sizeof(routing->buffer));
-		if (result > 0)
-			result = mnl_cb_run(routing->buffer, result, 0, 0, each, routing);
-	}
-	return result ? -errno : 0;
 }
 
 static int on_route(const struct nlmsghdr *message, void *context)
@@ -77,10 +56,8 @@ static int on_route(const struct nlmsghdr *message, void *context)
 	mnl_attr_for_each(attr, message, sizeof(*header)) {
 		if (mnl_attr_get_type(attr) == RTA_TABLE)
 			route.table = mnl_attr_get_u32(attr);
-		else if (mnl_attr_get_type(attr) == RTA_DST && route.ipv6)
-			memcpy(&route.address, mnl_attr_get_payload(attr), sizeof(route.address));
 		else if (mnl_attr_get_type(attr) == RTA_DST)
-			route.address.words[3] = mnl_attr_get_u32(attr);
+			route.address = rtnl_get_address(attr);
 	}
 	routing->present = array_grow(routing->present, routing->count, sizeof(route));
 	routing->present[routing->count++] = route;
@@ -95,7 +72,7 @@ static int list_routes(struct routing *routing)
 
 	header->rtm_family = AF_UNSPEC;
 	header->rtm_protocol = ROUTES_PROTOCOL;
-	error = send_request(routing, on_route);
+	error = rtnl_exchange(&routing->rtnl, on_route, routing);
 	if (error)
 		return fail("cannot read the routes: %s", strerror(-error));
 	array_sort(routing->present, routing->count, sizeof(struct route), compare_routes);
@@ -125,7 +102,7 @@ static int check_table(struct routing *routing, bool ipv6)
 	if (routing->table_checked[ipv6])
 		return 0;
 	begin_request(routing, RTM_GETRULE, NLM_F_DUMP, ipv6);
-	error = send_request(routing, on_rule);
+	error = rtnl_exchange(&routing->rtnl, on_rule, routing);
 	if (error == -EADDRINUSE)
 		return fail("a routing rule consults table %u; choose another with --table",
 			    routing->table);
@@ -137,7 +114,6 @@ static int check_table(struct routing *routing, bool ipv6)
 
 static int change_route(struct routing *routing, const struct route *route, bool add)
 {
-	struct nlmsghdr *request = (void *)routing->buffer;
 	struct rtmsg *header;
 	int error;
 
@@ -148,13 +124,10 @@ static int change_route(struct routing *routing, const struct route *route, bool
 	header->rtm_dst_len = route->prefix_len;
 	header->rtm_protocol = ROUTES_PROTOCOL;
 	header->rtm_type = RTN_BLACKHOLE;
-	mnl_attr_put_u32(request, RTA_TABLE, route->table);
-	if (route->ipv6)
-		mnl_attr_put(request, RTA_DST, sizeof(route->address), &route->address);
-	else
-		mnl_attr_put_u32(request, RTA_DST, route->address.words[3]);
+	mnl_attr_put_u32(&routing->rtnl.request, RTA_TABLE, route->table);
+	rtnl_put_address(&routing->rtnl, RTA_DST, &route->address);
 
-	error = send_request(routing, NULL);
+	error = rtnl_exchange(&routing->rtnl, NULL, NULL);
 	/* The daemon and "mplb withdraw" may both remove it. */
 	if (error == -ESRCH && !add)
 		return 0;
@@ -215,15 +188,12 @@ static int reconcile(struct routing *routing, const struct route *wishes, size_t
 int routes_sync(struct route *wishes, size_t count, route_changed_fn *changed)
 {
 	struct routing routing = { .changed = changed };
-	int result, on = 1;
+	int result = rtnl_open(&routing.rtnl);
 
-	routing.socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
-	if (!routing.socket)
-		return fail("cannot open a routing socket: %s", strerror(errno));
-	/* So that the kernel filters a dump, which may else hold a million routes. */
-	mnl_socket_setsockopt(routing.socket, NETLINK_GET_STRICT_CHK, &on, sizeof(on));
+	if (result)
+		return fail("cannot open a routing socket: %s", strerror(-result));
 	result = list_routes(&routing) ?: reconcile(&routing, wishes, merge_wishes(wishes, count));
 	free(routing.present);
-	mnl_socket_close(routing.socket);
+	rtnl_close(&routing.rtnl);
 	return result;
 }

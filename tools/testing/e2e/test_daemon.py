@@ -5,7 +5,8 @@ import ipaddress
 import subprocess
 
 import harness
-from lab.daemon import QUICK, Daemon, listen, lone_balancer, routes, sanitized, states
+from lab.daemon import (LISTEN, QUICK, Daemon, listen, lone_balancer, routes, samples, sanitized,
+                        scrape, states)
 from lab.events import overrun
 from lab.hosts import run
 from lab.netlink import Netlink, nest, string, u8
@@ -118,7 +119,48 @@ def test_min_up():
     daemon.wait_log("2 of 3 backends pass, meeting min-up 50%")
     daemon.wait_log(f"{THREE} is down", times=2)
     harness.equal(states(host), ["up", "up", "down"])
-    assert TWO not in daemon.log()
+    assert f"{TWO} is" not in daemon.log()
+
+
+def test_min_up_hides_no_failure():
+    def check_errors():
+        return [backend["check_error"] for backend in host.show("web")["backends"]]
+
+    def per_backend(metric):
+        names = [f'mplb_backend_{metric}{{service="web",backend="{address}"}}'
+                 for address in BACKENDS]
+        printed, served = samples(host.mplb("metrics").stdout), scrape(host)
+        harness.equal([served[name] for name in names], [printed[name] for name in names])
+        return [served[name] for name in names]
+
+    host, refused = lone_balancer(), "Connection refused"
+    host.apply(web("down-after 0"))
+    host.mplb(f"backend down web {THREE}")
+    daemon = Daemon(host, *LISTEN)
+    daemon.wait_log(f"fails its check, but min-up keeps it in use: {refused}", times=2)
+    wait_for(lambda: check_errors() == [refused] * 3, "the reasons")
+    harness.equal(states(host), ["up", "up", "down"])
+    harness.equal(per_backend("healthy"), [0, 0, 0])
+    harness.equal(per_backend("kept_by_min_up"), [1, 1, 0])
+
+    listen(host, ONE)
+    daemon.wait_log(f"{TWO} is down")
+    harness.equal(check_errors(), [None, refused, refused])
+    harness.equal(per_backend("healthy"), [1, 0, 0])
+    harness.equal(per_backend("kept_by_min_up"), [0, 0, 0])
+
+    host.apply(web(check=None))
+    wait_for(lambda: check_errors() == [None] * 3, "the reasons to go with the check")
+
+
+def test_the_reason_follows_the_check():
+    host, reason = lone_balancer(), harness.scratch() / "reason"
+    reason.write_text("first")
+    host.apply(web(backends=[ONE], check=f"exec {QUICK} min-up 0 sh -c 'cat {reason}; false'"))
+    Daemon(host).wait_log("is failing: exit status 1: first")
+    reason.write_text("second")
+    wait_for(lambda: host.show("web")["backends"][0]["check_error"] == "exit status 1: second",
+             "the new reason")
 
 
 def test_a_wrong_check_takes_nothing_out_by_default():

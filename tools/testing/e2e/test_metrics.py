@@ -8,34 +8,21 @@ import urllib.parse
 from pathlib import Path
 
 import harness
-from lab.daemon import QUICK, Daemon, listen, lone_balancer, sanitized
+from lab.daemon import METRICS_PORT as PORT
+from lab.daemon import QUICK, Daemon, listen, lone_balancer, request, samples, sanitized
 from lab.hosts import run
 from lab.site import Service, Site
 from lab.waiting import PATIENCE, wait_for
 
-PORT = 9752
 
-
-def connect(host, port=PORT):
+def connect(host):
     client = host.socket("ipv4")
-    client.connect(("127.0.0.1", port))
+    client.connect(("127.0.0.1", PORT))
     return client
-
-
-def request(host, text, port=PORT):
-    """Returns the status and the body."""
-    with connect(host, port) as client:
-        client.sendall(text.encode())
-        head, body = client.makefile("rb").read().decode().split("\r\n\r\n", 1)
-    return int(head.split()[1]), body
 
 
 def get(host, path="/metrics", port=PORT):
     return request(host, f"GET {path} HTTP/1.0\r\n\r\n", port)
-
-
-def samples(page):
-    return {name: int(value) for name, value in re.findall(r"^(mplb\S+) (\d+)$", page, re.M)}
 
 
 def busy_balancer():

@@ -5,10 +5,12 @@
 import contextlib
 import itertools
 import os
+import queue
 import resource
 import signal
 import socket
 import ssl
+import struct
 import threading
 import time
 from pathlib import Path
@@ -41,14 +43,15 @@ def port_of(listener):
     return listener.getsockname()[1]
 
 
-def serve(behave, tls=None):
-    """Calls behave(connection, request) for each request. Returns the port."""
+def serve(behave, tls=None, read=True):
+    """Calls behave(connection, request) for each connection. Returns the port."""
     def handle(connection):
         with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
             stack.enter_context(connection)
             if tls:
-                connection = stack.enter_context(tls.wrap_socket(connection, server_side=True))
-            behave(connection, connection.recv(4096))
+                connection = stack.enter_context(tls.wrap_socket(connection, server_side=True,
+                                                                 suppress_ragged_eofs=False))
+            behave(connection, connection.recv(4096) if read else None)
 
     def accept():
         with contextlib.suppress(OSError):
@@ -64,6 +67,7 @@ def serve(behave, tls=None):
 
 def tls_server():
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
     context.load_cert_chain(make_certificate(harness.scratch()))
     return context
 
@@ -135,6 +139,7 @@ TOO_LONG = "failing the reply's head is longer than 65536 bytes"
     "bytewise": (sends(b"", [bytes([c]) for c in OK], 0.002), "passing HTTP status 200"),
     "closed": (sends(b""), "failing closed before the end of the reply's head"),
     "cut_short": (sends(OK[:20]), "failing closed before the end of the reply's head"),
+    "no_empty_line": (sends(OK[:17]), "passing HTTP status 200"),
     "not_http": (sends(b"SSH-2.0-x\r\n"), "failing the reply is not HTTP"),
     "endless_body": (sends(OK, itertools.repeat(b"x" * 9999)), "passing HTTP status 200"),
     "endless_head": (sends(OK[:17], itertools.repeat(b"A: b\r\n" * 999)), TOO_LONG),
@@ -156,6 +161,51 @@ def test_reply(kind, case):
 def test_deadline(case):
     checker = start(web=f"{case[0]} port {serve(case[1])} {HASTY}")
     wait_for(lambda: verdict(checker) == case[2])
+
+
+@harness.cases(case={
+    "tcp": ("tcp", b""),
+    "greeting": ("tcp", b"220 ready\r\n"),
+    "http": ("http", OK),
+    "http_long_body": ("http", OK + b"x" * 300000),
+    "http_silent": ("http", b""),
+    "not_http": ("http", b"SSH-2.0-x\r\n" * 9999),
+    "https": ("https", OK),
+})
+def test_the_server_sees_an_orderly_close(case):
+    def behave(connection, request):
+        try:
+            connection.sendall(reply)
+            while connection.recv(4096):
+                pass
+            # A reset may also answer what is sent after the check's FIN.
+            if kind == "tcp" and reply:
+                connection.sendall(reply)
+            ends.put(os.strerror(connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)))
+        except OSError as error:
+            ends.put(repr(error))
+
+    (kind, reply), ends = case, queue.Queue()
+    port = serve(behave, tls_server() if kind == "https" else None, read=False)
+    start(web=f"{kind} port {port} interval 60s timeout 2s")
+    harness.equal(ends.get(timeout=45), os.strerror(0))
+
+
+@harness.cases(asked=[True, False], case={
+    "status_line": (b"HTTP/1.1 200 OK\r\n", "passing HTTP status 200"),
+    "bad_status": (b"HTTP/1.1 503 Not a primary\r\n", "failing HTTP status 503"),
+    "within_a_header": (OK[:20], "passing HTTP status 200"),
+    "interim": (b"HTTP/1.1 100 Continue\r\n", "failing"),
+    "no_status": (b"HTTP/1.1 20", "failing"),
+})
+def test_a_reset_after_the_status_line(case, asked):
+    """As from a script under inetd, which may be done before the check has sent its request."""
+    def behave(connection, request):
+        connection.sendall(case[0])
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+    found = first_verdict(f"http port {serve(behave, read=asked)} {PATIENT}")
+    assert found.startswith(case[1]), found
 
 
 def test_status_range():
@@ -242,7 +292,7 @@ def test_reload_keeps_verdicts_and_ends_checks():
 def test_checks_queue_for_descriptors():
     port = serve(silent)
     checks = {f"web{n}": f"http port {port} path /{n} interval 100ms fall 1" for n in range(60)}
-    checker = start(files=50, **checks)
+    checker = start(files=66, **checks)
     wait_for(lambda: all(v[0].startswith("failing no ") for v in checker.verdicts().values()))
     harness.equal(checker.counts().inconclusive, 0)
     harness.equal(checker.log().count("wait for descriptors"), 1)
@@ -263,20 +313,48 @@ def test_no_descriptor_is_no_failure(kind):
     assert "Too many open files" in checker.log()
 
 
-def test_own_stall_is_no_failure():
-    def behave(connection, request):
-        checker.process.send_signal(signal.SIGSTOP)
-        time.sleep(3)
+@contextlib.contextmanager
+def stopped(checker):
+    checker.process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, checker.process.pid, os.WSTOPPED)
+    try:
+        yield
+    finally:
         checker.process.send_signal(signal.SIGCONT)
-        time.sleep(0.2)
-        connection.sendall(OK)
 
-    listening = threading.Event()
-    port = serve(lambda *args: listening.wait() and behave(*args))
-    checker = start(web=f"http port {port} interval 60s timeout 2s rise 1 fall 1")
-    listening.set()
+
+def accept_one(check):
+    """A checker, and the server's end of its first connection, whose request has been read."""
+    listener = bound()
+    listener.listen()
+    listener.settimeout(45)
+    checker = start(web=f"http port {port_of(listener)} interval 60s rise 1 fall 1 {check}")
+    connection = harness.enter(listener.accept()[0])
+    connection.recv(4096)
+    return checker, connection
+
+
+@harness.cases(stall={"past_the_timeout": 4.5, "within_the_timeout": 3.5})
+def test_own_stall_does_not_count_towards_the_timeout(stall):
+    checker, connection = accept_one("timeout 4s")
+    with stopped(checker):
+        time.sleep(stall)
+    time.sleep(0.8)
+    connection.sendall(OK)
+    connection.close()
     wait_for(lambda: verdict(checker) != "none")
     harness.equal(verdict(checker), "passing HTTP status 200")
+
+
+def test_a_failure_that_is_read_late_is_inconclusive():
+    checker, connection = accept_one("timeout 2s")
+    with stopped(checker):
+        connection.sendall(b"HTTP/1.1 503 Busy\r\n\r\n")
+        connection.close()
+        time.sleep(2.5)
+    wait_for(lambda: any(checker.counts()))
+    harness.equal(checker.counts(), (0, 0, 1))
+    assert "the daemon was held up" in checker.log()
 
 
 @harness.cases(case={

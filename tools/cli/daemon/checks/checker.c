@@ -3,64 +3,81 @@
 
 #include <search.h>
 #include <stdlib.h>
-#include <sys/queue.h>
 
 #include "base/memory.h"
+#include "daemon/checks/overflow.h"
+#include "daemon/checks/runner.h"
 
-/* 2^32 over the golden ratio. Its multiples lie evenly on a circle, however many there are. */
-#define GOLDEN_STEP 0x9e3779b9U
+/* Results are gathered for this long, so that thousands a second need few wake-ups. */
+#define COLLECT_MS 50
+/* An overflow this long before a check began may still be held to have spoilt it. */
+#define SAMPLE_MS 1000
+/* How late a result may be before the one before it counts as stale. */
+#define LATE_MS 1000
 
-/* Checks that are due within one slot start together, which saves wake-ups. */
-#define SLOT_MS 8
-/*
- * Replies are read between so many starts. A daemon with too much to do then checks
- * less often, and does not take its own delays for the backends' silence.
- */
-#define STARTS_A_TURN 8
-
+/* One check of one address and port. */
 struct target {
-	struct probe probe;	/* first, so that a probe leads to its target */
+	struct job job;		/* first, so that a job leads to its target */
 	char *line;
-	struct checker *checker;
 	struct record record;
-	struct event *timer;
-	u64 due;
-	bool watched;
-	bool waiting;
-	bool overdue;		/* its turn came while its last check was running */
-	TAILQ_ENTRY(target) all;
-	TAILQ_ENTRY(target) queue;
+	LIST_HEAD(, watch) watches;
 };
 
 struct checker {
-	struct event_base *base;
-	void (*news)(void *context);
+	struct runner *runner;
+	struct wakeup reported;
+	struct event *collect;
+	checker_news_fn *news;
 	void *context;
-	void *tree;
-	TAILQ_HEAD(, target) targets;
-	TAILQ_HEAD(, target) waiting;	/* those that are due, in order */
-	struct event *dispatch;
-	size_t descriptors;		/* that are free */
-	u32 phase;
-	u64 counts[OUTCOME_COUNT];
-	u64 next_shortage_log;
-	u64 next_inconclusive_log;
+	void *targets;		/* for tsearch() */
+	struct overflows overflows;
+	struct event *sample;
+	_Atomic u64 outcomes[OUTCOME_COUNT];
+	_Atomic u64 causes[CAUSE_COUNT];
+	u64 next_cause_log[CAUSE_COUNT];
+	u64 next_descriptor_log;
 };
+
+static const struct {
+	const char *name;
+	const char *explanation;
+} causes[CAUSE_COUNT] = {
+	[CAUSE_DESCRIPTORS] = { "descriptors", "this host is out of file descriptors" },
+	[CAUSE_MEMORY] = { "memory", "this host is out of memory or processes" },
+	[CAUSE_PORTS] = { "ports",
+		"this host has no free source port or address; see net.ipv4.ip_local_port_range" },
+	[CAUSE_CONNTRACK] = { "conntrack_full",
+		"this host's conntrack table is full; raise net.netfilter.nf_conntrack_max" },
+	[CAUSE_NEIGHBOURS4] = { "neighbours_full_ipv4",
+		"this host's neighbour table is full; raise net.ipv4.neigh.default.gc_thresh3" },
+	[CAUSE_NEIGHBOURS6] = { "neighbours_full_ipv6",
+		"this host's neighbour table is full; raise net.ipv6.neigh.default.gc_thresh3" },
+	[CAUSE_SOURCE] = { "source_address",
+		"this host has only a service's address to send from; give it one of its own" },
+	[CAUSE_DELAY] = { "delay", "the daemon was held up for longer than the timeout" },
+	[CAUSE_OTHER] = { "other", "the fault is this host's" },
+};
+
+const char *cause_name(enum cause cause)
+{
+	return causes[cause].name;
+}
 
 static int compare_targets(const void *left, const void *right)
 {
-	const struct target *a = left, *b = right;
+	const struct target *first = left, *second = right;
+	const struct probe *a = &first->job.probe, *b = &second->job.probe;
 
-	return memcmp(&a->probe.address, &b->probe.address, sizeof(a->probe.address)) ?:
-	       a->probe.port - b->probe.port ?: strcmp(a->line, b->line) ?:
-	       strcmp(a->probe.service, b->probe.service) ?:
-	       mplb_match_compare(&a->probe.match, &b->probe.match);
+	return memcmp(&a->address, &b->address, sizeof(a->address)) ?: a->port - b->port ?:
+	       strcmp(first->line, second->line) ?: strcmp(a->service, b->service) ?:
+	       mplb_match_compare(&a->match, &b->match);
 }
 
-/* Returns whether that is news. */
-static bool note_result(struct record *record, const struct health_check *check, bool passed,
-			const char *reason)
+/* Counts a pass or a failure towards the verdict. Returns whether that is news. */
+static bool count_result(struct record *record, const struct health_check *check,
+			 const struct result *result)
 {
+	bool passed = result->outcome == OUTCOME_PASSED;
 	enum verdict verdict = passed ? VERDICT_PASSING : VERDICT_FAILING;
 	u32 *streak = passed ? &record->passes : &record->failures;
 	u32 needed = passed ? check->rise : check->fall;
@@ -73,202 +90,207 @@ static bool note_result(struct record *record, const struct health_check *check,
 		news |= record->verdict != verdict;
 		record->verdict = verdict;
 	}
-	if (record->verdict == verdict || record->verdict == VERDICT_NONE)
-		record->reason = format("%s", reason);
+	if (record->verdict == verdict || record->verdict == VERDICT_NONE) {
+		news |= !passed && strcmp(record->reason.s, result->reason.s) != 0;
+		record->reason = result->reason;
+	}
 	return news;
 }
 
-/* In the loop's next turn. */
-static void dispatch_soon(struct checker *checker)
+/* Returns whether the record has changed in more than its counts. */
+static bool update_record(struct record *record, const struct health_check *check,
+			  const struct result *result)
 {
-	if (!TAILQ_EMPTY(&checker->waiting) && !evtimer_pending(checker->dispatch, NULL))
-		timer_set(checker->dispatch, 0);
+	bool news = !record->seen[result->outcome];
+
+	record->seen[result->outcome] = true;
+	if (result->outcome == OUTCOME_FAILED) {
+		news |= record->failing_until <= clock_ms();
+		record->failing_until = result->ended + check->interval + check->timeout + LATE_MS;
+	} else {
+		record->failing_until = 0;
+	}
+	if (result->outcome != OUTCOME_INCONCLUSIVE)
+		news |= count_result(record, check, result);
+	return news;
 }
 
-static void start_waiting(struct target *target)
+static void report_own_fault(struct checker *checker, const struct probe *probe,
+			     const struct result *result)
 {
-	TAILQ_INSERT_TAIL(&target->checker->waiting, target, queue);
-	target->waiting = true;
-	target->overdue = false;
+	checker->causes[result->cause]++;
+	if (log_allowed(&checker->next_cause_log[result->cause]))
+		warning("cannot check %s, which keeps its state: %s (%s)",
+			format_endpoint(&probe->address, probe->port).s, result->reason.s,
+			causes[result->cause].explanation);
 }
 
-static void return_descriptors(struct target *target)
+static void take_result(struct checker *checker, struct target *target, struct result *result)
 {
-	struct checker *checker = target->checker;
+	struct watch *watch;
 
-	checker->descriptors += probe_method(&target->probe)->descriptors;
-	dispatch_soon(checker);
+	overflows_excuse(&checker->overflows, result);
+	checker->outcomes[result->outcome]++;
+	if (result->outcome == OUTCOME_INCONCLUSIVE)
+		report_own_fault(checker, &target->job.probe, result);
+	if (!update_record(&target->record, &target->job.probe.check, result))
+		return;
+	LIST_FOREACH(watch, &target->watches, link)
+		checker->news(watch->owner, checker->context);
 }
 
-static void on_done(struct probe *probe, enum outcome outcome, const char *reason)
+static void free_target(struct target *target)
 {
-	struct target *target = (struct target *)probe;
-	struct checker *checker = target->checker;
-	bool news = !target->record.seen[outcome];
-
-	if (target->overdue)
-		start_waiting(target);
-	return_descriptors(target);
-	checker->counts[outcome]++;
-	target->record.seen[outcome] = true;
-	if (outcome != OUTCOME_INCONCLUSIVE)
-		news |= note_result(&target->record, &probe->check, outcome == OUTCOME_PASSED,
-				    reason);
-	else if (log_allowed(&checker->next_inconclusive_log))
-		warning("cannot check %s, which keeps its state: %s",
-			format_endpoint(&probe->address, probe->port).s, reason);
-	if (news)
-		checker->news(checker->context);
+	health_free(&target->job.probe.check);
+	free(target->line);
+	free(target);
 }
 
-static void stop_waiting(struct target *target)
+void checker_collect(struct checker *checker)
 {
-	TAILQ_REMOVE(&target->checker->waiting, target, queue);
-	target->waiting = false;
+	size_t count;
+	struct job_report *reports = runner_take_reports(checker->runner, &count);
+
+	for (size_t i = 0; i < count; i++) {
+		struct target *target = (struct target *)reports[i].job;
+
+		if (reports[i].last)
+			free_target(target);
+		else if (!LIST_EMPTY(&target->watches))
+			take_result(checker, target, &reports[i].result);
+	}
+	free(reports);
+	if (runner_lacked_descriptors(checker->runner) &&
+	    log_allowed(&checker->next_descriptor_log))
+		warning("checks wait for descriptors; raise the open file limit");
 }
 
-static void on_dispatch(int fd, short what, void *context)
+static void on_collect(int fd, short what, void *checker)
+{
+	checker_collect(checker);
+}
+
+static void on_reported(void *context)
 {
 	struct checker *checker = context;
-	struct target *target;
 
-	for (int i = 0; i < STARTS_A_TURN && (target = TAILQ_FIRST(&checker->waiting)); i++) {
-		size_t needed = probe_method(&target->probe)->descriptors;
-
-		if (needed > checker->descriptors) {
-			if (log_allowed(&checker->next_shortage_log))
-				warning("checks wait for descriptors; raise the open file limit");
-			return;
-		}
-		checker->descriptors -= needed;
-		stop_waiting(target);
-		probe_start(&target->probe);
-	}
-	dispatch_soon(checker);
+	if (!evtimer_pending(checker->collect, NULL))
+		timer_set(checker->collect, clock_ms() + COLLECT_MS);
 }
 
-static void schedule(struct target *target)
+/* Regular samples tell an overflow during a check from one that was long before it. */
+static void sample_overflows(struct checker *checker)
 {
-	timer_set(target->timer, target->due - target->due % SLOT_MS);
+	overflows_sample(&checker->overflows);
+	timer_set(checker->sample, clock_ms() + SAMPLE_MS);
 }
 
-static void on_due(int fd, short what, void *context)
+static void on_sample(int fd, short what, void *context)
 {
-	struct target *target = context;
-	u32 interval = target->probe.check.interval;
-	u64 now = clock_ms();
+	struct checker *checker = context;
 
-	/* Turns that were missed are left out, and the place within the interval is kept. */
-	if (now > target->due)
-		target->due += (now - target->due) / interval * interval;
-	target->due += interval;
-	schedule(target);
-
-	if (target->probe.timer) {
-		target->overdue = true;
-	} else if (!target->waiting) {
-		start_waiting(target);
-		dispatch_soon(target->checker);
-	}
+	if (checker->targets)
+		sample_overflows(checker);
 }
 
 static struct target *add_target(struct checker *checker, const struct target *key,
 				 const struct service *service)
 {
-	struct target *target = xcalloc(1, sizeof(*target));
+	struct target *target = xmemdup(key, sizeof(*key));
 
-	target->probe = key->probe;
 	/* The caller has parsed the same line. */
-	if (health_parse(service, &target->probe.check))
+	if (health_parse(service, &target->job.probe.check))
 		abort();
-	target->probe.base = checker->base;
-	target->probe.done = on_done;
 	target->line = xstrdup(key->line);
-	target->checker = checker;
-	target->timer = must(evtimer_new(checker->base, on_due, target));
-	target->due = clock_ms() + ((u64)checker->phase * target->probe.check.interval >> 32);
-	checker->phase += GOLDEN_STEP;
-	schedule(target);
-	must(tsearch(target, &checker->tree, compare_targets));
-	TAILQ_INSERT_TAIL(&checker->targets, target, all);
+	if (!evtimer_pending(checker->sample, NULL))
+		sample_overflows(checker);
+	must(tsearch(target, &checker->targets, compare_targets));
+	runner_add(checker->runner, &target->job);
 	return target;
 }
 
-static void remove_target(struct checker *checker, struct target *target)
-{
-	if (target->waiting)
-		stop_waiting(target);
-	if (target->probe.timer) {
-		probe_cancel(&target->probe);
-		return_descriptors(target);
-	}
-	TAILQ_REMOVE(&checker->targets, target, all);
-	tdelete(target, &checker->tree, compare_targets);
-	event_free(target->timer);
-	health_free(&target->probe.check);
-	free(target->line);
-	free(target);
-}
-
-const struct record *checker_watch(struct checker *checker, const struct service *service,
-				   const struct health_check *check, const struct backend *backend)
+void checker_watch(struct checker *checker, struct watch *watch, const struct service *service,
+		   const struct health_check *check, const struct backend *backend)
 {
 	struct target key = {
-		.probe.address = backend->address,
-		.probe.port = check->port ?: backend_port(service, backend),
+		.job.probe.address = backend->address,
+		.job.probe.port = check->port ?: backend_port(service, backend),
 		.line = service->health,
 	};
 	struct target **found, *target;
 
 	/* A command is told its service, so no other can share it. */
 	if (check->kind == HEALTH_EXEC) {
-		memcpy(key.probe.service, service->name, sizeof(service->name));
-		key.probe.match = service->match;
+		memcpy(key.job.probe.service, service->name, sizeof(service->name));
+		key.job.probe.match = service->match;
 	}
-	found = tfind(&key, &checker->tree, compare_targets);
+	found = tfind(&key, &checker->targets, compare_targets);
 	target = found ? *found : add_target(checker, &key, service);
-	target->watched = true;
-	return &target->record;
+	if (target == watch->target)
+		return;
+	checker_unwatch(checker, watch);
+	watch->target = target;
+	watch->record = &target->record;
+	LIST_INSERT_HEAD(&target->watches, watch, link);
 }
 
-void checker_sweep(struct checker *checker)
+void checker_unwatch(struct checker *checker, struct watch *watch)
 {
-	struct target *target, *next;
+	struct target *target = watch->target;
 
-	for (target = TAILQ_FIRST(&checker->targets); target; target = next) {
-		next = TAILQ_NEXT(target, all);
-		if (target->watched)
-			target->watched = false;
-		else
-			remove_target(checker, target);
-	}
+	if (!target)
+		return;
+	LIST_REMOVE(watch, link);
+	watch->target = NULL;
+	watch->record = NULL;
+	if (!LIST_EMPTY(&target->watches))
+		return;
+	/* checker_collect() frees it, once the runner has let go of it. */
+	tdelete(target, &checker->targets, compare_targets);
+	runner_remove(checker->runner, &target->job);
 }
 
-struct checker *checker_new(struct event_base *base, size_t descriptors,
-			    void (*news)(void *context), void *context)
+void checker_set_addresses(struct checker *checker, struct addresses *addresses)
+{
+	runner_set_addresses(checker->runner, addresses);
+}
+
+struct checker *checker_new(struct event_base *base, size_t descriptors, checker_news_fn *news,
+			    void *context)
 {
 	struct checker *checker = xcalloc(1, sizeof(*checker));
 
-	checker->base = base;
-	checker->descriptors = descriptors;
 	checker->news = news;
 	checker->context = context;
-	checker->dispatch = must(evtimer_new(base, on_dispatch, checker));
-	TAILQ_INIT(&checker->targets);
-	TAILQ_INIT(&checker->waiting);
-	return checker;
+	checker->collect = must(evtimer_new(base, on_collect, checker));
+	checker->sample = must(evtimer_new(base, on_sample, checker));
+	if (!wakeup_init(&checker->reported, base, on_reported, checker))
+		checker->runner = runner_new(descriptors, &checker->reported);
+	if (checker->runner)
+		return checker;
+	checker_free(checker);
+	return NULL;
 }
 
 void checker_free(struct checker *checker)
 {
-	/* The first sweep leaves none watched. */
-	checker_sweep(checker);
-	checker_sweep(checker);
-	event_free(checker->dispatch);
+	if (checker->runner) {
+		runner_stop(checker->runner);
+		checker_collect(checker);
+		runner_free(checker->runner);
+	}
+	wakeup_uninit(&checker->reported);
+	event_free(checker->sample);
+	event_free(checker->collect);
 	free(checker);
 }
 
 u64 checker_count(const struct checker *checker, enum outcome outcome)
 {
-	return checker->counts[outcome];
+	return checker->outcomes[outcome];
+}
+
+u64 checker_count_cause(const struct checker *checker, enum cause cause)
+{
+	return checker->causes[cause];
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The check exec. */
+/* The check exec, which runs a command and goes by its exit status. */
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -12,7 +12,11 @@
 #include "base/memory.h"
 #include "daemon/checks/probe.h"
 
-/* In a process group of its own, with nothing of the daemon's environment. */
+/* A command may use either family, and nothing tells whether it failed for lack of an answer. */
+#define SUSPECTS (CAUSE_BIT(CAUSE_CONNTRACK) | CAUSE_BIT(CAUSE_NEIGHBOURS4) | \
+		  CAUSE_BIT(CAUSE_NEIGHBOURS6))
+
+/* The command gets a process group of its own, and nothing of the daemon's environment. */
 static int spawn(struct probe *probe, int output)
 {
 	struct text variables[] = {
@@ -23,14 +27,17 @@ static int spawn(struct probe *probe, int output)
 		format("MPLB_SERVICE_PORT=%s", format_ports(&probe->match).s),
 		format("MPLB_BACKEND_ADDRESS=%s", format_address(&probe->address).s),
 		format("MPLB_BACKEND_PORT=%u", probe->port),
+		format("MPLB_SOURCE_ADDRESS=%s", format_address(&probe->source.address).s),
 	};
+	/* The last variable is set only where the kernel would choose a service's address. */
+	size_t count = ARRAY_SIZE(variables) - (probe->source.kind != SOURCE_BIND);
 	char *environment[ARRAY_SIZE(variables) + 1] = {};
 	posix_spawn_file_actions_t files;
 	posix_spawnattr_t attributes;
 	sigset_t all;
 	int error;
 
-	for (size_t i = 0; i < ARRAY_SIZE(variables); i++)
+	for (size_t i = 0; i < count; i++)
 		environment[i] = variables[i].s;
 	sigfillset(&all);
 	if (posix_spawn_file_actions_init(&files) ||
@@ -61,28 +68,38 @@ static void on_output(int fd, short what, void *context)
 		exec->said[kept++] = (char)(data[i] >= ' ' && data[i] <= '~' ? data[i] : ' ');
 }
 
-static void finish(struct probe *probe, enum outcome outcome, struct text reason)
+/* Adds what the command has said. */
+static struct text with_output(struct probe *probe, struct text reason)
 {
 	char *said = probe->exec.said;
 
 	on_output(event_get_fd(probe->exec.output), EV_READ, probe);
 	for (size_t len = strlen(said); len && said[len - 1] == ' '; len--)
 		said[len - 1] = '\0';
-	probe_finish(probe, outcome, *said ? format("%s: %s", reason.s, said) : reason);
+	return *said ? format("%s: %s", reason.s, said) : reason;
 }
 
 static void on_end(int pidfd, short what, void *context)
 {
+	struct probe *probe = context;
 	siginfo_t end = {};
+	bool exited, killed;
+	struct text reason;
 
 	/* It stays a zombie until release(), so that its number still names its group. */
-	if (waitid(P_PIDFD, pidfd, &end, WEXITED | WNOWAIT))
-		finish(context, OUTCOME_INCONCLUSIVE, format("waitid: %s", strerror(errno)));
-	else if (end.si_code == CLD_EXITED)
-		finish(context, end.si_status ? OUTCOME_FAILED : OUTCOME_PASSED,
-		       format("exit status %d", end.si_status));
+	if (waitid(P_PIDFD, pidfd, &end, WEXITED | WNOWAIT)) {
+		probe_abort(probe, CAUSE_OTHER, format("waitid: %s", strerror(errno)));
+		return;
+	}
+	exited = end.si_code == CLD_EXITED;
+	/* The OOM killer may have ended the command, or the child of a shell. */
+	killed = end.si_status == (exited ? 128 + SIGKILL : SIGKILL);
+	reason = with_output(probe, format("%s %d", exited ? "exit status" : "ended by signal",
+					   end.si_status));
+	if (exited && !end.si_status)
+		probe_pass(probe, reason);
 	else
-		finish(context, OUTCOME_FAILED, format("ended by signal %d", end.si_status));
+		probe_fail(probe, SUSPECTS | (killed ? CAUSE_BIT(CAUSE_MEMORY) : 0), reason);
 }
 
 static void kill_group(pid_t pid)
@@ -92,28 +109,38 @@ static void kill_group(pid_t pid)
 	kill(pid, SIGKILL);
 }
 
+/* Returns 0, or an errno after ending the command. */
+static int watch_exit(struct probe *probe)
+{
+	int pidfd = pidfd_open(probe->exec.pid, 0), error = errno;
+
+	if (pidfd >= 0) {
+		probe->exec.exit = try_watch(probe->prober->base, pidfd, EV_READ, on_end, probe);
+		if (probe->exec.exit)
+			return 0;
+		close(pidfd);
+		error = ENOMEM;
+	}
+	kill_group(probe->exec.pid);
+	waitpid(probe->exec.pid, NULL, 0);
+	return error;
+}
+
 static int launch(struct probe *probe)
 {
-	int output[2], error, pidfd;
+	int output[2], error = ENOMEM;
 
 	if (pipe2(output, O_CLOEXEC))
 		return errno;
 	fcntl(output[0], F_SETFL, O_NONBLOCK);
-	probe->exec.output = probe_watch(probe, output[0], EV_READ | EV_PERSIST, on_output);
-	error = spawn(probe, output[1]);
+	probe->exec.output = try_watch(probe->prober->base, output[0], EV_READ | EV_PERSIST,
+				       on_output, probe);
+	if (probe->exec.output)
+		error = spawn(probe, output[1]);
+	else
+		close(output[0]);
 	close(output[1]);
-	if (error)
-		return error;
-
-	pidfd = pidfd_open(probe->exec.pid, 0);
-	if (pidfd < 0) {
-		error = errno;
-		kill_group(probe->exec.pid);
-		waitpid(probe->exec.pid, NULL, 0);
-		return error;
-	}
-	probe->exec.exit = probe_watch(probe, pidfd, EV_READ, on_end);
-	return 0;
+	return error ?: watch_exit(probe);
 }
 
 static void start(struct probe *probe)
@@ -123,14 +150,15 @@ static void start(struct probe *probe)
 	probe->exec = (struct exec_probe){};
 	error = launch(probe);
 	if (error)
-		probe_finish(probe, OUTCOME_INCONCLUSIVE,
-			     format("cannot run its command: %s", strerror(error)));
+		probe_abort(probe, cause_of_error(error),
+			    format("cannot run its command: %s", strerror(error)));
 }
 
 static void expire(struct probe *probe)
 {
-	finish(probe, OUTCOME_FAILED,
-	       format("killed after %s", format_time(probe->check.timeout).s));
+	struct text reason = format("killed after %s", format_time(probe->check.timeout).s);
+
+	probe_fail(probe, SUSPECTS, with_output(probe, reason));
 }
 
 static void reap(int pidfd, short what, void *context)
@@ -154,8 +182,8 @@ static void release(struct probe *probe)
 	event_free(exec->exit);
 	kill_group(exec->pid);
 	/* Dying may take long, as on a hung file system. */
-	if (event_base_once(probe->base, pidfd, EV_READ, reap, NULL, NULL))
-		out_of_memory();
+	if (event_base_once(probe->prober->base, pidfd, EV_READ, reap, NULL, NULL))
+		reap(pidfd, EV_READ, NULL);
 }
 
 const struct probe_method exec_method = {

@@ -1,61 +1,126 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/checks/probe.h"
 
-#include "base/memory.h"
+#include <errno.h>
 
-/* A timer this late shows that the daemon itself was held up. */
-#define STALL_MS 100
+#include "base/memory.h"
 
 const struct probe_method *probe_method(const struct probe *probe)
 {
 	return probe->check.kind == HEALTH_EXEC ? &exec_method : &socket_method;
 }
 
-static void set_deadline(struct probe *probe)
+/* For how long the event loop was held up since the probe started. */
+static u64 lag_of(struct probe *probe, u64 now)
 {
-	probe->deadline = clock_ms() + probe->check.timeout;
-	timer_set(probe->timer, probe->deadline);
+	return lag_total(&probe->prober->lag, now) - probe->lag_at_start;
 }
 
+/* The backend gets its whole timeout, on top of the time that the daemon has lost. */
 static void on_deadline(int fd, short what, void *context)
 {
 	struct probe *probe = context;
+	u64 now = clock_ms();
+	u64 deadline = probe->started + probe->check.timeout + lag_of(probe, now);
 
-	/* Only once, so that an overloaded daemon still finds silent backends. */
-	if (clock_ms() > probe->deadline + STALL_MS && !probe->extended) {
-		probe->extended = true;
-		set_deadline(probe);
-	} else {
-		probe_method(probe)->expire(probe);
+	if (now < deadline) {
+		timer_set(probe->timer, deadline);
+		return;
 	}
+	probe->expired = true;
+	probe_method(probe)->expire(probe);
 }
 
-void probe_start(struct probe *probe)
+/* A source is kept while checks from it pass, which saves a route lookup for each. */
+static int renew_source(struct probe *probe)
 {
-	probe->timer = must(evtimer_new(probe->base, on_deadline, probe));
-	probe->extended = false;
-	set_deadline(probe);
+	const struct prober *prober = probe->prober;
+
+	if (probe->source_version == prober->addresses_version)
+		return 0;
+	probe->source_version = prober->addresses_version;
+	return source_choose(prober->addresses, &probe->address, &probe->source);
+}
+
+static void report(struct probe *probe, struct result *result)
+{
+	result->started = probe->started;
+	result->ended = clock_ms();
+	if (result->outcome != OUTCOME_PASSED)
+		probe->source_version = 0;
+	if (probe->timer)
+		probe_cancel(probe);
+	probe->prober->done(probe, result);
+}
+
+void probe_start(struct prober *prober, struct probe *probe)
+{
+	int error;
+
+	probe->prober = prober;
+	probe->started = clock_ms();
+	error = -renew_source(probe);
+	if (error) {
+		probe_abort(probe, cause_of_error(error), format("%s", strerror(error)));
+		return;
+	}
+	lag_get(&prober->lag);
+	probe->lag_at_start = lag_total(&prober->lag, probe->started);
+	probe->expired = false;
+	probe->timer = must(evtimer_new(prober->base, on_deadline, probe));
+	timer_set(probe->timer, probe->started + probe->check.timeout);
 	probe_method(probe)->start(probe);
 }
 
 void probe_cancel(struct probe *probe)
 {
 	probe_method(probe)->release(probe);
+	lag_put(&probe->prober->lag);
 	event_free(probe->timer);
 	probe->timer = NULL;
 }
 
-void probe_finish(struct probe *probe, enum outcome outcome, struct text reason)
+void probe_pass(struct probe *probe, struct text reason)
 {
-	probe_cancel(probe);
-	probe->done(probe, outcome, reason.s);
+	report(probe, &(struct result){ .outcome = OUTCOME_PASSED, .reason = reason });
 }
 
-struct event *probe_watch(struct probe *probe, int fd, short what, event_callback_fn handler)
+void probe_abort(struct probe *probe, enum cause cause, struct text reason)
 {
-	struct event *event = must(event_new(probe->base, fd, what, handler, probe));
+	report(probe, &(struct result){
+		.outcome = OUTCOME_INCONCLUSIVE, .cause = cause, .reason = reason });
+}
 
-	if (event_add(event, NULL))
-		out_of_memory();
-	return event;
+/*
+ * A failure that is read after a long delay may be long out of date, or come
+ * from a server that tired of waiting for the request. A timeout is neither,
+ * since on_deadline() has made up for the delay.
+ */
+void probe_fail(struct probe *probe, unsigned int suspects, struct text reason)
+{
+	if (!probe->expired && lag_of(probe, clock_ms()) > probe->check.timeout)
+		probe_abort(probe, CAUSE_DELAY, reason);
+	else if ((suspects & CAUSE_BIT(CAUSE_SOURCE)) && probe->source.kind == SOURCE_UNUSABLE)
+		probe_abort(probe, CAUSE_SOURCE, reason);
+	else
+		report(probe, &(struct result){
+			.outcome = OUTCOME_FAILED, .suspects = suspects, .reason = reason });
+}
+
+enum cause cause_of_error(int error)
+{
+	switch (error) {
+	case EMFILE:
+	case ENFILE:
+		return CAUSE_DESCRIPTORS;
+	case ENOMEM:
+	case ENOBUFS:
+	case EAGAIN:
+		return CAUSE_MEMORY;
+	case EADDRNOTAVAIL:
+	case EADDRINUSE:
+		return CAUSE_PORTS;
+	default:
+		return CAUSE_OTHER;
+	}
 }

@@ -1,35 +1,49 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* One run of one health check against one backend. Nothing here blocks. */
+/*
+ * A probe is one run of one health check against one backend. Nothing here
+ * blocks. Each kind of check supplies a struct probe_method.
+ */
 #ifndef MPLB_DAEMON_CHECKS_PROBE_H
 #define MPLB_DAEMON_CHECKS_PROBE_H
 
+#include "daemon/checks/closer.h"
+#include "daemon/checks/lag.h"
 #include "daemon/checks/reply.h"
-#include "daemon/loop.h"
-#include "model/format.h"
+#include "daemon/checks/result.h"
+#include "daemon/checks/source.h"
 #include "syntax/health.h"
-
-enum outcome {
-	OUTCOME_PASSED,
-	OUTCOME_FAILED,
-	OUTCOME_INCONCLUSIVE,	/* the fault is this host's, and says nothing of the backend */
-	OUTCOME_COUNT
-};
 
 struct probe;
 
+/* What the probes of one event loop share. */
+struct prober {
+	struct event_base *base;
+	struct lag lag;
+	struct closer closer;
+	struct addresses *addresses;	/* NULL until they are known */
+	u32 addresses_version;		/* rises when @addresses is replaced */
+	/* May be called before probe_start() returns. */
+	void (*done)(struct probe *probe, const struct result *result);
+};
+
 struct probe_method {
-	unsigned int descriptors;	/* how many it holds while it runs */
+	unsigned int descriptors;	/* how many a running probe holds */
+	/* start() sooner or later ends the probe, and expire() does at once. */
 	void (*start)(struct probe *probe);
-	/* Each of start() and expire() leads to probe_finish(), which calls release(). */
 	void (*expire)(struct probe *probe);
+	/* Frees what start() took, however the probe has ended. */
 	void (*release)(struct probe *probe);
 };
 
 struct socket_probe {
+	int fd;
 	struct event *io;
 	struct ssl_st *tls;
 	struct reply reply;
 	enum { PHASE_CONNECTING, PHASE_SENDING, PHASE_RECEIVING } phase;
+	bool open;		/* it is connected, and the server has not closed it */
+	bool shut_down;		/* our FIN is sent */
+	bool broken;		/* by a reset or a TLS error, so that nothing more can be sent */
 };
 
 struct exec_probe {
@@ -40,33 +54,39 @@ struct exec_probe {
 };
 
 struct probe {
-	/* Its owner fills these in, and zeroes the rest. */
-	struct event_base *base;
+	/* The owner fills these in, and zeroes the rest. */
 	struct health_check check;
 	union mplb_addr address;
 	u16 port;
 	char service[MPLB_MAX_NAME_LEN + 1];	/* this and @match are for exec's environment */
 	struct mplb_match match;
-	/* May be called before probe_start() returns. @reason is printable ASCII. */
-	void (*done)(struct probe *probe, enum outcome outcome, const char *reason);
 
-	struct event *timer;	/* NULL unless it runs */
-	u64 deadline;
-	bool extended;
+	struct prober *prober;
+	struct event *timer;	/* NULL unless the probe runs */
+	u64 started;
+	u64 lag_at_start;
+	struct source source;
+	u32 source_version;	/* the addresses that @source was chosen from; 0 to choose again */
+	bool expired;
 	union {
 		struct socket_probe socket;
 		struct exec_probe exec;
 	};
 };
 
-void probe_start(struct probe *probe);
+void probe_start(struct prober *prober, struct probe *probe);
 /* Ends a running probe without a call of done(). */
 void probe_cancel(struct probe *probe);
 const struct probe_method *probe_method(const struct probe *probe);
 
-/* For the methods. */
+/* The rest is for the methods. */
 extern const struct probe_method socket_method, exec_method;
-void probe_finish(struct probe *probe, enum outcome outcome, struct text reason);
-struct event *probe_watch(struct probe *probe, int fd, short what, event_callback_fn handler);
+
+/* Each of these three ends the probe. @suspects is as in struct result. */
+void probe_pass(struct probe *probe, struct text reason);
+void probe_fail(struct probe *probe, unsigned int suspects, struct text reason);
+void probe_abort(struct probe *probe, enum cause cause, struct text reason);
+/* The shortage that an errno tells of, or CAUSE_OTHER. */
+enum cause cause_of_error(int error);
 
 #endif /* MPLB_DAEMON_CHECKS_PROBE_H */

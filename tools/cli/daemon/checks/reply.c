@@ -15,10 +15,15 @@ static bool fits(char pattern, char c)
 	return c == pattern;
 }
 
+/* Such as "103 Early Hints": the real head follows. */
+static bool is_interim(const struct reply *reply)
+{
+	return reply->status / 100 == 1 && reply->status != 101;
+}
+
 static void end_head(struct reply *reply)
 {
-	/* Such as "103 Early Hints": the real head follows. */
-	if (reply->status / 100 == 1 && reply->status != 101) {
+	if (is_interim(reply)) {
 		reply->status = 0;
 		reply->matched = 0;
 	} else {
@@ -55,4 +60,12 @@ bool reply_feed(struct reply *reply, const char *data, size_t len)
 	if (reply->state == REPLY_PARTIAL)
 		reply->state = REPLY_TOO_LONG;
 	return false;
+}
+
+void reply_end(struct reply *reply, bool reset)
+{
+	/* An orderly close loses nothing, so within a line it shows a broken server. */
+	if (reply->state == REPLY_PARTIAL && reply->matched == strlen(status_line) &&
+	    !is_interim(reply) && (reset || reply->line_empty))
+		reply->state = REPLY_COMPLETE;
 }

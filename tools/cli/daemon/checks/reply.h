@@ -11,7 +11,7 @@
 
 enum reply_state {
 	REPLY_PARTIAL,
-	REPLY_COMPLETE,		/* the final head has ended; @status is valid */
+	REPLY_COMPLETE,		/* @status is the final one */
 	REPLY_NOT_HTTP,
 	REPLY_TOO_LONG,
 };
@@ -22,10 +22,16 @@ struct reply {
 	unsigned int status;
 	size_t bytes;
 	unsigned int matched;	/* how much of the status line's fixed start was seen */
-	bool line_empty;
+	bool line_empty;	/* nothing but carriage returns came since the last newline */
 };
 
 /* Returns whether more is wanted. */
 bool reply_feed(struct reply *reply, const char *data, size_t len);
+/*
+ * The connection has ended, by a reset if @reset. That may complete the reply:
+ * a script under inetd that exits without reading the request resets the
+ * connection, which can discard everything after the status line that it wrote.
+ */
+void reply_end(struct reply *reply, bool reset);
 
 #endif /* MPLB_DAEMON_CHECKS_REPLY_H */

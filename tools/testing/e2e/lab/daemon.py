@@ -2,6 +2,7 @@
 """A running `mplb daemon`, and cheap backends for it to check."""
 
 import os
+import re
 import socket
 import subprocess
 from pathlib import Path
@@ -13,6 +14,8 @@ from lab.waiting import wait_for
 
 # A check that decides within a second, and that a slow guest does not time out.
 QUICK = "interval 200ms timeout 20s rise 2 fall 2"
+METRICS_PORT = 9752
+LISTEN = ("--listen", f"127.0.0.1:{METRICS_PORT}")
 
 
 def sanitized() -> list[Any]:
@@ -72,3 +75,24 @@ def states(host: Host, service: str = "web") -> list[str]:
 def routes(host: Host, table: int = 6752) -> list[str]:
     lines = host.run("ip route show table all type blackhole").stdout.splitlines()
     return [line.split()[1] for line in lines if f" table {table} " in line]
+
+
+def samples(page: str) -> dict[str, int]:
+    """The metrics of a page, by their names with labels."""
+    return {name: int(value) for name, value in re.findall(r"^(mplb\S+) (\d+)$", page, re.M)}
+
+
+def request(host: Host, text: str, port: int = METRICS_PORT) -> tuple[int, str]:
+    """Sends an HTTP request to the host itself. Returns the status and the body."""
+    with host.socket("ipv4") as client:
+        client.connect(("127.0.0.1", port))
+        client.sendall(text.encode())
+        head, body = client.makefile("rb").read().decode().split("\r\n\r\n", 1)
+    return int(head.split()[1]), body
+
+
+def scrape(host: Host) -> dict[str, int]:
+    """The metrics of a daemon that was started with LISTEN."""
+    status, page = request(host, "GET /metrics HTTP/1.0\r\n\r\n")
+    harness.equal(status, 200, page[:200])
+    return samples(page)
