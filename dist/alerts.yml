@@ -41,6 +41,24 @@ groups:
         annotations:
           summary: Backend {{ $labels.backend }} of {{ $labels.service }} fails its check.
 
+      - alert: MplbFailingBackendInUse
+        expr: mplb_backend_kept_by_min_up == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            Backend {{ $labels.backend }} of {{ $labels.service }} fails its check, but min-up keeps
+            it in use; 'mplb show' gives the reason.
+
+      - alert: MplbChecksInconclusive
+        expr: rate(mplb_health_checks_inconclusive_total{cause!="delay"}[2m]) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            A fault of the balancer ({{ $labels.cause }}) spoils health checks, so a dead backend
+            may go unnoticed; the daemon's log has the cure.
+
       - alert: MplbChecksNotRunning
         expr: |
           mplb_service_check_refused == 1
@@ -73,6 +91,36 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The pin table is full, which delays a change of {{ $labels.service }}.
+
+      - alert: MplbServicePinLimitTooLow
+        expr: mplb_service_pins_needed > mplb_service_pins_limit
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            A change of {{ $labels.service }} cannot settle, as it must hold more connections than
+            it may pin; 'max-pins {{ $value | printf "%.0f" }}' would do.
+
+      - alert: MplbModulePinLimitTooLow
+        # The module's limit, and what the services that are within their own limit still lack.
+        expr: |
+          sum without (service) (clamp_min(
+            (mplb_service_pins_needed > 0 <= mplb_service_pins_limit) - mplb_service_pins, 1))
+          + mplb_pins_limit
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Changes cannot settle, as they must hold more connections than the module may pin;
+            its parameter max_pins={{ $value | printf "%.0f" }} would do.
+
+      - alert: MplbPinsEvicted
+        expr: rate(mplb_service_pins_evicted_total[5m]) > 0
+        for: 10m
+        labels: {severity: info}
+        annotations:
+          summary: >-
+            {{ $labels.service }} is at a pin limit, and evicts the pins that it can best spare.
 
       - alert: MplbLeftWithdrawn
         expr: mplb_withdrawn == 1

@@ -50,6 +50,14 @@ tests:
       - {series: 'mplb_drops_total{instance="good",reason="martian"}', values: 0+600x300}
       - {series: 'mplb_service_pins_refused_total{instance="bad"}', values: 0+1x300}
       - {series: 'mplb_service_pins_refused_total{instance="good"}', values: 5x300}
+      - {series: 'mplb_service_pins_evicted_total{instance="bad"}', values: 0+1x300}
+      - {series: 'mplb_service_pins_evicted_total{instance="good"}', values: 5x300}
+      - {series: 'mplb_backend_kept_by_min_up{instance="bad"}', values: 1x300}
+      - {series: 'mplb_backend_kept_by_min_up{instance="good"}', values: 0x300}
+      - series: 'mplb_health_checks_inconclusive_total{instance="bad",cause="conntrack_full"}'
+        values: 0+1x300
+      - series: 'mplb_health_checks_inconclusive_total{instance="good",cause="conntrack_full"}'
+        values: 5x300
       - {series: 'mplb_withdrawn{instance="bad"}', values: 1x300}
       - {series: 'mplb_withdrawn{instance="good"}', values: 0x100 1x200}
     promql_expr_test:
@@ -64,4 +72,42 @@ tests:
           - {labels: '{alertname="MplbScrapeFailing",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbDrops",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbPinsRefused",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbPinsEvicted",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbFailingBackendInUse",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbChecksInconclusive",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbLeftWithdrawn",instance="bad"}', value: 1}
+
+  # Each alert names the limit that is in the way, and a value that would do.
+  - interval: 1m
+    input_series:
+      - {series: 'mplb_pins_limit{instance="a"}', values: 1048576x5}
+      - {series: 'mplb_service_pins_needed{instance="a",service="own"}', values: 1200000x5}
+      - {series: 'mplb_service_pins_limit{instance="a",service="own"}', values: 524288x5}
+      - {series: 'mplb_service_pins{instance="a",service="own"}', values: 524288x5}
+      - {series: 'mplb_service_pins_needed{instance="a",service="fine"}', values: 0x5}
+      - {series: 'mplb_service_pins_limit{instance="a",service="fine"}', values: 524288x5}
+      - {series: 'mplb_service_pins{instance="a",service="fine"}', values: 7x5}
+      - {series: 'mplb_pins_limit{instance="b"}', values: 1000x5}
+      - {series: 'mplb_service_pins_needed{instance="b",service="one"}', values: 900x5}
+      - {series: 'mplb_service_pins_limit{instance="b",service="one"}', values: 900x5}
+      - {series: 'mplb_service_pins{instance="b",service="one"}', values: 600x5}
+      - {series: 'mplb_service_pins_needed{instance="b",service="two"}', values: 450x5}
+      - {series: 'mplb_service_pins_limit{instance="b",service="two"}', values: 900x5}
+      - {series: 'mplb_service_pins{instance="b",service="two"}', values: 400x5}
+    alert_rule_test:
+      - alertname: MplbServicePinLimitTooLow
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, service: own}
+            exp_annotations:
+              summary: >-
+                A change of own cannot settle, as it must hold more connections than it may pin;
+                'max-pins 1200000' would do.
+      - alertname: MplbModulePinLimitTooLow
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: b}
+            exp_annotations:
+              summary: >-
+                Changes cannot settle, as they must hold more connections than the module may pin;
+                its parameter max_pins=1350 would do.
