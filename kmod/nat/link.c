@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * The NAT modes need conntrack, which the other modes should not pay for, so
+ * their hooks are in a module of their own. This is mplb.ko's side of that
+ * split, and all that the control path knows of NAT.
+ */
 #include <linux/kmod.h>
 #include <linux/module.h>
 #include <net/netns/generic.h>
 
 #include "link.h"
 #include "packet/datapath.h"
+#include "walk.h"
 
 /* Counting walks all of conntrack, so it rests this many times as long, and a second at least. */
 #define COUNT_REST_FACTOR 20
@@ -62,6 +68,13 @@ static void detach(struct mplb_nat_link *link)
 	link->ops = NULL;
 }
 
+static void remove_stale_entries(struct mplb_nat_link *link, const struct mplb_table *old_table)
+{
+	/* Packets that are still on their way have entries which a walk would not find yet. */
+	synchronize_rcu();
+	mplb_walk_remove_stale(link->datapath, old_table);
+}
+
 int mplb_nat_attach(struct net *net, const struct mplb_nat_ops *ops)
 {
 	struct mplb_nat_link *link = link_of(net);
@@ -73,6 +86,9 @@ int mplb_nat_attach(struct net *net, const struct mplb_nat_ops *ops)
 	err = ops->hook(net, &balancer->totals);
 	if (err)
 		detach(link);
+	else if (mplb_totals_use_conntrack(&balancer->totals))
+		/* Traffic that came while the module was away has untranslated entries. */
+		remove_stale_entries(link, mplb_balancer_table(balancer));
 	mutex_unlock(&balancer->lock);
 	return err;
 }
@@ -88,27 +104,30 @@ void mplb_nat_detach(struct net *net)
 }
 EXPORT_SYMBOL_GPL(mplb_nat_detach);
 
-/* Without the balancer's lock, which the module takes as it starts. */
+/* The caller must not hold the balancer's lock, which mplb_nat takes as it starts. */
 void mplb_nat_load(void)
 {
-	/* An unload of ours waits for this request, so modprobe must not wait for that. */
+	/* An unload of mplb would wait for this request, and modprobe for the unload. */
 	if (!try_module_get(THIS_MODULE))
 		return;
 	request_module("mplb_nat");
 	module_put(THIS_MODULE);
 }
 
-/* @table must still have the services that have just lost backends. */
-void mplb_nat_sweep(struct mplb_nat_link *link, const struct mplb_table *table)
+/*
+ * Removes the conntrack entries that a change has outdated. @old_table is the
+ * table from before it, in which deleted services and backends can still be found.
+ */
+void mplb_nat_sweep(struct mplb_nat_link *link, const struct mplb_table *old_table)
 {
 	struct mplb_balancer *balancer = &link->datapath->balancer;
+	/* Deleting a service can give traffic to a NAT service too, if that is a wider one. */
+	bool gained_traffic = old_table != mplb_balancer_table(balancer) &&
+			      mplb_totals_use_conntrack(&balancer->totals);
 
 	lockdep_assert_held(&balancer->lock);
-	if (balancer->conntrack_stale && link->ops) {
-		/* A walk misses the entries of packets that are still on their way. */
-		synchronize_rcu();
-		link->ops->sweep(link->datapath->net, table);
-	}
+	if (balancer->conntrack_stale || gained_traffic)
+		remove_stale_entries(link, old_table);
 	balancer->conntrack_stale = false;
 }
 
@@ -146,7 +165,7 @@ void mplb_nat_count_drains(struct mplb_nat_link *link)
 	unsigned long start;
 
 	if (urgency == NEVER_COUNTED)
-		synchronize_rcu();	/* as for a sweep */
+		synchronize_rcu();	/* see remove_stale_entries() */
 	else if (urgency == NO_DRAIN || time_before(jiffies, link->next_count))
 		return;
 
@@ -157,7 +176,6 @@ void mplb_nat_count_drains(struct mplb_nat_link *link)
 		}
 	}
 	start = jiffies;
-	if (link->ops)
-		link->ops->count(link->datapath->net, mplb_balancer_table(balancer));
+	mplb_walk_count_live(link->datapath);
 	link->next_count = jiffies + max(COUNT_REST_FACTOR * (jiffies - start), 1UL * HZ);
 }

@@ -11,23 +11,19 @@ struct net;
 
 /**
  * struct mplb_nat_ops - what mplb_nat does for a namespace, under its balancer's lock
- * @hook: registers what such services need, and keeps what is registered
- * @unhook_unused: unregisters what they do not need
- * @sweep: removes the entries of flushed backends, and of services that left NAT
- * @count: adds each live entry of a draining backend to its count of tracked ones
+ * @hook: registers the hooks that services with these totals need, and removes none
+ * @unhook_unused: unregisters the hooks that they do not need
  */
 struct mplb_nat_ops {
 	int (*hook)(struct net *net, const struct mplb_totals *totals);
 	void (*unhook_unused)(struct net *net, const struct mplb_totals *totals);
-	void (*sweep)(struct net *net, const struct mplb_table *table);
-	void (*count)(struct net *net, const struct mplb_table *table);
 };
 
 /**
  * struct mplb_nat_link - what mplb.ko keeps for NAT in a namespace, under its balancer's lock
- * @datapath: the namespace's
- * @ops: mplb_nat's, while that is loaded
- * @next_count: when conntrack may be walked again, or 0
+ * @datapath: the namespace's packet path
+ * @ops: mplb_nat's operations, or NULL while it is not loaded
+ * @next_count: when the connections of draining backends may be counted again
  */
 struct mplb_nat_link {
 	struct mplb_datapath *datapath;
@@ -47,7 +43,7 @@ struct mplb_nat_link *mplb_nat_link_init(struct net *net, struct mplb_datapath *
 void mplb_nat_load(void);
 int mplb_nat_hook(struct mplb_nat_link *link, const struct mplb_totals *totals);
 void mplb_nat_unhook_unused(struct mplb_nat_link *link, const struct mplb_totals *totals);
-void mplb_nat_sweep(struct mplb_nat_link *link, const struct mplb_table *table);
+void mplb_nat_sweep(struct mplb_nat_link *link, const struct mplb_table *old_table);
 void mplb_nat_count_drains(struct mplb_nat_link *link);
 
 #endif /* MPLB_NAT_LINK_H */

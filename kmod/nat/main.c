@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Registers hooks in a namespace for as long as its services need them. */
+/*
+ * Conntrack, once it is on, tracks all traffic of an address family in the
+ * namespace. So it is turned on, and our hooks are registered, only for as long
+ * as that namespace has a NAT service of that family.
+ */
 #include <linux/module.h>
 #include <linux/netfilter_ipv4.h>
 #include <net/netfilter/nf_nat.h>
@@ -10,8 +14,10 @@
 #include "nat.h"
 
 /*
- * The stages of a family, each needing those before it: conntrack itself,
- * then the hooks below. The last is for fullnat alone.
+ * A family is set up in stages, and taken down in reverse: first conntrack
+ * itself, then each of these hooks. The last is for fullnat alone. The watch
+ * hook is an ordinary one. The others run inside nf_nat's hook, where the
+ * priority only orders them among the host's NAT chains.
  */
 static const struct nf_hook_ops hooks[] = {
 	{ .hook = mplb_destination_hook, .hooknum = NF_INET_PRE_ROUTING,
@@ -22,7 +28,9 @@ static const struct nf_hook_ops hooks[] = {
 	  .priority = NF_IP_PRI_CONNTRACK + 1 },
 	{ .hook = mplb_watch_hook, .hooknum = NF_INET_LOCAL_OUT,
 	  .priority = NF_IP_PRI_CONNTRACK + 1 },
-	{ .hook = mplb_source_hook, .hooknum = NF_INET_POST_ROUTING,
+	{ .hook = mplb_port_hook, .hooknum = NF_INET_POST_ROUTING,
+	  .priority = NF_IP_PRI_LAST },
+	{ .hook = mplb_masquerade_hook, .hooknum = NF_INET_POST_ROUTING,
 	  .priority = NF_IP_PRI_NAT_SRC - 1 },
 };
 
@@ -108,8 +116,6 @@ static void unhook_unused(struct net *net, const struct mplb_totals *totals)
 static const struct mplb_nat_ops nat_ops = {
 	.hook = hook,
 	.unhook_unused = unhook_unused,
-	.sweep = mplb_entries_sweep,
-	.count = mplb_entries_count,
 };
 
 static int __net_init namespace_init(struct net *net)
@@ -138,7 +144,7 @@ static struct pernet_operations pernet_ops = {
 
 static int __init mplb_nat_init(void)
 {
-	/* They remove the entries of a source address that this host has lost. */
+	/* These notifiers remove fullnat's entries when this host loses their source address. */
 	int err = nf_nat_masquerade_inet_register_notifiers();
 
 	if (err)

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* mplb_nat: the modes nat and fullnat, on conntrack and nf_nat. */
+/* mplb_nat.ko: the modes nat and fullnat, built on conntrack and nf_nat. */
 #ifndef MPLB_NAT_H
 #define MPLB_NAT_H
 
-#include <net/netfilter/nf_conntrack.h>
+#include <net/netfilter/nf_conntrack_zones.h>
 
 #include "steer.h"
 
@@ -11,44 +11,31 @@
 unsigned int mplb_watch_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
 unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 				   const struct nf_hook_state *state);
-unsigned int mplb_source_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
+unsigned int mplb_masquerade_hook(void *priv, struct sk_buff *skb,
+				  const struct nf_hook_state *state);
+unsigned int mplb_port_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
 
-void mplb_entries_sweep(struct net *net, const struct mplb_table *table);
-void mplb_entries_count(struct net *net, const struct mplb_table *table);
+/* The status bit of the entries that we have claimed. claim.c explains the choice. */
+#define MPLB_CLAIMED IPS_NAT_CLASH
 
-static inline void mplb_address_of(union mplb_addr *address, const union nf_inet_addr *tracked,
-				   bool ipv6)
+void mplb_entry_claim(struct nf_conn *ct);
+void mplb_entry_assure(struct nf_conn *ct);
+
+/* Whether a claimed entry has had a reply, and still waits for IPS_ASSURED. */
+static inline bool mplb_status_is_unassured(unsigned long status)
 {
-	if (ipv6)
-		address->in6 = tracked->in6;
-	else
-		mplb_addr_set_ipv4(address, tracked->ip);
+	return (status & (MPLB_CLAIMED | IPS_SEEN_REPLY | IPS_ASSURED)) ==
+	       (MPLB_CLAIMED | IPS_SEEN_REPLY);
 }
 
-/* The service that an entry's client asked for, in whatever mode. Fills in all but the source. */
-static __always_inline struct mplb_service *mplb_entry_service(const struct mplb_table *table,
-							       const struct nf_conn *ct,
-							       struct mplb_flow *flow)
+static inline bool mplb_entry_has_default_zone(const struct nf_conn *ct)
 {
-	const struct nf_conntrack_tuple *tuple = &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple;
-
-	flow->ipv6 = nf_ct_l3num(ct) == NFPROTO_IPV6;
-	mplb_address_of(&flow->destination, &tuple->dst.u3, flow->ipv6);
-	flow->destination_port = tuple->dst.u.all;
-	flow->protocol = tuple->dst.protonum;
-	return mplb_nat_service(table, flow);
+	return nf_ct_zone(ct)->id == NF_CT_DEFAULT_ZONE_ID;
 }
 
-/* The backend that a translated entry leads to, or NULL. */
-static __always_inline struct mplb_backend *mplb_entry_backend(struct mplb_service *service,
-							       const struct nf_conn *ct,
-							       const struct mplb_flow *flow)
+static inline const struct mplb_table *mplb_datapath_table(const struct mplb_datapath *datapath)
 {
-	const struct nf_conntrack_tuple *reply = &ct->tuplehash[IP_CT_DIR_REPLY].tuple;
-	union mplb_addr address;
-
-	mplb_address_of(&address, &reply->src.u3, flow->ipv6);
-	return mplb_nat_backend(service, flow, &address, reply->src.u.all);
+	return rcu_dereference(datapath->balancer.table);
 }
 
 #endif /* MPLB_NAT_H */

@@ -1,47 +1,65 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "packet/hook.h"
 #include "packet/icmp.h"
-#include "packet/parse.h"
 #include "packet/route.h"
 #include "packet/trace.h"
 #include "services/table.h"
 #include "steer.h"
 
-/* The flow's service, in whatever mode. @table may be NULL. */
+/* Returns the flow's service, in whatever mode. @table may be NULL. */
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow)
 {
 	return table ? mplb_table_find(table, flow) : NULL;
 }
 EXPORT_SYMBOL_GPL(mplb_nat_service);
 
-/* In a range of ports, a backend's own port can be the one that the client asked for. */
-static noinline struct mplb_backend *find_with_port_kept(struct mplb_service *service,
-							 const union mplb_addr *address,
-							 __be16 port)
+/*
+ * A backend that keeps the client's destination port is indexed with port 0. In
+ * a range of ports, though, a backend's own port can happen to be that one.
+ */
+static noinline struct mplb_backend *find_in_port_range(struct mplb_service *service,
+							const union mplb_addr *address,
+							__be16 port)
 {
 	return mplb_backend_find_rcu(service, address, 0) ?:
 	       mplb_backend_find_rcu(service, address, port);
 }
 
-/* The backend that @flow's destination was translated to, if it is one. Under RCU. */
-struct mplb_backend *mplb_nat_backend(struct mplb_service *service, const struct mplb_flow *flow,
-				      const union mplb_addr *address, __be16 port)
+/* Every request of a NAT service comes here. @table may be NULL. */
+__flatten struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table,
+					       const struct nf_conn *ct)
 {
-	if (port != flow->destination_port)
-		return mplb_backend_find_rcu(service, address, port);
-	if (service->match.port == service->match.port_last)
-		return mplb_backend_find_rcu(service, address, 0);
-	return find_with_port_kept(service, address, port);
-}
-EXPORT_SYMBOL_GPL(mplb_nat_backend);
+	const struct nf_conntrack_man *server = &ct->tuplehash[IP_CT_DIR_REPLY].tuple.src;
+	union mplb_addr address __uninitialized;
+	struct mplb_flow flow __uninitialized;
+	struct mplb_nat_owner owner = {};
 
-/* For the first packet of a connection. With NF_ACCEPT, the packet has its backend. */
-unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service)
+	mplb_flow_set_destination(&flow, &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple);
+	owner.service = mplb_nat_service(table, &flow);
+	if (!owner.service)
+		return owner;
+
+	mplb_address_of(&address, &server->u3, flow.ipv6);
+	if (server->u.all != flow.destination_port)
+		owner.backend = mplb_backend_find_rcu(owner.service, &address, server->u.all);
+	else if (owner.service->match.port == owner.service->match.port_last)
+		owner.backend = mplb_backend_find_rcu(owner.service, &address, 0);
+	else
+		owner.backend = find_in_port_range(owner.service, &address, server->u.all);
+	return owner;
+}
+EXPORT_SYMBOL_GPL(mplb_nat_owner);
+
+/*
+ * Chooses the backend for a connection's first packet, which has it if this
+ * returns NF_ACCEPT. @snapshot must be the one in which the caller saw a NAT
+ * mode: the ring of a later one may hold backends of the other family.
+ */
+unsigned int mplb_nat_choose(struct mplb_packet *packet, const struct mplb_snapshot *snapshot)
 {
-	const struct mplb_snapshot *snapshot = rcu_dereference(service->snapshot);
 	struct mplb_query *query = &packet->query;
 
-	/* The views of a NAT service are equal, and it has no pins. */
+	/* Conntrack remembers the choice, so the service has no pins, and its views are equal. */
 	query->hash = mplb_ring_hash(snapshot->ring, &query->flow);
 	query->cause = MPLB_CAUSE_HASH;
 	packet->backend = mplb_backend_of(mplb_ring_lookup(snapshot->ring, query->hash));
@@ -59,12 +77,9 @@ void mplb_nat_count(struct mplb_backend *backend, const struct sk_buff *skb, boo
 }
 EXPORT_SYMBOL_GPL(mplb_nat_count);
 
-/* Returns whether the packet has a flow, however malformed the rest of it is. */
-bool mplb_nat_parse(struct mplb_packet *packet)
+enum mplb_parsed mplb_nat_parse(struct mplb_packet *packet)
 {
-	enum mplb_parsed parsed = mplb_parse(packet, packet->state->pf == NFPROTO_IPV6);
-
-	return parsed == MPLB_PARSED_FLOW || parsed == MPLB_PARSED_MALFORMED;
+	return mplb_parse(packet, packet->state->pf == NFPROTO_IPV6);
 }
 EXPORT_SYMBOL_GPL(mplb_nat_parse);
 

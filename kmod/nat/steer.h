@@ -1,18 +1,58 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The decisions of the NAT modes. mplb_nat asks here, and does the rest with conntrack. */
+/*
+ * What mplb.ko knows about the connections of the NAT modes: which service and
+ * backend a conntrack entry belongs to, and which backend a new one should get.
+ * mplb_nat asks here, and does the rest with conntrack. All under RCU.
+ */
 #ifndef MPLB_NAT_STEER_H
 #define MPLB_NAT_STEER_H
 
+#include <net/netfilter/nf_conntrack.h>
+
 #include "packet/datapath.h"
+#include "packet/parse.h"
 
 struct mplb_table;
 
+/**
+ * struct mplb_nat_owner - whom a conntrack entry belongs to
+ * @service: the one that its client asked for, in whatever mode, or NULL
+ * @backend: the backend of that service that it leads to, or NULL
+ */
+struct mplb_nat_owner {
+	struct mplb_service *service;
+	struct mplb_backend *backend;
+};
+
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow);
-struct mplb_backend *mplb_nat_backend(struct mplb_service *service, const struct mplb_flow *flow,
-				      const union mplb_addr *address, __be16 port);
-unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service);
+struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table, const struct nf_conn *ct);
+unsigned int mplb_nat_choose(struct mplb_packet *packet, const struct mplb_snapshot *snapshot);
 void mplb_nat_count(struct mplb_backend *backend, const struct sk_buff *skb, bool opens);
-bool mplb_nat_parse(struct mplb_packet *packet);
+enum mplb_parsed mplb_nat_parse(struct mplb_packet *packet);
 unsigned int mplb_nat_refuse(const struct mplb_packet *packet);
+
+static inline bool mplb_is_tracked(const struct mplb_service *service)
+{
+	return service && mplb_service_uses_conntrack(service);
+}
+
+static inline void mplb_address_of(union mplb_addr *address, const union nf_inet_addr *tracked,
+				   bool ipv6)
+{
+	if (ipv6)
+		address->in6 = tracked->in6;
+	else
+		mplb_addr_set_ipv4(address, tracked->ip);
+}
+
+/* Fills in as much of a flow as it takes to find its service. */
+static inline void mplb_flow_set_destination(struct mplb_flow *flow,
+					     const struct nf_conntrack_tuple *tuple)
+{
+	flow->ipv6 = tuple->src.l3num == NFPROTO_IPV6;
+	mplb_address_of(&flow->destination, &tuple->dst.u3, flow->ipv6);
+	flow->destination_port = tuple->dst.u.all;
+	flow->protocol = tuple->dst.protonum;
+}
 
 #endif /* MPLB_NAT_STEER_H */

@@ -1,11 +1,18 @@
 # SPDX-License-Identifier: GPL-2.0
 """The modes nat and fullnat."""
 
+import ipaddress
+from pathlib import Path
+
 import harness
 from lab.hosts import FAMILIES, PROTOCOLS, endpoint, run
+from lab.kernel import set_knob
 from lab.netlink import Netlink, u8
-from lab.site import NAT_MODES, VIP, Service, Site, addresses
-from lab.traffic import Connection, serve
+from lab.packets import Capture, Flow
+from lab.site import (FLOOD_SOURCE, NAT_MODES, PREFIX_LENGTH, SERVICE_NETS, VIP, Service, Site,
+                      addresses)
+from lab.traffic import Connection, flood, serve
+from lab.waiting import wait_for
 
 NFT_FAMILY = {"ipv4": "ip", "ipv6": "ip6"}
 
@@ -59,6 +66,70 @@ def test_one_client_port_talks_to_two_services_of_one_backend(mode, family):
         answers = [connection.ask() for connection in connections]
         assert answers[0].client_port != answers[1].client_port
         harness.equal([connection.ask() for connection in connections], answers)
+
+
+@harness.cases(family=FAMILIES)
+def test_fullnat_does_not_send_from_a_services_address(family):
+    site = Site(backends=1)
+    own, shared = site.balancer.address[family], addresses("lan", 150)[family]
+    service = Service(site.backends, family, "fullnat", address=shared)
+    # The kernel prefers the first IPv4 address of a subnet, and the last IPv6 one.
+    order = [shared, own] if family == "ipv4" else [own, shared]
+    length = PREFIX_LENGTH[family]
+    site.balancer.ip(f"address del {own}/{length} dev eth0",
+                     *(f"address add {address}/{length} dev eth0" for address in order),
+                     f"route replace default via {site.router.address[family]}")
+    site.deploy(service)
+    harness.equal(site.connect(service).ask().client, own)
+
+
+@harness.cases(mode=NAT_MODES, family=FAMILIES)
+def test_low_source_ports_overflow_into_high_ones(mode, family):
+    """With fullnat many clients share an address, and with nat one client's flows do."""
+    site = Site(backends=1)
+    backend, = site.backends
+    site.balancer.forward()
+    site.apply(f"service web udp {endpoint(SERVICE_NETS[family], 'any')}\n",
+               f"mode {mode}\nbackend {endpoint(backend.address[family], 53)}\n")
+    site.balancer.sysctl("net.netfilter.nf_conntrack_udp_timeout", 600)
+    capture = Capture([backend], lambda packet: packet.payload.endswith(b"time?"))
+    wire, source = site.wire(), ipaddress.ip_address(FLOOD_SOURCE[family]) + 1
+
+    def ports_seen(port, numbers):
+        wire.send(*(Flow(str(source + n * (mode == "fullnat")), port, VIP[family], 1 + n)
+                    .udp(b"time?") for n in numbers))
+        return [packet.flow.source_port for _, packet in capture.take(len(numbers))]
+
+    for port, low in (123, range(1, 512)), (700, range(600, 1024)):
+        harness.equal(ports_seen(port, [0]), [port])
+        # NFS and rsh trust a low port, so a client keeps one while there is one.
+        assert ports_seen(port, [1])[0] in low
+        ports = [seen for start in range(2, 602, 100)
+                 for seen in ports_seen(port, range(start, start + 100))]
+        harness.equal(len(set(ports)), 600)
+    harness.equal(site.balancer.drops(), {})
+
+
+def test_a_connection_without_a_free_port_is_counted_as_dropped():
+    ports, flows = 65536 - 1024, 65536 - 1024 + 200
+    site = Site(backends=1)
+    service = Service(site.backends, mode="fullnat", protocol="udp")
+    site.balancer.forward()
+    site.apply(service)
+    set_knob(Path("/proc/sys/net/netfilter/nf_conntrack_max"), 4 * flows)
+    site.balancer.sysctl("net.netfilter.nf_conntrack_udp_timeout", 3600)
+    site.balancer.ip("link add nowhere up type dummy",
+                     f"route add {site.backends[0].address['ipv4']} dev nowhere")
+    flood(site.client, "udp", FLOOD_SOURCE["ipv4"], service.address, service.port, flows).wait()
+
+    def accounted_for():
+        tracked = site.balancer.run("cat /proc/sys/net/netfilter/nf_conntrack_count").stdout
+        return int(tracked) + site.balancer.drops().get("nat", 0) >= flows
+
+    wait_for(accounted_for, "an entry or a drop for each flow")
+    dropped = site.balancer.drops()["nat"]
+    assert dropped >= flows - ports
+    harness.equal(site.balancer.show("web")["backends"][0]["drops"], dropped)
 
 
 @harness.cases(mode=NAT_MODES, family=FAMILIES)
