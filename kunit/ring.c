@@ -179,6 +179,34 @@ static void ring_updates_atomically(struct kunit *test)
 	KUNIT_EXPECT_NULL_MSG(test, fault, "%s", fault);
 }
 
+struct slow_free {
+	struct rcu_work work;
+	bool could_sleep;
+	bool done;
+};
+
+static void free_slowly(struct work_struct *work)
+{
+	struct slow_free *job = container_of(to_rcu_work(work), struct slow_free, work);
+
+	job->could_sleep = in_task() && !in_softirq();
+	if (job->could_sleep)
+		synchronize_rcu();
+	job->done = true;
+}
+
+static void ring_frees_in_a_task_that_exit_waits_for(struct kunit *test)
+{
+	struct slow_free *job = kunit_kzalloc(test, sizeof(*job), GFP_KERNEL);
+
+	KUNIT_ASSERT_NOT_NULL(test, job);
+	mplb_pool_reclaim(&job->work, free_slowly);
+	mplb_ring_exit();
+	KUNIT_EXPECT_TRUE(test, job->done);
+	KUNIT_EXPECT_TRUE(test, job->could_sleep);
+	KUNIT_ASSERT_EQ(test, mplb_ring_init(), 0);
+}
+
 static int ring_suite_init(struct kunit_suite *suite)
 {
 	return mplb_ring_init();
@@ -195,6 +223,7 @@ static struct kunit_case ring_cases[] = {
 	KUNIT_CASE_PARAM(ring_maps_vectors, vector_gen_params),
 	KUNIT_CASE_PARAM(ring_agrees_with_model, next_property),
 	KUNIT_CASE_PARAM(ring_updates_atomically, next_race),
+	KUNIT_CASE(ring_frees_in_a_task_that_exit_waits_for),
 	{}
 };
 

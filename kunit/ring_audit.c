@@ -20,7 +20,7 @@ static void tally_point(struct tally *tally, const struct mplb_layer *layer,
 			const struct mplb_point *point)
 {
 	u64 end = BIT_ULL(32) + point->position;
-	u64 cell = (end - mplb_layer_reach(layer, point->weight)) >> layer->cell_shift;
+	u64 cell = (end - mplb_layer_radius(layer, point->weight)) >> layer->cell_shift;
 
 	for (; cell <= end >> layer->cell_shift; cell++) {
 		u32 bit = cell & (cell_count(layer) - 1);
@@ -66,12 +66,12 @@ static const char *audit_totals(const struct tally *tally, const struct mplb_lay
 
 	if (memcmp(tally->filter, layer->filter, cell_count(layer) / 8))
 		return "the filter has a bit too many or too few";
-	if (tally->points != layer->census.points || tally->weight != layer->census.weight)
-		return "the census is wrong";
+	if (tally->points != layer->sums.points || tally->weight != layer->sums.weight)
+		return "the layer's sums are wrong";
 	if (layer->heaviest < tally->heaviest || layer->heaviest >= 2 * tally->heaviest)
 		return "the bound on weights is wrong or loose";
-	if (layer->top_reach != mplb_layer_reach(layer, layer->heaviest))
-		return "the greatest reach is wrong";
+	if (layer->max_radius != mplb_layer_radius(layer, layer->heaviest))
+		return "the greatest radius is wrong";
 	if (layer->uniform != uniform)
 		return "equal weights are misjudged";
 	if (tally->heaviest > 256U * tally->lightest)
@@ -110,7 +110,7 @@ const char *model_audit(const struct model *model)
 
 		for (i = 0; i < state->count; i++)
 			if (state->layers[i].kind & BIT(view))
-				held += state->layers[i].census.points;
+				held += state->layers[i].sums.points;
 		for (i = 0; i < model->shape.members; i++)
 			if (model->members[i].weights[view])
 				due += model->shape.points;

@@ -8,47 +8,47 @@
 
 #define SERVICES 60
 
-struct model {
+struct sample {
 	struct rnd_state random;
 	struct mplb_service services[SERVICES];
 	char names[SERVICES][12];
 	int count;
 };
 
-static u32 below(struct model *model, u32 limit)
+static u32 below(struct sample *sample, u32 limit)
 {
-	return prandom_u32_state(&model->random) % limit;
+	return prandom_u32_state(&sample->random) % limit;
 }
 
 /* All choices are from few, so that they often meet. */
-static u16 random_port(struct model *model)
+static u16 random_port(struct sample *sample)
 {
-	return below(model, 8) ? 1 + below(model, 12) : 65535 - below(model, 2);
+	return below(sample, 8) ? 1 + below(sample, 12) : 65535 - below(sample, 2);
 }
 
-static struct mplb_flow random_flow(struct model *model)
+static struct mplb_flow random_flow(struct sample *sample)
 {
 	static const u8 protocols[] = { IPPROTO_TCP, IPPROTO_TCP, IPPROTO_UDP, IPPROTO_SCTP };
 	struct mplb_flow flow = {
-		.destination_port = htons(below(model, 20) ? random_port(model) : 0),
-		.protocol = protocols[below(model, ARRAY_SIZE(protocols))],
-		.ipv6 = !below(model, 3),
+		.destination_port = htons(below(sample, 20) ? random_port(sample) : 0),
+		.protocol = protocols[below(sample, ARRAY_SIZE(protocols))],
+		.ipv6 = !below(sample, 3),
 	};
 
 	/* The families get the same bytes, which must not make them match each other. */
-	mplb_addr_set_ipv4(&flow.destination, htonl(0xc0000200 + below(model, 4)));
+	mplb_addr_set_ipv4(&flow.destination, htonl(0xc0000200 + below(sample, 4)));
 	return flow;
 }
 
-static struct mplb_match random_match(struct model *model)
+static struct mplb_match random_match(struct sample *sample)
 {
-	struct mplb_flow flow = random_flow(model);
+	struct mplb_flow flow = random_flow(sample);
 	u16 port = ntohs(flow.destination_port);
-	u16 other = below(model, 3) ? random_port(model) : port;
+	u16 other = below(sample, 3) ? random_port(sample) : port;
 	struct mplb_match match = {
 		.port = min(port, other),
 		.port_last = port ? max(port, other) : 65535,
-		.prefix_len = below(model, 16) ? mplb_addr_bits(flow.ipv6) - below(model, 3) : 0,
+		.prefix_len = below(sample, 16) ? mplb_addr_bits(flow.ipv6) - below(sample, 3) : 0,
 		.protocol = flow.protocol,
 		.ipv6 = flow.ipv6,
 	};
@@ -58,12 +58,12 @@ static struct mplb_match random_match(struct model *model)
 	return match;
 }
 
-static bool clashes(const struct model *model, const struct mplb_match *new)
+static bool clashes(const struct sample *sample, const struct mplb_match *new)
 {
 	int i;
 
-	for (i = 0; i < model->count; i++) {
-		const struct mplb_match *old = &model->services[i].match;
+	for (i = 0; i < sample->count; i++) {
+		const struct mplb_match *old = &sample->services[i].match;
 		bool inside = old->port <= new->port && new->port_last <= old->port_last;
 		bool around = new->port <= old->port && old->port_last <= new->port_last;
 
@@ -74,7 +74,7 @@ static bool clashes(const struct model *model, const struct mplb_match *new)
 	return false;
 }
 
-static int build(struct kunit *test, struct model *model, int count, struct mplb_table **table)
+static int build(struct kunit *test, struct sample *sample, int count, struct mplb_table **table)
 {
 	struct mplb_table_clash clash;
 	int i;
@@ -82,7 +82,7 @@ static int build(struct kunit *test, struct model *model, int count, struct mplb
 	*table = mplb_table_alloc(count);
 	KUNIT_ASSERT_NOT_NULL(test, *table);
 	for (i = 0; i < count; i++)
-		mplb_table_add(*table, model->names[i], &model->services[i]);
+		mplb_table_add(*table, sample->names[i], &sample->services[i]);
 	return mplb_table_index(*table, &clash);
 }
 
@@ -91,15 +91,15 @@ static u32 rank(const struct mplb_match *match)
 	return match->prefix_len << 16 | (65535 - (match->port_last - match->port));
 }
 
-static void check_flow(struct kunit *test, struct model *model, const struct mplb_table *table)
+static void check_flow(struct kunit *test, struct sample *sample, const struct mplb_table *table)
 {
-	struct mplb_flow flow = random_flow(model);
+	struct mplb_flow flow = random_flow(sample);
 	bool has_address = false, has_protocol = false;
 	struct mplb_service *best = NULL;
 	int i;
 
-	for (i = 0; i < model->count; i++) {
-		const struct mplb_match *match = &model->services[i].match;
+	for (i = 0; i < sample->count; i++) {
+		const struct mplb_match *match = &sample->services[i].match;
 
 		if (match->ipv6 != flow.ipv6 ||
 		    !mplb_match_covers(match, &flow.destination, match->port))
@@ -110,7 +110,7 @@ static void check_flow(struct kunit *test, struct model *model, const struct mpl
 		has_protocol = true;
 		if (mplb_match_covers(match, &flow.destination, ntohs(flow.destination_port)) &&
 		    (!best || rank(match) > rank(&best->match)))
-			best = &model->services[i];
+			best = &sample->services[i];
 	}
 	KUNIT_ASSERT_PTR_EQ(test, mplb_table_find(table, &flow), best);
 	KUNIT_ASSERT_EQ(test, mplb_table_has_address(table, &flow), has_protocol);
@@ -119,24 +119,24 @@ static void check_flow(struct kunit *test, struct model *model, const struct mpl
 }
 
 /* Returns whether the new service clashed. */
-static bool try_one_more(struct kunit *test, struct model *model)
+static bool try_one_more(struct kunit *test, struct sample *sample)
 {
-	struct mplb_service *service = &model->services[model->count];
-	char *name = model->names[model->count];
+	struct mplb_service *service = &sample->services[sample->count];
+	char *name = sample->names[sample->count];
 	struct mplb_table *table;
 	bool clash;
 	int i;
 
-	service->match = random_match(model);
-	snprintf(name, sizeof(model->names[0]), "s%d", model->count);
-	clash = clashes(model, &service->match);
-	KUNIT_ASSERT_EQ(test, build(test, model, model->count + 1, &table), clash ? -EEXIST : 0);
+	service->match = random_match(sample);
+	snprintf(name, sizeof(sample->names[0]), "s%d", sample->count);
+	clash = clashes(sample, &service->match);
+	KUNIT_ASSERT_EQ(test, build(test, sample, sample->count + 1, &table), clash ? -EEXIST : 0);
 	if (!clash) {
-		model->count++;
+		sample->count++;
 		KUNIT_ASSERT_PTR_EQ(test, mplb_table_find_name(table, name)->service, service);
 		KUNIT_ASSERT_NULL(test, mplb_table_find_name(table, "s"));
 		for (i = 0; i < 100; i++)
-			check_flow(test, model, table);
+			check_flow(test, sample, table);
 	}
 	mplb_table_free(table);
 	cond_resched();
@@ -145,14 +145,14 @@ static bool try_one_more(struct kunit *test, struct model *model)
 
 static void the_longest_prefix_and_narrowest_range_win(struct kunit *test)
 {
-	struct model *model = kunit_kzalloc(test, sizeof(*model), GFP_KERNEL);
+	struct sample *sample = kunit_kzalloc(test, sizeof(*sample), GFP_KERNEL);
 	int seed, refused = 0;
 
-	KUNIT_ASSERT_NOT_NULL(test, model);
+	KUNIT_ASSERT_NOT_NULL(test, sample);
 	for (seed = 1; seed <= 10; seed++) {
-		prandom_seed_state(&model->random, seed);
-		for (model->count = 0; model->count < SERVICES;)
-			refused += try_one_more(test, model);
+		prandom_seed_state(&sample->random, seed);
+		for (sample->count = 0; sample->count < SERVICES;)
+			refused += try_one_more(test, sample);
 	}
 	KUNIT_EXPECT_GT(test, refused, 20);
 }

@@ -75,6 +75,7 @@ static int provide_ring(struct mplb_change *change, struct mplb_service_draft *d
 				     settings->points, draft->service->match.ipv6, bits);
 	if (!new->ring)
 		return -ENOMEM;
+	mplb_ring_set_lock(new->ring, &change->balancer->lock);
 	new->owns_ring = true;
 	draft->reweight.new_ring = true;
 	return 0;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Builds buckets. bucket.h describes their layout. */
 #include "bucket.h"
 
 static size_t bucket_size(u32 count)
@@ -30,6 +31,7 @@ static void fill_index(struct mplb_bucket *bucket, unsigned int index_shift)
 	}
 }
 
+/* Writes the end mark and the index of the bucket that has @number in its directory. */
 void mplb_bucket_seal(struct mplb_bucket *bucket, u32 number, unsigned int index_shift)
 {
 	u32 last = ((u64)(number + 1) << (index_shift + MPLB_INDEX_BITS)) - 1;

@@ -1,9 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A bucket: the points of one stretch of the ring, in order. Never changed once published. */
+/*
+ * A bucket holds the sorted points of one arc of the ring. It never changes once
+ * it is published: an update replaces it with a copy.
+ */
 #ifndef MPLB_RING_BUCKET_H
 #define MPLB_RING_BUCKET_H
 
-#include "platform.h"
+#include "pool.h"
 #include "ring.h"
 
 #define MPLB_IDENTITY_LEN	offsetofend(struct mplb_member, port)
@@ -18,12 +21,13 @@ struct mplb_point {
 } __packed __aligned(2);
 
 /**
- * struct mplb_bucket
- * @index: for each 64th of the stretch, how many points lie before it, or U8_MAX if more
- * @count: of real points
- * @points: then an end mark at the stretch's last position, with no weight and
- *	no member, and then that position once more. So every position has a
- *	point at or after it, and that point has a successor.
+ * struct mplb_bucket - the points of one arc of the ring
+ * @index: for each 64th of the arc, how many points lie before it, capped at U8_MAX
+ * @count: how many points it has, not counting the end mark
+ * @points: the points, then an end mark: a sentinel at the arc's last position,
+ *	with no weight and no member. That position is then stored once more. So a
+ *	lookup needs no bounds check, either to find the point at or after a
+ *	position or to read the position of that point's successor.
  */
 struct mplb_bucket {
 	u8 index[MPLB_INDEX_LEN];
@@ -31,7 +35,10 @@ struct mplb_bucket {
 	struct mplb_point points[];
 };
 
-/* Steps over @point if it lies before @position, in a way that does not become a branch. */
+/*
+ * Steps over @point if it lies before @position. Hiding the pointers from the
+ * optimiser makes this a conditional move; a branch would often be mispredicted.
+ */
 static __always_inline const struct mplb_point *mplb_point_pass(const struct mplb_point *point,
 								u32 position)
 {

@@ -1,17 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A list of points to add and to remove. */
+/* The points that an update adds to one layer, and those that it removes. */
 #ifndef MPLB_RING_CHANGES_H
 #define MPLB_RING_CHANGES_H
 
 #include "bucket.h"
 
-struct mplb_change {
+struct mplb_point_change {
 	struct mplb_point point;
 	bool removes;
 } __aligned(8);
 
 struct mplb_changes {
-	struct mplb_change *list;
+	struct mplb_point_change *list;
 	u32 count;
 };
 

@@ -1,17 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Keeps a layer's filter. A bit too many costs a lookup only time, so the
- * filter is changed in place: marked before a point appears, erased after it
- * has gone.
+ * Maintains a layer's filter: a bitmap that cuts the ring into equal cells, and
+ * marks each cell that lies within some point's radius. lookup.c skips the
+ * probes whose cell is not marked.
  *
- * Cells and words are numbered on past both ends of the ring here, and wrap
- * only when a word is stored.
+ * A missing bit would give a wrong answer, but an extra bit only costs time. So
+ * the filter needs no RCU copy: bits are set before a point is published, and
+ * cleared after it has been removed.
+ *
+ * To keep the arithmetic simple, cell and word numbers here may be negative or
+ * lie past the end of the ring. word_at() wraps them.
  */
 #include "layer.h"
 
 #define WORD_SHIFT ilog2(BITS_PER_LONG)
 
-/* The cells that a point's reach touches, both ends included. */
+/* The cells that a point's radius covers, both ends included. */
 struct span {
 	int first;
 	int last;
@@ -20,7 +24,7 @@ struct span {
 static struct span span_of(const struct mplb_layer *layer, s64 position, u16 weight)
 {
 	return (struct span){
-		.first = (position - (s64)mplb_layer_reach(layer, weight)) >> layer->cell_shift,
+		.first = (position - (s64)mplb_layer_radius(layer, weight)) >> layer->cell_shift,
 		.last = position >> layer->cell_shift,
 	};
 }
@@ -50,10 +54,11 @@ void mplb_filter_mark(const struct mplb_layer *layer, const struct mplb_point *p
 	}
 }
 
+/* Radii overlap, so bits cannot simply be cleared: the remaining points decide them. */
 static void recompute_word(const struct mplb_layer *layer, int word)
 {
 	s64 width = (s64)BITS_PER_LONG << layer->cell_shift, start = word * width;
-	u64 limit = width + layer->top_reach;
+	u64 limit = width + layer->max_radius;
 	struct mplb_walk walk = mplb_walk_start(layer, start);
 	unsigned long bits = 0;
 	unsigned int steps = 0;
@@ -63,22 +68,22 @@ static void recompute_word(const struct mplb_layer *layer, int word)
 
 		if (weight)
 			bits |= bits_in_word(span_of(layer, start + walk.distance, weight), word);
-		mplb_pace(steps++);
+		mplb_may_resched(steps++);
 	}
 	WRITE_ONCE(*word_at(layer, word), bits);
 }
 
-/* Goes backwards, so that a word which several points reached is computed once. */
+/* Clears the bits of removed points. Going backwards computes each word only once. */
 void mplb_filter_erase(const struct mplb_layer *layer, const struct mplb_changes *changes)
 {
 	int word = (U32_MAX >> layer->cell_shift) >> WORD_SHIFT;
 	u32 i = changes->count;
 
 	while (i--) {
-		const struct mplb_change *change = &changes->list[i];
+		const struct mplb_point_change *change = &changes->list[i];
 		struct span span = span_of(layer, change->point.position, change->point.weight);
 
-		mplb_pace(i);
+		mplb_may_resched(i);
 		if (!change->removes)
 			continue;
 		word = min_t(int, word, span.last >> WORD_SHIFT);

@@ -1,21 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Changes a layer: by replacing a few buckets, or by laying its table out anew. */
+/*
+ * Applies point changes to a layer. The sizes of its directory and filter, and
+ * its points' radii, suit the number of points and the total weight that it was
+ * built for. While those stay close, an update patches the table: it copies only
+ * the buckets that change. Otherwise it rebuilds the table, which is rare enough
+ * that the cost for each point stays constant on average.
+ */
 #include "layer.h"
 
-/* A new table has from once to twice these figures, its sizes being powers of two. */
+/* Sizes are powers of two, so a new table has between these figures and twice as much. */
 #define POINTS_PER_BUCKET	30
 #define CELLS_PER_POINT		13
 /* A table of fewer members spends two or three more bytes a point on a finer filter. */
-#define LEAN_MEMBERS		200
+#define FINE_FILTER_MEMBERS		200
 /* A larger filter would miss the cache more often than it saved a miss in a bucket. */
-#define MOST_CELLS		BIT(23)
-#define LEAST_CELLS		(MPLB_POOL_STEP * 8)
+#define MAX_CELLS		BIT(23)
+#define MIN_CELLS		(MPLB_POOL_STEP * 8)
 /* A table of fewer points stays in the nearest caches. */
 #define PREFETCH_POINTS		50000
 
 /*
- * On average this many tenths of a probe fall within some point's reach. More
- * make a lookup read more points; with fewer, none does more often.
+ * Radii are chosen so that on average 3.6 of a flow's probes pass the filter.
+ * With more, each lookup reads more points. With fewer, it happens more often
+ * that none passes and all probes must be scanned.
  */
 #define HITS_IN_TENTHS		36
 
@@ -29,48 +36,48 @@ static u32 bucket_number(const struct mplb_layer *layer, u32 position)
 	return (position >> layer->index_shift) / MPLB_INDEX_LEN;
 }
 
-/* The ring's caller serialises writers. */
-static struct mplb_bucket *bucket_at(const struct mplb_layer *layer, u32 number)
+/* A bucket of the layer as it was before the update. */
+static struct mplb_bucket *old_bucket(const struct mplb_layer_update *update, u32 number)
 {
-	return rcu_dereference_protected(layer->buckets[number], true);
+	return rcu_dereference_protected(update->old.buckets[number], mplb_is_writer(update->lock));
 }
 
-static void count_change(struct mplb_layer *layer, const struct mplb_change *change)
+static void count_change(struct mplb_layer *layer, const struct mplb_point_change *change)
 {
-	struct mplb_census *census = &layer->census;
+	struct mplb_layer_sums *sums = &layer->sums;
 	s64 sign = change->removes ? -1 : 1;
 	u16 weight = change->point.weight;
 
-	census->points += sign;
-	census->weight += sign * weight;
-	census->squares += sign * weight * weight;
-	census->octaves[ilog2(weight) % MPLB_KIND_OCTAVES] += sign;
+	sums->points += sign;
+	sums->weight += sign * weight;
+	sums->squares += sign * weight * weight;
+	sums->octaves[ilog2(weight) % MPLB_KIND_OCTAVES] += sign;
 	layer->heaviest = max_t(u16, layer->heaviest, weight);
 }
 
-/* Lowers the bound when the heaviest points have left, without a search for the next. */
+/* Lowers layer->heaviest after heavy points have left, without searching the table. */
 static void bound_weights(struct mplb_layer *layer)
 {
-	const struct mplb_census *census = &layer->census;
-	u64 mean = div64_u64(census->weight, census->points);
+	const struct mplb_layer_sums *sums = &layer->sums;
+	u64 mean = div64_u64(sums->weight, sums->points);
 	unsigned int bits = MPLB_KIND_OCTAVES;
 
-	while (!census->octaves[bits - 1])
+	while (!sums->octaves[bits - 1])
 		bits--;
 	if (layer->kind & MPLB_KIND_HEAVY)
 		bits += MPLB_KIND_OCTAVES;
 
-	layer->uniform = census->squares == mean * census->weight;
+	layer->uniform = sums->squares == mean * sums->weight;
 	layer->heaviest = layer->uniform ? mean : min_t(u32, layer->heaviest, BIT(bits) - 1);
 }
 
-/* A table that has shrunk wastes memory, and one that has grown time. */
-static bool drifted(u64 built, u64 now)
+/* A table that has shrunk wastes memory, and one that has grown slows lookups down. */
+static bool needs_rebuild(u64 built, u64 now)
 {
 	return now < built - built / 8 || now > built + built / 4;
 }
 
-/* Takes those changes off the front of @rest that lie in one bucket. */
+/* Splits the changes of bucket @number off the front of the sorted list @rest. */
 static struct mplb_changes take_changes(struct mplb_changes *rest, const struct mplb_layer *layer,
 					u32 number)
 {
@@ -97,7 +104,7 @@ static int prepare_patches(struct mplb_layer_update *update)
 	while (rest.count) {
 		u32 number = bucket_number(layer, rest.list->point.position);
 		struct mplb_changes changes = take_changes(&rest, layer, number);
-		struct mplb_bucket *old = bucket_at(layer, number), *bucket;
+		struct mplb_bucket *old = old_bucket(update, number), *bucket;
 
 		bucket = mplb_bucket_alloc(mplb_changes_count_after(&changes, old->count));
 		if (!bucket)
@@ -106,7 +113,8 @@ static int prepare_patches(struct mplb_layer_update *update)
 		mplb_bucket_seal(bucket, number, layer->index_shift);
 		layer->bytes += mplb_bucket_footprint(bucket) - mplb_bucket_footprint(old);
 		update->patches[update->patch_count] = (struct mplb_patch){ bucket, number };
-		mplb_pace(update->patch_count++);
+		update->patch_count++;
+		cond_resched();
 	}
 	swap(layer->buckets, layer->spare);
 	return 0;
@@ -125,31 +133,31 @@ static void gather_points(const struct mplb_layer_update *update, struct mplb_po
 	}
 	for (number = 0; number < bucket_count(old); number++) {
 		struct mplb_changes changes = take_changes(&rest, old, number);
-		const struct mplb_bucket *bucket = bucket_at(old, number);
+		const struct mplb_bucket *bucket = old_bucket(update, number);
 
 		mplb_changes_apply(&changes, bucket, out);
 		out += mplb_changes_count_after(&changes, bucket->count);
-		mplb_pace(number);
+		cond_resched();
 	}
 }
 
-static void choose_layout(struct mplb_layer *layer, const struct mplb_settings *settings)
+static void choose_layout(struct mplb_layer *layer, const struct mplb_ring_params *params)
 {
-	const struct mplb_census *census = &layer->census;
-	u32 fineness = census->points < LEAN_MEMBERS * settings->points ? 2 : 1;
-	u32 cells = census->points * CELLS_PER_POINT * fineness;
-	u32 buckets = max_t(u32, census->points / POINTS_PER_BUCKET, 1);
+	const struct mplb_layer_sums *sums = &layer->sums;
+	u32 fineness = sums->points < FINE_FILTER_MEMBERS * params->points ? 2 : 1;
+	u32 cells = sums->points * CELLS_PER_POINT * fineness;
+	u32 buckets = max_t(u32, sums->points / POINTS_PER_BUCKET, 1);
 
-	cells = clamp_t(u32, cells, LEAST_CELLS, MOST_CELLS);
+	cells = clamp_t(u32, cells, MIN_CELLS, MAX_CELLS);
 	layer->cell_shift = 32 - ilog2(roundup_pow_of_two(cells));
 	layer->index_shift = 32 - MPLB_INDEX_BITS - ilog2(buckets);
-	layer->horizon = div64_u64((MPLB_HORIZON_WEIGHT << 32) * HITS_IN_TENTHS,
-				   census->weight * settings->probes * 10);
-	layer->mean_bytes = census->points < PREFETCH_POINTS ? 0 :
-			    census->points * sizeof(struct mplb_point) >> ilog2(buckets);
-	layer->huge = census->points > MOST_CELLS / CELLS_PER_POINT;
-	layer->built_points = census->points;
-	layer->built_weight = census->weight;
+	layer->ref_radius = div64_u64((MPLB_REF_WEIGHT << 32) * HITS_IN_TENTHS,
+				   sums->weight * params->probes * 10);
+	layer->mean_bytes = sums->points < PREFETCH_POINTS ? 0 :
+			    sums->points * sizeof(struct mplb_point) >> ilog2(buckets);
+	layer->huge = sums->points > MAX_CELLS / CELLS_PER_POINT;
+	layer->built_points = sums->points;
+	layer->built_weight = sums->weight;
 }
 
 static int alloc_table(struct mplb_layer *layer)
@@ -173,11 +181,11 @@ static int fill_table(struct mplb_layer *layer, const struct mplb_point *points)
 		struct mplb_bucket *bucket;
 		u32 first = next;
 
-		while (next < layer->census.points &&
+		while (next < layer->sums.points &&
 		       bucket_number(layer, points[next].position) == number) {
 			layer->heaviest = max_t(u16, layer->heaviest, points[next].weight);
 			mplb_filter_mark(layer, &points[next]);
-			mplb_pace(next++);
+			mplb_may_resched(next++);
 		}
 		bucket = mplb_bucket_alloc(next - first);
 		if (!bucket)
@@ -191,25 +199,25 @@ static int fill_table(struct mplb_layer *layer, const struct mplb_point *points)
 	return 0;
 }
 
-static int prepare_table(struct mplb_layer_update *update, const struct mplb_settings *settings)
+static int prepare_table(struct mplb_layer_update *update, const struct mplb_ring_params *params)
 {
 	struct mplb_layer *layer = &update->layer;
 	struct mplb_point *points;
 	int err;
 
-	points = mplb_pool_alloc(array_size(layer->census.points, sizeof(*points)));
+	points = mplb_pool_alloc(array_size(layer->sums.points, sizeof(*points)));
 	if (!points)
 		return -ENOMEM;
 	gather_points(update, points);
-	choose_layout(layer, settings);
+	choose_layout(layer, params);
 	err = alloc_table(layer) ?: fill_table(layer, points);
-	update->loose = *layer;
+	update->garbage = *layer;
 	kvfree(points);
 	return err;
 }
 
 /* Leaves update->layer without points if none remain. Release the update even on failure. */
-int mplb_layer_prepare(struct mplb_layer_update *update, const struct mplb_settings *settings)
+int mplb_layer_prepare(struct mplb_layer_update *update, const struct mplb_ring_params *params)
 {
 	struct mplb_layer *layer = &update->layer;
 	int err;
@@ -218,24 +226,24 @@ int mplb_layer_prepare(struct mplb_layer_update *update, const struct mplb_setti
 	update->old = *layer;
 	for (i = 0; i < update->changes.count; i++) {
 		count_change(layer, &update->changes.list[i]);
-		mplb_pace(i);
+		mplb_may_resched(i);
 	}
-	if (!layer->census.points)
+	if (!layer->sums.points)
 		return 0;
 
 	bound_weights(layer);
 	if (mplb_changes_sort(&update->changes))
 		return -ENOMEM;
-	if (drifted(layer->built_points, layer->census.points) ||
-	    drifted(layer->built_weight, layer->census.weight))
-		err = prepare_table(update, settings);
+	if (needs_rebuild(layer->built_points, layer->sums.points) ||
+	    needs_rebuild(layer->built_weight, layer->sums.weight))
+		err = prepare_table(update, params);
 	else
 		err = prepare_patches(update);
-	layer->top_reach = mplb_layer_reach(layer, layer->heaviest);
+	layer->max_radius = mplb_layer_radius(layer, layer->heaviest);
 	return err;
 }
 
-/* Makes the new layer complete, in ways that do not change the old one's answers. */
+/* Before publishing: completes the new layer without changing the old one's answers. */
 void mplb_layer_stage(struct mplb_layer_update *update)
 {
 	const struct mplb_layer *layer = &update->layer;
@@ -246,14 +254,16 @@ void mplb_layer_stage(struct mplb_layer_update *update)
 	for (i = 0; i < update->changes.count; i++) {
 		if (!update->changes.list[i].removes)
 			mplb_filter_mark(layer, &update->changes.list[i].point);
-		mplb_pace(i);
+		mplb_may_resched(i);
 	}
-	for (i = 0; i < update->patch_count; i++)
+	for (i = 0; i < update->patch_count; i++) {
 		rcu_assign_pointer(layer->buckets[update->patches[i].number],
 				   update->patches[i].bucket);
+		mplb_may_resched(i);
+	}
 }
 
-/* Once no lookup will trust the old layer: takes back what only that one used. */
+/* After publishing: clears old filter bits, syncs the other directory, collects garbage. */
 void mplb_layer_finish(struct mplb_layer_update *update)
 {
 	const struct mplb_layer *layer = &update->layer;
@@ -262,14 +272,15 @@ void mplb_layer_finish(struct mplb_layer_update *update)
 	if (update->patch_count)
 		mplb_filter_erase(layer, &update->changes);
 	else
-		update->loose = update->old;
+		update->garbage = update->old;
 
 	for (i = 0; i < update->patch_count; i++) {
 		struct mplb_patch *patch = &update->patches[i];
-		struct mplb_bucket *old = bucket_at(&update->old, patch->number);
+		struct mplb_bucket *old = old_bucket(update, patch->number);
 
 		rcu_assign_pointer(layer->spare[patch->number], patch->bucket);
 		patch->bucket = old;
+		mplb_may_resched(i);
 	}
 	kvfree(update->changes.list);
 	update->changes.list = NULL;
@@ -280,19 +291,24 @@ void mplb_layer_release(struct mplb_layer_update *update)
 {
 	u32 i;
 
-	for (i = 0; i < update->patch_count; i++)
+	for (i = 0; i < update->patch_count; i++) {
 		kvfree(update->patches[i].bucket);
+		mplb_may_resched(i);
+	}
 	kvfree(update->patches);
 	kvfree(update->changes.list);
-	mplb_layer_free(&update->loose);
+	mplb_layer_free(&update->garbage);
 }
 
+/* No lookup can be using the table any more. */
 void mplb_layer_free(const struct mplb_layer *layer)
 {
 	u32 number;
 
-	for (number = 0; layer->buckets && number < bucket_count(layer); number++)
-		kvfree(bucket_at(layer, number));
+	for (number = 0; layer->buckets && number < bucket_count(layer); number++) {
+		kvfree(rcu_access_pointer(layer->buckets[number]));
+		mplb_may_resched(number);
+	}
 	kvfree(layer->buckets);
 	kvfree(layer->spare);
 	kvfree(layer->filter);

@@ -4,13 +4,13 @@
  *
  * Searching the ring from each of 21 probes is slow, and nearly all of it is
  * wasted: the winner almost always lies very close behind its probe. So each
- * point has a reach, in proportion to its weight, and a bitmap marks what lies
- * within some point's reach. A lookup takes up to three steps:
+ * point has a radius, in proportion to its weight, and a bitmap marks what lies
+ * within some point's radius. A lookup takes up to three steps:
  *
- * 1. Sift: test every probe against the bitmap. About 4 of 21 hit.
- * 2. Glance: read the first point after each hit. If the best of those reaches
- *    its probe, no probe that missed can have a better one. If not, one time in
- *    thirty, glance from all probes.
+ * 1. Filter: test every probe against the bitmap. About 4 of 21 hit.
+ * 2. Scan: read the first point after each hit. If the best of those has its
+ *    probe within its radius, no probe that missed can have a better one. If
+ *    not, one time in thirty, scan the first points of all probes.
  * 3. Walk: only on a tie, at the end of a bucket, or if a heavier point might
  *    hide behind the first, compare every point that could still win.
  *
@@ -42,8 +42,8 @@ static const u64 multipliers[MPLB_MAX_PROBES] = {
 #define PREFETCH_LINES	2
 /* A walk this long stops to see where the next probe takes over. */
 #define LONG_WALK	64
-/* A lookup that has had to start again this often holds the writer back. */
-#define PATIENCE	2
+/* After this many tries a lookup makes the next update wait, so that it cannot starve. */
+#define TRIES_BEFORE_THROTTLE	2
 
 /* Small enough to be passed in registers. Without a member, it loses to any point. */
 struct candidate {
@@ -52,11 +52,11 @@ struct candidate {
 	struct mplb_member *member;
 };
 
-#define NOBODY ((struct candidate){ .distance = 1 })
+#define NO_CANDIDATE ((struct candidate){ .distance = 1 })
 
 static const struct mplb_point no_point;
 
-/* A set of probes has a bit for each; this is the position of its first. */
+/* @probes is a bitmask of probe numbers. Returns where its lowest probe lies on the ring. */
 static __always_inline u32 first_probe(u64 hash, u64 probes)
 {
 	unsigned long first = BITS_PER_LONG == 64 ? __ffs(probes) : __ffs64(probes);
@@ -91,7 +91,9 @@ static __always_inline void prefetch_directory(const struct mplb_layer *layer, u
 	} while (count);
 }
 
-static __always_inline u64 sift(const struct mplb_layer *layer, u64 hash, unsigned int count)
+/* Step 1. Returns a bitmask of the probes that lie within some point's radius. */
+static __always_inline u64 filter_probes(const struct mplb_layer *layer, u64 hash,
+					 unsigned int count)
 {
 	const unsigned long *filter = layer->filter;
 	unsigned int shift = 32 + layer->cell_shift;
@@ -134,8 +136,8 @@ static __always_inline void prefetch_points(const struct mplb_layer *layer, u64 
 }
 
 /* With equal weights the first point after a probe is that probe's best. */
-static __always_inline bool glance_uniform(const struct mplb_layer *layer, u64 hash, u64 probes,
-					   u32 least, struct candidate *best)
+static __always_inline bool scan_uniform(const struct mplb_layer *layer, u64 hash, u64 probes,
+					 u32 least, struct candidate *best)
 {
 	const struct mplb_point *nearest = &no_point;
 
@@ -155,11 +157,12 @@ static __always_inline bool glance_uniform(const struct mplb_layer *layer, u64 h
 	return best->member;
 }
 
-static __always_inline bool glance_weighted(const struct mplb_layer *layer, u64 hash, u64 probes,
-					    u64 least, struct candidate *best)
+/* With unequal weights, a heavier point behind the first might win. @unseen bounds those. */
+static __always_inline bool scan_weighted(const struct mplb_layer *layer, u64 hash, u64 probes,
+					  u64 least, struct candidate *best)
 {
 	const struct mplb_point *leader = &no_point;
-	u64 weight = MPLB_HORIZON_WEIGHT;
+	u64 weight = MPLB_REF_WEIGHT;
 	u32 unseen = U32_MAX;
 
 	for (; probes; probes &= probes - 1) {
@@ -184,12 +187,12 @@ static __always_inline bool glance_weighted(const struct mplb_layer *layer, u64 
 }
 
 /*
- * Looks for the best point within reach, or with @anywhere at any distance.
- * Returns whether @best is the winner for certain. If not, but it has a member,
- * the winner is at least as good.
+ * Step 2. Looks for the best point that has a probe within its radius, or with
+ * @anywhere at any distance. Returns whether @best is the winner for certain. If
+ * not, but @best has a member, the winner is at least as good.
  */
-static __always_inline bool glance(const struct mplb_layer *shared, u64 hash, u64 probes,
-				   bool anywhere, struct candidate *best)
+static __always_inline bool scan_first(const struct mplb_layer *shared, u64 hash, u64 probes,
+				       bool anywhere, struct candidate *best)
 {
 	/* A copy, so that the compiler keeps it in registers. */
 	const struct mplb_layer layer = {
@@ -200,12 +203,12 @@ static __always_inline bool glance(const struct mplb_layer *shared, u64 hash, u6
 
 	if (unlikely(shared->mean_bytes))
 		prefetch_points(shared, hash, probes);
-	*best = NOBODY;
+	*best = NO_CANDIDATE;
 	if (likely(shared->uniform))
-		return glance_uniform(&layer, hash, probes, anywhere ? U32_MAX : shared->top_reach,
-				      best);
-	return glance_weighted(&layer, hash, probes,
-			       anywhere ? MPLB_HORIZON_WEIGHT << 32 : shared->horizon, best);
+		return scan_uniform(&layer, hash, probes, anywhere ? U32_MAX : shared->max_radius,
+				    best);
+	return scan_weighted(&layer, hash, probes,
+			     anywhere ? MPLB_REF_WEIGHT << 32 : shared->ref_radius, best);
 }
 
 static __always_inline void consider(struct candidate *best, struct candidate rival)
@@ -216,8 +219,8 @@ static __always_inline void consider(struct candidate *best, struct candidate ri
 		*best = rival;
 }
 
-/* How far @probe is the nearest of the set. */
-static u32 stretch_after(u32 probe, u64 hash, u64 probes)
+/* The distance from @probe to the next of @probes. Points beyond are nearer to that one. */
+static u32 gap_to_next_probe(u32 probe, u64 hash, u64 probes)
 {
 	u32 stretch = U32_MAX;
 
@@ -226,7 +229,7 @@ static u32 stretch_after(u32 probe, u64 hash, u64 probes)
 	return stretch;
 }
 
-/* Whatever the points, the walks of one lookup add up to little more than one lap. */
+/* Step 3. Whatever the points, the walks of one lookup add up to about one lap at most. */
 static void walk(const struct mplb_layer *layer, u64 hash, u64 probes, struct candidate *best)
 {
 	u64 rest;
@@ -244,22 +247,22 @@ static void walk(const struct mplb_layer *layer, u64 hash, u64 probes, struct ca
 			if (rival.weight)
 				consider(best, rival);
 			if (++steps == LONG_WALK)
-				stretch = stretch_after(probe, hash, probes);
+				stretch = gap_to_next_probe(probe, hash, probes);
 			mplb_walk_step(layer, &at);
 		}
 	}
 }
 
-/* Goes on from a glance at @hits that left @best unproven. */
+/* The slow path, for when scanning @hits did not prove @best to be the winner. */
 static noinline struct candidate search_further(const struct mplb_layer *layer, u64 hash, u64 hits,
 						unsigned int count, struct candidate best)
 {
 	if (!best.member) {
 		hits = GENMASK_ULL(count - 1, 0);
-		if (glance(layer, hash, hits, true, &best))
+		if (scan_first(layer, hash, hits, true, &best))
 			return best;
 		if (!best.member)
-			best = NOBODY;
+			best = NO_CANDIDATE;
 	}
 	walk(layer, hash, hits, &best);
 	return best;
@@ -277,11 +280,11 @@ static __always_inline bool still_current(const struct mplb_ring *ring,
 static __always_inline void search_layer(const struct mplb_layer *layer, u64 hash,
 					 unsigned int count, struct candidate best[MPLB_VIEWS])
 {
-	u64 hits = sift(layer, hash, count);
+	u64 hits = filter_probes(layer, hash, count);
 	struct candidate found;
 	unsigned int view;
 
-	if (unlikely(!glance(layer, hash, hits, false, &found)))
+	if (unlikely(!scan_first(layer, hash, hits, false, &found)))
 		found = search_further(layer, hash, hits, count, found);
 
 #pragma GCC unroll 3
@@ -295,7 +298,7 @@ static __always_inline void search_layer(const struct mplb_layer *layer, u64 has
 	}
 }
 
-/* Only the winners in @views mean anything. */
+/* @views is a bitmask. The entries of @winners for other views are not valid. */
 static void lookup_views(struct mplb_ring *ring, u64 hash, unsigned int views,
 			 struct mplb_member *winners[MPLB_VIEWS])
 {
@@ -304,14 +307,14 @@ static void lookup_views(struct mplb_ring *ring, u64 hash, unsigned int views,
 	unsigned int tries = 0, i;
 
 	do {
-		if (unlikely(tries++ >= PATIENCE))
-			WRITE_ONCE(ring->overtaken, true);
+		if (unlikely(tries++ >= TRIES_BEFORE_THROTTLE))
+			WRITE_ONCE(ring->lookup_starved, true);
 		for (i = 0; i < MPLB_VIEWS; i++)
 			best[i].member = NULL;
 		state = rcu_dereference(ring->state);
 		for (i = 0; i < state->count; i++)
 			if (state->layers[i].kind & views)
-				search_layer(&state->layers[i], hash, ring->settings.probes, best);
+				search_layer(&state->layers[i], hash, ring->params.probes, best);
 	} while (!still_current(ring, state));
 
 	for (i = 0; i < MPLB_VIEWS; i++)
@@ -336,12 +339,12 @@ struct mplb_member *mplb_ring_lookup(struct mplb_ring *ring, u64 hash)
 {
 	const struct mplb_ring_state *state = rcu_dereference(ring->state);
 
-	if (likely(state->plain)) {
-		u64 hits = sift(state->layers, hash, ring->settings.probes);
+	if (likely(state->single_layer)) {
+		u64 hits = filter_probes(state->layers, hash, ring->params.probes);
 		struct candidate best;
 
-		if (unlikely(!glance(state->layers, hash, hits, false, &best)))
-			best = search_further(state->layers, hash, hits, ring->settings.probes,
+		if (unlikely(!scan_first(state->layers, hash, hits, false, &best)))
+			best = search_further(state->layers, hash, hits, ring->params.probes,
 					      best);
 		if (likely(still_current(ring, state)))
 			return best.member;

@@ -1,22 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The ring's memory. Buckets come in all sizes, and kmalloc's powers of two
- * would add two fifths to them, so they have slab caches in finer steps.
+ * The ring's memory. Buckets come in all sizes, and rounding them up to
+ * kmalloc's powers of two would add 40%, so they have slab caches in finer steps.
  */
 #include <linux/mm.h>
 
-#include "platform.h"
+#include "pool.h"
 #include "ring.h"
 
 #define CACHES (MPLB_POOL_MAX / MPLB_POOL_STEP)
 
 static struct kmem_cache *caches[CACHES] __read_mostly;
+/* Our own, so that unloading can wait for exactly the frees that it must. */
+static struct workqueue_struct *reclaim_wq __read_mostly;
 
 void *mplb_pool_alloc(size_t size)
 {
 	const gfp_t flags = GFP_KERNEL_ACCOUNT | __GFP_NOWARN;
 
-	/* Only SLOB's kfree() cannot take a cache's object. */
+	/* Callers free a cache's objects with kvfree(), which all allocators but SLOB allow. */
 	BUILD_BUG_ON(IS_ENABLED(CONFIG_SLOB));
 
 	if (!size || size > MPLB_POOL_MAX)
@@ -24,9 +26,19 @@ void *mplb_pool_alloc(size_t size)
 	return kmem_cache_alloc(caches[(size - 1) / MPLB_POOL_STEP], flags);
 }
 
+void mplb_pool_reclaim(struct rcu_work *work, work_func_t release)
+{
+	INIT_RCU_WORK(work, release);
+	queue_rcu_work(reclaim_wq, work);
+}
+
 int mplb_ring_init(void)
 {
 	unsigned int i;
+
+	reclaim_wq = alloc_workqueue(KBUILD_MODNAME "_reclaim", WQ_UNBOUND, 0);
+	if (!reclaim_wq)
+		return -ENOMEM;
 
 	for (i = 0; i < CACHES; i++) {
 		unsigned int size = (i + 1) * MPLB_POOL_STEP;
@@ -46,7 +58,9 @@ void mplb_ring_exit(void)
 {
 	unsigned int i;
 
+	/* After the barrier all reclaim work is on the queue, and destroying that runs it. */
 	rcu_barrier();
+	destroy_workqueue(reclaim_wq);
 	for (i = 0; i < CACHES; i++) {
 		kmem_cache_destroy(caches[i]);
 		caches[i] = NULL;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A ring's life, and the hashes that place flows and points on it. */
+/* Creates and destroys a ring, and computes the hashes that place flows and points on it. */
 #include "state.h"
 
 static void load_key(siphash_key_t *key, const u8 bytes[MPLB_KEY_LEN])
@@ -25,7 +25,7 @@ struct mplb_ring *mplb_ring_create(const u8 key[MPLB_KEY_LEN], unsigned int prob
 	}
 	RCU_INIT_POINTER(ring->state, state);
 	load_key(&ring->key, key);
-	ring->settings = (struct mplb_settings){ .points = points, .probes = probes };
+	ring->params = (struct mplb_ring_params){ .points = points, .probes = probes };
 	ring->ipv6 = ipv6;
 	ring->hash_source = source_bits != MPLB_HASH_WHOLE_FLOW;
 	if (ring->hash_source)
@@ -33,14 +33,23 @@ struct mplb_ring *mplb_ring_create(const u8 key[MPLB_KEY_LEN], unsigned int prob
 	return ring;
 }
 
+#ifdef __KERNEL__
+void mplb_ring_set_lock(struct mplb_ring *ring, struct mutex *lock)
+{
+	ring->lock = lock;
+}
+#endif
+
 void mplb_ring_destroy(struct mplb_ring *ring)
 {
 	struct mplb_ring_state *state;
 	unsigned int i;
 
+	might_sleep();
 	if (!ring)
 		return;
-	state = mplb_ring_state(ring);
+	/* Neither readers nor a writer are left, so no lock is held. */
+	state = rcu_access_pointer(ring->state);
 	for (i = 0; i < state->count; i++)
 		mplb_layer_free(&state->layers[i]);
 	kvfree(state);
@@ -75,8 +84,8 @@ u32 mplb_ring_position(const struct mplb_ring *ring, const struct mplb_member *m
 	return siphash(&input, MPLB_IDENTITY_LEN + sizeof(input.point), &ring->key) >> 32;
 }
 
-/* The number as which SipHash reads four bytes. */
-static __always_inline u32 word_of(const void *bytes)
+/* SipHash reads bytes as little-endian words, so this gives one hash on all CPUs. */
+static __always_inline u32 load_le32(const void *bytes)
 {
 	__le32 word;
 
@@ -90,7 +99,7 @@ static noinline u64 hash_source(const struct mplb_ring *ring, const struct mplb_
 
 	if (ring->ipv6)
 		return siphash(&prefix, sizeof(prefix), &ring->key);
-	return siphash_1u32(word_of(&prefix.words[3]), &ring->key);
+	return siphash_1u32(load_le32(&prefix.words[3]), &ring->key);
 }
 
 u64 mplb_ring_hash(const struct mplb_ring *ring, const struct mplb_flow *flow)
@@ -101,6 +110,6 @@ u64 mplb_ring_hash(const struct mplb_ring *ring, const struct mplb_flow *flow)
 		return hash_source(ring, flow);
 	if (ring->ipv6)
 		return siphash(flow, offsetofend(struct mplb_flow, destination_port), &ring->key);
-	return siphash_3u32(word_of(&flow->source.words[3]), word_of(&flow->destination.words[3]),
-			    word_of(ports), &ring->key);
+	return siphash_3u32(load_le32(&flow->source.words[3]),
+			    load_le32(&flow->destination.words[3]), load_le32(ports), &ring->key);
 }

@@ -1,16 +1,21 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The ring: which member a flow belongs to, as docs/mapping.md defines it.
+ * The consistent-hash ring, which maps a flow to a member (a backend) as
+ * docs/mapping.md defines. lookup.c explains how it is searched, and update.c
+ * how it is changed under running lookups.
  *
- * Lookups run under rcu_read_lock() and never wait. The caller serialises
- * everything else, in process context.
+ * Lookups run under rcu_read_lock() and never wait. Updates may sleep, and the
+ * caller serialises them with the lock that it gives to mplb_ring_set_lock().
  */
 #ifndef MPLB_RING_H
 #define MPLB_RING_H
 
 #include <mplb/address.h>
 
-/* A view gives each member a weight. See docs/changes.md. */
+/*
+ * Each member has three weights, one for each view, so that a lookup can tell
+ * where a flow went before a change and where it goes after. See docs/changes.md.
+ */
 enum mplb_view {
 	MPLB_VIEW_SETTLED,
 	MPLB_VIEW_NEXT,
@@ -18,7 +23,7 @@ enum mplb_view {
 	MPLB_VIEWS
 };
 
-/* Its first 18 bytes are the identity. The caller embeds and owns it. */
+/* A member's identity, from which its points are hashed. The caller embeds and owns it. */
 struct mplb_member {
 	union mplb_addr address;
 	__be16 port;
@@ -38,9 +43,14 @@ struct mplb_ring;
 struct mplb_ring_update;
 
 #ifdef __KERNEL__
-/* Once for the module. Exit waits for the RCU callbacks that are already queued. */
+struct mutex;
+
+/* Called once for the module. Exit waits for all queued RCU callbacks and deferred frees. */
 int mplb_ring_init(void);
 void mplb_ring_exit(void);
+
+/* Names the lock that serialises the ring's updates, for lockdep to check. */
+void mplb_ring_set_lock(struct mplb_ring *ring, struct mutex *lock);
 #endif
 
 /* @source_bits is the N of "hash source N", or MPLB_HASH_WHOLE_FLOW. */
@@ -48,13 +58,13 @@ void mplb_ring_exit(void);
 
 struct mplb_ring *mplb_ring_create(const u8 key[MPLB_KEY_LEN], unsigned int probes,
 				   unsigned int points, bool ipv6, int source_bits);
-/* No reader may be left. Does not sleep, so an RCU callback may call it. */
+/* No lookup may be running. This may sleep, so defer it with mplb_pool_reclaim(). */
 void mplb_ring_destroy(struct mplb_ring *ring);
 
 /*
- * Allocates all that the edits need, at most one for each member, and changes
- * nothing that lookups see. Returns NULL without memory. A ring has one update
- * at a time, which must be published or discarded.
+ * Allocates all that the edits need, and changes nothing that lookups see. A
+ * member may appear in only one edit. Returns NULL if memory runs out. The
+ * update must be published or discarded before the next one is prepared.
  */
 struct mplb_ring_update *mplb_ring_prepare(struct mplb_ring *ring,
 					   const struct mplb_ring_edit *edits, unsigned int count);

@@ -10,11 +10,11 @@
  */
 #include "state.h"
 
-/* @loose is the state that no lookup will find: the new one, or once published the old. */
+/* @garbage is the state that a discard frees: the new one before publishing, then the old. */
 struct mplb_ring_update {
 	struct mplb_ring *ring;
-	struct mplb_ring_state *loose;
-	struct rcu_head rcu;
+	struct mplb_ring_state *garbage;
+	struct rcu_work reclaim;
 	unsigned int count;
 	struct mplb_layer_update layers[];
 };
@@ -23,7 +23,7 @@ struct weights {
 	u16 by_view[MPLB_VIEWS];
 };
 
-/* The edits, with the weights that their members have so far. */
+/* The edits, and for each the weights that its member has before the update. */
 struct plan {
 	const struct mplb_ring_edit *edits;
 	struct weights *before;
@@ -61,6 +61,7 @@ static u32 kinds_of(const u16 *weights)
 	return kinds;
 }
 
+/* The ring keeps no list of members, so this looks for the member's first point in each layer. */
 static struct weights find_weights(const struct mplb_ring *ring, struct mplb_member *member)
 {
 	const struct mplb_ring_state *state = mplb_ring_state(ring);
@@ -80,7 +81,7 @@ static struct weights find_weights(const struct mplb_ring *ring, struct mplb_mem
 }
 
 /* Fills in plan->before, and returns a bit for each kind of layer that changes. */
-static u32 survey(const struct mplb_ring *ring, const struct plan *plan)
+static u32 find_changed_layers(const struct mplb_ring *ring, const struct plan *plan)
 {
 	u32 changed = 0, kinds;
 	unsigned int i;
@@ -92,7 +93,7 @@ static u32 survey(const struct mplb_ring *ring, const struct plan *plan)
 		for (kinds = kinds_of(before) | kinds_of(after); kinds; kinds &= kinds - 1)
 			if (weight_in(before, __ffs(kinds)) != weight_in(after, __ffs(kinds)))
 				changed |= BIT(__ffs(kinds));
-		mplb_pace(i);
+		mplb_may_resched(i);
 	}
 	return changed;
 }
@@ -102,15 +103,15 @@ static void list_member(const struct mplb_ring *ring, struct mplb_changes *chang
 {
 	unsigned int point;
 
-	for (point = 0; point < ring->settings.points; point++) {
+	for (point = 0; point < ring->params.points; point++) {
 		u32 position = mplb_ring_position(ring, member, point);
 
 		if (before)
 			changes->list[changes->count++] =
-				(struct mplb_change){ { position, before, member }, true };
+				(struct mplb_point_change){ { position, before, member }, true };
 		if (after)
 			changes->list[changes->count++] =
-				(struct mplb_change){ { position, after, member }, false };
+				(struct mplb_point_change){ { position, after, member }, false };
 	}
 }
 
@@ -125,8 +126,9 @@ static int list_changes(const struct mplb_ring *ring, const struct plan *plan, u
 
 		if (before != after)
 			members += !!before + !!after;
+		mplb_may_resched(i);
 	}
-	changes->list = mplb_pool_alloc(array_size(members * ring->settings.points,
+	changes->list = mplb_pool_alloc(array_size(members * ring->params.points,
 						   sizeof(*changes->list)));
 	if (!changes->list)
 		return -ENOMEM;
@@ -137,7 +139,7 @@ static int list_changes(const struct mplb_ring *ring, const struct plan *plan, u
 
 		if (before != after)
 			list_member(ring, changes, plan->edits[i].member, before, after);
-		mplb_pace(i);
+		cond_resched();
 	}
 	return 0;
 }
@@ -159,9 +161,10 @@ static int prepare_layers(struct mplb_ring_update *update, const struct plan *pl
 	for (; changed; changed &= changed - 1) {
 		struct mplb_layer_update *next = &update->layers[update->count++];
 
+		next->lock = ring->lock;
 		next->layer = layer_of_kind(mplb_ring_state(ring), __ffs(changed));
 		if (list_changes(ring, plan, next->layer.kind, &next->changes) ||
-		    mplb_layer_prepare(next, &ring->settings))
+		    mplb_layer_prepare(next, &ring->params))
 			return -ENOMEM;
 	}
 	return 0;
@@ -178,23 +181,23 @@ static int prepare_state(struct mplb_ring_update *update, u32 changed)
 		if (!(changed & BIT(old->layers[i].kind)))
 			layers[count++] = &old->layers[i];
 	for (i = 0; i < update->count; i++)
-		if (update->layers[i].layer.census.points)
+		if (update->layers[i].layer.sums.points)
 			layers[count++] = &update->layers[i].layer;
 
 	state = mplb_pool_alloc(struct_size(state, layers, count));
 	if (!state)
 		return -ENOMEM;
 	state->count = count;
-	state->plain = count == 1 && (layers[0]->kind & BIT(MPLB_VIEW_SETTLED));
+	state->single_layer = count == 1 && (layers[0]->kind & BIT(MPLB_VIEW_SETTLED));
 	for (i = 0; i < count; i++)
 		state->layers[i] = *layers[i];
-	update->loose = state;
+	update->garbage = state;
 	return 0;
 }
 
 static struct mplb_ring_update *prepare_plan(struct mplb_ring *ring, const struct plan *plan)
 {
-	u32 changed = survey(ring, plan);
+	u32 changed = find_changed_layers(ring, plan);
 	struct mplb_ring_update *update;
 
 	update = mplb_pool_zalloc(struct_size(update, layers, hweight32(changed)));
@@ -214,8 +217,8 @@ struct mplb_ring_update *mplb_ring_prepare(struct mplb_ring *ring,
 	struct plan plan = { .edits = edits, .count = count };
 	struct mplb_ring_update *update;
 
-	if (READ_ONCE(ring->overtaken)) {
-		WRITE_ONCE(ring->overtaken, false);
+	if (READ_ONCE(ring->lookup_starved)) {
+		WRITE_ONCE(ring->lookup_starved, false);
 		synchronize_rcu();
 	}
 
@@ -235,14 +238,14 @@ void mplb_ring_discard(struct mplb_ring_update *update)
 		return;
 	for (i = 0; i < update->count; i++)
 		mplb_layer_release(&update->layers[i]);
-	kvfree(update->loose);
+	kvfree(update->garbage);
 	kvfree(update);
 }
 
-/* The ring itself may be gone by now. */
-static void release_after_readers(struct rcu_head *rcu)
+/* This must not touch update->ring, which may have been destroyed by now. */
+static void release_after_readers(struct work_struct *work)
 {
-	mplb_ring_discard(container_of(rcu, struct mplb_ring_update, rcu));
+	mplb_ring_discard(container_of(to_rcu_work(work), struct mplb_ring_update, reclaim));
 }
 
 void mplb_ring_publish(struct mplb_ring_update *update)
@@ -253,12 +256,12 @@ void mplb_ring_publish(struct mplb_ring_update *update)
 	for (i = 0; i < update->count; i++)
 		mplb_layer_stage(&update->layers[i]);
 
-	rcu_assign_pointer(update->ring->state, update->loose);
-	update->loose = old;
+	rcu_assign_pointer(update->ring->state, update->garbage);
+	update->garbage = old;
 	/* A lookup that sees a later write must see the new state; pairs with still_current(). */
 	smp_wmb();
 
 	for (i = 0; i < update->count; i++)
 		mplb_layer_finish(&update->layers[i]);
-	call_rcu(&update->rcu, release_after_readers);
+	mplb_pool_reclaim(&update->reclaim, release_after_readers);
 }

@@ -2,6 +2,7 @@
 #include <linux/slab.h>
 
 #include "backend.h"
+#include "ring/pool.h"
 #include "service.h"
 
 void mplb_service_settings_init(struct mplb_service_settings *settings, const struct mplb_match *match,
@@ -50,15 +51,15 @@ void mplb_snapshot_free(struct mplb_snapshot *snapshot)
 	kfree(snapshot);
 }
 
-static void free_after_readers(struct rcu_head *rcu)
+static void free_after_readers(struct work_struct *work)
 {
-	mplb_snapshot_free(container_of(rcu, struct mplb_snapshot, rcu));
+	mplb_snapshot_free(container_of(to_rcu_work(work), struct mplb_snapshot, reclaim));
 }
 
 void mplb_snapshot_retire(struct mplb_snapshot *snapshot)
 {
 	if (snapshot)
-		call_rcu(&snapshot->rcu, free_after_readers);
+		mplb_pool_reclaim(&snapshot->reclaim, free_after_readers);
 }
 
 struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,

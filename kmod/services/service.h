@@ -3,6 +3,7 @@
 #ifndef MPLB_SERVICE_H
 #define MPLB_SERVICE_H
 
+#include <linux/workqueue.h>
 #include <mplb/rules.h>
 
 #include "balancer.h"
@@ -33,7 +34,7 @@ struct mplb_snapshot {
 	unsigned long grace;	/* in jiffies */
 	struct mplb_service_settings settings;
 	bool owns_ring;
-	struct rcu_head rcu;
+	struct rcu_work reclaim;
 	char health[];
 };
 

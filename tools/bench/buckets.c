@@ -11,7 +11,7 @@
 #define MEAN_POINTS	6
 #define INLINE_POINTS	8
 
-/* A point is its position, then its node: so of two at one place the lower node wins. */
+/* A point is its position, then its node: so the lower node wins a tie of positions. */
 struct bucket {
 	u32 count;
 	u32 room;

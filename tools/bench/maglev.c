@@ -7,7 +7,7 @@
 
 #include "scheme.h"
 
-/* Its authors' advice, which keeps all shares within 1% of each other. */
+/* The table size that Maglev's authors advise, to keep all shares within 1% of each other. */
 #define SLOTS_PER_NODE 100
 
 struct claimant {

@@ -8,7 +8,7 @@
 struct contestant {
 	const struct scheme *scheme;
 	struct pool pool;
-	/* Keys for the balance, flows for the moves. */
+	/* How many keys the balance is measured under, or how many flows are checked for moves. */
 	unsigned int samples;
 	void *table;
 };

@@ -9,16 +9,16 @@
 
 #define PROBE_MULTIPLIER 0xD1342543DE82EF95ULL
 
-/* Only mplb knows weights, so the rivals ignore the last three. */
+/* Only mplb has weights, so the other schemes ignore the last three members. */
 struct pool_shape {
 	unsigned int nodes;
 	unsigned int points;
 	unsigned int probes;
-	/* Weights go round from 1 to this. */
+	/* The nodes' weights cycle from 1 to this. */
 	unsigned int weights;
 	/* If not 0, the weight of the first node. */
 	unsigned int giant;
-	/* So many more nodes were there, and were set to weight 0 one at a time. */
+	/* This many more nodes are added, then set to weight 0 one at a time before measuring. */
 	unsigned int idle;
 };
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The nodes that are present, without gaps: the last takes the place of one that leaves. */
+/* A dense array of the nodes that are present. The last one fills the gap of one that leaves. */
 #ifndef MPLB_BENCH_ROSTER_H
 #define MPLB_BENCH_ROSTER_H
 

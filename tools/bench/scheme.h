@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A way to give each flow a node: mplb's own, or a rival. */
+/* A consistent-hashing scheme that the benchmark measures: mplb's own, or a rival. */
 #ifndef MPLB_BENCH_SCHEME_H
 #define MPLB_BENCH_SCHEME_H
 

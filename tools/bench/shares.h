@@ -12,7 +12,7 @@ struct balance {
 
 /* For one probe, the points are the plain ring's; for more, mplb's. The caller frees. */
 double *shares_of(const struct pool *pool);
-/* Under keys made from the seeds 0 to @keys - 1. The figure at each of @count @ranks, 0 to 1. */
+/* Measures under the keys of seeds 0 to @keys - 1, and gives the @count quantiles @ranks. */
 void balance_over_keys(const struct pool_shape *shape, unsigned int keys, const double *ranks,
 		       struct balance *figures, unsigned int count);
 

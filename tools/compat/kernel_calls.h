@@ -54,15 +54,20 @@ typedef int64_t s64;
 #define smp_wmb()		__atomic_thread_fence(__ATOMIC_RELEASE)
 #define prefetch(address)	__builtin_prefetch(address)
 #define cond_resched()		((void)0)
+#define might_sleep()		((void)0)
 
-struct rcu_head {
-	void *unused[2];
+struct mutex;
+struct work_struct;
+typedef void (*work_func_t)(struct work_struct *work);
+
+struct rcu_work {
+	void *unused;
 };
 
+#define to_rcu_work(work)			((struct rcu_work *)(work))
 #define rcu_read_lock()				((void)0)
 #define rcu_read_unlock()			((void)0)
 #define synchronize_rcu()			((void)0)
-#define call_rcu(head, callback)		(callback)(head)
 #define rcu_access_pointer(p)			READ_ONCE(p)
 #define rcu_dereference(p)			READ_ONCE(p)
 #define rcu_dereference_raw(p)			READ_ONCE(p)

@@ -45,7 +45,7 @@ static const char *stays_lean(struct model *model, unsigned int rounds)
 		if (model_commit(model))
 			return MODEL_NO_MEMORY;
 		layer = mplb_ring_state(model->ring)->layers;
-		if (mplb_ring_memory(model->ring) > (size_t)BYTES_PER_POINT * layer->census.points)
+		if (mplb_ring_memory(model->ring) > (size_t)BYTES_PER_POINT * layer->sums.points)
 			return "the ring takes more than 22 bytes a point";
 		if (built != layer->built_points)
 			laid_out += layer->built_points;
