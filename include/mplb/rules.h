@@ -1,15 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What makes a service or a backend valid. The module and the tool both ask
- * here, so that they cannot differ. A function named *_error returns what is
- * wrong, or NULL.
+ * What makes a service or a backend valid. The module and the tool both use
+ * these rules, so that they cannot differ. A function named *_error returns a
+ * message that says what is wrong, or NULL if nothing is.
  */
 #ifndef MPLB_RULES_H
 #define MPLB_RULES_H
 
 #include <mplb/address.h>
 
-/* The packets that belong to a service. */
+/* The packets that belong to a service: its VIP or prefix, protocol and range of ports. */
 struct mplb_match {
 	union mplb_addr address;
 	u16 port;
@@ -44,7 +44,10 @@ static inline u32 mplb_default_grace(u8 protocol)
 	return protocol == IPPROTO_UDP ? MPLB_DEFAULT_UDP_GRACE_MS : MPLB_DEFAULT_GRACE_MS;
 }
 
-/* The port in a backend's identity: 0 if it is the service's only one. */
+/*
+ * The port in a backend's identity. Naming the service's only port means the
+ * same as naming none, so both become 0 and hash to the same points.
+ */
 static inline u16 mplb_identity_port(const struct mplb_match *match, u16 port)
 {
 	return match->port == match->port_last && port == match->port ? 0 : port;
@@ -91,20 +94,27 @@ static inline const char *mplb_name_error(const char *name)
 	return NULL;
 }
 
-/* It must stay one line of a saved file. */
-static inline const char *mplb_health_error(const char *line)
+static inline bool mplb_has_control_character(const char *text)
 {
 	const unsigned char *c;
 
+	for (c = (const unsigned char *)text; *c; c++)
+		if (*c < ' ' || *c == 0x7f)
+			return true;
+	return false;
+}
+
+/* A health check must stay one line of a saved file. */
+static inline const char *mplb_health_error(const char *line)
+{
 	if (strlen(line) > MPLB_MAX_HEALTH_LEN)
 		return "a health check has at most 1023 bytes";
-	for (c = (const unsigned char *)line; *c; c++)
-		if (*c < ' ' || *c == 0x7f)
-			return "a health check cannot hold a control character";
+	if (mplb_has_control_character(line))
+		return "a health check cannot hold a control character";
 	return NULL;
 }
 
-/* For a backend, a tunnel's source, or a service's single address. */
+/* Checks the address of a backend, of a tunnel's source, or of a service without a prefix. */
 static inline const char *mplb_host_error(const union mplb_addr *addr)
 {
 	bool ipv4 = mplb_addr_is_ipv4(addr);
@@ -138,7 +148,7 @@ static inline const char *mplb_match_error(const struct mplb_match *match)
 	return NULL;
 }
 
-/* @port is the identity's, and @mode the backend's own. */
+/* @port comes from mplb_identity_port(). @mode is the backend's own, or MPLB_MODE_SERVICE. */
 static inline const char *mplb_backend_error(const struct mplb_match *match, u8 service_mode,
 					     const union mplb_addr *address, u16 port, u8 mode)
 {

@@ -1,11 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A change to a balancer, of any size, made wholly or not at all. Under the
- * balancer's lock, and in this order:
+ * A change: any number of edits to a balancer, made wholly or not at all.
  *
- *   draft.c    begin; edit the key and services; index; edit backends
- *   prepare.c  check the outcome, and allocate all that it needs
- *   publish.c  publish, which cannot fail, or do not; end
+ * An edit can turn out to be invalid, or memory can run out, after thousands of
+ * others have been accepted, and what packets have seen cannot be taken back. So
+ * edits are first collected in drafts, which packets never see. All checks and
+ * allocations come next, and only then is anything published. The caller holds
+ * the balancer's lock throughout, and goes in this order:
+ *
+ *   draft.c    mplb_change_begin(), the edits of the key and of services,
+ *              mplb_change_index(), the edits of backends
+ *   prepare.c  mplb_change_prepare() checks the outcome and allocates for it
+ *   publish.c  mplb_change_publish(), which cannot fail and may be skipped;
+ *              mplb_change_end() frees whichever side is no longer needed
  *
  * After a failure only mplb_change_end() may follow, and @error has the cause.
  */
@@ -13,46 +20,89 @@
 #define MPLB_CHANGE_H
 
 #include "services/backend.h"
+#include "services/check_error.h"
 #include "services/table.h"
 #include "steering/views.h"
 
+/**
+ * struct mplb_backend_draft - what a change does to one backend
+ * @link: in the service draft's list
+ * @backend: the backend, which the draft has created if @action adds it
+ * @settings: the new settings, which the caller edits
+ * @deadline: the new deadline of its drain, which the caller edits
+ * @check_text: a new check error, which the caller may set and must keep until
+ *	mplb_change_prepare(). "" clears the old one, and NULL keeps it.
+ * @check_error: the copy of @check_text, until it is published
+ * @action: enum mplb_action
+ * @state_before: enum mplb_state, just before publishing
+ * @changed: the edit makes a difference
+ */
 struct mplb_backend_draft {
 	struct list_head link;
 	struct mplb_backend *backend;
-	struct mplb_backend_settings settings;	/* the caller edits these, */
-	unsigned long deadline;			/* and this */
+	struct mplb_backend_settings settings;
+	unsigned long deadline;
+	const char *check_text;
+	struct mplb_check_error *check_error;
 	u8 action;
 	u8 state_before;
 	bool changed;
 };
 
+/**
+ * struct mplb_service_draft - what a change does to one service
+ * @link: in the change's list
+ * @service: the service, which the draft has created if @action adds it
+ * @snapshot: the new snapshot, or NULL if the old one stays. After publishing, the old one.
+ * @backends: the drafts of those backends that are edited
+ * @reweight: the edits of its ring
+ * @backend_count: how many backends it will have
+ * @action: enum mplb_action, or 0 if only its backends or the key are edited
+ * @changed: the service itself is added, deleted or given other settings
+ * @was_unsettled: its views differed before the change
+ */
 struct mplb_service_draft {
 	struct list_head link;
 	struct mplb_service *service;
-	/* The new settings, if they differ. After publishing, the old ones. */
 	struct mplb_snapshot *snapshot;
 	struct list_head backends;
 	struct mplb_reweight reweight;
-	u32 backend_count;	/* afterwards */
-	u8 action;		/* 0 if the service itself is not edited */
-	bool changed;		/* the service itself */
+	u32 backend_count;
+	u8 action;
+	bool changed;
 	bool was_unsettled;
 };
 
+/**
+ * struct mplb_change - a change in progress
+ * @balancer: what it changes
+ * @services: the drafts of the services that it touches
+ * @table: the new table, if @reindexes. After publishing, the old one.
+ * @totals: what the balancer's totals will be
+ * @new_services: how many services it has created so far
+ * @new_backends: how many backends it has created so far
+ * @key: a new hash key, which the caller may set and must keep until the end
+ * @withdrawn: what the balancer's flag will be; the caller edits it
+ * @at_once: set by the caller to edit all views, and so move established connections
+ * @reindexes: a service is added, deleted or renamed, which takes a new table
+ * @changed: the change makes a difference
+ * @only_health: the only difference is in health marks or check errors
+ * @published: mplb_change_publish() has been called
+ * @error: the message for the user, after a failure
+ */
 struct mplb_change {
 	struct mplb_balancer *balancer;
 	struct list_head services;
-	/* The new table, if @reindexes. After publishing, the old one. */
 	struct mplb_table *table;
-	struct mplb_totals totals;	/* afterwards */
+	struct mplb_totals totals;
 	u32 new_services;
 	u32 new_backends;
-	const u8 *key;			/* if one is given; lives until the end */
-	bool withdrawn;			/* the caller edits this, */
-	bool at_once;			/* and this: edit all views */
+	const u8 *key;
+	bool withdrawn;
+	bool at_once;
 	bool reindexes;
 	bool changed;
-	bool only_health;		/* nothing else has changed */
+	bool only_health;
 	bool published;
 	char error[256];
 };
@@ -72,7 +122,7 @@ int mplb_change_prepare(struct mplb_change *change);
 void mplb_change_publish(struct mplb_change *change);
 void mplb_change_end(struct mplb_change *change);
 
-/* These write @error and return @err. */
+/* These write the change's message and return @err. */
 __printf(3, 4) int mplb_change_fail(struct mplb_change *change, int err, const char *format, ...);
 int mplb_change_fail_backend(struct mplb_change *change, int err,
 			     const struct mplb_service *service, const union mplb_addr *address,
@@ -81,9 +131,11 @@ int mplb_change_fail_backend(struct mplb_change *change, int err,
 int mplb_change_check_limit(struct mplb_change *change, const char *what, u64 count, u64 before,
 			    const unsigned int *limit);
 
+#define MPLB_CHANGE_NO_MEMORY "the kernel has no memory for this change"
+
 static inline int mplb_change_fail_memory(struct mplb_change *change)
 {
-	return mplb_change_fail(change, -ENOMEM, "the kernel has no memory for this change");
+	return mplb_change_fail(change, -ENOMEM, MPLB_CHANGE_NO_MEMORY);
 }
 
 static inline bool mplb_change_has_new_key(const struct mplb_change *change)
@@ -91,7 +143,7 @@ static inline bool mplb_change_has_new_key(const struct mplb_change *change)
 	return change->key && memcmp(change->key, change->balancer->key, MPLB_KEY_LEN);
 }
 
-/* What a service's settings are to be. Until publishing. */
+/* The snapshot that the service will have. This is only valid before publishing. */
 static inline struct mplb_snapshot *mplb_change_snapshot(const struct mplb_service *service)
 {
 	if (service->draft && service->draft->snapshot)

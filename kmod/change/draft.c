@@ -80,18 +80,19 @@ static struct mplb_service_draft *draft_of(struct mplb_change *change, struct mp
 }
 
 static void count_service(struct mplb_totals *totals, const struct mplb_match *match, u8 mode,
-			  int change)
+			  int delta)
 {
-	totals->services += change;
+	totals->services += delta;
 	if (!mplb_mode_uses_conntrack(mode))
-		totals->untracked += change;
+		totals->untracked += delta;
 	else
-		totals->conntrack[match->ipv6] += change;
+		totals->conntrack[match->ipv6] += delta;
 	if (mode == MPLB_MODE_FULLNAT)
-		totals->fullnat[match->ipv6] += change;
+		totals->fullnat[match->ipv6] += delta;
 }
 
-static const char *settings_error(const struct mplb_service_settings *settings, const struct mplb_match *match)
+static const char *settings_error(const struct mplb_service_settings *settings,
+				  const struct mplb_match *match)
 {
 	static const union mplb_addr none;
 	const char *error = NULL;
@@ -121,10 +122,7 @@ static int draft_snapshot(struct mplb_change *change, struct mplb_service_draft 
 	if (error)
 		return mplb_change_fail(change, -EINVAL, "service %s: %s", settings->name, error);
 	draft->snapshot = mplb_snapshot_create(settings, health);
-	if (!draft->snapshot)
-		return mplb_change_fail_memory(change);
-	change->reindexes = true;
-	return 0;
+	return draft->snapshot ? 0 : mplb_change_fail_memory(change);
 }
 
 int mplb_change_add_service(struct mplb_change *change, const struct mplb_match *match,
@@ -133,7 +131,7 @@ int mplb_change_add_service(struct mplb_change *change, const struct mplb_match 
 	struct mplb_service_draft *draft;
 	struct mplb_service *service;
 
-	/* The total is not known yet, but this bounds the memory of a change that will fail. */
+	/* Later deletions may lower the total, but no valid change adds more than the limit. */
 	if (check_services(change, ++change->new_services))
 		return -ENOSPC;
 	service = mplb_service_create(change->balancer, match);
@@ -144,11 +142,12 @@ int mplb_change_add_service(struct mplb_change *change, const struct mplb_match 
 	}
 	draft->action = MPLB_ACTION_ADD;
 	draft->changed = true;
+	change->reindexes = true;
 	count_service(&change->totals, match, settings->mode, 1);
 	return draft_snapshot(change, draft, settings, health);
 }
 
-/* By its old name before mplb_change_index(), and by its new one after. */
+/* Finds a service by its old name before mplb_change_index(), and by its new one after. */
 struct mplb_service *mplb_change_find_service(struct mplb_change *change, const char *name)
 {
 	const char *error = mplb_name_error(name);
@@ -185,8 +184,10 @@ int mplb_change_set_service(struct mplb_change *change, struct mplb_service *ser
 	if (err)
 		return err;
 	count_service(&change->totals, &service->match, settings->mode, 1);
-	if (!memcmp(settings, &old->settings, sizeof(*settings)) && !strcmp(health, old->health))
+	if (!mplb_service_settings_diff(settings, &old->settings) && !strcmp(health, old->health))
 		return 0;
+	if (strcmp(settings->name, old->settings.name))
+		change->reindexes = true;
 	service->draft->changed = true;
 	return draft_snapshot(change, service->draft, settings, health);
 }
@@ -204,7 +205,7 @@ int mplb_change_del_service(struct mplb_change *change, struct mplb_service *ser
 	return 0;
 }
 
-/* A new key needs a new ring in each service, and so new settings to hold it. */
+/* A new key needs a new ring in each service, and so a new snapshot to hold it. */
 static int draft_new_rings(struct mplb_change *change)
 {
 	const struct mplb_table *table = mplb_balancer_table(change->balancer);
@@ -215,6 +216,7 @@ static int draft_new_rings(struct mplb_change *change)
 		const struct mplb_snapshot *old;
 		int err;
 
+		cond_resched();
 		if (!draft)
 			return mplb_change_fail_memory(change);
 		if (draft->snapshot || draft->action == MPLB_ACTION_DEL)
@@ -223,7 +225,6 @@ static int draft_new_rings(struct mplb_change *change)
 		err = draft_snapshot(change, draft, &old->settings, old->health);
 		if (err)
 			return err;
-		cond_resched();
 	}
 	return 0;
 }
@@ -234,18 +235,22 @@ static void fill_table(struct mplb_change *change)
 	struct mplb_service_draft *draft;
 	u32 i;
 
-	for (i = 0; i < mplb_table_count(old); i++)
+	for (i = 0; i < mplb_table_count(old); i++) {
 		if (!old->by_name[i].service->draft)
 			mplb_table_add(change->table, old->by_name[i].name,
 				       old->by_name[i].service);
-	list_for_each_entry(draft, &change->services, link)
+		cond_resched();
+	}
+	list_for_each_entry(draft, &change->services, link) {
 		if (draft->action != MPLB_ACTION_DEL)
 			mplb_table_add(change->table,
 				       mplb_change_snapshot(draft->service)->settings.name,
 				       draft->service);
+		cond_resched();
+	}
 }
 
-/* Ends the edits of services. */
+/* Ends the edits of services. If they need a new table, builds it and so finds any clash. */
 int mplb_change_index(struct mplb_change *change)
 {
 	u32 count = change->totals.services;

@@ -9,10 +9,22 @@ static int check_backend(struct mplb_change *change, const struct mplb_backend *
 	u16 port = ntohs(backend->member.port);
 	const char *error;
 
-	cond_resched();
 	error = mplb_backend_error(&service->match, mplb_change_snapshot(service)->settings.mode,
 				   address, port, mode);
 	return error ? mplb_change_fail_backend(change, -EINVAL, service, address, port, error) : 0;
+}
+
+static int check_backend_edit(struct mplb_change *change, const struct mplb_backend_draft *edit)
+{
+	const struct mplb_backend *backend = edit->backend;
+
+	/* The text ends up on terminals and in logs. */
+	if (edit->check_text && mplb_has_control_character(edit->check_text))
+		return mplb_change_fail_backend(change, -EINVAL, backend->service,
+						&backend->member.address,
+						ntohs(backend->member.port),
+						"a check error cannot hold a control character");
+	return check_backend(change, backend, edit->settings.mode);
 }
 
 static int check_backends(struct mplb_change *change, const struct mplb_service_draft *draft)
@@ -20,16 +32,19 @@ static int check_backends(struct mplb_change *change, const struct mplb_service_
 	const struct mplb_backend_draft *edit;
 	const struct mplb_backend *backend;
 
-	list_for_each_entry(edit, &draft->backends, link)
-		if (edit->action != MPLB_ACTION_DEL &&
-		    check_backend(change, edit->backend, edit->settings.mode))
+	list_for_each_entry(edit, &draft->backends, link) {
+		if (edit->action != MPLB_ACTION_DEL && check_backend_edit(change, edit))
 			return -EINVAL;
+		cond_resched();
+	}
 	if (!draft->changed)
 		return 0;
-	/* A new mode must suit the others too. */
-	list_for_each_entry(backend, &draft->service->backends, link)
+	/* A new mode of the service must also suit the backends that are not edited. */
+	list_for_each_entry(backend, &draft->service->backends, link) {
 		if (!backend->drafted && check_backend(change, backend, backend->settings.mode))
 			return -EINVAL;
+		cond_resched();
+	}
 	return 0;
 }
 
@@ -58,7 +73,7 @@ static int check_limits(struct mplb_change *change)
 				       &mplb_limits.points);
 }
 
-/* Gives new settings their ring: the old one, unless the mapping changes. */
+/* Gives a new snapshot its ring: the old one, unless the mapping changes. */
 static int provide_ring(struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	const struct mplb_snapshot *old = mplb_service_snapshot(draft->service);
@@ -66,8 +81,8 @@ static int provide_ring(struct mplb_change *change, struct mplb_service_draft *d
 	const struct mplb_service_settings *settings = &new->settings;
 	int bits = settings->hash == MPLB_HASH_SOURCE ? settings->hash_bits : MPLB_HASH_WHOLE_FLOW;
 
-	if (old && mplb_service_settings_share_ring(&old->settings, settings) &&
-	    !mplb_change_has_new_key(change)) {
+	if (old && !mplb_change_has_new_key(change) &&
+	    !(mplb_service_settings_diff(&old->settings, settings) & BIT(MPLB_EFFECT_MAPPING))) {
 		new->ring = old->ring;
 		return 0;
 	}
@@ -81,33 +96,49 @@ static int provide_ring(struct mplb_change *change, struct mplb_service_draft *d
 	return 0;
 }
 
-static bool differs_beyond_health(const struct mplb_backend_draft *edit)
+/* Leaves edit->check_text set only if it differs from the text that is stored. */
+static int prepare_check_error(struct mplb_backend_draft *edit)
 {
-	struct mplb_backend_settings settings = edit->settings;
-
-	settings.health = edit->backend->settings.health;
-	return edit->action != MPLB_ACTION_SET || edit->deadline != edit->backend->deadline ||
-	       memcmp(&settings, &edit->backend->settings, sizeof(settings));
+	if (edit->check_text && !strcmp(edit->check_text, mplb_check_error_text(edit->backend)))
+		edit->check_text = NULL;
+	if (!edit->check_text || !edit->check_text[0])
+		return 0;
+	edit->check_error = mplb_check_error_create(edit->check_text);
+	return edit->check_error ? 0 : -ENOMEM;
 }
 
-static int reweight_backend(struct mplb_change *change, struct mplb_reweight *reweight,
-			 struct mplb_backend_draft *edit)
+static void note_difference(struct mplb_change *change, struct mplb_backend_draft *edit)
+{
+	const struct mplb_backend *backend = edit->backend;
+	unsigned int effects = mplb_backend_settings_diff(&edit->settings, &backend->settings);
+
+	if (edit->check_text)
+		effects |= BIT(MPLB_EFFECT_HEALTH);
+	/* Even with the same settings, @at_once ends the rounds that the backend is in. */
+	if (edit->action != MPLB_ACTION_SET || edit->deadline != backend->deadline ||
+	    (change->at_once && !list_empty(&backend->unsettled)))
+		effects |= BIT(MPLB_EFFECT_CONFIG);
+
+	edit->changed = effects;
+	change->changed |= edit->changed;
+	if (effects & ~BIT(MPLB_EFFECT_HEALTH))
+		change->only_health = false;
+}
+
+static int prepare_backend(struct mplb_change *change, struct mplb_reweight *reweight,
+			   struct mplb_backend_draft *edit)
 {
 	bool leaves = edit->action == MPLB_ACTION_DEL || mplb_backend_is_down(&edit->settings);
-	struct mplb_backend *backend = edit->backend;
-	bool hastened = change->at_once && !list_empty(&backend->unsettled);
+	u16 weight = leaves ? 0 : mplb_backend_due_weight(&edit->settings);
 
-	edit->changed = differs_beyond_health(edit) || hastened;
-	if (edit->changed)
-		change->only_health = false;
-	edit->changed |= edit->settings.health != backend->settings.health;
-	change->changed |= edit->changed;
-	return mplb_reweight_set(reweight, backend, leaves ? 0 : mplb_backend_due_weight(&edit->settings),
-			      leaves || change->at_once);
+	if (prepare_check_error(edit))
+		return -ENOMEM;
+	note_difference(change, edit);
+	return mplb_reweight_set(reweight, edit->backend, weight, leaves || change->at_once);
 }
 
-/* Nothing would ever clear the marks of a health check that is gone. */
-static int forget_health(struct mplb_change *change, struct mplb_service_draft *draft)
+/* When a health check is removed, the daemon will never clear its results, so we do. */
+static int clear_health_results(struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	const struct mplb_snapshot *old = mplb_service_snapshot(draft->service);
 	struct mplb_backend_draft *edit;
@@ -116,15 +147,20 @@ static int forget_health(struct mplb_change *change, struct mplb_service_draft *
 	if (!old || !old->health[0] || draft->snapshot->health[0])
 		return 0;
 	list_for_each_entry(backend, &draft->service->backends, link) {
-		if (backend->settings.health && !backend->drafted &&
+		bool has_result = backend->settings.health || mplb_check_error_text(backend)[0];
+
+		if (has_result && !backend->drafted &&
 		    IS_ERR(mplb_change_backend(change, draft->service, MPLB_ACTION_SET,
 					       &backend->member.address,
 					       ntohs(backend->member.port))))
 			return -ENOMEM;
 		cond_resched();
 	}
-	list_for_each_entry(edit, &draft->backends, link)
+	list_for_each_entry(edit, &draft->backends, link) {
 		edit->settings.health = MPLB_HEALTH_PASSING;
+		edit->check_text = "";
+		cond_resched();
+	}
 	return 0;
 }
 
@@ -139,13 +175,16 @@ static int prepare_service(struct mplb_change *change, struct mplb_service_draft
 	}
 	if (draft->action == MPLB_ACTION_DEL)
 		return 0;
-	if (draft->snapshot && (provide_ring(change, draft) || forget_health(change, draft)))
+	if (draft->snapshot && (provide_ring(change, draft) || clear_health_results(change, draft)))
 		return -ENOMEM;
-	list_for_each_entry(edit, &draft->backends, link)
-		if (reweight_backend(change, &draft->reweight, edit))
+	list_for_each_entry(edit, &draft->backends, link) {
+		if (prepare_backend(change, &draft->reweight, edit))
 			return -ENOMEM;
-	/* Conntrack holds every connection of a NAT service, so that needs no rounds. */
-	draft->reweight.settles = !snapshot->grace || mplb_mode_uses_conntrack(snapshot->settings.mode);
+		cond_resched();
+	}
+	/* Where conntrack remembers every connection's backend, a change needs no rounds. */
+	draft->reweight.settles = !snapshot->grace ||
+				  mplb_mode_uses_conntrack(snapshot->settings.mode);
 	return mplb_reweight_prepare(&draft->reweight, snapshot->ring);
 }
 
@@ -159,6 +198,7 @@ int mplb_change_prepare(struct mplb_change *change)
 		err = check_service(change, draft);
 		if (err)
 			return err;
+		cond_resched();
 	}
 	err = check_limits(change);
 	if (err)

@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Shows a prepared change to packets, and frees what it replaced, or else the change. */
+/*
+ * Makes a prepared change visible to packets, and ends a change. Nothing here can
+ * fail. Packets keep running meanwhile, so the order matters: a backend is
+ * complete before a ring leads to it, and a service before the table does.
+ */
 #include <linux/slab.h>
 
 #include "change.h"
@@ -7,7 +11,8 @@
 #include "steering/pins.h"
 #include "steering/steering.h"
 
-static void store_settings(struct mplb_backend_draft *edit, const struct mplb_service_settings *service)
+static void store_settings(struct mplb_backend_draft *edit,
+			   const struct mplb_service_settings *service)
 {
 	struct mplb_backend *backend = edit->backend;
 
@@ -16,13 +21,16 @@ static void store_settings(struct mplb_backend_draft *edit, const struct mplb_se
 		backend->health_changed = mplb_now();
 	backend->settings = edit->settings;
 	backend->deadline = edit->deadline;
+	if (edit->check_text)
+		mplb_check_error_set(backend, edit->check_error);
+	edit->check_error = NULL;
 	if (edit->action == MPLB_ACTION_ADD) {
 		list_add_tail(&backend->link, &backend->service->backends);
 		mplb_backend_update_encap(backend, service, false);
 	}
 }
 
-/* A deleted backend keeps its way, since the new mode need not suit it. */
+/* A deleted backend keeps its encap for its last packets: the new mode need not suit it. */
 static void update_encaps(struct mplb_service_draft *draft)
 {
 	const struct mplb_service_settings *new = &mplb_service_snapshot(draft->service)->settings;
@@ -59,16 +67,22 @@ static void swap_snapshot(struct mplb_service_draft *draft)
 	draft->snapshot = old;
 }
 
-/* Neither pins nor conntrack entries mean anything on the other side of a switch to NAT. */
+/*
+ * The service has switched between a mode that uses pins and one that uses
+ * conntrack, so what the old mode remembered must go. Flushing also marks each
+ * backend as flushed, which is undone for those that stay in use.
+ */
 static void switch_tracking(struct mplb_service *service)
 {
 	struct mplb_backend *backend;
 
 	service->balancer->conntrack_stale = true;
 	mplb_service_flush(service);
-	list_for_each_entry(backend, &service->backends, link)
+	list_for_each_entry(backend, &service->backends, link) {
 		if (mplb_backend_is_in_a_view(backend))
 			WRITE_ONCE(backend->flushed, false);
+		cond_resched();
+	}
 }
 
 static void release_connections(struct mplb_service_draft *draft)
@@ -85,7 +99,8 @@ static void release_connections(struct mplb_service_draft *draft)
 		cond_resched();
 	}
 	mplb_pins_purge(service);
-	if (old && mplb_mode_uses_conntrack(old->settings.mode) != mplb_service_uses_conntrack(service))
+	if (old &&
+	    mplb_mode_uses_conntrack(old->settings.mode) != mplb_service_uses_conntrack(service))
 		switch_tracking(service);
 }
 
@@ -101,7 +116,11 @@ static void publish_service(struct mplb_service_draft *draft)
 	}
 	service->backend_count = draft->backend_count;
 
-	/* A new ring is filled before packets can find it; a live one gains backends last. */
+	/*
+	 * A new ring is filled before the snapshot shows it to packets. A ring that
+	 * is in use is edited last, once the encaps are right. Only one of the two
+	 * calls has anything to publish.
+	 */
 	if (draft->reweight.new_ring)
 		mplb_reweight_publish(&draft->reweight);
 	swap_snapshot(draft);
@@ -127,7 +146,22 @@ static void swap_table(struct mplb_change *change)
 					    lockdep_is_held(&balancer->lock));
 }
 
-/* What it deletes can still be found, and read, until mplb_change_end(). */
+/* The table stays, but must not go on pointing into the snapshots that were replaced. */
+static void move_names(struct mplb_change *change)
+{
+	struct mplb_table *table = mplb_balancer_table(change->balancer);
+	struct mplb_service_draft *draft;
+
+	list_for_each_entry(draft, &change->services, link) {
+		const struct mplb_snapshot *new = mplb_service_snapshot(draft->service);
+
+		if (draft->snapshot)
+			mplb_table_move_name(table, new->settings.name);
+		cond_resched();
+	}
+}
+
+/* Deleted services and backends stay readable until mplb_change_end(), for the events. */
 void mplb_change_publish(struct mplb_change *change)
 {
 	struct mplb_balancer *balancer = change->balancer;
@@ -140,9 +174,13 @@ void mplb_change_publish(struct mplb_change *change)
 	}
 	if (change->reindexes)
 		swap_table(change);
-	list_for_each_entry(draft, &change->services, link)
+	else
+		move_names(change);
+	list_for_each_entry(draft, &change->services, link) {
 		if (draft->action == MPLB_ACTION_DEL)
 			mplb_service_flush(draft->service);
+		cond_resched();
+	}
 
 	if (change->key) {
 		memcpy(balancer->key, change->key, MPLB_KEY_LEN);
@@ -157,6 +195,7 @@ void mplb_change_publish(struct mplb_change *change)
 
 static void end_service(struct mplb_service_draft *draft, bool published)
 {
+	/* A published change frees what it deleted, and an abandoned one what it added. */
 	u8 unwanted = published ? MPLB_ACTION_DEL : MPLB_ACTION_ADD;
 	struct mplb_backend_draft *edit, *next;
 
@@ -165,6 +204,7 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 		edit->backend->drafted = false;
 		if (edit->action == unwanted)
 			mplb_backend_retire(edit->backend);
+		kfree(edit->check_error);
 		kfree(edit);
 		cond_resched();
 	}

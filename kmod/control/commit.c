@@ -1,16 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The commands that change something: STAGE, COMMIT and ABORT. */
+/*
+ * The commands that change something: STAGE, COMMIT and ABORT.
+ *
+ * COMMIT turns its transaction's edits into a change (change/change.h) and
+ * publishes it. Around that it does what the rest of the module needs: it loads
+ * mplb_nat, registers netfilter hooks, sends events and starts the timer.
+ */
 #include "edits.h"
 #include "events.h"
 #include "netlink.h"
 #include "packet/hook.h"
+#include "refusal.h"
 #include "timer.h"
 
 struct commit {
 	struct mplb_namespace *ns;
-	struct nlattr **attrs;
+	struct genl_info *info;
 	struct list_head *batches;
-	struct sk_buff *reply;
+	u32 generation;		/* after the commit */
 	bool tried_to_load_nat;
 	struct mplb_change change;
 };
@@ -26,7 +33,7 @@ static struct mplb_batch batch_of(const struct genl_info *info)
 	};
 }
 
-/* The request is freed unwiped, and an error echoes it. */
+/* Netlink frees a request without wiping it, and copies it into the ack of an error. */
 static void wipe_key(const struct genl_info *info)
 {
 	struct mplb_batch batch = batch_of(info);
@@ -47,22 +54,19 @@ int mplb_stage_doit(struct sk_buff *skb, struct genl_info *info)
 	int err = -ENOMEM;
 
 	if (reply)
-		err = mplb_transaction_stage(&ns->sockets, info->snd_portid, &id, &batch,
+		err = mplb_transaction_stage(&ns->transactions, info->snd_portid, &id, &batch,
 					     info->extack);
 	wipe_key(info);
-	if (err) {
-		nlmsg_free(reply);
+	if (!reply)
 		return err;
-	}
-	nla_put_u32(reply, MPLB_A_TRANSACTION, id);
-	return mplb_reply_send(reply, info);
+	return mplb_reply_finish(reply, info, err ?: nla_put_u32(reply, MPLB_A_TRANSACTION, id));
 }
 
 static struct mplb_transaction *take_transaction(struct mplb_namespace *ns, struct genl_info *info)
 {
 	if (!info->attrs[MPLB_A_TRANSACTION])
 		return NULL;
-	return mplb_transaction_take(&ns->sockets, info->snd_portid,
+	return mplb_transaction_take(&ns->transactions, info->snd_portid,
 				     nla_get_u32(info->attrs[MPLB_A_TRANSACTION]), info->extack);
 }
 
@@ -77,11 +81,14 @@ int mplb_abort_doit(struct sk_buff *skb, struct genl_info *info)
 	}
 	if (IS_ERR(transaction))
 		return PTR_ERR(transaction);
-	mplb_transaction_free(&ns->sockets, transaction);
+	mplb_transaction_free(&ns->transactions, transaction);
 	return 0;
 }
 
-/* Services that lost the module to an unload do not stand in the way of other changes. */
+/*
+ * NAT services need mplb_nat. If it cannot be loaded, a change is refused only if
+ * it adds such services: those left from before it was unloaded block nothing.
+ */
 static int check_nat_module(struct commit *commit)
 {
 	const struct mplb_totals *before = &commit->change.balancer->totals;
@@ -91,7 +98,8 @@ static int check_nat_module(struct commit *commit)
 		return 0;
 	if (!commit->tried_to_load_nat)
 		return NEEDS_NAT_MODULE;
-	if (after->conntrack[0] <= before->conntrack[0] && after->conntrack[1] <= before->conntrack[1])
+	if (after->conntrack[0] <= before->conntrack[0] &&
+	    after->conntrack[1] <= before->conntrack[1])
 		return 0;
 	return mplb_change_fail(&commit->change, -ENOPKG,
 				"the NAT modes need the module mplb_nat, which could not be loaded; try 'modprobe mplb_nat'");
@@ -102,14 +110,14 @@ static int prepare(struct commit *commit)
 	struct mplb_change *change = &commit->change;
 	u32 generation = change->balancer->generation;
 
-	if (mplb_get_u32(commit->attrs[MPLB_A_GENERATION], generation) != generation)
+	if (mplb_get_u32(commit->info->attrs[MPLB_A_GENERATION], generation) != generation)
 		return mplb_change_fail(change, -EAGAIN,
 					"the configuration has changed since it was read");
 	return mplb_edit_services(change, commit->batches) ?: check_nat_module(commit) ?:
 	       mplb_edit_backends(change, commit->batches) ?: mplb_change_prepare(change);
 }
 
-static int hook(struct mplb_namespace *ns, struct mplb_change *change)
+static int register_hooks(struct mplb_namespace *ns, struct mplb_change *change)
 {
 	int err = change->totals.untracked ? mplb_hooks_register(&ns->datapath) : 0;
 
@@ -120,7 +128,7 @@ static int hook(struct mplb_namespace *ns, struct mplb_change *change)
 	return err ? mplb_change_fail(change, err, "netfilter refused the hooks") : 0;
 }
 
-static void unhook_unused(struct mplb_namespace *ns)
+static void unregister_unused_hooks(struct mplb_namespace *ns)
 {
 	const struct mplb_totals *totals = &mplb_balancer_of(ns)->totals;
 
@@ -133,10 +141,10 @@ static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 {
 	struct mplb_balancer *balancer = change->balancer;
 	const struct mplb_table *old_table = mplb_balancer_table(balancer);
-	int err = hook(ns, change);
+	int err = register_hooks(ns, change);
 
 	if (!err) {
-		/* Whoever can make a user namespace can get here, and must not get free memory. */
+		/* Unprivileged users can own such a namespace, so its memory must be charged. */
 		if (ns->datapath.net->user_ns != &init_user_ns)
 			mplb_balancer_charge_current(balancer);
 		mplb_change_publish(change);
@@ -144,13 +152,23 @@ static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 		mplb_events_announce(ns, change);
 		mplb_timer_arm(ns);
 	}
-	unhook_unused(ns);
+	unregister_unused_hooks(ns);
 	return err;
+}
+
+static void explain_refusal(struct commit *commit, int err)
+{
+	/* This message is constant, and so needs no memory itself. */
+	if (err == -ENOMEM)
+		GENL_SET_ERR_MSG(commit->info, MPLB_CHANGE_NO_MEMORY);
+	else
+		mplb_refusal_report(&commit->ns->refusals, commit->info->extack,
+				    commit->change.error);
 }
 
 static int attempt(struct commit *commit)
 {
-	u32 flags = mplb_get_u32(commit->attrs[MPLB_A_COMMIT_FLAGS], 0);
+	u32 flags = mplb_get_u32(commit->info->attrs[MPLB_A_COMMIT_FLAGS], 0);
 	struct mplb_balancer *balancer = mplb_balancer_of(commit->ns);
 	struct mplb_change *change = &commit->change;
 	int err;
@@ -162,21 +180,29 @@ static int attempt(struct commit *commit)
 	if (!err && change->changed && !(flags & MPLB_COMMIT_DRY_RUN))
 		err = publish(commit->ns, change);
 	mplb_change_end(change);
-	if (!err) {
-		nla_put_u32(commit->reply, MPLB_A_GENERATION, balancer->generation);
-		nla_put_u8(commit->reply, MPLB_A_CHANGED, change->changed);
-	}
+	if (err < 0)
+		explain_refusal(commit, err);
+	commit->generation = balancer->generation;
 	mutex_unlock(&balancer->lock);
 	return err;
 }
 
-static int run(struct commit *commit, struct sk_buff *request, struct genl_info *info)
+static int put_outcome(struct sk_buff *reply, const struct commit *commit)
 {
+	return nla_put_u32(reply, MPLB_A_GENERATION, commit->generation) ?:
+	       nla_put_u8(reply, MPLB_A_CHANGED, commit->change.changed);
+}
+
+/*
+ * A change that was made must never be reported as a failure. So the reply is
+ * allocated first, and the result stays 0 even if the reply cannot be delivered.
+ */
+static int run(struct commit *commit)
+{
+	struct sk_buff *reply = mplb_reply_begin(commit->info);
 	int err;
 
-	/* First, so that a change that was made is never reported as a failure. */
-	commit->reply = mplb_reply_begin(info);
-	if (!commit->reply)
+	if (!reply)
 		return -ENOMEM;
 	err = attempt(commit);
 	if (err == NEEDS_NAT_MODULE) {
@@ -184,20 +210,15 @@ static int run(struct commit *commit, struct sk_buff *request, struct genl_info 
 		commit->tried_to_load_nat = true;
 		err = attempt(commit);
 	}
-	if (!err) {
-		mplb_reply_send(commit->reply, info);
-		return 0;
-	}
-	nlmsg_free(commit->reply);
-	wipe_key(info);
-	return mplb_netlink_refuse(request, info, err, commit->change.error);
+	mplb_reply_finish(reply, commit->info, err ?: put_outcome(reply, commit));
+	return err;
 }
 
 int mplb_commit_doit(struct sk_buff *skb, struct genl_info *info)
 {
 	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
 	struct mplb_transaction *transaction = take_transaction(ns, info);
-	struct commit commit = { .ns = ns, .attrs = info->attrs };
+	struct commit commit = { .ns = ns, .info = info };
 	struct mplb_batch batch = batch_of(info);
 	int err = PTR_ERR_OR_ZERO(transaction);
 	LIST_HEAD(unstaged);
@@ -205,11 +226,11 @@ int mplb_commit_doit(struct sk_buff *skb, struct genl_info *info)
 	if (!err) {
 		commit.batches = transaction ? &transaction->batches : &unstaged;
 		list_add_tail(&batch.link, commit.batches);
-		err = run(&commit, skb, info);
+		err = run(&commit);
 		list_del(&batch.link);
 	}
 	if (!IS_ERR_OR_NULL(transaction))
-		mplb_transaction_free(&ns->sockets, transaction);
+		mplb_transaction_free(&ns->transactions, transaction);
 	wipe_key(info);
 	return err;
 }

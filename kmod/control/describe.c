@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The SERVICE and BACKEND nests of dumps and events. */
 #include <net/netlink.h>
 
 #include "describe.h"
 #include "packet/route.h"
+#include "services/check_error.h"
+#include "setting_attrs.h"
 #include "steering/pins.h"
 #include "steering/views.h"
 
@@ -13,7 +16,10 @@ static int put_address(struct sk_buff *skb, int type, const union mplb_addr *add
 	return nla_put_in6_addr(skb, type, &address->in6);
 }
 
-/* A packet may have come a little after the stamp, so this errs towards busy. */
+/*
+ * Packets renew @last_used only once in MPLB_STAMP_PERIOD. Subtracting that period
+ * makes sure that nothing is reported as idle for longer than it has been.
+ */
 static int put_idle(struct sk_buff *skb, int type, int pad, unsigned long last_used)
 {
 	unsigned long idle = max_t(unsigned long, mplb_since(last_used), MPLB_STAMP_PERIOD);
@@ -37,20 +43,7 @@ static bool put_settings(struct sk_buff *skb, const struct mplb_snapshot *snapsh
 	const struct mplb_service_settings *settings = &snapshot->settings;
 
 	return nla_put_string(skb, MPLB_SERVICE_A_NAME, settings->name) ||
-	       nla_put_u8(skb, MPLB_SERVICE_A_MODE, settings->mode) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_GUE_PORT, settings->gue_port) ||
-	       nla_put_in_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE4,
-			       settings->tunnel_source[0].words[3]) ||
-	       nla_put_in6_addr(skb, MPLB_SERVICE_A_TUNNEL_SOURCE6,
-				&settings->tunnel_source[1].in6) ||
-	       nla_put_u8(skb, MPLB_SERVICE_A_HASH, settings->hash) ||
-	       (settings->hash == MPLB_HASH_SOURCE &&
-		nla_put_u8(skb, MPLB_SERVICE_A_HASH_BITS, settings->hash_bits)) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_PROBES, settings->probes) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_POINTS, settings->points) ||
-	       nla_put_u32(skb, MPLB_SERVICE_A_GRACE, settings->grace_ms) ||
-	       nla_put_u32(skb, MPLB_SERVICE_A_MAX_PINS, settings->max_pins) ||
-	       nla_put_u8(skb, MPLB_SERVICE_A_WHEN_EMPTY, settings->when_empty) ||
+	       mplb_settings_put(mplb_service_setting_table, skb, settings) ||
 	       nla_put_string(skb, MPLB_SERVICE_A_HEALTH, snapshot->health);
 }
 
@@ -89,7 +82,7 @@ int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
 	return 0;
 }
 
-/* Adds no nest of its own. */
+/* Adds the backend's address and port to a nest that the caller has started. */
 int mplb_describe_identity(struct sk_buff *skb, const struct mplb_backend *backend)
 {
 	return put_address(skb, MPLB_BACKEND_A_ADDRESS, &backend->member.address) ?:
@@ -103,15 +96,11 @@ static int put_backend_u64(struct sk_buff *skb, int type, u64 value)
 
 static bool put_backend_settings(struct sk_buff *skb, const struct mplb_backend *backend)
 {
-	const struct mplb_backend_settings *settings = &backend->settings;
+	const char *check_error = mplb_check_error_text(backend);
 	long left = max_t(long, backend->deadline - mplb_now(), 0);
 
-	return nla_put_u16(skb, MPLB_BACKEND_A_WEIGHT, settings->weight) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_MODE, settings->mode) ||
-	       nla_put_u16(skb, MPLB_BACKEND_A_GUE_PORT, settings->gue_port) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_DRAIN, settings->drain) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_DOWN, settings->down) ||
-	       nla_put_u8(skb, MPLB_BACKEND_A_HEALTH, settings->health) ||
+	return mplb_settings_put(mplb_backend_setting_table, skb, &backend->settings) ||
+	       (check_error[0] && nla_put_string(skb, MPLB_BACKEND_A_CHECK_ERROR, check_error)) ||
 	       (backend->deadline &&
 		nla_put_u32(skb, MPLB_BACKEND_A_DEADLINE, jiffies_to_msecs(left)));
 }

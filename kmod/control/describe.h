@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Writes services and backends as netlink attributes. Under the balancer's lock. */
+/* Writes services and backends as netlink attributes. The caller holds the balancer's lock. */
 #ifndef MPLB_DESCRIBE_H
 #define MPLB_DESCRIBE_H
 
@@ -8,6 +8,7 @@
 struct net;
 struct sk_buff;
 
+/* What to add to a backend's usual attributes. */
 enum mplb_detail {
 	MPLB_DETAIL_NONE,
 	MPLB_DETAIL_SERVICE_NAME,

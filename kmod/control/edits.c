@@ -1,13 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Reads SERVICE and BACKEND nests. The policy has checked each attribute alone.
+ * This file checks how they combine, and change/ checks the configuration that results.
+ */
 #include "edits.h"
 #include "netlink.h"
+#include "setting_attrs.h"
 
-static bool has_any(struct nlattr **attrs, int first, int last)
+static bool has_match(struct nlattr **attrs)
 {
-	while (first <= last)
-		if (attrs[first++])
-			return true;
-	return false;
+	return attrs[MPLB_SERVICE_A_PROTOCOL] || attrs[MPLB_SERVICE_A_ADDRESS] ||
+	       attrs[MPLB_SERVICE_A_PREFIX_LEN] || attrs[MPLB_SERVICE_A_PORT] ||
+	       attrs[MPLB_SERVICE_A_PORT_LAST];
+}
+
+static bool has_service_settings(struct nlattr **attrs)
+{
+	return mplb_settings_any_given(mplb_service_setting_table, attrs) ||
+	       attrs[MPLB_SERVICE_A_HEALTH];
+}
+
+static bool has_backend_settings(struct nlattr **attrs)
+{
+	return mplb_settings_any_given(mplb_backend_setting_table, attrs) ||
+	       attrs[MPLB_BACKEND_A_DEADLINE] || attrs[MPLB_BACKEND_A_CHECK_ERROR];
 }
 
 static const char *service_edit_error(struct nlattr **attrs)
@@ -20,12 +36,11 @@ static const char *service_edit_error(struct nlattr **attrs)
 	    (!attrs[MPLB_SERVICE_A_PROTOCOL] || !attrs[MPLB_SERVICE_A_ADDRESS] ||
 	     !attrs[MPLB_SERVICE_A_PORT]))
 		return "a new service needs a protocol, an address and a port";
-	if (action != MPLB_ACTION_ADD &&
-	    has_any(attrs, MPLB_SERVICE_A_PROTOCOL, MPLB_SERVICE_A_PORT_LAST))
+	if (action != MPLB_ACTION_ADD && has_match(attrs))
 		return "only a new service takes a protocol, an address or a port";
 	if (action != MPLB_ACTION_SET && attrs[MPLB_SERVICE_A_NEW_NAME])
 		return "only a service that stays takes a new name";
-	if (action == MPLB_ACTION_DEL && has_any(attrs, MPLB_SERVICE_A_MODE, MPLB_SERVICE_A_HEALTH))
+	if (action == MPLB_ACTION_DEL && has_service_settings(attrs))
 		return "a service that is deleted takes no settings";
 	if (attrs[MPLB_SERVICE_A_GUE_PORT] && !attrs[MPLB_SERVICE_A_MODE])
 		return "a GUE port comes only with a mode";
@@ -50,42 +65,36 @@ static struct mplb_match read_match(struct nlattr **attrs)
 	return match;
 }
 
+/* An edit that gives a mode also sets the GUE port, which only that mode can choose. */
 static u16 read_gue_port(const struct nlattr *attr, u8 mode)
 {
 	return mode == MPLB_MODE_GUE ? mplb_get_u16(attr, MPLB_DEFAULT_GUE_PORT) :
 				       MPLB_DEFAULT_GUE_PORT;
 }
 
-static void read_tunnel_source(const struct nlattr *attr, union mplb_addr *source)
+static u8 read_hash_bits(const struct nlattr *attr, u8 hash, bool ipv6)
 {
-	if (attr && memchr_inv(nla_data(attr), 0, nla_len(attr)))
-		*source = mplb_get_address(attr);
-	else if (attr)
-		memset(source, 0, sizeof(*source));
+	return hash == MPLB_HASH_SOURCE ? mplb_get_u8(attr, mplb_addr_bits(ipv6)) : 0;
 }
 
 static void read_settings(struct nlattr **attrs, const struct mplb_match *match,
-			 struct mplb_service_settings *settings)
+			  struct mplb_service_settings *settings)
 {
+	union mplb_addr *source4 = &settings->tunnel_source[0];
+
+	mplb_settings_read(mplb_service_setting_table, attrs, settings);
 	if (attrs[MPLB_SERVICE_A_NEW_NAME])
-		strscpy_pad(settings->name, nla_data(attrs[MPLB_SERVICE_A_NEW_NAME]),
-			    sizeof(settings->name));
-	if (attrs[MPLB_SERVICE_A_MODE]) {
-		settings->mode = nla_get_u8(attrs[MPLB_SERVICE_A_MODE]);
+		nla_strscpy(settings->name, attrs[MPLB_SERVICE_A_NEW_NAME], sizeof(settings->name));
+	if (attrs[MPLB_SERVICE_A_MODE])
 		settings->gue_port = read_gue_port(attrs[MPLB_SERVICE_A_GUE_PORT], settings->mode);
-	}
-	if (attrs[MPLB_SERVICE_A_HASH]) {
-		settings->hash = nla_get_u8(attrs[MPLB_SERVICE_A_HASH]);
-		settings->hash_bits = settings->hash != MPLB_HASH_SOURCE ? 0 :
-			mplb_get_u8(attrs[MPLB_SERVICE_A_HASH_BITS], mplb_addr_bits(match->ipv6));
-	}
-	read_tunnel_source(attrs[MPLB_SERVICE_A_TUNNEL_SOURCE4], &settings->tunnel_source[0]);
-	read_tunnel_source(attrs[MPLB_SERVICE_A_TUNNEL_SOURCE6], &settings->tunnel_source[1]);
-	settings->probes = mplb_get_u16(attrs[MPLB_SERVICE_A_PROBES], settings->probes);
-	settings->points = mplb_get_u16(attrs[MPLB_SERVICE_A_POINTS], settings->points);
-	settings->grace_ms = mplb_get_u32(attrs[MPLB_SERVICE_A_GRACE], settings->grace_ms);
-	settings->max_pins = mplb_get_u32(attrs[MPLB_SERVICE_A_MAX_PINS], settings->max_pins);
-	settings->when_empty = mplb_get_u8(attrs[MPLB_SERVICE_A_WHEN_EMPTY], settings->when_empty);
+	if (attrs[MPLB_SERVICE_A_HASH])
+		settings->hash_bits = read_hash_bits(attrs[MPLB_SERVICE_A_HASH_BITS],
+						     settings->hash, match->ipv6);
+	/* The attribute has four bytes. We hold it as ::ffff:a.b.c.d, or as zeros if unset. */
+	if (source4->words[3])
+		mplb_addr_set_ipv4(source4, source4->words[3]);
+	else
+		memset(source4, 0, sizeof(*source4));
 }
 
 static const char *read_health(struct nlattr **attrs, const char *absent)
@@ -162,8 +171,7 @@ static const char *backend_edit_error(struct nlattr **attrs)
 
 	if (!action || !attrs[MPLB_BACKEND_A_SERVICE] || !attrs[MPLB_BACKEND_A_ADDRESS])
 		return "the edit of a backend needs an action, a service and an address";
-	if (action == MPLB_ACTION_DEL &&
-	    has_any(attrs, MPLB_BACKEND_A_WEIGHT, MPLB_BACKEND_A_DEADLINE))
+	if (action == MPLB_ACTION_DEL && has_backend_settings(attrs))
 		return "a backend that is deleted takes no settings";
 	if (attrs[MPLB_BACKEND_A_GUE_PORT] && !attrs[MPLB_BACKEND_A_MODE])
 		return "a GUE port comes only with a mode";
@@ -177,19 +185,16 @@ static void read_backend_settings(struct nlattr **attrs, struct mplb_backend_dra
 	const struct nlattr *deadline = attrs[MPLB_BACKEND_A_DEADLINE];
 	struct mplb_backend_settings *settings = &draft->settings;
 
-	if (attrs[MPLB_BACKEND_A_MODE]) {
-		settings->mode = nla_get_u8(attrs[MPLB_BACKEND_A_MODE]);
+	mplb_settings_read(mplb_backend_setting_table, attrs, settings);
+	if (attrs[MPLB_BACKEND_A_MODE])
 		settings->gue_port = read_gue_port(attrs[MPLB_BACKEND_A_GUE_PORT], settings->mode);
-	}
-	settings->weight = mplb_get_u16(attrs[MPLB_BACKEND_A_WEIGHT], settings->weight);
-	settings->drain = mplb_get_u8(attrs[MPLB_BACKEND_A_DRAIN], settings->drain);
-	settings->down = mplb_get_u8(attrs[MPLB_BACKEND_A_DOWN], settings->down);
-	settings->health = mplb_get_u8(attrs[MPLB_BACKEND_A_HEALTH], settings->health);
+	if (attrs[MPLB_BACKEND_A_CHECK_ERROR])
+		draft->check_text = nla_data(attrs[MPLB_BACKEND_A_CHECK_ERROR]);
 	if (deadline)
 		draft->deadline = mplb_now() + msecs_to_jiffies(nla_get_u32(deadline)) ?: 1;
 }
 
-/* @service is that of the edit before, or NULL: most edits name the same one. */
+/* *@service caches the service of the previous edit, since most edits name the same one. */
 static int edit_backend(struct mplb_change *change, const struct nlattr *nest,
 			struct mplb_service **service)
 {
@@ -226,12 +231,12 @@ int mplb_edit_backends(struct mplb_change *change, const struct list_head *batch
 
 	list_for_each_entry(batch, batches, link) {
 		nla_for_each_attr(attr, batch->attrs, batch->len, left) {
+			cond_resched();
 			if (nla_type(attr) != MPLB_A_BACKEND)
 				continue;
 			err = edit_backend(change, attr, &service);
 			if (err)
 				return err;
-			cond_resched();
 		}
 	}
 	return 0;

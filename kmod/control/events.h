@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Tells listeners what has happened. Under the balancer's lock. */
+/* Sends events to the multicast group. The caller holds the balancer's lock. */
 #ifndef MPLB_EVENTS_H
 #define MPLB_EVENTS_H
 
@@ -10,7 +10,7 @@ void mplb_event_service(struct mplb_namespace *ns, enum mplb_event event,
 			struct mplb_service *service);
 void mplb_event_backend(struct mplb_namespace *ns, enum mplb_event event,
 			const struct mplb_backend *backend);
-/* Between publishing a change and ending it. */
+/* Call this after publishing a change and before ending it, while deleted objects exist. */
 void mplb_events_announce(struct mplb_namespace *ns, const struct mplb_change *change);
 
 #endif /* MPLB_EVENTS_H */

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The module's parameters, and its loading and unloading. */
 #include <linux/module.h>
 
 #include "namespace.h"
 #include "netlink.h"
+#include "policy.h"
 
 module_param_named(max_services, mplb_limits.services, uint, 0644);
 MODULE_PARM_DESC(max_services, "Most services in a network namespace");
@@ -21,6 +23,7 @@ static int __init mplb_init(void)
 {
 	int err;
 
+	mplb_policy_init();
 	err = mplb_ring_init();
 	if (err)
 		return err;
@@ -43,7 +46,7 @@ static void __exit mplb_exit(void)
 {
 	genl_unregister_family(&mplb_family);
 	mplb_namespaces_exit();
-	/* This waits for all of our RCU callbacks, too. */
+	/* This waits for all of our RCU callbacks and deferred frees, too. */
 	mplb_ring_exit();
 }
 

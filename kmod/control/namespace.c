@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Sets up and tears down each network namespace's state, and follows its devices and sockets. */
 #include <linux/netdevice.h>
 #include <linux/netlink.h>
 #include <net/netns/generic.h>
@@ -6,6 +7,7 @@
 #include "namespace.h"
 #include "packet/hook.h"
 #include "packet/route.h"
+#include "refusal.h"
 #include "steering/steering.h"
 #include "timer.h"
 
@@ -26,12 +28,19 @@ static void forget_routes(struct work_struct *work)
 	mutex_unlock(&balancer->lock);
 }
 
-/* The core repeats this event for as long as the device is held. */
+/*
+ * A cached route can keep its device from being unregistered. The core repeats
+ * the event for as long as the device is held, so a route that a packet caches
+ * just after the work has run is dropped the next time.
+ */
 static int device_event(struct notifier_block *block, unsigned long event, void *info)
 {
 	struct mplb_namespace *ns = mplb_namespace(dev_net(netdev_notifier_info_to_dev(info)));
 
-	/* A dying namespace loses its table a grace period before it cancels the work. */
+	/*
+	 * A dying namespace loses its table a grace period before it cancels the
+	 * work, so with this check under RCU nothing is queued after that.
+	 */
 	rcu_read_lock();
 	if (event == NETDEV_UNREGISTER && rcu_access_pointer(mplb_balancer_of(ns)->table))
 		queue_work(system_dfl_wq, &ns->forget_routes);
@@ -39,12 +48,17 @@ static int device_event(struct notifier_block *block, unsigned long event, void 
 	return NOTIFY_DONE;
 }
 
+/* A socket that is closed loses its transactions, and its claim to be the daemon. */
 static int socket_event(struct notifier_block *block, unsigned long event, void *info)
 {
 	const struct netlink_notify *socket = info;
+	struct mplb_namespace *ns;
 
-	if (event == NETLINK_URELEASE && socket->protocol == NETLINK_GENERIC)
-		mplb_sockets_release(&mplb_namespace(socket->net)->sockets, socket->portid);
+	if (event != NETLINK_URELEASE || socket->protocol != NETLINK_GENERIC)
+		return NOTIFY_DONE;
+	ns = mplb_namespace(socket->net);
+	mplb_transactions_release(&ns->transactions, socket->portid);
+	cmpxchg(&ns->daemon_portid, socket->portid, 0);
 	return NOTIFY_DONE;
 }
 
@@ -52,7 +66,8 @@ static int __net_init namespace_init(struct net *net)
 {
 	struct mplb_namespace *ns = mplb_namespace(net);
 
-	mplb_sockets_init(&ns->sockets);
+	mplb_transactions_init(&ns->transactions);
+	INIT_LIST_HEAD(&ns->refusals);
 	mplb_timer_init(ns);
 	INIT_WORK(&ns->forget_routes, forget_routes);
 	ns->nat = mplb_nat_link_init(net, &ns->datapath);
@@ -78,7 +93,8 @@ static void __net_exit namespace_exit(struct net *net)
 	cancel_work_sync(&ns->forget_routes);
 	cancel_delayed_work_sync(&ns->timer);
 	mplb_datapath_uninit(&ns->datapath);
-	mplb_sockets_uninit(&ns->sockets);
+	mplb_refusals_free(&ns->refusals);
+	mplb_transactions_uninit(&ns->transactions);
 }
 
 static struct pernet_operations pernet_ops = {

@@ -5,19 +5,23 @@
 
 #include "nat/link.h"
 #include "packet/datapath.h"
-#include "sockets.h"
+#include "transactions.h"
 
 /**
- * struct mplb_namespace - the balancer's lock guards it, but for @sockets
+ * struct mplb_namespace - guarded by the balancer's lock, unless a member says otherwise
  * @datapath: holds the balancer
- * @sockets: what netlink sockets have claimed
- * @timer: looks after busy services
- * @forget_routes: runs when a device goes
+ * @transactions: the open ones, under their own lock
+ * @refusals: the messages of refused commits; see refusal.c
+ * @daemon_portid: the netlink socket of the health daemon, or 0; changed by cmpxchg()
+ * @timer: ticks while the balancer has busy services
+ * @forget_routes: drops the cached routes when a device is unregistered
  * @nat: the link to mplb_nat
  */
 struct mplb_namespace {
 	struct mplb_datapath datapath;
-	struct mplb_sockets sockets;
+	struct mplb_transactions transactions;
+	struct list_head refusals;
+	u32 daemon_portid;
 	struct delayed_work timer;
 	struct work_struct forget_routes;
 	struct mplb_nat_link *nat;

@@ -1,44 +1,59 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The family's table of commands, and what their handlers share. */
 #include "netlink.h"
 #include "policy.h"
+#include "services/table.h"
 
-/* Holds any reply to a request. */
+/* Enough for the reply to any request that is not a dump. */
 #define REPLY_SIZE 512
 
 struct sk_buff *mplb_reply_begin(struct genl_info *info)
 {
 	struct sk_buff *reply = genlmsg_new(REPLY_SIZE, GFP_KERNEL);
 
-	if (reply)
-		genlmsg_put_reply(reply, info, &mplb_family, 0, info->genlhdr->cmd);
-	else
-		GENL_SET_ERR_MSG(info, "the kernel has no memory for the reply");
-	return reply;
+	if (reply && genlmsg_put_reply(reply, info, &mplb_family, 0, info->genlhdr->cmd))
+		return reply;
+	nlmsg_free(reply);
+	GENL_SET_ERR_MSG(info, "the kernel has no memory for the reply");
+	return NULL;
 }
 
-int mplb_reply_send(struct sk_buff *reply, struct genl_info *info)
+/* Sends the reply, or if @err is set frees it and returns @err. */
+int mplb_reply_finish(struct sk_buff *reply, struct genl_info *info, int err)
 {
+	if (err) {
+		nlmsg_free(reply);
+		return err;
+	}
 	nlmsg_end(reply, (struct nlmsghdr *)reply->data);
 	return genlmsg_reply(reply, info);
 }
 
-/*
- * Refuses with a text that the caller has formatted. An extack holds only 80
- * such bytes, and none in Linux 6.1, so this sends the error itself. The core
- * takes -EINTR to mean that the request has been answered.
- */
-int mplb_netlink_refuse(struct sk_buff *request, struct genl_info *info, int err, const char *text)
+/* @nest is the request's MPLB_A_SERVICE, or NULL. Returns an ERR_PTR on failure. */
+const struct mplb_table_entry *mplb_find_named_service(struct mplb_balancer *balancer,
+						       const struct nlattr *nest,
+						       struct netlink_ext_ack *extack)
 {
-	info->extack->_msg = text;
-	netlink_ack(request, (struct nlmsghdr *)info->nlhdr, err, info->extack);
-	info->extack->_msg = NULL;
-	return -EINTR;
+	const struct nlattr *name = nest ? nla_find_nested(nest, MPLB_SERVICE_A_NAME) : NULL;
+	const struct mplb_table_entry *entry;
+
+	lockdep_assert_held(&balancer->lock);
+	if (!name) {
+		NL_SET_ERR_MSG(extack, "the request names no service");
+		return ERR_PTR(-EINVAL);
+	}
+	entry = mplb_table_find_name(mplb_balancer_table(balancer), nla_data(name));
+	if (!entry)
+		NL_SET_ERR_MSG(extack, "there is no such service");
+	return entry ?: ERR_PTR(-ENOENT);
 }
 
 static int claim_daemon_doit(struct sk_buff *skb, struct genl_info *info)
 {
-	if (mplb_sockets_claim_daemon(&mplb_namespace(genl_info_net(info))->sockets,
-				      info->snd_portid))
+	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
+	u32 holder = cmpxchg(&ns->daemon_portid, 0, info->snd_portid);
+
+	if (!holder || holder == info->snd_portid)
 		return 0;
 	GENL_SET_ERR_MSG(info, "another daemon runs in this network namespace");
 	return -EBUSY;
@@ -53,7 +68,7 @@ static int claim_daemon_doit(struct sk_buff *skb, struct genl_info *info)
 static const struct genl_ops operations[] = {
 	OPERATION(MPLB_CMD_GET_INFO, mplb_get_info_policy, .doit = mplb_get_info_doit),
 	OPERATION(MPLB_CMD_GET_SERVICES, mplb_get_services_policy,
-		  .dumpit = mplb_get_services_dumpit),
+		  .dumpit = mplb_get_services_dumpit, .done = mplb_get_services_done),
 	OPERATION(MPLB_CMD_STAGE, mplb_stage_policy, .doit = mplb_stage_doit),
 	OPERATION(MPLB_CMD_COMMIT, mplb_commit_policy, .doit = mplb_commit_doit),
 	OPERATION(MPLB_CMD_ABORT, mplb_abort_policy, .doit = mplb_abort_doit),

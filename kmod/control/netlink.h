@@ -11,16 +11,19 @@ extern struct genl_family mplb_family;
 
 int mplb_get_info_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_get_services_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
+int mplb_get_services_done(struct netlink_callback *cb);
 int mplb_stage_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_commit_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_abort_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_lookup_doit(struct sk_buff *skb, struct genl_info *info);
 
 struct sk_buff *mplb_reply_begin(struct genl_info *info);
-int mplb_reply_send(struct sk_buff *reply, struct genl_info *info);
-int mplb_netlink_refuse(struct sk_buff *request, struct genl_info *info, int err, const char *text);
+int mplb_reply_finish(struct sk_buff *reply, struct genl_info *info, int err);
+const struct mplb_table_entry *mplb_find_named_service(struct mplb_balancer *balancer,
+						       const struct nlattr *nest,
+						       struct netlink_ext_ack *extack);
 
-/* A nest that has passed the policy. */
+/* Indexes a nest. This cannot fail, because the command's policy has validated the nest. */
 static inline void mplb_parse_nest(struct nlattr **attrs, int max_type, const struct nlattr *nest)
 {
 	nla_parse_nested(attrs, max_type, nest, NULL, NULL);

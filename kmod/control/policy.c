@@ -1,7 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * The netlink policies. Those of plain settings are not written here: they are
+ * filled in from the tables of services/settings.c when the module is loaded.
+ */
 #include <linux/ipv6.h>
 
 #include "policy.h"
+#include "setting_attrs.h"
 
 static int check_address(const struct nlattr *attr, struct netlink_ext_ack *extack)
 {
@@ -28,7 +33,7 @@ static struct netlink_range_validation time_range = { .max = MPLB_MAX_TIME_MS };
 #define BOOLEAN	NLA_POLICY_MAX(NLA_U8, 1)
 #define ACTION	NLA_POLICY_RANGE(NLA_U8, MPLB_ACTION_ADD, MPLB_ACTION_DEL)
 
-static const struct nla_policy service_edit_policy[] = {
+static struct nla_policy service_edit_policy[MPLB_SERVICE_A_MAX + 1] __ro_after_init = {
 	[MPLB_SERVICE_A_ACTION] = ACTION,
 	[MPLB_SERVICE_A_NAME] = NAME,
 	[MPLB_SERVICE_A_NEW_NAME] = NAME,
@@ -37,33 +42,26 @@ static const struct nla_policy service_edit_policy[] = {
 	[MPLB_SERVICE_A_PREFIX_LEN] = NLA_POLICY_MAX(NLA_U8, 128),
 	[MPLB_SERVICE_A_PORT] = PORT,
 	[MPLB_SERVICE_A_PORT_LAST] = PORT,
-	[MPLB_SERVICE_A_MODE] = NLA_POLICY_RANGE(NLA_U8, MPLB_MODE_DIRECT, MPLB_MODE_FULLNAT),
-	[MPLB_SERVICE_A_GUE_PORT] = NLA_POLICY_MIN(NLA_U16, 1),
-	[MPLB_SERVICE_A_TUNNEL_SOURCE4] = NLA_POLICY_EXACT_LEN(sizeof(struct in_addr)),
-	[MPLB_SERVICE_A_TUNNEL_SOURCE6] = NLA_POLICY_EXACT_LEN(sizeof(struct in6_addr)),
-	[MPLB_SERVICE_A_HASH] = NLA_POLICY_MAX(NLA_U8, MPLB_HASH_SOURCE),
-	[MPLB_SERVICE_A_HASH_BITS] = NLA_POLICY_MAX(NLA_U8, 128),
-	[MPLB_SERVICE_A_PROBES] = NLA_POLICY_RANGE(NLA_U16, 1, MPLB_MAX_PROBES),
-	[MPLB_SERVICE_A_POINTS] = NLA_POLICY_RANGE(NLA_U16, 1, MPLB_MAX_POINTS),
-	[MPLB_SERVICE_A_GRACE] = TIME,
-	[MPLB_SERVICE_A_MAX_PINS] = { .type = NLA_U32 },
-	[MPLB_SERVICE_A_WHEN_EMPTY] = NLA_POLICY_MAX(NLA_U8, MPLB_WHEN_EMPTY_DROP),
 	[MPLB_SERVICE_A_HEALTH] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_HEALTH_LEN },
 };
 
-static const struct nla_policy backend_edit_policy[] = {
+static struct nla_policy backend_edit_policy[MPLB_BACKEND_A_MAX + 1] __ro_after_init = {
 	[MPLB_BACKEND_A_ACTION] = ACTION,
 	[MPLB_BACKEND_A_SERVICE] = NAME,
 	[MPLB_BACKEND_A_ADDRESS] = ADDRESS,
 	[MPLB_BACKEND_A_PORT] = PORT,
-	[MPLB_BACKEND_A_WEIGHT] = { .type = NLA_U16 },
-	[MPLB_BACKEND_A_MODE] = NLA_POLICY_MAX(NLA_U8, MPLB_MODE_FULLNAT),
-	[MPLB_BACKEND_A_GUE_PORT] = NLA_POLICY_MIN(NLA_U16, 1),
-	[MPLB_BACKEND_A_DRAIN] = BOOLEAN,
-	[MPLB_BACKEND_A_DOWN] = BOOLEAN,
-	[MPLB_BACKEND_A_HEALTH] = NLA_POLICY_MAX(NLA_U8, MPLB_HEALTH_DOWN),
 	[MPLB_BACKEND_A_DEADLINE] = TIME,
+	[MPLB_BACKEND_A_CHECK_ERROR] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_CHECK_ERROR_LEN },
 };
+
+static struct netlink_range_validation service_ranges[MPLB_SERVICE_A_MAX + 1] __ro_after_init;
+static struct netlink_range_validation backend_ranges[MPLB_BACKEND_A_MAX + 1] __ro_after_init;
+
+void __init mplb_policy_init(void)
+{
+	mplb_settings_fill_policy(mplb_service_setting_table, service_edit_policy, service_ranges);
+	mplb_settings_fill_policy(mplb_backend_setting_table, backend_edit_policy, backend_ranges);
+}
 
 static const struct nla_policy service_name_policy[] = {
 	[MPLB_SERVICE_A_NAME] = NAME,
@@ -81,7 +79,8 @@ static const struct nla_policy flow_policy[] = {
 	[MPLB_FLOW_A_DESTINATION_PORT] = PORT,
 };
 
-#define GET_FLAGS NLA_POLICY_MASK(NLA_U32, MPLB_GET_KEY | MPLB_GET_NO_BACKENDS | MPLB_GET_ROUTES)
+#define GET_FLAGS NLA_POLICY_MASK(NLA_U32, MPLB_GET_KEY | MPLB_GET_NO_BACKENDS | \
+				  MPLB_GET_ROUTES | MPLB_GET_UNINTERRUPTED)
 #define TRANSACTION NLA_POLICY_MIN(NLA_U32, 1)
 #define EDITS								\
 	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_edit_policy),	\

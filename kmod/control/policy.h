@@ -6,6 +6,9 @@
 #include <mplb/env.h>
 #include <net/netlink.h>
 
+/* Completes the policies. Call it before the family is registered. */
+void mplb_policy_init(void);
+
 extern const struct nla_policy mplb_get_info_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_get_services_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_stage_policy[MPLB_A_MAX + 1];

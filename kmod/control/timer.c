@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Delayed work that ticks each busy service, and sends an event when a round or drain ends. */
 #include "events.h"
 #include "steering/drains.h"
 #include "steering/steering.h"
@@ -6,7 +7,7 @@
 
 #define TICK (HZ / 5)
 
-static void look_after(struct mplb_namespace *ns, struct mplb_service *service)
+static void tick_service(struct mplb_namespace *ns, struct mplb_service *service)
 {
 	bool was_settled = mplb_views_are_equal(&service->views);
 
@@ -36,12 +37,14 @@ static void tick(struct work_struct *work)
 	mutex_lock(&balancer->lock);
 	mplb_nat_count_drains(ns->nat);
 	list_for_each_entry_safe(service, next, &balancer->busy, busy) {
-		look_after(ns, service);
+		tick_service(ns, service);
 		cond_resched();
 	}
 	mplb_nat_sweep(ns->nat, mplb_balancer_table(balancer));
-	list_for_each_entry_safe(service, next, &balancer->busy, busy)
+	list_for_each_entry_safe(service, next, &balancer->busy, busy) {
 		finish_drains(ns, service);
+		cond_resched();
+	}
 	mplb_timer_arm(ns);
 	mutex_unlock(&balancer->lock);
 }

@@ -1,8 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * Creates, finds and frees backends. One hash table for the namespace finds a
+ * backend by its service, address and port, for edits and for NAT packets.
+ */
 #include <linux/rhashtable.h>
 #include <linux/slab.h>
 
 #include "backend.h"
+#include "bookmark.h"
+#include "check_error.h"
 #include "hash.h"
 
 struct index_key {
@@ -50,7 +56,7 @@ int mplb_backend_index_init(struct rhashtable *index)
 	return rhashtable_init(index, &index_params);
 }
 
-/* @port is the identity's. Each packet of a NAT service comes here. */
+/* @port comes from mplb_identity_port(). This is on the fast path of the NAT modes. */
 __flatten struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *service,
 						     const union mplb_addr *address, __be16 port)
 {
@@ -59,7 +65,7 @@ __flatten struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *servic
 	return rhashtable_lookup(&service->balancer->backends, &key, index_params);
 }
 
-/* The balancer's lock keeps what this finds. */
+/* The result stays valid for as long as the caller holds the balancer's lock. */
 struct mplb_backend *mplb_backend_find(struct mplb_service *service,
 				       const union mplb_addr *address, u16 port)
 {
@@ -84,7 +90,7 @@ static int add_to_index(struct mplb_backend *backend)
 	return err;
 }
 
-/* It can be found at once, but is not yet among its service's backends. */
+/* The new backend is in the hash table at once, but joins its service's list on publishing. */
 struct mplb_backend *mplb_backend_create(struct mplb_service *service,
 					 const union mplb_addr *address, u16 port)
 {
@@ -95,8 +101,7 @@ struct mplb_backend *mplb_backend_create(struct mplb_service *service,
 	backend->member.address = *address;
 	backend->member.port = htons(port);
 	backend->service = service;
-	backend->settings.weight = MPLB_DEFAULT_WEIGHT;
-	backend->settings.gue_port = MPLB_DEFAULT_GUE_PORT;
+	mplb_backend_settings_init(&backend->settings);
 	backend->health_changed = mplb_now();
 	INIT_LIST_HEAD(&backend->link);
 	INIT_LIST_HEAD(&backend->unsettled);
@@ -112,18 +117,20 @@ static void free_after_readers(struct rcu_head *rcu)
 {
 	struct mplb_backend *backend = container_of(rcu, struct mplb_backend, rcu);
 
-	/* Not sooner: the last packets may have made either. */
+	/* Packets can cache a route or allocate counters until the grace period ends. */
 	mplb_backend_set_route(backend, NULL);
 	mplb_traffic_uninit(&backend->traffic);
 	kfree(backend);
 }
 
-/* No pin leads to it, and no ring that packets can still find. */
+/* Frees a backend after a grace period. No pin and no published ring may lead to it. */
 void mplb_backend_retire(struct mplb_backend *backend)
 {
 	struct mplb_balancer *balancer = backend->service->balancer;
 
 	lockdep_assert_held(&balancer->lock);
+	mplb_bookmarks_leave(backend);
+	mplb_check_error_set(backend, NULL);
 	rhashtable_remove_fast(&balancer->backends, &backend->index, index_params);
 	list_del(&backend->link);
 	list_del(&backend->unsettled);
@@ -131,9 +138,13 @@ void mplb_backend_retire(struct mplb_backend *backend)
 	call_rcu(&backend->rcu, free_after_readers);
 }
 
-/* A new tunnel source is in the service's settings before this is called. */
-void mplb_backend_update_encap(struct mplb_backend *backend, const struct mplb_service_settings *service,
-			     bool new_source)
+/*
+ * Works out how packets are sent to the backend, and drops its cached route if
+ * that has changed. With @new_source, the service's snapshot that has the new
+ * tunnel source must already be published.
+ */
+void mplb_backend_update_encap(struct mplb_backend *backend,
+			       const struct mplb_service_settings *service, bool new_source)
 {
 	const struct mplb_backend_settings *own = &backend->settings;
 	union mplb_encap encap = {
@@ -144,7 +155,7 @@ void mplb_backend_update_encap(struct mplb_backend *backend, const struct mplb_s
 
 	if (encap.word == backend->encap.word)
 		return;
-	/* A route that is made for this way is made from those settings. */
+	/* A packet that sees this encap also sees that snapshot, and routes from its source. */
 	smp_store_release(&backend->encap.word, encap.word);
 	mplb_backend_set_route(backend, NULL);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A backend of one service. */
+/* A backend (real server) of one service. A server in two services is two backends. */
 #ifndef MPLB_BACKEND_H
 #define MPLB_BACKEND_H
 
@@ -10,38 +10,28 @@
 #include "service.h"
 #include "traffic.h"
 
-/* What an operator or the daemon sets. Compared as bytes, so it has no padding. */
-struct mplb_backend_settings {
-	u16 weight;
-	u16 gue_port;
-	u8 mode;
-	u8 drain;
-	u8 down;
-	u8 health;
-};
-
 /**
  * struct mplb_backend - a server, as one service sees it
- * @member: its identity
+ * @member: its address and port, which identify it in the service and on the ring
  * @service: its owner
- * @route: made by the first packet that needs it
- * @encap: from its options and its service's
- * @weights: by view, as the ring has them
- * @flushed: it has lost its connections and takes no pin, until it is used again
- * @uncounted: it drains in a NAT mode, and @tracked is not known yet
+ * @route: the cached route to it, made by the first packet that needs one
+ * @encap: how packets are sent to it, from its own settings and its service's
+ * @weights: its weight in each view, as the ring has them
+ * @flushed: its connections were taken from it, and it takes no pin until it is used again
+ * @uncounted: it is draining in a NAT mode, and @tracked is not known yet
  * @reweighting: it is part of a reweight that is not finished
- * @drafted: it is part of the change being made
+ * @drafted: it is part of the change in progress
  * @traffic: its counters
- * @index: in the balancer's backends
- * @link: in the service's backends
- * @unsettled: in the views' list, while its weights differ
- * @draining: in the service's list of that name
+ * @index: its link in the balancer's hash table of backends
+ * @link: its link in the service's list of backends
+ * @unsettled: its link in the views' list, while its weights differ
+ * @draining: its link in the service's list of draining backends
  * @rcu: for freeing it
- * @settings: what was set
- * @pins: how many lead to it
- * @tracked: the connections that conntrack holds on it, while it drains
+ * @settings: what the operator and the daemon have set
+ * @pins: how many pins lead to it
+ * @tracked: how many connections conntrack holds on it, while it drains
  * @deadline: when its drain is cut short, or 0
- * @health_changed: when it last left or reached passing
+ * @health_changed: when its health last left or reached passing
  */
 struct mplb_backend {
 	struct mplb_member member;
@@ -76,8 +66,8 @@ struct mplb_backend *mplb_backend_find(struct mplb_service *service,
 struct mplb_backend *mplb_backend_create(struct mplb_service *service,
 					 const union mplb_addr *address, u16 port);
 void mplb_backend_retire(struct mplb_backend *backend);
-void mplb_backend_update_encap(struct mplb_backend *backend, const struct mplb_service_settings *service,
-			     bool new_source);
+void mplb_backend_update_encap(struct mplb_backend *backend,
+			       const struct mplb_service_settings *service, bool new_source);
 enum mplb_state mplb_backend_state(const struct mplb_backend *backend);
 
 static inline struct mplb_backend *mplb_backend_of(struct mplb_member *member)
@@ -90,7 +80,7 @@ static inline bool mplb_backend_is_down(const struct mplb_backend_settings *sett
 	return settings->down || settings->health == MPLB_HEALTH_DOWN;
 }
 
-/* Its weight in the current view. */
+/* The weight that these settings give a backend in the current view. */
 static inline u16 mplb_backend_due_weight(const struct mplb_backend_settings *settings)
 {
 	return settings->drain || settings->down || settings->health ? 0 : settings->weight;
@@ -101,6 +91,7 @@ static inline bool mplb_backend_is_in_a_view(const struct mplb_backend *backend)
 	return memchr_inv(backend->weights, 0, sizeof(backend->weights));
 }
 
+/* How many connections pins or conntrack are known to hold on the backend. */
 static inline u32 mplb_backend_held(const struct mplb_backend *backend)
 {
 	return atomic_read(&backend->pins) + backend->tracked;

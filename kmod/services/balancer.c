@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Sets up and frees a namespace's balancer. */
 #include <linux/memcontrol.h>
 #include <linux/random.h>
 #include <linux/rhashtable.h>
@@ -24,12 +25,12 @@ int mplb_balancer_init(struct mplb_balancer *balancer)
 	mutex_init(&balancer->lock);
 	INIT_LIST_HEAD(&balancer->busy);
 	get_random_bytes(balancer->key, sizeof(balancer->key));
-	/* A client that saw the module before a reload must not find its number again. */
+	/* Random, so that a generation read before a module reload matches none after it. */
 	balancer->generation = get_random_u32();
 	return 0;
 }
 
-/* A grace period has passed since its last service went. */
+/* A grace period must have passed since its last service was deleted. */
 void mplb_balancer_uninit(struct mplb_balancer *balancer)
 {
 	rhashtable_destroy(&balancer->backends);
@@ -38,7 +39,7 @@ void mplb_balancer_uninit(struct mplb_balancer *balancer)
 	mutex_destroy(&balancer->lock);
 }
 
-/* Makes the caller's cgroup pay for pins, routes and counters, unless one does already. */
+/* Charges what packets allocate to the caller's cgroup, unless one has been chosen before. */
 void mplb_balancer_charge_current(struct mplb_balancer *balancer)
 {
 	lockdep_assert_held(&balancer->lock);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* All services of one network namespace. */
+/* A balancer: all services of one network namespace, and the lock for changing them. */
 #ifndef MPLB_BALANCER_H
 #define MPLB_BALANCER_H
 
@@ -18,29 +18,29 @@ struct mplb_limits {
 
 extern struct mplb_limits mplb_limits;
 
-/* What the services add up to. */
+/* Counts over all services, for checking limits and for knowing which hooks are needed. */
 struct mplb_totals {
 	u64 points;
 	u32 services;
 	u32 backends;
 	u32 untracked;		/* services in direct, ipip or gue mode */
 	u32 conntrack[2];	/* services whose connections conntrack holds; [1] is IPv6 */
-	u32 fullnat[2];
+	u32 fullnat[2];		/* those of them in fullnat mode */
 };
 
 /**
  * struct mplb_balancer - the configuration and state of a namespace
  * @table: the services, or NULL if there is none
- * @backends: those of all services, by service and identity
- * @pins: those of all services; made by steering/ for the first round
- * @memcg: pays for what packets allocate, if it is set
+ * @backends: the backends of all services, hashed by service, address and port
+ * @pins: the pins of all services; made by steering/ for the first round
+ * @memcg: the cgroup that is charged for what packets allocate, or NULL for none
  * @lock: serialises all changes; packets never take it
- * @busy: services with a round, a drain or a pin to look after
- * @totals: kept up by each change
+ * @busy: the services that need the timer, for a round, a drain or pins
+ * @totals: updated by each change
  * @generation: counts changes, other than those of health marks
  * @key: the SipHash key
- * @key_shared: it was given, and is not the random one
- * @withdrawn: stored for the daemon
+ * @key_shared: the operator gave the key, so it is not the random one
+ * @withdrawn: the daemon is to announce no route; the module only stores this
  * @conntrack_stale: conntrack may hold connections to a backend that lost them
  */
 struct mplb_balancer {
@@ -73,8 +73,8 @@ static inline bool mplb_totals_use_conntrack(const struct mplb_totals *totals)
 }
 
 /*
- * Packets allocate with the flags that this returns, then give @outer back to
- * set_active_memcg().
+ * Directs the packet path's next allocation to the balancer's cgroup, and returns
+ * the flags to make it with. Call set_active_memcg(*@outer) afterwards.
  */
 static inline gfp_t mplb_balancer_charge(const struct mplb_balancer *balancer,
 					 struct mem_cgroup **outer)

@@ -12,7 +12,7 @@ extern unsigned long mplb_simulated_jiffies;
 #define mplb_now() jiffies
 #endif
 
-/* For a field in which 0 means never. */
+/* The time, but never 0, for a field in which 0 means "never". */
 static inline unsigned long mplb_stamp(void)
 {
 	return mplb_now() ?: 1;

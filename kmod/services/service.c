@@ -1,36 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Creates and frees services and their snapshots. change/ decides when. */
 #include <linux/slab.h>
 
 #include "backend.h"
 #include "ring/pool.h"
 #include "service.h"
 
-void mplb_service_settings_init(struct mplb_service_settings *settings, const struct mplb_match *match,
-		       const char *name)
-{
-	*settings = (struct mplb_service_settings){
-		.grace_ms = mplb_default_grace(match->protocol),
-		.max_pins = MPLB_DEFAULT_SERVICE_PINS,
-		.gue_port = MPLB_DEFAULT_GUE_PORT,
-		.probes = MPLB_DEFAULT_PROBES,
-		.points = MPLB_DEFAULT_POINTS,
-		.hash = MPLB_HASH_FLOW,
-		.mode = MPLB_MODE_DIRECT,
-		.when_empty = MPLB_WHEN_EMPTY_REJECT,
-	};
-	strscpy_pad(settings->name, name, sizeof(settings->name));
-}
-
-/* NAT must never see the ring of another mode, whose backends may be of the other family. */
-bool mplb_service_settings_share_ring(const struct mplb_service_settings *a, const struct mplb_service_settings *b)
-{
-	return a->probes == b->probes && a->points == b->points && a->hash == b->hash &&
-	       a->hash_bits == b->hash_bits &&
-	       mplb_mode_is_nat(a->mode) == mplb_mode_is_nat(b->mode) &&
-	       mplb_mode_uses_conntrack(a->mode) == mplb_mode_uses_conntrack(b->mode);
-}
-
-struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings, const char *health)
+struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings,
+					   const char *health)
 {
 	size_t size = strlen(health) + 1;
 	struct mplb_snapshot *snapshot;
@@ -56,10 +33,15 @@ static void free_after_readers(struct work_struct *work)
 	mplb_snapshot_free(container_of(to_rcu_work(work), struct mplb_snapshot, reclaim));
 }
 
+/* Frees a snapshot that packets may still be reading, after a grace period. */
 void mplb_snapshot_retire(struct mplb_snapshot *snapshot)
 {
-	if (snapshot)
+	if (!snapshot)
+		return;
+	if (snapshot->owns_ring)
 		mplb_pool_reclaim(&snapshot->reclaim, free_after_readers);
+	else
+		kfree_rcu(snapshot, rcu);
 }
 
 struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,
@@ -78,7 +60,7 @@ struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,
 	return service;
 }
 
-/* It is in no table any more, and has no pins. */
+/* Frees a service and its backends after a grace period. It is in no table, and has no pins. */
 void mplb_service_retire(struct mplb_service *service)
 {
 	struct mplb_backend *backend, *next;
@@ -93,7 +75,7 @@ void mplb_service_retire(struct mplb_service *service)
 	kfree_rcu(service, rcu);
 }
 
-/* Whether it has forwarded nothing for a whole grace, or ever. */
+/* Whether the service has forwarded nothing for as long as its grace, or never has. */
 bool mplb_service_is_idle(const struct mplb_service *service)
 {
 	unsigned long last_used = READ_ONCE(service->last_used);

@@ -1,29 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A service, and its settings. */
+/* A service: a virtual address (VIP) and ports, with the backends that serve them. */
 #ifndef MPLB_SERVICE_H
 #define MPLB_SERVICE_H
 
+#include <linux/rbtree_types.h>
 #include <linux/workqueue.h>
 #include <mplb/rules.h>
 
 #include "balancer.h"
 #include "clock.h"
 #include "ring/ring.h"
-
-/* What an operator sets. Compared as bytes, so it has no padding. */
-struct mplb_service_settings {
-	union mplb_addr tunnel_source[2];	/* [1] is IPv6; zero lets the route choose */
-	u32 grace_ms;
-	u32 max_pins;
-	u16 gue_port;
-	u16 probes;
-	u16 points;
-	u16 hash_bits;
-	u16 hash;
-	u16 mode;
-	u32 when_empty;
-	char name[MPLB_MAX_NAME_LEN + 1];
-};
+#include "settings.h"
 
 /*
  * The settings of a service and its ring, as packets read them under RCU. A snapshot is replaced
@@ -33,9 +20,12 @@ struct mplb_snapshot {
 	struct mplb_ring *ring;
 	unsigned long grace;	/* in jiffies */
 	struct mplb_service_settings settings;
-	bool owns_ring;
-	struct rcu_work reclaim;
-	char health[];
+	bool owns_ring;		/* no later snapshot has taken the ring over */
+	union {
+		struct rcu_work reclaim;	/* for freeing it with its ring */
+		struct rcu_head rcu;		/* for freeing it alone */
+	};
+	char health[];		/* the health check, stored for the daemon */
 };
 
 /**
@@ -67,19 +57,21 @@ enum mplb_phase {
 
 /**
  * struct mplb_service - a set of destinations and the backends that serve them
- * @snapshot: never NULL once the service is in a table
+ * @snapshot: its settings and ring; never NULL once the service is in a table
  * @balancer: its owner, whose lock guards all that packets do not touch
- * @match: never changes
+ * @match: the packets that belong to it; never changes
  * @phase: enum mplb_phase
- * @last_used: about when it last forwarded a packet, or 0
- * @last_refused: about when it last had no backend for one, or 0
- * @backends: oldest first
- * @backend_count: how many
- * @draining: backends whose drain has yet to be seen ending
- * @busy: in the balancer's list of that name
- * @draft: what the change being made does to it
+ * @last_used: when it last forwarded a packet, to within MPLB_STAMP_PERIOD, or 0
+ * @last_refused: when it last had no backend for a packet, as roughly, or 0
+ * @backends: its backends, oldest first
+ * @backend_count: the length of @backends
+ * @draining: backends that are draining, until the timer sees that they have drained
+ * @busy: its link in the balancer's busy list
+ * @draft: what the change in progress does to it, or NULL
  * @views: the state of its rounds, which steering/ keeps
  * @pins: made by steering/ for its first round
+ * @check_errors: those of its backends; see check_error.h
+ * @bookmarks: the places of running dumps in @backends; see bookmark.h
  * @rcu: for freeing it
  */
 struct mplb_service {
@@ -97,15 +89,15 @@ struct mplb_service {
 	unsigned long last_refused;
 	struct mplb_views views;
 	struct mplb_pin_set *pins;
+	struct rb_root check_errors;
+	struct hlist_head bookmarks;
 };
 
-/* Packets renew a stamp this rarely, so that CPUs seldom write to a shared cache line. */
+/* Packets renew a timestamp this rarely, so that CPUs seldom write to a shared cache line. */
 #define MPLB_STAMP_PERIOD (HZ / 10)
 
-void mplb_service_settings_init(struct mplb_service_settings *settings, const struct mplb_match *match,
-		       const char *name);
-bool mplb_service_settings_share_ring(const struct mplb_service_settings *a, const struct mplb_service_settings *b);
-struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings, const char *health);
+struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings,
+					   const char *health);
 void mplb_snapshot_free(struct mplb_snapshot *snapshot);
 void mplb_snapshot_retire(struct mplb_snapshot *snapshot);
 

@@ -11,7 +11,6 @@
  * Ranges nest, so A on 1-999 around B on 80-89 flattens to the spans
  * 1: A, 80: B, 90: A, 1000: none.
  */
-#include <linux/bsearch.h>
 #include <linux/random.h>
 #include <linux/sched.h>
 #include <linux/slab.h>
@@ -39,7 +38,7 @@ struct mplb_table_slot {
 	};
 };
 
-/* Lasts until the next span starts. */
+/* The ports from @port up to the next span's belong to @service, which may be NULL. */
 struct mplb_table_span {
 	u32 port;
 	struct mplb_service *service;
@@ -56,7 +55,7 @@ static u32 protocol_bit(u8 protocol)
 	       (protocol == IPPROTO_SCTP) << 2;
 }
 
-/* The slot of that key, or else the free one where it belongs. */
+/* Returns the slot of that prefix and tag, or else the free slot where they belong. */
 static __always_inline struct mplb_table_slot *probe(const struct mplb_table *table,
 						     const union mplb_addr *prefix, u64 tag)
 {
@@ -146,10 +145,47 @@ bool mplb_table_has_address(const struct mplb_table *table, const struct mplb_fl
 	return false;
 }
 
+/* The index in by_name of the first service whose name sorts after @name, or the count. */
+u32 mplb_table_after_name(const struct mplb_table *table, const char *name)
+{
+	u32 low = 0, high = mplb_table_count(table);
+
+	while (low < high) {
+		u32 middle = (low + high) / 2;
+
+		if (strcmp(table->by_name[middle].name, name) <= 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+const struct mplb_table_entry *mplb_table_find_name(const struct mplb_table *table,
+						    const char *name)
+{
+	u32 after = mplb_table_after_name(table, name);
+
+	if (!after || strcmp(table->by_name[after - 1].name, name))
+		return NULL;
+	return &table->by_name[after - 1];
+}
+
+/*
+ * Points an entry at another copy of its name, before the snapshot that holds the
+ * old copy is freed. Packets never read names, so a published table may do this.
+ */
+void mplb_table_move_name(struct mplb_table *table, const char *name)
+{
+	table->by_name[mplb_table_after_name(table, name) - 1].name = name;
+}
+
+/* Both comparisons reschedule, because sort() does not and a table can be large. */
 static int compare_names(const void *a, const void *b)
 {
 	const struct mplb_table_entry *left = a, *right = b;
 
+	cond_resched();
 	return strcmp(left->name, right->name);
 }
 
@@ -157,18 +193,8 @@ static int compare_matches(const void *a, const void *b)
 {
 	const struct mplb_table_entry *left = a, *right = b;
 
+	cond_resched();
 	return mplb_match_compare(&left->service->match, &right->service->match);
-}
-
-/* The names are only there while the table is in use or being built: hold the lock. */
-const struct mplb_table_entry *mplb_table_find_name(const struct mplb_table *table,
-						    const char *name)
-{
-	struct mplb_table_entry key = { .name = name };
-
-	if (!table)
-		return NULL;
-	return bsearch(&key, table->by_name, table->count, sizeof(key), compare_names);
 }
 
 struct mplb_table *mplb_table_alloc(u32 capacity)
@@ -183,15 +209,15 @@ void mplb_table_add(struct mplb_table *table, const char *name, struct mplb_serv
 	table->by_name[table->count++] = (struct mplb_table_entry){ name, service };
 }
 
-static int refuse(struct mplb_table_clash *clash, const struct mplb_table_entry *a,
-		  const struct mplb_table_entry *b, const char *error)
+static int report_clash(struct mplb_table_clash *clash, const struct mplb_table_entry *a,
+			const struct mplb_table_entry *b, const char *error)
 {
 	*clash = (struct mplb_table_clash){ { a->name, b->name }, error };
 	return -EEXIST;
 }
 
-static struct mplb_table_slot *claim(struct mplb_table *table, const union mplb_addr *prefix,
-				     u64 tag)
+static struct mplb_table_slot *claim_slot(struct mplb_table *table, const union mplb_addr *prefix,
+					  u64 tag)
 {
 	struct mplb_table_slot *slot = probe(table, prefix, tag);
 
@@ -201,56 +227,59 @@ static struct mplb_table_slot *claim(struct mplb_table *table, const union mplb_
 }
 
 /* The ranges of one prefix and protocol that are still open, outermost first. */
-struct nest {
+struct range_stack {
 	struct mplb_table_slot *slot;
 	const struct mplb_table_entry **open;
 	u32 depth;
 };
 
 /* Of spans that start at one port, a lookup finds the last. */
-static void start_span(struct mplb_table *table, struct nest *nest, u32 port)
+static void start_span(struct mplb_table *table, struct range_stack *stack, u32 port)
 {
 	table->spans[table->span_count++] = (struct mplb_table_span){
 		.port = port,
-		.service = nest->depth ? nest->open[nest->depth - 1]->service : NULL,
+		.service = stack->depth ? stack->open[stack->depth - 1]->service : NULL,
 	};
-	nest->slot->span_count++;
+	stack->slot->span_count++;
 }
 
-static void close_ranges_before(struct mplb_table *table, struct nest *nest, u32 port)
+static void close_ranges_before(struct mplb_table *table, struct range_stack *stack, u32 port)
 {
-	while (nest->depth) {
-		u32 last = nest->open[nest->depth - 1]->service->match.port_last;
+	while (stack->depth) {
+		u32 last = stack->open[stack->depth - 1]->service->match.port_last;
 
 		if (last >= port)
 			break;
-		nest->depth--;
-		start_span(table, nest, last + 1);
+		stack->depth--;
+		start_span(table, stack, last + 1);
+		cond_resched();
 	}
 }
 
-static int open_range(struct mplb_table *table, struct nest *nest,
+static int open_range(struct mplb_table *table, struct range_stack *stack,
 		      const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
 {
 	const struct mplb_match *match = &entry->service->match;
 	u64 tag = KIND_RANGES | level_tag(match) | match->protocol << 16;
-	struct mplb_table_slot *slot = claim(table, &match->address, tag);
+	struct mplb_table_slot *slot = claim_slot(table, &match->address, tag);
+	const struct mplb_table_entry *outer;
 
-	if (slot != nest->slot) {
-		close_ranges_before(table, nest, U32_MAX);
-		nest->slot = slot;
+	if (slot != stack->slot) {
+		close_ranges_before(table, stack, U32_MAX);
+		stack->slot = slot;
 		slot->first_span = table->span_count;
 	}
-	close_ranges_before(table, nest, match->port);
-	if (nest->depth && nest->open[nest->depth - 1]->service->match.port_last < match->port_last)
-		return refuse(clash, nest->open[nest->depth - 1], entry,
-			      "their port ranges overlap, and neither is inside the other");
-	nest->open[nest->depth++] = entry;
-	start_span(table, nest, match->port);
+	close_ranges_before(table, stack, match->port);
+	outer = stack->depth ? stack->open[stack->depth - 1] : NULL;
+	if (outer && outer->service->match.port_last < match->port_last)
+		return report_clash(clash, outer, entry,
+				    "their port ranges overlap, and neither is inside the other");
+	stack->open[stack->depth++] = entry;
+	start_span(table, stack, match->port);
 	return 0;
 }
 
-/* Matches arrive in order, so a level is the last one or new. */
+/* Matches arrive sorted, so a match's level is either the last one or a new one. */
 static struct mplb_table_level *level_of(struct mplb_table *table, const struct mplb_match *match)
 {
 	struct mplb_table_level *end = table->levels[2];
@@ -265,25 +294,25 @@ static struct mplb_table_level *level_of(struct mplb_table *table, const struct 
 	return end;
 }
 
-static int add_match(struct mplb_table *table, struct nest *nest,
+static int add_match(struct mplb_table *table, struct range_stack *stack,
 		     const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
 {
 	const struct mplb_match *match = &entry->service->match;
 	struct mplb_table_level *level = level_of(table, match);
 	u64 tag = KIND_PORT | level->tag | match->protocol << 16 | match->port;
 
-	claim(table, &match->address, KIND_ADDRESS | level->tag)->protocols |=
+	claim_slot(table, &match->address, KIND_ADDRESS | level->tag)->protocols |=
 		protocol_bit(match->protocol);
 	if (match->port != match->port_last) {
 		level->has_ranges = true;
-		return open_range(table, nest, entry, clash);
+		return open_range(table, stack, entry, clash);
 	}
-	claim(table, &match->address, tag)->service = entry->service;
+	claim_slot(table, &match->address, tag)->service = entry->service;
 	return 0;
 }
 
 static int alloc_index(struct mplb_table *table, const struct mplb_table_entry *sorted,
-		       struct nest *nest)
+		       struct range_stack *stack)
 {
 	u32 levels = 0, ranges = 0, i;
 
@@ -292,6 +321,7 @@ static int alloc_index(struct mplb_table *table, const struct mplb_table_entry *
 
 		levels += !i || level_tag(match) != level_tag(&sorted[i - 1].service->match);
 		ranges += match->port != match->port_last;
+		cond_resched();
 	}
 	/* A service takes at most two slots, and half of them stay free. */
 	table->slot_mask = roundup_pow_of_two(max(4 * table->count, 32U)) - 1;
@@ -301,27 +331,27 @@ static int alloc_index(struct mplb_table *table, const struct mplb_table_entry *
 	table->levels[0] = kcalloc(levels, sizeof(*table->levels[0]), GFP_KERNEL_ACCOUNT);
 	table->levels[1] = table->levels[0];
 	table->levels[2] = table->levels[0];
-	nest->open = kvmalloc_array(ranges, sizeof(*nest->open), GFP_KERNEL_ACCOUNT);
-	return table->slots && table->spans && table->levels[0] && nest->open ? 0 : -ENOMEM;
+	stack->open = kvmalloc_array(ranges, sizeof(*stack->open), GFP_KERNEL_ACCOUNT);
+	return table->slots && table->spans && table->levels[0] && stack->open ? 0 : -ENOMEM;
 }
 
 static int index_matches(struct mplb_table *table, const struct mplb_table_entry *sorted,
 			 struct mplb_table_clash *clash)
 {
-	struct nest nest = {};
-	int err = alloc_index(table, sorted, &nest);
+	struct range_stack stack = {};
+	int err = alloc_index(table, sorted, &stack);
 	u32 i;
 
 	for (i = 0; !err && i < table->count; i++) {
 		if (i && !compare_matches(&sorted[i - 1], &sorted[i]))
-			err = refuse(clash, &sorted[i - 1], &sorted[i],
-				     "they have the same protocol, address and port");
+			err = report_clash(clash, &sorted[i - 1], &sorted[i],
+					   "they have the same protocol, address and port");
 		else
-			err = add_match(table, &nest, &sorted[i], clash);
+			err = add_match(table, &stack, &sorted[i], clash);
 		cond_resched();
 	}
-	close_ranges_before(table, &nest, U32_MAX);
-	kvfree(nest.open);
+	close_ranges_before(table, &stack, U32_MAX);
+	kvfree(stack.open);
 	return err;
 }
 
@@ -335,13 +365,13 @@ int mplb_table_index(struct mplb_table *table, struct mplb_table_clash *clash)
 	sort(entries, table->count, sizeof(*entries), compare_names, NULL);
 	for (i = 1; i < table->count; i++)
 		if (!compare_names(&entries[i - 1], &entries[i]))
-			return refuse(clash, &entries[i - 1], &entries[i], "they have one name");
+			return report_clash(clash, &entries[i - 1], &entries[i],
+					    "they have one name");
 
 	sorted = kvmalloc_array(table->count, sizeof(*sorted), GFP_KERNEL_ACCOUNT);
 	if (!sorted)
 		return -ENOMEM;
 	memcpy(sorted, entries, table->count * sizeof(*sorted));
-	cond_resched();
 	sort(sorted, table->count, sizeof(*sorted), compare_matches, NULL);
 	err = index_matches(table, sorted, clash);
 	kvfree(sorted);

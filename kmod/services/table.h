@@ -1,11 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Finds a service by a packet's destination, or by name. A table never changes. */
+/*
+ * Finds a service by a packet's destination, or by name. Adding, deleting or
+ * renaming a service builds a new table, which replaces the old one under RCU.
+ */
 #ifndef MPLB_TABLE_H
 #define MPLB_TABLE_H
 
 #include <linux/rcupdate.h>
 #include <mplb/rules.h>
 
+/* @name points into the service's snapshot, so reading it needs the balancer's lock. */
 struct mplb_table_entry {
 	const char *name;
 	struct mplb_service *service;
@@ -21,7 +25,7 @@ struct mplb_table_level {
 struct mplb_table {
 	struct mplb_table_slot *slots;
 	struct mplb_table_span *spans;
-	/* IPv4's start at [0] and IPv6's at [1]; each ends where the next starts. */
+	/* One array: IPv4's levels run from [0] to [1], and IPv6's from [1] to [2]. */
 	struct mplb_table_level *levels[3];
 	u64 seed;
 	u32 slot_mask;
@@ -47,6 +51,8 @@ struct mplb_service *mplb_table_find(const struct mplb_table *table, const struc
 bool mplb_table_has_address(const struct mplb_table *table, const struct mplb_flow *flow);
 const struct mplb_table_entry *mplb_table_find_name(const struct mplb_table *table,
 						    const char *name);
+u32 mplb_table_after_name(const struct mplb_table *table, const char *name);
+void mplb_table_move_name(struct mplb_table *table, const char *name);
 
 static inline u32 mplb_table_count(const struct mplb_table *table)
 {

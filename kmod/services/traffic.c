@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The slow half of the counters: shared counting, and reading. */
 #include "traffic.h"
 
-/* After so many packets a backend gets per-CPU counters, or tries again. */
+/* A backend gets per-CPU counters after this many packets, and retries as often. */
 #define SHARED_PACKETS 32
 
 void mplb_traffic_add_shared(struct mplb_traffic *traffic, const struct mplb_balancer *balancer,

@@ -20,7 +20,7 @@ struct mplb_counts {
 
 struct mplb_traffic {
 	struct mplb_counts __percpu *per_cpu;
-	unsigned long last_used;	/* as a service's */
+	unsigned long last_used;	/* to within MPLB_STAMP_PERIOD, or 0 for never */
 	atomic64_t connections;
 	atomic64_t packets;
 	atomic64_t bytes;
@@ -33,7 +33,7 @@ void mplb_traffic_add_drop(struct mplb_traffic *traffic);
 struct mplb_counts mplb_traffic_read(const struct mplb_traffic *traffic);
 void mplb_traffic_uninit(struct mplb_traffic *traffic);
 
-/* Counts a forwarded packet, which @opens a connection or not. */
+/* Counts a forwarded packet, and with @opens a new connection. */
 static inline void mplb_traffic_add(struct mplb_traffic *traffic, struct mplb_service *service,
 				    unsigned int bytes, bool opens)
 {

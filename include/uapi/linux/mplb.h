@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
 /*
- * The generic netlink interface of mplb.
+ * The generic netlink interface of mplb. docs/netlink/mplb.yaml is its YNL spec,
+ * and the tests fail if the two differ.
  *
  * Each network namespace has its own configuration. Every command, and
  * joining the multicast group, needs CAP_NET_ADMIN over that namespace.
@@ -13,7 +14,7 @@
  *
  * MPLB_CMD_GET_INFO
  *   Reply: GENERATION, KEY_SHARED, WITHDRAWN, DAEMON, NAT_MISSING, PINS,
- *   MAX_PINS, DROPS, and KEY if the request's GET_FLAGS has MPLB_GET_KEY.
+ *   MAX_PINS, DROPS, FEATURES, and KEY if GET_FLAGS has MPLB_GET_KEY.
  *
  * MPLB_CMD_GET_SERVICES (dump)
  *   Request: optional GET_FLAGS; optional SERVICE with a NAME, to get that
@@ -108,7 +109,7 @@ enum mplb_cmd {
 enum mplb_attr {
 	MPLB_A_UNSPEC,
 	MPLB_A_PAD,
-	MPLB_A_GENERATION,	/* u32; counts all changes but those of HEALTH marks */
+	MPLB_A_GENERATION,	/* u32; counts changes, except to HEALTH and CHECK_ERROR */
 	MPLB_A_TRANSACTION,	/* u32 */
 	MPLB_A_COMMIT_FLAGS,	/* u32, enum mplb_commit_flags */
 	MPLB_A_GET_FLAGS,	/* u32, enum mplb_get_flags */
@@ -132,7 +133,10 @@ enum mplb_attr {
 
 #define MPLB_A_MAX (__MPLB_A_COUNT - 1)
 
-/* A setting that an edit leaves out keeps its value, or gets its default. */
+/*
+ * A setting that an edit leaves out keeps its value, or gets its default.
+ * Emptying a service's HEALTH clears HEALTH and CHECK_ERROR in all its backends.
+ */
 enum mplb_service_attr {
 	MPLB_SERVICE_A_UNSPEC,
 	MPLB_SERVICE_A_PAD,
@@ -151,7 +155,7 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_MODE,		/* u8, enum mplb_mode */
 	MPLB_SERVICE_A_GUE_PORT,	/* u16; only with MODE, which resets it */
 	MPLB_SERVICE_A_TUNNEL_SOURCE4,	/* 4 bytes; zero lets the route choose */
-	MPLB_SERVICE_A_TUNNEL_SOURCE6,	/* 16 bytes; likewise */
+	MPLB_SERVICE_A_TUNNEL_SOURCE6,	/* 16 bytes; zero lets the route choose */
 	MPLB_SERVICE_A_HASH,		/* u8, enum mplb_hash */
 	MPLB_SERVICE_A_HASH_BITS,	/* u8; only with MPLB_HASH_SOURCE; default all */
 	MPLB_SERVICE_A_PROBES,		/* u16 */
@@ -159,7 +163,7 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_GRACE,		/* u32, time */
 	MPLB_SERVICE_A_MAX_PINS,	/* u32 */
 	MPLB_SERVICE_A_WHEN_EMPTY,	/* u8, enum mplb_when_empty */
-	MPLB_SERVICE_A_HEALTH,		/* string, only stored; emptying it clears HEALTH marks */
+	MPLB_SERVICE_A_HEALTH,		/* string, the daemon's health check; only stored */
 
 	/* From the kernel only. */
 	MPLB_SERVICE_A_BACKENDS,	/* u32: how many it has */
@@ -188,7 +192,7 @@ enum mplb_backend_attr {
 	MPLB_BACKEND_A_MODE,		/* u8, enum mplb_mode; default MPLB_MODE_SERVICE */
 	MPLB_BACKEND_A_GUE_PORT,	/* u16; only with MODE, which resets it */
 
-	/* Marks. */
+	/* Marks, which take it out of use without changing its weight. */
 	MPLB_BACKEND_A_DRAIN,		/* u8: drained by an operator */
 	MPLB_BACKEND_A_DOWN,		/* u8: down by an operator */
 	MPLB_BACKEND_A_HEALTH,		/* u8, enum mplb_health */
@@ -207,9 +211,12 @@ enum mplb_backend_attr {
 	/* With MPLB_GET_ROUTES. */
 	MPLB_BACKEND_A_ROUTE,		/* u8, enum mplb_reach */
 	MPLB_BACKEND_A_IFINDEX,		/* u32; absent without a route */
-	MPLB_BACKEND_A_MTU,		/* u32, less the tunnel's headers; likewise */
+	MPLB_BACKEND_A_MTU,		/* u32, less the tunnel's headers; with IFINDEX */
 
-	/* A mark that is only stored. Like HEALTH, it does not move the generation. */
+	/*
+	 * Only stored, and without control characters. Like HEALTH, it does not
+	 * move the generation. It is absent from dumps and events while empty.
+	 */
 	MPLB_BACKEND_A_CHECK_ERROR,	/* string: why its check fails; empty clears it */
 	__MPLB_BACKEND_A_COUNT
 };
@@ -221,7 +228,7 @@ enum mplb_flow_attr {
 	MPLB_FLOW_A_SOURCE,		/* address */
 	MPLB_FLOW_A_SOURCE_PORT,	/* u16 */
 	MPLB_FLOW_A_DESTINATION,	/* address; default the service's first */
-	MPLB_FLOW_A_DESTINATION_PORT,	/* u16; likewise */
+	MPLB_FLOW_A_DESTINATION_PORT,	/* u16; default the service's first */
 	__MPLB_FLOW_A_COUNT
 };
 
@@ -247,8 +254,8 @@ enum mplb_get_flags {
 
 enum mplb_action {
 	MPLB_ACTION_ADD = 1,	/* -EEXIST if it is there */
-	MPLB_ACTION_SET,	/* -ENOENT if it is not */
-	MPLB_ACTION_DEL,	/* likewise; a service takes its backends along */
+	MPLB_ACTION_SET,	/* -ENOENT if it is not there */
+	MPLB_ACTION_DEL,	/* -ENOENT too; a service takes its backends along */
 };
 
 enum mplb_mode {

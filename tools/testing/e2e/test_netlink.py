@@ -2,16 +2,19 @@
 """The netlink interface, as include/uapi/linux/mplb.h describes it."""
 
 import socket
+import struct
+from concurrent.futures import ThreadPoolExecutor
 from errno import EAGAIN, EEXIST, EINVAL, ENOENT, ERANGE, errorcode
 
 import harness
 from lab.hosts import Host, run
-from lab.netlink import (DUMP, DUMP_INTERRUPTED, NESTED, Netlink, attribute, nest, number, string,
-                         u8, u16, u32)
+from lab.netlink import (DUMP, DUMP_INTERRUPTED, NESTED, Netlink, attribute, nest, number, parse,
+                         string, u8, u16, u32)
 from lab.packets import packed
 from lab.site import configuration
 
 ADD, SET, DEL = "ACTION_ADD", "ACTION_SET", "ACTION_DEL"
+SOL_NETLINK, ADD_MEMBERSHIP = 270, 1
 BEFORE = configuration("""
 service web tcp 192.0.2.10:80
     backend 198.51.100.1
@@ -57,6 +60,39 @@ def stage(netlink, count):
 
 def generation(netlink):
     return netlink.request("CMD_GET_INFO").messages[0].get("A_GENERATION")
+
+
+def events_group(host):
+    get_family, family_name, groups, group_id, controller = 3, 2, 7, 2, 16
+    netlink = Netlink(host)
+    netlink.family = controller
+    found, = netlink.request(get_family, attribute(family_name, string("mplb"))).messages
+    group, = parse(parse(found.body[4:])[groups]).values()
+    return struct.unpack("=I", parse(group)[group_id])[0]
+
+
+def listen(host):
+    listener = Netlink(host)
+    listener.socket.setsockopt(SOL_NETLINK, ADD_MEMBERSHIP, events_group(host))
+    return listener
+
+
+def commit(netlink, *edits):
+    """Returns whether it changed something."""
+    reply = netlink.request("CMD_COMMIT", *edits)
+    harness.equal(reply[:2], (0, ""))
+    return reply.messages[0].get("A_CHANGED") == u8(1)
+
+
+def member(message, kind, name):
+    """member(message, "SERVICE", "name") is the bytes of its MPLB_SERVICE_A_NAME, or None."""
+    return parse(message.get(f"A_{kind}") or b"").get(number(f"{kind}_A_{name.upper()}"))
+
+
+def dump(netlink, service="web"):
+    """The service, then its backends."""
+    return netlink.request("CMD_GET_SERVICES", nest("SERVICE", name=string(service)),
+                           flags=DUMP).messages[:-1]
 
 
 def refused_edits():
@@ -105,6 +141,14 @@ def refused_edits():
         "a port without NAT": (EINVAL, backend(ADD, port=u16(81))),
         "the other family, direct": (EINVAL, backend(ADD, "2001:db8::1")),
         "a deadline without a drain": (EINVAL, backend(ADD, deadline=u32(1))),
+        "two lines of check error": (EINVAL, backend(ADD, check_error=string("a\nb"))),
+        "an escape in a check error": (EINVAL, backend(ADD, check_error=string("\x1b[2J"))),
+        "a long check error": (EINVAL, backend(ADD, check_error=string("x" * 128))),
+        "a deleted backend's check error": (EINVAL, backend(DEL, "198.51.100.1",
+                                                            check_error=string("x"))),
+        "a deleted backend's weight": (EINVAL, backend(DEL, "198.51.100.1", weight=u16(1))),
+        "a deleted service's setting": (EINVAL, edit(DEL, max_pins=u32(1))),
+        "a deleted service's check": (EINVAL, edit(DEL, health=string("tcp"))),
         "a stale generation": (EAGAIN, attribute("A_GENERATION", u32(77777))),
         "a missing transaction": (ENOENT, attribute("A_TRANSACTION", u32(77777))),
         "unknown flags": (EINVAL, attribute("A_COMMIT_FLAGS", u32(1 << 20))),
@@ -193,3 +237,151 @@ def test_a_dump_is_whole_or_says_that_it_is_not():
     assert 0 < len(list(reader.receive())) < 2000
     harness.equal(writer.request("CMD_COMMIT", edit(DEL)).errno, 0)
     assert any(message.flags & DUMP_INTERRUPTED for message in reader.finish().messages)
+
+
+def test_an_uninterrupted_dump_sends_once_what_stays():
+    def address(n):
+        return socket.inet_ntoa(bytes([198, 18, n >> 8, n & 255]))
+
+    def backends_in(messages):
+        return [socket.inet_ntoa(found) for message in messages
+                if (found := member(message, "BACKEND", "address"))]
+
+    host, writer = balancer()
+    commit(writer, stage(writer, 3000), new("zebra"), backend(ADD, service="zebra"))
+    reader = Netlink(host)
+    reader.send("CMD_GET_SERVICES", attribute("A_GET_FLAGS", u32("GET_UNINTERRUPTED")), flags=DUMP)
+    messages = list(reader.receive())
+    # The kernel is a datagram or two ahead of the reader, so its place is among the deleted.
+    assert len(messages) < 500
+    commit(writer, *(backend(DEL, address(n)) for n in range(1000)), edit(DEL, "range"),
+           new("a", port=u16(82)), edit(SET, grace=u32(5)))
+    messages += reader.finish().messages
+
+    assert not any(message.flags & DUMP_INTERRUPTED for message in messages)
+    harness.equal([name for message in messages if (name := member(message, "SERVICE", "name"))],
+                  [string("range"), string("web"), string("zebra")])
+    sent = backends_in(messages)
+    early = len(sent) - 2002
+    assert 0 < early < 1000
+    harness.equal(sent, ["198.51.100.1", *map(address, [*range(early), *range(1000, 3000)]),
+                         "198.51.100.2"])
+    harness.equal(messages[-2].get("A_GENERATION"), generation(writer))
+
+
+@harness.cases(reader=["goes_on", "leaves"])
+def test_an_uninterrupted_dump_outlives_its_service(reader):
+    host, writer = balancer()
+    commit(writer, stage(writer, 2000), new("zebra"))
+    netlink = Netlink(host)
+    netlink.send("CMD_GET_SERVICES", attribute("A_GET_FLAGS", u32("GET_UNINTERRUPTED")), flags=DUMP)
+    list(netlink.receive())
+    if reader == "leaves":
+        netlink.socket.close()
+    commit(writer, edit(DEL))
+    if reader == "goes_on":
+        *backends, last, _ = netlink.finish().messages
+        assert len(backends) < 1000 and all(message.get("A_BACKEND") for message in backends)
+        harness.equal(member(last, "SERVICE", "name"), string("zebra"))
+
+
+def test_a_check_error_is_stored_and_moves_no_generation():
+    def stored():
+        return [member(message, "BACKEND", "check_error") for message in dump(netlink)[1:]]
+
+    def set_error(text, address="198.51.100.1"):
+        return backend(SET, address, check_error=string(text))
+
+    host, netlink = balancer()
+    features, = struct.unpack("=I", netlink.request("CMD_GET_INFO").messages[0].get("A_FEATURES"))
+    harness.equal(features, number("FEATURE_CHECK_ERROR") | number("FEATURE_UNINTERRUPTED"))
+    commit(netlink, edit(SET, health=string("tcp")), backend(ADD))
+    before = generation(netlink)
+    harness.equal(stored(), [None, None])
+
+    assert commit(netlink, set_error("refused"))
+    assert not commit(netlink, set_error("refused"))
+    assert commit(netlink, set_error("naïve 503"), set_error("timed out", "198.51.100.2"))
+    dry_run = attribute("A_COMMIT_FLAGS", u32("COMMIT_DRY_RUN"))
+    assert commit(netlink, set_error("only checked"), dry_run)
+    harness.equal(netlink.request("CMD_COMMIT", set_error("x"), backend(ADD)).errno, EEXIST)
+    assert commit(netlink, backend(SET, health=u8("HEALTH_FAILING")))
+    harness.equal(stored(), [string("naïve 503"), string("timed out")])
+    assert commit(netlink, set_error(""))
+    assert not commit(netlink, set_error(""))
+    harness.equal(stored(), [None, string("timed out")])
+    harness.equal(generation(netlink), before)
+
+    commit(netlink, backend(DEL))
+    commit(netlink, backend(ADD))
+    harness.equal(stored(), [None, None], "a backend that was added again")
+    commit(netlink, set_error("kept by min-up"))
+    commit(netlink, edit(SET, health=string("")), set_error("late", "198.51.100.2"))
+    harness.equal(stored(), [None, None], "without a health check")
+
+
+def test_the_largest_events_fit():
+    host, netlink = balancer()
+    listener = listen(host)
+    name, health, error = "n" * 63, "h" * 1023, "e" * 127
+    commit(netlink, new(name, address=packed("2001:db8::10"), health=string(health),
+                        hash=u8("HASH_SOURCE")),
+           backend(ADD, "2001:db8::1", name, check_error=string(error), drain=u8(1),
+                   deadline=u32(600000)))
+    service, added = next(listener.receive()), next(listener.receive())
+    harness.equal(member(service, "SERVICE", "health"), string(health))
+    harness.equal(member(added, "BACKEND", "check_error"), string(error))
+
+
+def test_each_sender_gets_its_own_whole_refusal():
+    def clash(letter):
+        first, second = letter * 62 + "1", letter * 62 + "2"
+        wanted = (f"services {first} and {second} clash: their port ranges overlap, and neither "
+                  "is inside the other")
+        for _ in range(50):
+            harness.equal(sockets[letter].request(
+                "CMD_COMMIT", new(first, port=u16(100), port_last=u16(200)),
+                new(second, port=u16(150), port_last=u16(250))), (EEXIST, wanted, []))
+
+    host, _ = balancer()
+    sockets = {letter: Netlink(host) for letter in "abcd"}
+    # The second round's threads are new, and the first round's have gone.
+    for _ in range(2):
+        with ThreadPoolExecutor(len(sockets)) as threads:
+            list(threads.map(clash, sockets))
+
+
+def test_settings_have_defaults_and_keep_their_values():
+    def stored(kind, names):
+        message = dump(netlink, "new")[kind == "BACKEND"]
+        return {name: member(message, kind, name) for name in names}
+
+    service = {  # the default, and another value
+        "mode": (u8("MODE_DIRECT"), u8("MODE_GUE")),
+        "gue_port": (u16(6080), u16(65535)),
+        "tunnel_source4": (bytes(4), packed("192.0.2.1")),
+        "tunnel_source6": (bytes(16), packed("2001:db8::1")),
+        "hash": (u8("HASH_FLOW"), u8("HASH_SOURCE")),
+        "hash_bits": (None, u8(24)),
+        "probes": (u16(21), u16(64)),
+        "points": (u16(32), u16(256)),
+        "grace": (u32(900000), u32(604800000)),
+        "max_pins": (u32(524288), u32(2 ** 32 - 1)),
+        "when_empty": (u8("WHEN_EMPTY_REJECT"), u8("WHEN_EMPTY_DROP")),
+    }
+    server = {"weight": (u16(1), u16(65535)), "mode": (u8("MODE_SERVICE"), u8("MODE_GUE")),
+              "gue_port": (u16(6080), u16(1)), "drain": (u8(0), u8(1)), "down": (u8(0), u8(1)),
+              "health": (u8("HEALTH_PASSING"), u8("HEALTH_DOWN"))}
+    _, netlink = balancer()
+    commit(netlink, new(), backend(ADD, service="new"))
+    for kind, table, setter in (
+            ("SERVICE", service, lambda **values: edit(SET, "new", **values)),
+            ("BACKEND", server, lambda **values: backend(SET, service="new", **values))):
+        defaults, others = ({name: pair[n] for name, pair in table.items()} for n in (0, 1))
+        harness.equal(stored(kind, table), defaults)
+        assert commit(netlink, setter(**others))
+        assert not commit(netlink, setter(**others)) and not commit(netlink, setter())
+        harness.equal(stored(kind, table), others)
+        for name in table.keys() - {"gue_port", "hash_bits"}:
+            assert commit(netlink, setter(**{name: defaults[name]})), name
+        harness.equal(stored(kind, table), defaults)

@@ -5,22 +5,20 @@ import contextlib
 import errno
 import json
 import os
-import struct
 import subprocess
 from pathlib import Path
 
 import harness
 from lab import kernel
 from lab.hosts import Host, run
-from lab.netlink import DUMP, Netlink, attribute, nest, parse, string, u32
+from lab.netlink import DUMP, Netlink, attribute, nest, string, u32
 from lab.packets import packed
-from test_netlink import DEL, edit
+from test_netlink import ADD_MEMBERSHIP, DEL, SOL_NETLINK, edit, events_group, listen
 
 KEY = bytes.fromhex("9c41e7d2b85f306aa1c4f87e52d90b63")
 WEB = "service web tcp 192.0.2.10:80\nbackend 198.51.100.1\n"
 NOBODY = 65534
 AS_NOBODY = f"setpriv --reuid {NOBODY} --regid {NOBODY} --clear-groups".split()
-SOL_NETLINK, ADD_MEMBERSHIP = 270, 1
 
 
 def balancer():
@@ -36,15 +34,6 @@ def as_nobody():
         yield
     finally:
         os.seteuid(0)
-
-
-def events_group(host):
-    get_family, family_name, groups, group_id, controller = 3, 2, 7, 2, 16
-    netlink = Netlink(host)
-    netlink.family = controller
-    found, = netlink.request(get_family, attribute(family_name, string("mplb"))).messages
-    group, = parse(parse(found.body[4:])[groups]).values()
-    return struct.unpack("=I", parse(group)[group_id])[0]
 
 
 def shows_the_key(data):
@@ -96,8 +85,7 @@ def test_the_key_is_only_where_it_is_asked_for():
     log = kernel.Log()
     run("modprobe mplb")
     host = Host("lb")
-    netlink, listener = Netlink(host), Netlink(host)
-    listener.socket.setsockopt(SOL_NETLINK, ADD_MEMBERSHIP, events_group(host))
+    netlink, listener = Netlink(host), listen(host)
     applied = host.apply(f"key {KEY.hex()}\n{WEB}", "--json")
     ask = attribute("A_GET_FLAGS", u32("GET_KEY"))
     assert shows_the_key(netlink.request("CMD_GET_INFO", ask).messages[0].body)
