@@ -1,0 +1,365 @@
+# SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note
+---
+name: mplb
+protocol: genetlink-legacy
+version: 1
+c-family-name: mplb-genl-name
+c-version-name: mplb-genl-version
+max-by-define: true
+
+doc: |
+  Configures mplb, a layer-4 load balancer. Each network namespace has its own
+  configuration. Numbers, ports included, are in host byte order. An address is
+  4 or 16 bytes in network byte order. Times are in milliseconds.
+
+  Tests compare this file with include/uapi/linux/mplb.h, with the policy of the
+  loaded module and with its replies.
+
+definitions:
+  - {type: const, name: key-len, value: 16}
+  - {type: const, name: max-name-len, value: 63}
+  - {type: const, name: max-health-len, value: 1023}
+  - {type: const, name: max-check-error-len, value: 127}
+  - {type: const, name: max-probes, value: 64}
+  - {type: const, name: max-points, value: 256}
+  - {type: const, name: max-weight, value: 65535}
+  - {type: const, name: max-time-ms, value: 604800000}
+  - {type: const, name: max-service-backends, value: 262144}
+  - {type: const, name: max-service-points, value: 4194304}
+  - {type: const, name: max-events, value: 128}
+  - {type: const, name: default-probes, value: 21}
+  - {type: const, name: default-points, value: 32}
+  - {type: const, name: default-weight, value: 1}
+  - {type: const, name: default-gue-port, value: 6080}
+  - {type: const, name: default-grace-ms, value: 900000}
+  - {type: const, name: default-udp-grace-ms, value: 30000}
+  - {type: const, name: default-service-pins, value: 524288}
+  - {type: const, name: default-max-services, value: 65536}
+  - {type: const, name: default-max-backends, value: 1048576}
+  - {type: const, name: default-max-points, value: 33554432}
+  - {type: const, name: default-max-pins, value: 1048576}
+  - type: flags
+    name: features
+    name-prefix: mplb-feature-
+    doc: What the module can do beyond the first release.
+    entries: [check-error, uninterrupted]
+  - type: flags
+    name: commit-flags
+    name-prefix: mplb-commit-
+    entries:
+      - {name: dry-run, doc: Only check the change.}
+      - {name: now, doc: Move established connections too.}
+  - type: flags
+    name: get-flags
+    name-prefix: mplb-get-
+    entries:
+      - {name: key, doc: Include the hash key in the reply to get-info.}
+      - {name: no-backends, doc: Dump the services alone.}
+      - {name: routes, doc: Look up the route to each backend.}
+      - {name: uninterrupted, doc: Go on with the dump when the configuration changes.}
+  - type: enum
+    name: action
+    value-start: 1
+    entries: [add, set, del]
+  - type: enum
+    name: mode
+    entries:
+      - {name: service, doc: For a backend only. It uses the mode of its service.}
+      - direct
+      - ipip
+      - gue
+      - nat
+      - fullnat
+  - type: enum
+    name: hash
+    entries: [flow, source]
+  - type: enum
+    name: when-empty
+    entries: [reject, drop]
+  - type: enum
+    name: health
+    entries:
+      - passing
+      - {name: failing, doc: Acts as a drain.}
+      - {name: down, doc: Acts as the mark down.}
+  - type: enum
+    name: state
+    entries: [up, draining, drained, down]
+  - type: enum
+    name: reach
+    entries:
+      - ok
+      - {name: local, doc: The backend is this host.}
+      - no-route
+      - {name: gateway, doc: In direct mode it is not on the link.}
+  - type: enum
+    name: event
+    entries: [commit, added, changed, deleted, settled, drained]
+  - type: enum
+    name: drop
+    doc: The reasons for dropping a packet, which index the attribute drops.
+    entries: [no-backend, no-route, not-on-link, ttl, too-big, malformed, martian, fragment, lro,
+              no-memory, transmit, nat]
+
+attribute-sets:
+  - name: mplb
+    enum-name: mplb-attr
+    attr-cnt-name: --mplb-a-count
+    attributes:
+      - {name: pad, type: pad}
+      - name: generation
+        type: u32
+        doc: Counts all changes but those of backends' health and check-error.
+      - {name: transaction, type: u32, checks: {min: 1}}
+      - {name: commit-flags, type: u32, enum: commit-flags}
+      - {name: get-flags, type: u32, enum: get-flags}
+      - {name: service, type: nest, nested-attributes: service, multi-attr: true}
+      - {name: backend, type: nest, nested-attributes: backend, multi-attr: true}
+      - {name: flow, type: nest, nested-attributes: flow}
+      - {name: key, type: binary, display-hint: hex, checks: {exact-len: key-len}}
+      - name: key-shared
+        type: u8
+        doc: The key was given, and is not the random one.
+      - name: withdrawn
+        type: u8
+        checks: {max: 1}
+        doc: The daemon is to announce no route.
+      - name: daemon
+        type: u8
+        doc: A daemon runs.
+      - name: nat-missing
+        type: u8
+        doc: There are NAT services, but mplb_nat is not loaded.
+      - {name: pins, type: u32}
+      - {name: max-pins, type: u32}
+      - name: drops
+        type: binary
+        sub-type: u64
+        doc: A counter for each value of the enum drop.
+      - name: changed
+        type: u8
+        doc: The commit changed something, or would have.
+      - {name: event, type: u8, enum: event}
+      - {name: events-omitted, type: u32}
+      - {name: features, type: u32, enum: features}
+
+  - name: service
+    name-prefix: mplb-service-a-
+    enum-name: mplb-service-attr
+    attr-cnt-name: --mplb-service-a-count
+    doc: A setting that an edit leaves out keeps its value, or gets its default.
+    attributes:
+      - {name: pad, type: pad}
+      - {name: action, type: u8, enum: action}
+      - {name: name, type: string, checks: {max-len: max-name-len}}
+      - {name: new-name, type: string, checks: {max-len: max-name-len}}
+      - {name: protocol, type: u8}
+      - {name: address, type: binary}
+      - {name: prefix-len, type: u8, checks: {max: 128}}
+      - name: port
+        type: u16
+        doc: The first port of the range. Any port is 0, with port-last 65535.
+      - {name: port-last, type: u16}
+      - {name: mode, type: u8, enum: mode, checks: {min: 1}}
+      - name: gue-port
+        type: u16
+        checks: {min: 1}
+        doc: Only with mode, which resets it.
+      - {name: tunnel-source4, type: binary, display-hint: ipv4, checks: {exact-len: 4}}
+      - {name: tunnel-source6, type: binary, display-hint: ipv6, checks: {exact-len: 16}}
+      - {name: hash, type: u8, enum: hash}
+      - name: hash-bits
+        type: u8
+        checks: {max: 128}
+        doc: Only with hash source. The default is the whole address.
+      - {name: probes, type: u16, checks: {min: 1, max: max-probes}}
+      - {name: points, type: u16, checks: {min: 1, max: max-points}}
+      - {name: grace, type: u32, checks: {max: max-time-ms}}
+      - {name: max-pins, type: u32}
+      - {name: when-empty, type: u8, enum: when-empty}
+      - name: health
+        type: string
+        checks: {max-len: max-health-len}
+        doc: The health check, stored for the daemon. Emptying it clears the backends' health
+          and check-error.
+      - {name: backends, type: u32}
+      - name: settles-in
+        type: u32
+        doc: The time until all changes have settled; absent once they have.
+      - name: delayed
+        type: flag
+        doc: The pin limit has restarted this round.
+      - {name: pins, type: u32}
+      - {name: pins-refused, type: u64}
+      - name: idle
+        type: u64
+        doc: The time since it forwarded a packet; absent if it never has.
+      - {name: pins-evicted, type: u64}
+      - name: pins-needed
+        type: u32
+        doc: A pin limit that would do; absent while the present one does.
+
+  - name: service-status
+    subset-of: service
+    doc: What only the kernel sends. An edit may hold all other attributes.
+    attributes:
+      - name: backends
+      - name: settles-in
+      - name: delayed
+      - name: pins
+      - name: pins-refused
+      - name: idle
+      - name: pins-evicted
+      - name: pins-needed
+
+  - name: backend
+    name-prefix: mplb-backend-a-
+    enum-name: mplb-backend-attr
+    attr-cnt-name: --mplb-backend-a-count
+    attributes:
+      - {name: pad, type: pad}
+      - {name: action, type: u8, enum: action}
+      - {name: service, type: string, checks: {max-len: max-name-len}}
+      - {name: address, type: binary}
+      - name: port
+        type: u16
+        doc: Absent or 0 for the port of the service.
+      - {name: weight, type: u16}
+      - {name: mode, type: u8, enum: mode}
+      - name: gue-port
+        type: u16
+        checks: {min: 1}
+        doc: Only with mode, which resets it.
+      - {name: drain, type: u8, checks: {max: 1}}
+      - {name: down, type: u8, checks: {max: 1}}
+      - {name: health, type: u8, enum: health}
+      - name: deadline
+        type: u32
+        checks: {max: max-time-ms}
+        doc: The time left for a drain. Only with drain 1.
+      - {name: state, type: u8, enum: state}
+      - name: health-age
+        type: u64
+        doc: The time since its health last left or reached passing.
+      - name: held
+        type: u32
+        doc: Its pins, or in a NAT mode the connections that it is draining.
+      - name: idle
+        type: u64
+        doc: The time since its last packet; absent if it has had none.
+      - {name: connections, type: u64}
+      - {name: packets, type: u64}
+      - {name: bytes, type: u64}
+      - {name: drops, type: u64}
+      - {name: route, type: u8, enum: reach}
+      - {name: ifindex, type: u32}
+      - name: mtu
+        type: u32
+        doc: The path MTU, less the tunnel's headers.
+      - name: check-error
+        type: string
+        checks: {max-len: max-check-error-len}
+        doc: Why its health check fails, without control characters. Empty clears it.
+
+  - name: backend-status
+    subset-of: backend
+    doc: What only the kernel sends. An edit may hold all other attributes.
+    attributes:
+      - name: state
+      - name: health-age
+      - name: held
+      - name: idle
+      - name: connections
+      - name: packets
+      - name: bytes
+      - name: drops
+      - name: route
+      - name: ifindex
+      - name: mtu
+
+  - name: flow
+    name-prefix: mplb-flow-a-
+    enum-name: mplb-flow-attr
+    attr-cnt-name: --mplb-flow-a-count
+    attributes:
+      - {name: source, type: binary}
+      - {name: source-port, type: u16}
+      - {name: destination, type: binary}
+      - {name: destination-port, type: u16}
+
+operations:
+  enum-name: mplb-cmd
+  list:
+    - name: get-info
+      doc: Reads what belongs to the whole namespace.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [get-flags]
+        reply:
+          attributes: [generation, key-shared, withdrawn, daemon, nat-missing, pins, max-pins,
+                       drops, features, key]
+    - name: get-services
+      doc: |
+        Dumps the services in the order of their names, each followed by its
+        backends. A service with a name selects that one, and with it a backend
+        with an address and a port selects that one.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      dump:
+        request:
+          attributes: [get-flags, service, backend]
+        reply:
+          attributes: [generation, service, backend]
+    - name: stage
+      doc: Adds edits to a transaction of this socket, or opens one with them.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [transaction, service, backend, key, withdrawn]
+        reply:
+          attributes: [transaction]
+    - name: commit
+      doc: Makes all edits of the transaction and of this request, or none.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [generation, transaction, commit-flags, service, backend, key, withdrawn]
+        reply:
+          attributes: [generation, changed]
+    - name: abort
+      doc: Drops a transaction.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [transaction]
+    - name: lookup
+      doc: Tells which backend of the named service a new connection would get.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [service, flow]
+        reply:
+          attributes: [backend]
+    - name: claim-daemon
+      doc: Marks this socket as the namespace's one health daemon until it is closed.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do: {}
+    - name: event
+      doc: Reports a change to a service or a backend, or the end of a commit.
+      attribute-set: mplb
+      mcgrp: events
+      event:
+        attributes: [generation, event, service, backend, withdrawn, events-omitted]
+
+mcast-groups:
+  list:
+    - name: events
+      c-define-name: mplb-group-events
+      flags: [uns-admin-perm]
