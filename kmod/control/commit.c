@@ -149,6 +149,7 @@ static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 			mplb_balancer_charge_current(balancer);
 		mplb_change_publish(change);
 		mplb_nat_sweep(ns->nat, old_table);
+		mplb_datapath_changed(&ns->datapath, old_table);
 		mplb_events_announce(ns, change);
 		mplb_timer_arm(ns);
 	}
