@@ -152,7 +152,7 @@ static void choose_layout(struct mplb_layer *layer, const struct mplb_ring_param
 	layer->cell_shift = 32 - ilog2(roundup_pow_of_two(cells));
 	layer->index_shift = 32 - MPLB_INDEX_BITS - ilog2(buckets);
 	layer->ref_radius = div64_u64((MPLB_REF_WEIGHT << 32) * HITS_IN_TENTHS,
-				   sums->weight * params->probes * 10);
+				      sums->weight * params->probes * 10);
 	layer->mean_bytes = sums->points < PREFETCH_POINTS ? 0 :
 			    sums->points * sizeof(struct mplb_point) >> ilog2(buckets);
 	layer->huge = sums->points > MAX_CELLS / CELLS_PER_POINT;

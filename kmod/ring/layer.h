@@ -108,7 +108,7 @@ struct mplb_layer_update {
 	struct mplb_layer old;
 	struct mplb_patch *patches;
 	u32 patch_count;
-	struct mutex *lock;
+	struct mutex *lock;	/* not taken here */
 };
 
 int mplb_layer_prepare(struct mplb_layer_update *update, const struct mplb_ring_params *params);

@@ -35,6 +35,9 @@ static inline void mplb_may_resched(unsigned int iteration)
 }
 
 /* The condition for rcu_dereference_protected(). A ring without a lock is private to one task. */
-#define mplb_is_writer(lock) (!(lock) || lockdep_is_held(lock))
+static inline bool mplb_is_writer(struct mutex *lock)
+{
+	return !lock || lockdep_is_held(lock);
+}
 
 #endif /* MPLB_RING_PLATFORM_H */

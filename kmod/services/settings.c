@@ -5,7 +5,7 @@
 
 #include "settings.h"
 
-#define MEMBER(type, name) .offset = offsetof(type, name), .size = sizeof_field(type, name)
+#define MEMBER(...) .offset = offsetof(__VA_ARGS__), .size = sizeof_field(__VA_ARGS__)
 #define SERVICE(attribute, name) \
 	.attr = MPLB_SERVICE_A_##attribute, MEMBER(struct mplb_service_settings, name)
 #define BACKEND(attribute, name) \

@@ -55,6 +55,7 @@ typedef int64_t s64;
 #define prefetch(address)	__builtin_prefetch(address)
 #define cond_resched()		((void)0)
 #define might_sleep()		((void)0)
+#define lockdep_is_held(lock)	true
 
 struct mutex;
 struct work_struct;
