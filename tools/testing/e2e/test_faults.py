@@ -37,7 +37,7 @@ def test_a_killed_apply_leaves_the_old_configuration_or_the_new():
     outcomes = {host.mplb(["fingerprint", "--config", path]).stdout: name
                 for name, path in [("old", write(old)), ("new", new)]}
     host.apply(old)
-    # One that a dead tool left open would then stand in the way of the next.
+    # A transaction that a dead tool left open would then block the next one.
     kernel.set_parameter("max_transactions", 1)
 
     def outcome():
@@ -56,7 +56,7 @@ def test_a_killed_apply_leaves_the_old_configuration_or_the_new():
     harness.equal((status, seen[0], seen[-1]), (0, "old", "new"), tool.stderr.read())
     assert len(seen) > 5, "the change should take several requests"
 
-    # These can land within a request. The commit takes most of the time.
+    # A kill after a delay can land within a request. The commit takes most of the time.
     start = time.monotonic()
     host.mplb(["apply", new])
     took = time.monotonic() - start

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Packets that do not fit the way to their backend, and merged packets that only seem not to."""
+"""Packets above the path MTU to their backend, and GRO or GSO packets that only seem to be."""
 
 import socket
 
@@ -36,7 +36,7 @@ def check_limit(site, service, mtu):
 
 
 def segment_in_software(site):
-    """Veths pass merged packets and open checksums on; this makes the balancer finish them."""
+    """Veths pass GSO packets and partial checksums on; this makes the balancer finish them."""
     site.balancer.run("ethtool -K eth0 tx off")
 
 
@@ -134,7 +134,7 @@ def test_merged_packets_are_judged_by_their_segments(merging, outer):
 
 @harness.cases(outer=FAMILIES)
 def test_merged_datagrams_arrive_one_by_one(outer):
-    """As QUIC's senders make them. No tunnel carries them whole."""
+    """UDP GSO packets, as QUIC servers send them, which no tunnel carries whole."""
     site = Site(backends=1)
     services = each_kind(site.backends, STATELESS_MODES, "udp", backend_family=outer)
     services = [s for s in services if s.family == outer or s.mode in TUNNELS]

@@ -13,7 +13,7 @@ HOP_BY_HOP, ROUTING, FRAGMENT, AUTHENTICATION, DESTINATION_OPTIONS = 0, 43, 44, 
 ICMP = {"ipv4": socket.IPPROTO_ICMP, "ipv6": socket.IPPROTO_ICMPV6}
 ETHER_TYPES = {"ipv4": 0x0800, "ipv6": 0x86dd}
 HEADER_SIZES = {"ipv4": 20, "ipv6": 40}
-# Type and code.
+# The ICMP type and code of each error.
 ICMP_ERRORS = {
     "too-big": {"ipv4": (3, 4), "ipv6": (2, 0)},
     "port-unreachable": {"ipv4": (3, 3), "ipv6": (1, 4)},

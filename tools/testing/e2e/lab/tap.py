@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""A device that takes packets as a virtual machine's does: merged, and in pieces."""
+"""A device that takes packets as a virtual machine's does: with GSO, and partly in pages."""
 
 import fcntl
 import os
@@ -24,7 +24,7 @@ class Tap:
         host.ip(f"link set tap address {self.MAC} up")
 
     def send(self, family: str, packet: bytes, linear: int = 0, segment: int = 0) -> None:
-        """Beyond `linear` bytes the packet is in pages. With `segment`, it is merged TCP."""
+        """Beyond `linear` bytes the packet is in pages. With `segment`, it is TCP with GSO."""
         frame = bytes.fromhex(self.MAC.replace(":", "") + "020000000a02") + struct.pack(
             "!H", packets.ETHER_TYPES[family]) + packet
         header = struct.pack("=BB4H", 0, 0, 14 + linear if linear else 0, 0, 0, 0)
