@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "fixture.h"
 #include "steering/drains.h"
+#include "steering/pin_set.h"
 
 #define BACKEND_NET 0xc6120000
 #define CLIENT_NET 0xc6130000
@@ -25,6 +26,7 @@ int fixture_init(struct kunit *test)
 		return -ENOMEM;
 	memset(f->balancer.key, 7, sizeof(f->balancer.key));
 	f->test = test;
+	f->protocol = IPPROTO_TCP;
 	f->limits = mplb_limits;
 	test->priv = f;
 	/* Most tests run across the clock's wrap. */
@@ -110,6 +112,7 @@ void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins
 	char name[8];
 	int err;
 
+	match.protocol = f->protocol;
 	snprintf(name, sizeof(name), "p%u", port);
 	mplb_service_settings_init(&settings, &match, name);
 	settings.grace_ms = jiffies_to_msecs(GRACE);
@@ -130,6 +133,33 @@ void fixture_configure(struct fixture *f, const struct mplb_service_settings *se
 	fixture_begin(f, &change);
 	must_commit(f, &change, mplb_change_set_service(&change, f->service, settings, "") ?:
 		    mplb_change_index(&change));
+}
+
+void fixture_set_grace(struct fixture *f, unsigned long grace)
+{
+	struct mplb_service_settings settings = rcu_dereference_raw(f->service->snapshot)->settings;
+
+	settings.grace_ms = jiffies_to_msecs(grace);
+	fixture_configure(f, &settings);
+}
+
+void fixture_set_max_pins(struct fixture *f, u32 max_pins)
+{
+	struct mplb_service_settings settings = rcu_dereference_raw(f->service->snapshot)->settings;
+
+	settings.max_pins = max_pins;
+	fixture_configure(f, &settings);
+}
+
+void fixture_replace(struct fixture *f, int from, int to)
+{
+	struct edit drain = { .settings = { .weight = 1, .drain = 1 } };
+	struct edit add = { MPLB_ACTION_ADD, { .weight = 1 } };
+	struct mplb_change change;
+
+	fixture_begin(f, &change);
+	must_commit(f, &change,
+		    fixture_draft(f, &change, from, drain) ?: fixture_draft(f, &change, to, add));
 }
 
 void fixture_edit(struct fixture *f, int backend, struct edit edit)
@@ -154,7 +184,7 @@ static struct mplb_flow flow_of(const struct fixture *f, u32 client)
 		.destination = f->service->match.address,
 		.source_port = htons(client),
 		.destination_port = htons(f->service->match.port),
-		.protocol = IPPROTO_TCP,
+		.protocol = f->service->match.protocol,
 	};
 
 	mplb_addr_set_ipv4(&flow.source, htonl(CLIENT_NET + (client >> 16)));
@@ -202,6 +232,13 @@ u32 fixture_client(struct fixture *f, u32 after, int settled, int latest)
 		KUNIT_ASSERT_LT_MSG(f->test, ++client - after, 10000, "no flow moves from %d to %d",
 				    settled, latest);
 	return client;
+}
+
+void fixture_run_workers(struct fixture *f)
+{
+	if (f->balancer.pins)
+		flush_work(&f->balancer.pins->by_flow.run_work);
+	cond_resched();
 }
 
 static void tick(struct mplb_balancer *balancer)

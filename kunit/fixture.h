@@ -18,6 +18,7 @@ struct fixture {
 	struct mplb_balancer balancer;
 	struct mplb_limits limits;	/* to put back */
 	struct mplb_service *service;	/* the one that the calls below are about */
+	u8 protocol;			/* of the next service; TCP unless a test sets it */
 	enum mplb_cause cause;		/* of the last packet */
 };
 
@@ -49,12 +50,18 @@ int fixture_commit(struct fixture *f, struct mplb_change *change, int err);
 
 /* A service with the backends 0 to @backends - 1, a grace of GRACE and @max_pins. */
 void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins);
+/* Drains backend @from and adds backend @to, in one change. */
+void fixture_replace(struct fixture *f, int from, int to);
+void fixture_set_grace(struct fixture *f, unsigned long grace);
+void fixture_set_max_pins(struct fixture *f, u32 max_pins);
 void fixture_configure(struct fixture *f, const struct mplb_service_settings *settings);
 void fixture_edit(struct fixture *f, int backend, struct edit edit);
 struct mplb_backend *fixture_backend(struct fixture *f, int backend);
 
 int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening_number);
 int fixture_winner(struct fixture *f, u32 client, enum mplb_view view);
+/* Lets a worker finish growing the table of pins, as it would while simulated time passes. */
+void fixture_run_workers(struct fixture *f);
 /* The first client after @after that the settled and the current view give these backends. */
 u32 fixture_client(struct fixture *f, u32 after, int settled, int latest);
 /* Lets time pass, a second at a time, with the service in use or not. */
@@ -68,6 +75,22 @@ static inline void fixture_add(struct fixture *f, int backend)
 static inline void fixture_drain(struct fixture *f, int backend)
 {
 	fixture_edit(f, backend, (struct edit){ .settings = { .weight = 1, .drain = 1 } });
+}
+
+static inline int fixture_open(struct fixture *f, u32 client, u32 opening_number)
+{
+	return fixture_send(f, client, MPLB_STEP_OPEN, opening_number);
+}
+
+static inline int fixture_close(struct fixture *f, u32 client)
+{
+	return fixture_send(f, client, MPLB_STEP_CLOSE, 0);
+}
+
+static inline struct mplb_pin_status fixture_pins(struct fixture *f)
+{
+	guard(mutex)(&f->balancer.lock);
+	return mplb_pins_status(f->service);
 }
 
 static inline int fixture_talk(struct fixture *f, u32 client)

@@ -2,6 +2,7 @@
 /*
  * Seeded random changes and connections, held to the promise: a connection
  * that talks once per grace keeps its backend, unless that is deleted or down.
+ * Changes and other clients' packets come between a SYN and its ACK, too.
  */
 #include <linux/prandom.h>
 
@@ -11,12 +12,14 @@
 #define CONNECTIONS	200
 #define STEPS		600
 #define LONGEST_STEP	(GRACE / 10)
+#define LONGEST_TRIP	(2 * HZ)
 
 struct scenario {
 	const char *name;
 	u32 max_pins;
 	u32 change_percent;	/* of steps */
 	u32 flood;		/* strays a step */
+	u32 outage_percent;	/* of steps */
 	bool no_grace;
 };
 
@@ -25,6 +28,7 @@ struct connection {
 	int backend;		/* NO_BACKEND if there is no connection */
 	unsigned long last_packet;
 	bool half_closed;
+	bool opening;		/* its ACK is still on the way */
 };
 
 struct simulation {
@@ -34,6 +38,7 @@ struct simulation {
 	struct connection connections[CONNECTIONS];
 	u32 next_client;
 	u32 broken;
+	u32 outages;
 	u32 saved;		/* packets that the settled view would have sent elsewhere */
 };
 
@@ -51,10 +56,9 @@ static void lose_connections(struct simulation *s, int backend)
 			s->connections[i].backend = NO_BACKEND;
 }
 
-/* Backend 0 only changes its weight, since an outage is outside the promise. */
 static void change_something(struct simulation *s)
 {
-	int number = below(s, BACKENDS), choice = number ? below(s, 10) : 0;
+	int number = below(s, BACKENDS), choice = below(s, 10);
 	const struct mplb_backend *backend = fixture_backend(s->f, number);
 	struct edit edit = { .settings.weight = 1 + below(s, 4) };
 
@@ -75,17 +79,38 @@ static void change_something(struct simulation *s)
 		lose_connections(s, number);
 }
 
+static void take_all_down(struct simulation *s)
+{
+	int number;
+
+	for (number = 0; number < BACKENDS; number++) {
+		if (fixture_backend(s->f, number))
+			fixture_edit(s->f, number, (struct edit){ .settings.down = 1 });
+		lose_connections(s, number);
+	}
+	s->outages++;
+}
+
+/* The promise's one exception at a limit. */
+static bool may_have_given_way(struct simulation *s, const struct connection *connection)
+{
+	return connection->half_closed && fixture_pins(s->f).evicted &&
+	       mplb_since(connection->last_packet) > MPLB_PIN_PROTECTED_TIME;
+}
+
 static void talk(struct simulation *s, struct connection *connection, enum mplb_step step)
 {
 	int settled = fixture_winner(s->f, connection->client, MPLB_VIEW_SETTLED);
+	bool excused = may_have_given_way(s, connection);
 
 	connection->last_packet = mplb_now();
+	connection->opening = false;
 	connection->half_closed |= step == MPLB_STEP_CLOSE;
 	if (fixture_send(s->f, connection->client, step, 0) == connection->backend) {
 		s->saved += settled != connection->backend;
 		return;
 	}
-	s->broken++;
+	s->broken += !excused;
 	connection->backend = NO_BACKEND;
 }
 
@@ -104,7 +129,7 @@ static void connect(struct simulation *s, struct connection *connection)
 					   prandom_u32_state(&s->random));
 	view = f->cause == MPLB_CAUSE_NO_ROOM ? MPLB_VIEW_SETTLED : MPLB_VIEW_CURRENT;
 	KUNIT_ASSERT_EQ(f->test, connection->backend, fixture_winner(f, connection->client, view));
-	talk(s, connection, MPLB_STEP_MIDDLE);
+	connection->opening = true;
 }
 
 /* Many talk as rarely as the promise allows. */
@@ -132,10 +157,17 @@ static void step(struct simulation *s)
 	for (i = 0; i < scenario->flood; i++)
 		fixture_send(s->f, s->next_client++,
 			     below(s, 8) ? MPLB_STEP_OPEN : MPLB_STEP_MIDDLE, 1);
-	KUNIT_ASSERT_LE(s->f->test, mplb_pins_status(s->f->service).count, scenario->max_pins);
+	KUNIT_ASSERT_LE(s->f->test, fixture_pins(s->f).count, scenario->max_pins);
 	if (below(s, 100) < scenario->change_percent)
 		change_something(s);
-	fixture_wait(s->f, 1 + below(s, LONGEST_STEP), false);
+	if (below(s, 100) < scenario->outage_percent)
+		take_all_down(s);
+
+	fixture_wait(s->f, 1 + below(s, LONGEST_TRIP), false);
+	for (i = 0; i < CONNECTIONS; i++)
+		if (s->connections[i].opening && s->connections[i].backend != NO_BACKEND)
+			talk(s, &s->connections[i], MPLB_STEP_MIDDLE);
+	fixture_wait(s->f, below(s, LONGEST_STEP - LONGEST_TRIP), false);
 	cond_resched();
 }
 
@@ -146,12 +178,8 @@ static void simulate(struct simulation *s, u64 seed)
 
 	prandom_seed_state(&s->random, seed);
 	fixture_add_service(f, 80 + seed, BACKENDS / 2, s->scenario->max_pins);
-	if (s->scenario->no_grace) {
-		struct mplb_service_settings settings = rcu_dereference_raw(f->service->snapshot)->settings;
-
-		settings.grace_ms = 0;
-		fixture_configure(f, &settings);
-	}
+	if (s->scenario->no_grace)
+		fixture_set_grace(f, 0);
 	for (i = 0; i < CONNECTIONS; i++)
 		s->connections[i] = (struct connection){ .backend = NO_BACKEND };
 	for (i = 0; i < STEPS; i++)
@@ -166,7 +194,8 @@ static const struct scenario scenarios[] = {
 	{ "constant churn", 10000, 60 },
 	{ "a tiny limit", 8, 20 },
 	{ "a flood at the limit", 120, 10, 60 },
-	{ "no grace, which must break some", 10000, 20, 0, true },
+	{ "outages", 10000, 60, 0, 3 },
+	{ "no grace, which must break some", 10000, 20, 0, 0, true },
 };
 
 KUNIT_ARRAY_PARAM_DESC(scenario, scenarios, name);
@@ -187,7 +216,8 @@ static void connections_keep_their_backends(struct kunit *test)
 	}
 	KUNIT_EXPECT_EQ(test, s->broken, 0);
 	KUNIT_EXPECT_GT(test, s->saved, 100);
-	KUNIT_EXPECT_EQ(test, mplb_pins_status(s->f->service).refused > 0, s->scenario->max_pins < 1000);
+	KUNIT_EXPECT_EQ(test, s->outages > 0, s->scenario->outage_percent > 0);
+	KUNIT_EXPECT_EQ(test, fixture_pins(s->f).refused > 0, s->scenario->max_pins < 1000);
 }
 
 static struct kunit_case cases[] = {

@@ -75,11 +75,9 @@ static void an_unused_service_settles_at_once(struct kunit *test)
 static void no_grace_settles_what_is_pending(struct kunit *test)
 {
 	struct fixture *f = start(test);
-	struct mplb_service_settings settings = settings_of(f);
 
 	fixture_add(f, 3);
-	settings.grace_ms = 0;
-	fixture_configure(f, &settings);
+	fixture_set_grace(f, 0);
 	EXPECT_WEIGHTS(f, 3, 1, 1, 1);
 	fixture_drain(f, 0);
 	EXPECT_STATE(f, 0, MPLB_STATE_DRAINED);
@@ -125,7 +123,7 @@ static void down_voids_pins_and_up_takes_a_round(struct kunit *test)
 	fixture_talk(f, client);
 	fixture_edit(f, 0, (struct edit){ .settings = { .weight = 1, .down = 1 } });
 	EXPECT_WEIGHTS(f, 0, 0, 0, 0);
-	KUNIT_EXPECT_EQ(test, mplb_pins_status(f->service).count, 0);
+	KUNIT_EXPECT_EQ(test, fixture_pins(f).count, 0);
 	KUNIT_EXPECT_NE(test, fixture_talk(f, client), 0);
 
 	fixture_edit(f, 0, (struct edit){ .settings.weight = 1 });
@@ -150,23 +148,57 @@ static void an_empty_settled_view_does_not_wait(struct kunit *test)
 	EXPECT_WEIGHTS(f, 2, 0, 1, 1);
 }
 
-static void backends_return_at_once_after_an_outage(struct kunit *test)
+/* All three backends go down for a long time, and the first comes back. */
+static struct fixture *start_with_outage(struct kunit *test, u8 protocol)
 {
-	struct fixture *f = start(test);
-	struct edit up = { .settings.weight = 1 };
+	struct fixture *f = test->priv;
 	int i;
 
+	f->protocol = protocol;
+	start(test);
 	for (i = 0; i < 3; i++)
 		fixture_edit(f, i, (struct edit){ .settings = { 1, .health = MPLB_HEALTH_DOWN } });
 	fixture_wait(f, 3 * GRACE, false);
 	KUNIT_EXPECT_EQ(test, fixture_talk(f, 0), NO_BACKEND);
-	fixture_edit(f, 0, up);
+	fixture_edit(f, 0, (struct edit){ .settings.weight = 1 });
+	return f;
+}
+
+static void udp_backends_return_at_once_after_an_outage(struct kunit *test)
+{
+	struct fixture *f = start_with_outage(test, IPPROTO_UDP);
+	struct edit up = { .settings.weight = 1 };
+
 	fixture_wait(f, 29 * HZ, true);
 	fixture_edit(f, 1, up);
 	EXPECT_WEIGHTS(f, 1, 1, 1, 1);
 	fixture_wait(f, 2 * HZ, true);
 	fixture_edit(f, 2, up);
 	EXPECT_WEIGHTS(f, 2, 0, 1, 1);
+}
+
+static void connections_survive_the_end_of_an_outage(struct kunit *test, u8 protocol)
+{
+	struct fixture *f = start_with_outage(test, protocol);
+	u32 client;
+
+	for (client = 0; client < 60; client++)
+		KUNIT_ASSERT_EQ(test, fixture_open(f, client, 5), 0);
+	fixture_wait(f, 20 * HZ, true);
+	fixture_edit(f, 1, (struct edit){ .settings.weight = 1 });
+	for (client = 0; client < 60; client++)
+		KUNIT_ASSERT_EQ(test, fixture_talk(f, client), 0);
+	KUNIT_EXPECT_EQ(test, fixture_open(f, fixture_client(f, 60, 0, 1), 5), 1);
+}
+
+static void tcp_survives_the_end_of_an_outage(struct kunit *test)
+{
+	connections_survive_the_end_of_an_outage(test, IPPROTO_TCP);
+}
+
+static void sctp_survives_the_end_of_an_outage(struct kunit *test)
+{
+	connections_survive_the_end_of_an_outage(test, IPPROTO_SCTP);
 }
 
 static void draining_all_refuses_only_new_connections(struct kunit *test)
@@ -211,7 +243,9 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(now_hastens_only_its_own_edit),
 	KUNIT_CASE(down_voids_pins_and_up_takes_a_round),
 	KUNIT_CASE(an_empty_settled_view_does_not_wait),
-	KUNIT_CASE(backends_return_at_once_after_an_outage),
+	KUNIT_CASE(udp_backends_return_at_once_after_an_outage),
+	KUNIT_CASE(tcp_survives_the_end_of_an_outage),
+	KUNIT_CASE(sctp_survives_the_end_of_an_outage),
 	KUNIT_CASE(draining_all_refuses_only_new_connections),
 	KUNIT_CASE(a_deadline_ends_a_drain),
 	{}

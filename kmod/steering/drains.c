@@ -1,10 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * A backend drains from when it leaves the current view until it is in no view
+ * and holds no connection. Meanwhile it is in its service's draining list, which
+ * the timer walks to announce the end of a drain, or to enforce its deadline.
+ *
+ * Pins keep their backend's count up to date. Conntrack does not, so nat/ counts
+ * its entries now and then, and a drain cannot end before the first such count.
+ */
 #include "drains.h"
 #include "pins.h"
 #include "steering.h"
 #include "views.h"
 
-/* The backend's options and weights have changed, and its state was @before. */
+/* The backend's settings and weights have changed, and its state was @before. */
 void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before)
 {
 	enum mplb_state state = mplb_backend_state(backend);
@@ -26,13 +34,17 @@ void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before)
 		list_add_tail(&backend->draining, &backend->service->draining);
 }
 
-/* A drain that ends early is cut then, since conntrack may keep idle connections to it. */
+/*
+ * Whether a drain with a deadline is to be cut now. One that ends early is cut
+ * as well, since conntrack may still have idle connections to the backend.
+ */
 static bool is_due(const struct mplb_backend *backend)
 {
 	return backend->deadline && (time_after_eq(mplb_now(), backend->deadline) ||
 				     mplb_backend_state(backend) == MPLB_STATE_DRAINED);
 }
 
+/* Prepares to take the due backends out of all views. Returns -ENOENT if there is none. */
 static int prepare_cuts(struct mplb_reweight *reweight)
 {
 	struct mplb_service *service = reweight->service;
@@ -46,7 +58,9 @@ static int prepare_cuts(struct mplb_reweight *reweight)
 		if (mplb_reweight_set(reweight, backend, 0, true))
 			return -ENOMEM;
 	}
-	return any ? mplb_reweight_prepare(reweight, mplb_service_snapshot(service)->ring) : -ENOENT;
+	if (!any)
+		return -ENOENT;
+	return mplb_reweight_prepare(reweight, mplb_service_snapshot(service)->ring);
 }
 
 static void flush_due_backends(struct mplb_service *service)
@@ -77,7 +91,7 @@ void mplb_drains_enforce_deadlines(struct mplb_service *service)
 	mplb_reweight_uninit(&reweight);
 }
 
-/* Stops watching a backend of its service's draining list if it has drained, and says so. */
+/* If the backend has drained, takes it off the draining list and returns true. */
 bool mplb_drain_finish(struct mplb_backend *backend)
 {
 	if (backend->deadline || mplb_backend_state(backend) != MPLB_STATE_DRAINED)

@@ -1,11 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Pins hold a connection on its backend while the views would move it. */
+/* Pins hold a connection on its backend while the views would move it. pins.c explains them. */
 #ifndef MPLB_PINS_H
 #define MPLB_PINS_H
 
+#include "query.h"
 #include "services/backend.h"
 
-struct mplb_query;
+/*
+ * A handshake or a close that has been silent for this long is taken to be
+ * over, if its pin's room is needed. It covers a round trip and a retransmission.
+ */
+#define MPLB_PIN_PROTECTED_TIME (3 * HZ)
 
 /**
  * struct mplb_pin_status - what an operator is told about a service's pins
@@ -21,7 +26,7 @@ struct mplb_pin_status {
 	u64 evicted;
 };
 
-/* For packets, under the RCU read lock. */
+/* For packets, under the RCU read lock, once they have seen that the service is not steady. */
 struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct mplb_query *query);
 struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mplb_query *query);
 
@@ -29,12 +34,14 @@ struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mpl
 int mplb_pins_prepare(struct mplb_service *service);
 void mplb_pins_open(struct mplb_service *service);
 bool mplb_pins_close(struct mplb_service *service);
-void mplb_pins_flush(struct mplb_backend *backend);
-void mplb_pins_purge(struct mplb_service *service);
-void mplb_pins_expire(struct mplb_service *service);
+void mplb_pin_set_retire(struct mplb_service *service);
 struct mplb_pin_status mplb_pins_status(const struct mplb_service *service);
 u32 mplb_pins_total(const struct mplb_balancer *balancer);
-void mplb_pin_set_retire(struct mplb_service *service);
+
+void mplb_pins_flush(struct mplb_backend *backend);
+void mplb_pins_purge(struct mplb_service *service);
+void mplb_pins_recheck(struct mplb_service *service);
+void mplb_pins_expire(struct mplb_service *service);
 
 void mplb_pin_table_destroy(struct mplb_balancer *balancer);
 

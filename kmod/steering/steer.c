@@ -1,14 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Steers the packets of a service that has a round running, or pins left from one. */
 #include "pins.h"
+#include "rounds.h"
 #include "steer.h"
 
-/* This connection would move when the round ends, so it gets another whole round. */
-static void restart_round(struct mplb_views *views)
+/*
+ * A connection without a pin follows the settled view. If it would move when the
+ * round ends, the round starts again, which gives it a whole grace to get a pin.
+ */
+static struct mplb_member *steer_unpinned(struct mplb_views *views, u32 round,
+					  struct mplb_member **winners, bool opens)
 {
-	if (READ_ONCE(views->round_start) != mplb_now())
-		WRITE_ONCE(views->round_start, mplb_now());
-	if (!READ_ONCE(views->delayed))
-		WRITE_ONCE(views->delayed, true);
+	struct mplb_member *settled = winners[MPLB_VIEW_SETTLED], *next = winners[MPLB_VIEW_NEXT];
+
+	if (settled == next || mplb_round_restart(views, round))
+		return settled;
+	/* The round is just ending, so a new connection's next packet will follow @next. */
+	return opens && next ? next : settled;
 }
 
 static struct mplb_backend *steer_by_views(struct mplb_service *service,
@@ -16,6 +24,7 @@ static struct mplb_backend *steer_by_views(struct mplb_service *service,
 {
 	bool opens = query->step == MPLB_STEP_OPEN;
 	struct mplb_member *winners[MPLB_VIEWS], *settled;
+	u32 round = mplb_round_read(&service->views);
 	struct mplb_backend *backend;
 
 	mplb_ring_lookup_views(ring, query->hash, winners);
@@ -32,9 +41,7 @@ static struct mplb_backend *steer_by_views(struct mplb_service *service,
 		return backend;
 
 	query->cause = MPLB_CAUSE_NO_ROOM;
-	if (settled != winners[MPLB_VIEW_NEXT])
-		restart_round(&service->views);
-	return mplb_backend_of(settled);
+	return mplb_backend_of(steer_unpinned(&service->views, round, winners, opens));
 }
 
 struct mplb_backend *mplb_steer_changing(struct mplb_service *service,

@@ -3,34 +3,8 @@
 #ifndef MPLB_STEER_H
 #define MPLB_STEER_H
 
+#include "query.h"
 #include "services/backend.h"
-
-/* What a packet means for its connection. */
-enum mplb_step {
-	MPLB_STEP_MIDDLE,
-	MPLB_STEP_OPEN,		/* a SYN, or an SCTP INIT */
-	MPLB_STEP_CLOSE,	/* a FIN or RST, or the like in SCTP */
-	MPLB_STEP_ERROR,	/* an ICMP error about it, which is no sign of life */
-};
-
-/* Why a packet went where it did. */
-enum mplb_cause {
-	MPLB_CAUSE_HASH,	/* all views agree */
-	MPLB_CAUSE_PIN,
-	MPLB_CAUSE_CURRENT,	/* they differ, and it opens a connection */
-	MPLB_CAUSE_SETTLED,	/* they differ, and it does not */
-	MPLB_CAUSE_NO_ROOM,	/* by the settled view, for want of a pin */
-};
-
-struct mplb_query {
-	struct mplb_flow flow;
-	u32 opening_number;	/* tells a repeated opening from a new one */
-	u8 step;
-
-	/* Part of the answer. */
-	u8 cause;
-	u64 hash;
-};
 
 struct mplb_backend *mplb_steer_changing(struct mplb_service *service,
 					 struct mplb_ring *ring, struct mplb_query *query,

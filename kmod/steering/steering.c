@@ -5,7 +5,10 @@
 #include "steering.h"
 #include "views.h"
 
-/* Takes its connections from it. mplb_pins_purge() must follow. */
+/*
+ * Takes all connections from a backend that is deleted, down or past its deadline.
+ * mplb_pins_purge() must follow.
+ */
 void mplb_backend_flush(struct mplb_backend *backend)
 {
 	if (backend->flushed)
@@ -29,7 +32,10 @@ void mplb_service_flush(struct mplb_service *service)
 	mplb_pins_purge(service);
 }
 
-/* Call it whenever rounds, pins or drains may have begun or ended. */
+/*
+ * Tells packets how much work the service takes, and the timer whether to look
+ * after it. Call this whenever rounds, pins or drains may have begun or ended.
+ */
 void mplb_service_update_phase(struct mplb_service *service)
 {
 	struct mplb_balancer *balancer = service->balancer;
@@ -40,7 +46,7 @@ void mplb_service_update_phase(struct mplb_service *service)
 		mplb_pins_open(service);
 	else
 		phase = mplb_pins_close(service) ? MPLB_PHASE_STEADY : MPLB_PHASE_PINNED;
-	/* A packet that sees a quieter phase also sees the ring that allowed it. */
+	/* A packet that sees the phase also sees the pin set it needs, or the ring it allows. */
 	smp_store_release(&service->phase, phase);
 
 	if (phase == MPLB_PHASE_STEADY && list_empty(&service->draining))

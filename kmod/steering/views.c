@@ -10,15 +10,21 @@
  *    900   C         B C    B C       the next round starts
  *   1800   B C       B C    B C       settled
  *
- * docs/changes.md has the rules.
+ * rounds.h says how packets keep a round from ending, and docs/changes.md has
+ * the rules as an operator sees them.
  */
 #include <linux/slab.h>
 
 #include "pins.h"
+#include "rounds.h"
 #include "steering.h"
 #include "views.h"
 
-/* After an outage, backends that return within this time share its flows at once. */
+/*
+ * After an outage, a UDP service's backends that return within this time enter
+ * all views at once. UDP has no SYN that could follow the current view, so the
+ * first backend to return would otherwise get every flow for a whole round.
+ */
 #define RECOVERY_TIME (30 * HZ)
 
 static bool all_equal(const u16 *weights)
@@ -27,6 +33,7 @@ static bool all_equal(const u16 *weights)
 	       weights[MPLB_VIEW_NEXT] == weights[MPLB_VIEW_CURRENT];
 }
 
+/* Whether a backend has a change that must wait for the round after this one. */
 static bool is_waiting(const u16 *weights)
 {
 	return weights[MPLB_VIEW_NEXT] != weights[MPLB_VIEW_CURRENT];
@@ -77,16 +84,20 @@ static bool is_recovering(const struct mplb_views *views)
 	return views->recovered && mplb_now() - views->recovered < RECOVERY_TIME;
 }
 
-/* Gives the backend a new current weight. At most once for each backend. */
+/*
+ * Gives the backend a new current weight, which takes a round to reach the settled
+ * view unless it is for @all_views. Call this at most once for each backend.
+ */
 int mplb_reweight_set(struct mplb_reweight *reweight, struct mplb_backend *backend, u16 weight,
-		   bool all_views)
+		      bool all_views)
 {
 	const struct mplb_views *views = &reweight->service->views;
 	const u16 *old = backend->weights;
 
 	if (weight && !old[MPLB_VIEW_CURRENT] && is_recovering(views))
 		all_views = true;
-	if (weight == old[MPLB_VIEW_CURRENT] && (!all_views || all_equal(old)) && !reweight->new_ring)
+	if (weight == old[MPLB_VIEW_CURRENT] && (!all_views || all_equal(old)) &&
+	    !reweight->new_ring)
 		return 0;
 	if (all_views)
 		return add(reweight, backend, weight, weight, weight);
@@ -104,6 +115,7 @@ static int keep_weights(struct mplb_reweight *reweight, struct mplb_backend *bac
 		   weights[MPLB_VIEW_CURRENT]);
 }
 
+/* Makes all views equal to the current one, for the backends that are not edited too. */
 static int settle(struct mplb_reweight *reweight)
 {
 	struct mplb_service *service = reweight->service;
@@ -140,7 +152,8 @@ static bool needs_round(const struct mplb_reweight *reweight)
 
 int mplb_reweight_prepare(struct mplb_reweight *reweight, struct mplb_ring *ring)
 {
-	if ((reweight->settles || reweight->new_ring || !reweight->settled_backends) && settle(reweight))
+	if ((reweight->settles || reweight->new_ring || !reweight->settled_backends) &&
+	    settle(reweight))
 		return -ENOMEM;
 	if (!reweight->count)
 		return 0;
@@ -150,10 +163,12 @@ int mplb_reweight_prepare(struct mplb_reweight *reweight, struct mplb_ring *ring
 	return reweight->update ? 0 : -ENOMEM;
 }
 
-static void record(struct mplb_views *views, const struct mplb_ring_edit *edit)
+/* Copies an edit into its backend, and returns whether it changes the settled view. */
+static bool record(struct mplb_views *views, const struct mplb_ring_edit *edit)
 {
 	struct mplb_backend *backend = mplb_backend_of(edit->member);
 	const u16 *old = backend->weights, *new = edit->weights;
+	bool moves_settled = new[MPLB_VIEW_SETTLED] != old[MPLB_VIEW_SETTLED];
 	int view;
 
 	views->settled_backends += !!new[MPLB_VIEW_SETTLED] - !!old[MPLB_VIEW_SETTLED];
@@ -166,9 +181,10 @@ static void record(struct mplb_views *views, const struct mplb_ring_edit *edit)
 		list_del_init(&backend->unsettled);
 	else if (list_empty(&backend->unsettled))
 		list_add_tail(&backend->unsettled, &views->unsettled);
+	return moves_settled;
 }
 
-/* In a long outage nothing is forwarded, but clients keep asking. */
+/* Whether the service is in use. In a long outage it forwards nothing, but clients keep asking. */
 static bool has_clients(const struct mplb_service *service)
 {
 	unsigned long refused = READ_ONCE(service->last_refused);
@@ -190,16 +206,17 @@ void mplb_reweight_publish(struct mplb_reweight *reweight)
 	struct mplb_service *service = reweight->service;
 	struct mplb_views *views = &service->views;
 	bool between_rounds = mplb_views_are_equal(views) || reweight->ends_round;
-	bool was_empty = !views->settled_backends;
+	bool was_empty = !views->settled_backends, moves_settled = false;
 	u32 i;
 
 	if (!reweight->update)
 		return;
 	for (i = 0; i < reweight->count; i++) {
-		record(views, &reweight->edits[i]);
+		moves_settled |= record(views, &reweight->edits[i]);
 		cond_resched();
 	}
-	if (was_empty && views->settled_backends && has_clients(service))
+	if (service->match.protocol == IPPROTO_UDP && was_empty && views->settled_backends &&
+	    has_clients(service))
 		views->recovered = mplb_stamp();
 
 	/* Packets must compare the views for as long as they can differ. */
@@ -208,6 +225,8 @@ void mplb_reweight_publish(struct mplb_reweight *reweight)
 	mplb_ring_publish(reweight->update);
 	reweight->update = NULL;
 	mplb_service_update_phase(service);
+	if (moves_settled || reweight->new_ring)
+		mplb_pins_recheck(service);
 	if (between_rounds)
 		start_round(views);
 }
@@ -261,11 +280,14 @@ void mplb_views_advance(struct mplb_service *service)
 	reweight.settles = mplb_service_is_idle(service);
 	if (!reweight.settles && !round_is_over(service))
 		return;
-	/* Preparing takes time, in which a refused pin may restart the round. */
 	if (!end_round(&reweight) &&
-	    !mplb_reweight_prepare(&reweight, mplb_service_snapshot(service)->ring) &&
-	    (reweight.settles || round_is_over(service)))
-		mplb_reweight_publish(&reweight);
+	    !mplb_reweight_prepare(&reweight, mplb_service_snapshot(service)->ring)) {
+		/* Preparing takes time, in which a packet may have restarted the round. */
+		mplb_round_lock(&service->views);
+		if (reweight.settles || round_is_over(service))
+			mplb_reweight_publish(&reweight);
+		mplb_round_unlock(&service->views);
+	}
 	mplb_reweight_uninit(&reweight);
 }
 

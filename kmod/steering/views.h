@@ -5,10 +5,20 @@
 
 #include "services/backend.h"
 
-/*
- * New weights for some backends of a service, which packets see all at once:
- * init, then set for each backend, prepare, publish or not, and uninit. The
- * caller holds the balancer's lock throughout.
+/**
+ * struct mplb_reweight - new weights for some backends of a service
+ * @service: whose backends they are
+ * @edits: the new weights, one entry for each backend
+ * @update: the ring's prepared update, until it is published
+ * @count: of @edits
+ * @capacity: of @edits
+ * @settled_backends: how many backends the settled view will have afterwards
+ * @settles: all views are to become the current one, without a round
+ * @new_ring: the ring is empty, so it needs every backend and not only the edited ones
+ * @ends_round: this is the timer's step from one round to the next
+ *
+ * Packets see all of the new weights at once. The calls are init, set for each
+ * backend, prepare, publish (or not) and uninit, all under the balancer's lock.
  */
 struct mplb_reweight {
 	struct mplb_service *service;
@@ -16,15 +26,15 @@ struct mplb_reweight {
 	struct mplb_ring_update *update;
 	u32 count;
 	u32 capacity;
-	u32 settled_backends;	/* afterwards */
-	bool settles;		/* all views are to become the current one */
+	u32 settled_backends;
+	bool settles;
 	bool new_ring;
 	bool ends_round;
 };
 
 void mplb_reweight_init(struct mplb_reweight *reweight, struct mplb_service *service);
 int mplb_reweight_set(struct mplb_reweight *reweight, struct mplb_backend *backend, u16 weight,
-		   bool all_views);
+		      bool all_views);
 int mplb_reweight_prepare(struct mplb_reweight *reweight, struct mplb_ring *ring);
 void mplb_reweight_publish(struct mplb_reweight *reweight);
 void mplb_reweight_uninit(struct mplb_reweight *reweight);
