@@ -52,6 +52,7 @@ static int prepare_cuts(struct mplb_reweight *reweight)
 	bool any = false;
 
 	list_for_each_entry(backend, &service->draining, draining) {
+		cond_resched();
 		if (!is_due(backend))
 			continue;
 		any = true;

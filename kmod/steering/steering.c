@@ -81,6 +81,7 @@ void mplb_balancer_clear(struct mplb_balancer *balancer)
 	for (i = 0; i < mplb_table_count(table); i++) {
 		mplb_service_flush(table->by_name[i].service);
 		mplb_service_destroy(table->by_name[i].service);
+		cond_resched();
 	}
 	mplb_table_retire(table);
 	balancer->totals = (struct mplb_totals){};

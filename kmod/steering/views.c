@@ -136,6 +136,7 @@ static int settle(struct mplb_reweight *reweight)
 
 		weights[MPLB_VIEW_SETTLED] = weights[MPLB_VIEW_CURRENT];
 		weights[MPLB_VIEW_NEXT] = weights[MPLB_VIEW_CURRENT];
+		cond_resched();
 	}
 	return 0;
 }
@@ -237,8 +238,10 @@ void mplb_reweight_uninit(struct mplb_reweight *reweight)
 
 	if (reweight->update)
 		mplb_ring_discard(reweight->update);
-	for (i = 0; i < reweight->count; i++)
+	for (i = 0; i < reweight->count; i++) {
 		mplb_backend_of(reweight->edits[i].member)->reweighting = false;
+		cond_resched();
+	}
 	kvfree(reweight->edits);
 	mplb_reweight_init(reweight, reweight->service);
 }
