@@ -11,7 +11,7 @@
 
 #include "compat.gen.h"
 
-#if __has_include(<net/gso.h>)
+#ifdef MPLB_HAVE_NET_GSO_H
 #define MPLB_GSO_HEADER "net/gso.h"
 #else
 #define MPLB_GSO_HEADER "linux/skbuff.h"

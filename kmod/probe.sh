@@ -15,17 +15,18 @@ compiles() {
 		"$@" -Werror=implicit-function-declaration -fsyntax-only -x c -
 }
 
+# A broken compiler must not pass for a kernel without features.
+compiles linux/kernel.h pointer "$@"
+
 while read -r name header expression; do
 	if compiles "$header" "$expression" "$@" 2>/dev/null; then
 		echo "#define MPLB_HAVE_$name"
-	else
-		# A broken compiler or a missing header must not pass for a missing feature.
-		compiles "$header" pointer "$@"
 	fi
 done <<'END'
 DST_RT6_INFO		net/ip6_fib.h		dst_rt6_info((struct dst_entry *)pointer)
 GENL_INFO_DUMP		net/genetlink.h		genl_info_dump(pointer)
 GENL_MCAST_CAP_NET_ADMIN net/genetlink.h	GENL_MCAST_CAP_NET_ADMIN
+NET_GSO_H		net/gso.h		pointer
 SYSTEM_DFL_WQ		linux/workqueue.h	system_dfl_wq
 SYSTEM_PERCPU_WQ	linux/workqueue.h	system_percpu_wq
 END
