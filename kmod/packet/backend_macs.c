@@ -20,7 +20,7 @@
 /* The delay starts short while answers from neighbours are due, and doubles up to the period. */
 #define FIRST_DELAY	DIV_ROUND_UP(HZ, 100)
 #define PERIOD		HZ
-/* With very many services or backends, it rests this many times as long as it ran. */
+/* The work holds the balancer's lock, so it rests this many times as long as it ran. */
 #define REST_FACTOR	20
 
 /* Compared as bytes. The service is never dereferenced, so it may be gone. */
@@ -187,9 +187,10 @@ static void update(struct work_struct *work)
 	else
 		macs->delay = unresolved ? min_t(unsigned long, 2 * macs->delay, PERIOD) : PERIOD;
 	macs->unresolved = unresolved;
+	macs->finished = jiffies;
+	macs->rest = REST_FACTOR * (macs->finished - start);
 	if (datapath_of(macs)->hooked)
-		queue_delayed_work(system_dfl_wq, &macs->work,
-				   max(macs->delay, REST_FACTOR * (jiffies - start)));
+		queue_delayed_work(system_dfl_wq, &macs->work, max(macs->delay, macs->rest));
 	mutex_unlock(&balancer->lock);
 }
 
@@ -197,13 +198,14 @@ static void update(struct work_struct *work)
 void mplb_backend_macs_refresh(struct mplb_backend_macs *macs)
 {
 	const struct mplb_balancer *balancer = &datapath_of(macs)->balancer;
+	unsigned long rested = jiffies - macs->finished;
 
 	lockdep_assert_held(&balancer->lock);
 	if (macs->generation == balancer->generation || !datapath_of(macs)->hooked)
 		return;
 	macs->generation = balancer->generation;
 	macs->unresolved = 0;
-	mod_delayed_work(system_dfl_wq, &macs->work, 0);
+	mod_delayed_work(system_dfl_wq, &macs->work, macs->rest - min(macs->rest, rested));
 }
 
 void mplb_backend_macs_init(struct mplb_backend_macs *macs)

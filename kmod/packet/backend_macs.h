@@ -13,6 +13,8 @@ struct mplb_service;
  * @work: makes a new set
  * @generation: the balancer's, when a change last started the work
  * @delay: from one run of the work to the next, in jiffies
+ * @finished: when the last run ended
+ * @rest: how long after that not even a change may start the next
  * @unresolved: how many backends had no known link-layer address in the last run
  */
 struct mplb_backend_macs {
@@ -20,6 +22,8 @@ struct mplb_backend_macs {
 	struct delayed_work work;
 	u64 generation;
 	unsigned long delay;
+	unsigned long finished;
+	unsigned long rest;
 	u32 unresolved;
 };
 
