@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdio.h>
 
+#include "base/error.h"
 #include "base/memory.h"
 #include "commands/command.h"
 #include "doctor/doctor.h"
@@ -62,8 +63,8 @@ static int run_doctor(const struct call *call)
 const struct command doctor_command = {
 	.name = "doctor",
 	.summary = "Find what on this host keeps traffic from flowing, and say how to mend it",
-	.help = "It loads the module, and changes nothing else. The exit status is 1 if it finds\n"
-		"an error; warnings alone leave it 0.\n",
+	.help = "It loads the modules that it reads from, and changes nothing else. The exit\n"
+		"status is 1 if it finds an error; warnings alone leave it 0.\n",
 	.flags = { &flag_json },
 	.run = run_doctor,
 };

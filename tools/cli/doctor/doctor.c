@@ -2,63 +2,91 @@
 #include "doctor/doctor.h"
 
 #include <errno.h>
-#include <stdarg.h>
-#include <stdio.h>
+#include <stdlib.h>
 
 #include "base/memory.h"
+#include "doctor/exam.h"
 #include "netlink/kernel.h"
-#include "output/json.h"
 
-static void put_sentence(json_t *report, const char *name, const char *format, va_list args)
+#define FIREWALL_ATTEMPTS 4
+
+static void read_firewall(struct exam *exam)
 {
-	char text[1024];
+	int error = -EINTR;
 
-	vsnprintf(text, sizeof(text), format, args);
-	json_put(json_array_get(report, json_array_size(report) - 1), name, json_text(text));
+	for (int i = 0; i < FIREWALL_ATTEMPTS && error == -EINTR; i++) {
+		ruleset_free(&exam->ruleset);
+		error = nftables_read(&exam->ruleset) ?: iptables_read(&exam->ruleset);
+	}
+	if (!error)
+		return;
+	ruleset_free(&exam->ruleset);
+	finding(exam, SEVERITY_WARNING, "firewall-unknown", NULL, "cannot read the firewall: %s",
+		error == -EINTR ? "it keeps changing" : strerror(-error));
+	cure(exam, "run the doctor again, as root");
 }
 
-void finding(json_t *report, enum severity severity, const char *id, const struct service *service,
-	     const char *cause, ...)
+static int examine_host(struct exam *exam)
 {
-	json_t *object = must(json_object());
-	va_list args;
+	int error = network_read(&exam->network, exam->config);
 
-	json_put(object, "id", json_text(id));
-	json_put(object, "severity", json_text(severity == SEVERITY_ERROR ? "error" : "warning"));
-	json_put(object, "service", json_text(service ? service->name : NULL));
-	if (json_array_append_new(report, object))
-		out_of_memory();
-	va_start(args, cause);
-	put_sentence(report, "cause", cause, args);
-	va_end(args);
-}
+	if (error) {
+		network_free(&exam->network);
+		return fail("cannot read the network devices: %s", strerror(-error));
+	}
+	exam->services = service_index_make(exam->config);
+	exam->listeners = listeners_read();
+	if (exam->config->service_count)
+		read_firewall(exam);
 
-void cure(json_t *report, const char *format, ...)
-{
-	va_list args;
+	examine_state(exam);
+	examine_addresses(exam);
+	examine_paths(exam);
+	examine_own_traffic(exam);
+	examine_routing(exam);
+	examine_tables(exam);
+	examine_firewall(exam);
 
-	va_start(args, format);
-	put_sentence(report, "cure", format, args);
-	va_end(args);
+	ruleset_free(&exam->ruleset);
+	free(exam->listeners.sockets);
+	free(exam->services.sorted);
+	network_free(&exam->network);
+	return 0;
 }
 
 int doctor_examine(json_t *report)
 {
 	const struct selection with_routes = { .flags = MPLB_GET_ROUTES };
-	struct kernel *kernel = NULL;
 	struct config config = {};
+	struct exam exam = { .report = report, .config = &config };
+	struct kernel *kernel = NULL;
 	int error = kernel_open(&kernel);
 
 	if (error == -ENOENT) {
-		examine_module(report);
+		examine_module(&exam);
 		return 0;
 	}
 	error = error ?: kernel_dump(kernel, &with_routes, &config);
 	kernel_close(kernel);
-	if (error)
-		return error;
-	examine_config(report, &config);
-	examine_host(report, &config);
+	error = error ?: examine_host(&exam);
 	config_free(&config);
-	return 0;
+	return error;
+}
+
+void doctor_warn_of_file(const struct config *config)
+{
+	struct exam exam = {
+		.report = must(json_array()),
+		.config = config,
+		.services = service_index_make(config),
+	};
+	const json_t *item;
+	size_t i;
+
+	examine_addresses(&exam);
+	json_array_foreach(exam.report, i, item)
+		warning("service '%s': %s", json_string_value(json_object_get(item, "service")),
+			json_string_value(json_object_get(item, "cause")));
+	free(exam.services.sorted);
+	json_decref(exam.report);
 }

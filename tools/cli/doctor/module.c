@@ -3,33 +3,33 @@
 #include <errno.h>
 #include <sys/utsname.h>
 
-#include "doctor/doctor.h"
+#include "doctor/exam.h"
 
-static bool said(int error)
+static bool modprobe_said(int error)
 {
 	return strstr(failure(), strerror(error));
 }
 
-void examine_module(json_t *report)
+void examine_module(struct exam *exam)
 {
 	struct utsname host;
 
 	uname(&host);
-	if (said(EKEYREJECTED) || said(ENOKEY)) {
-		finding(report, SEVERITY_ERROR, "module-rejected", NULL,
+	if (modprobe_said(EKEYREJECTED) || modprobe_said(ENOKEY)) {
+		finding(exam, SEVERITY_ERROR, "module-rejected", NULL,
 			"the kernel rejects the module; under Secure Boot it must be signed with "
 			"an enrolled key");
-		cure(report, "install mplb-dkms, run 'mokutil --import /var/lib/dkms/mok.pub', "
-			     "reboot and confirm at the console");
+		cure(exam, "install mplb-dkms, run 'mokutil --import /var/lib/dkms/mok.pub', "
+			   "reboot and confirm at the console");
 		return;
 	}
 	if (strstr(failure(), "not found")) {
-		finding(report, SEVERITY_ERROR, "module-missing", NULL,
+		finding(exam, SEVERITY_ERROR, "module-missing", NULL,
 			"the module is not installed for the running kernel, %s", host.release);
-		cure(report, "apt install linux-headers-%s mplb-dkms, or 'make install'",
+		cure(exam, "apt install linux-headers-%s mplb-dkms, or 'make install'",
 		     host.release);
 		return;
 	}
-	finding(report, SEVERITY_ERROR, "module-not-loaded", NULL, "%s", failure());
-	cure(report, "run 'modprobe mplb' as root on the host; 'dmesg' then tells why it fails");
+	finding(exam, SEVERITY_ERROR, "module-not-loaded", NULL, "%s", failure());
+	cure(exam, "run 'modprobe mplb' as root on the host; 'dmesg' then tells why it fails");
 }

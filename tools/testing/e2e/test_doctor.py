@@ -2,54 +2,19 @@
 """Each finding of `mplb doctor` appears with its cause, and goes with its cure."""
 
 import ipaddress
-import json
 import re
 from pathlib import Path
 
 import harness
 from lab.daemon import QUICK, Daemon, listen
-from lab.hosts import Host, run
+from lab.doctor import balancer, command_of, cured_by, findings, healthy, only, web
+from lab.hosts import FAMILIES, Host, run
+from lab.kernel import set_knob, set_parameter
 from lab.site import Service, Site, configuration
+from lab.waiting import wait_for
 
 WEB = "service web tcp 192.0.2.10:80\n"
 BACKEND = "backend 198.51.100.1\n"
-
-
-def findings(host):
-    result = host.mplb("doctor --json", check=False)
-    report = json.loads(result.stdout)
-    errors = any(finding["severity"] == "error" for finding in report["findings"])
-    harness.equal((result.returncode, report["ok"]), (int(errors), not errors))
-    return {finding["id"]: finding for finding in report["findings"]}
-
-
-def only(host, name, cause):
-    """Returns the cure."""
-    found = findings(host)
-    harness.equal(list(found), [name])
-    assert cause in found[name]["cause"]
-    return found[name]["cure"]
-
-
-def cured_by(host, cure):
-    """For a cure that starts with a command."""
-    host.run(cure.split(",")[0])
-    harness.equal(findings(host), {})
-
-
-def balancer(*lines):
-    run("modprobe mplb")
-    host = Host("lb")
-    host.ip("link set lo up", "link add eth0 up type dummy",
-            "address add 198.51.100.254/24 dev eth0", "address add 2001:db8:1::fe/64 dev eth0",
-            "route add 203.0.113.0/24 via 198.51.100.253")
-    host.apply(configuration(*lines))
-    return host
-
-
-def set_globally(path, value):
-    harness.defer(Path(path).write_text, Path(path).read_text())
-    Path(path).write_text(str(value))
 
 
 def test_configuration():
@@ -82,12 +47,9 @@ def test_paths():
     cured_by(host, "ip link set eth0 mtu 1532")
 
 
-@harness.cases(lines={
-    "ipv4": [WEB, "mode nat\n", BACKEND],
-    "ipv6": ["service web tcp [2001:db8:5::10]:80\nmode fullnat\nbackend 2001:db8:1::1\n"],
-})
-def test_nat(lines):
-    host = balancer(*lines)
+@harness.cases(family=FAMILIES)
+def test_nat(family):
+    host = balancer(web(family, "nat" if family == "ipv4" else "fullnat"))
     cured_by(host, only(host, "forwarding-off", "forwarding"))
     run("rmmod mplb_nat")
     cured_by(host, only(host, "nat-missing", "mplb_nat"))
@@ -98,9 +60,12 @@ def test_conntrack_full():
     host.forward()
     for port in range(1, 101):
         host.socket("ipv4", "udp").sendto(b"", ("198.51.100.1", port))
-    set_globally("/proc/sys/net/netfilter/nf_conntrack_max", 105)
-    run(only(host, "conntrack-full", "105"))
-    harness.equal(findings(host), {})
+    limit = Path("/proc/sys/net/netfilter/nf_conntrack_max")
+    set_knob(limit, 105)
+    only(host, "conntrack-full", "105", "warning")
+    limit.write_text("100")
+    run(only(host, "conntrack-full", "at most 100", "error"))
+    healthy(host)
 
 
 def test_lro():
@@ -110,19 +75,38 @@ def test_lro():
     cured_by(host, only(host, "lro", "bond7"))
 
 
+def checked_balancer(options):
+    """Both of its backends are addresses of its own."""
+    host = balancer(WEB, f"health tcp port 8080 {QUICK} {options}\n", BACKEND,
+                    "backend 198.51.100.2\n")
+    host.ip(*(f"address add {address}/32 dev lo"
+              for address in ("198.51.100.1", "198.51.100.2", "192.0.2.10")))
+    return host
+
+
 def test_health_checks():
-    host = balancer(WEB, f"health tcp port 8080 {QUICK}\n", BACKEND, "backend 198.51.100.2\n")
-    host.ip("address add 198.51.100.1/32 dev lo", "address add 198.51.100.2/32 dev lo")
+    host = checked_balancer("")
     listen(host, "198.51.100.1")
     only(host, "no-daemon", "1 service")
     Daemon(host).wait_log("is failing")
     only(host, "failing", "198.51.100.2")
 
 
+def test_min_up_keeps_failing_backends():
+    host = checked_balancer("min-up 100%")
+    listen(host, "198.51.100.1")
+    Daemon(host)
+    wait_for(lambda: "below-min-up" in findings(host), "the finding")
+    only(host, "below-min-up", "backend 198.51.100.2: ", "error")
+    assert "refused" in findings(host)["below-min-up"]["cause"]
+    listen(host, "198.51.100.2")
+    wait_for(lambda: not findings(host), "the backend to pass")
+
+
 def test_ipvs():
     host = balancer(WEB, BACKEND)
     host.run("ipvsadm -A -t 192.0.2.10:81 -s rr")
-    harness.equal(findings(host), {})
+    healthy(host)
     host.run("ipvsadm -A -t 192.0.2.10:80 -s rr")
     only(host, "ipvs", "tcp 192.0.2.10:80")
 
@@ -132,32 +116,56 @@ def test_full_pin_table(limit):
     site = Site(backends=2)
     service = Service(site.backends, settings=["max-pins 2"] if limit == "service" else [])
     if limit == "namespace":
-        set_globally("/sys/module/mplb/parameters/max_pins", 2)
+        set_parameter("max_pins", 2)
     site.deploy(service)
     connections = [site.connect(service) for _ in range(32)]
-    harness.equal(findings(site.balancer), {})
+    healthy(site.balancer)
     site.balancer.mplb(f"backend drain web {service.backend(site.backends[0])}")
     for connection in connections:
         connection.ask()
-    found = json.dumps(site.balancer.mplb_json("doctor"))
-    assert "pins-full" in found and "2 of 2" in found
+    cure = wait_for(lambda: findings(site.balancer).get("pins-full"), "the finding")["cure"]
+    moved = [c.ask().backend for c in connections].count(site.backends[0].name)
+    assert int(re.search(r"\d+", cure)[0]) >= moved > 2
+    site.balancer.run(["sh", "-c", command_of(cure)])
+    for connection in connections:
+        connection.ask()
+    found = findings(site.balancer)
+    assert "allows" not in str(found), found
 
 
-class FirstNamespace:
-    """The guest's own, which alone shows some settings."""
-
-    @staticmethod
-    def mplb(arguments, check):
-        return run("mplb " + arguments, check=check)
+def neighbour_limit(family):
+    return Path(f"/proc/sys/net/{family}/neigh/default/gc_thresh3")
 
 
-def test_neighbour_table():
-    backends = [f"backend {ipaddress.ip_address('127.1.0.1') + n}\n" for n in range(200)]
-    run("mplb apply --force -", configuration(WEB, *backends))
-    harness.defer(run, "mplb service del web")
-    set_globally("/proc/sys/net/ipv4/neigh/default/gc_thresh3", 150)
-    run(only(FirstNamespace, "neighbours-full", "200 backends").split(",")[0])
-    harness.equal(findings(FirstNamespace), {})
+@harness.cases(mode=["direct", "gue", "fullnat"], family=FAMILIES)
+def test_more_backends_than_neighbours(mode, family):
+    first = ipaddress.ip_address("198.51.100.2" if family == "ipv4" else "2001:db8:1::2")
+    host = balancer(web(family, mode, *(f"backend {first + n}" for n in range(199))))
+    host.forward()
+    host.ip("link set eth0 mtu 1600")
+    set_knob(neighbour_limit(family), 200)
+    run(command_of(only(host, "neighbours-full", "200 backends", "error")))
+    healthy(host)
+
+
+def test_backends_that_take_no_neighbour_entry():
+    """Those behind a gateway, and those with a static entry."""
+    near = [f"198.51.100.{n}" for n in range(2, 202)]
+    host = balancer(web("ipv4", "fullnat", *(f"backend {address}" for address in near),
+                        *(f"backend 203.0.113.{n}" for n in range(1, 201))))
+    host.forward()
+    host.ip(*(f"neighbour add {address} lladdr 02:00:00:00:00:01 dev eth0" for address in near))
+    set_knob(neighbour_limit("ipv4"), 200)
+    healthy(host)
+
+
+def test_neighbour_table_nearly_full():
+    host = balancer(WEB, BACKEND)
+    host.ip(*(f"neighbour add 198.51.100.{n} lladdr 02:00:00:00:00:01 dev eth0 nud reachable"
+              for n in range(2, 192)))
+    set_knob(neighbour_limit("ipv4"), 200)
+    run(command_of(only(host, "neighbours-full", "at most 200 entries", "warning")))
+    healthy(host)
 
 
 def test_module_missing():
@@ -165,7 +173,7 @@ def test_module_missing():
     harness.defer(run, "modprobe mplb")
     run(["mount", "--bind", harness.scratch(), "/lib/modules"])
     harness.defer(run, "umount /lib/modules")
-    assert "mplb-dkms" in only(FirstNamespace, "module-missing", "not installed")
+    assert "mplb-dkms" in only(None, "module-missing", "not installed")
 
 
 def test_module_fails_to_load():
@@ -176,4 +184,4 @@ def test_module_fails_to_load():
     installed = run("modinfo -n mplb").stdout.strip()
     run(["mount", "--bind", broken, installed])
     harness.defer(run, ["umount", installed])
-    assert "dmesg" in only(FirstNamespace, "module-not-loaded", "could not insert")
+    assert "dmesg" in only(None, "module-not-loaded", "could not insert")

@@ -1,0 +1,248 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The host's firewall can go wrong in two opposite ways. The NAT modes pass
+ * through all of its chains, and one of them may drop their packets. The other
+ * modes take a packet early in prerouting, so the input and forward chains that
+ * seem to protect such a service never see it.
+ */
+#include "doctor/addresses.h"
+#include "doctor/exam.h"
+#include "doctor/firewall/packets.h"
+
+/* Iptables-nft stops working on a table once nft has put a rule there that it cannot read. */
+static bool is_of_iptables(const struct chain *chain)
+{
+	static const char *const names[] = { "PREROUTING", "INPUT", "FORWARD", "OUTPUT",
+					     "POSTROUTING" };
+
+	return chain->family != NFPROTO_INET && chain->hook < NF_INET_NUMHOOKS &&
+	       !strcmp(chain->name, names[chain->hook]);
+}
+
+/* The program that manages a chain, such as "ip6tables-legacy". */
+static struct text format_iptables(const struct chain *chain)
+{
+	return format("%s-%s", chain->family == NFPROTO_IPV6 ? "ip6tables" : "iptables",
+		      chain->origin == CHAIN_IPTABLES_LEGACY ? "legacy" : "nft");
+}
+
+/* As nft names a chain: "inet filter forward". */
+static struct text format_nft_chain(const struct chain *chain)
+{
+	const char *family = chain->family == NFPROTO_IPV6 ? "ip6" : "ip";
+
+	return format("%s %s %s", chain->family == NFPROTO_INET ? "inet" : family,
+		      format_name(chain->table).s, format_name(chain->name).s);
+}
+
+static struct text format_chain(const struct chain *chain)
+{
+	if (!is_of_iptables(chain))
+		return format("nftables chain '%s'", format_nft_chain(chain).s);
+	return format("%s chain %s of table %s", format_iptables(chain).s, chain->name,
+		      format_name(chain->table).s);
+}
+
+/* The rule admits this service's connections in both directions, and not the host's other DNAT. */
+static void cure_by_accepting(struct exam *exam, const struct service *service,
+			      const struct chain *chain)
+{
+	struct text prefix = format_prefix(&service->match);
+
+	if (is_of_iptables(chain))
+		cure(exam, "%s -t %s -I %s -m conntrack --ctstate DNAT --ctorigdst %s -j ACCEPT, "
+			   "and keep that with the firewall's rules",
+		     format_iptables(chain).s, format_name(chain->table).s, chain->name, prefix.s);
+	else
+		cure(exam, "nft insert rule %s ct status dnat ct original %s daddr %s accept, "
+			   "and keep that with the firewall's rules",
+		     format_nft_chain(chain).s, service->match.ipv6 ? "ip6" : "ip", prefix.s);
+}
+
+/* These report functions return whether there was a finding, as one for a service is enough. */
+static bool report_drop(struct exam *exam, const struct service *service, const struct chain *chain,
+			const char *what)
+{
+	if (!chain)
+		return false;
+	finding(exam, SEVERITY_ERROR, "firewall-drops", service, "%s drops %s",
+		format_chain(chain).s, what);
+	cure(exam, "accept them in that chain, ahead of the rule or the policy that drops them");
+	return true;
+}
+
+static bool report_translated_drop(struct exam *exam, const struct service *service,
+				   const struct chain *chain, const char *what)
+{
+	if (!report_drop(exam, service, chain, what))
+		return false;
+	cure_by_accepting(exam, service, chain);
+	return true;
+}
+
+static bool report_before_conntrack(struct exam *exam, const struct service *service,
+				    const struct packet *packet, u32 hook, const char *what)
+{
+	struct hook_result raw = run_priorities(&exam->ruleset, packet, hook, INT_MIN,
+						PRIORITY_CONNTRACK);
+
+	if (!raw.untracks)
+		return report_drop(exam, service, raw.drops, what);
+	finding(exam, SEVERITY_ERROR, "notrack", service,
+		"%s exempts %s from conntrack, without which NAT cannot translate them",
+		format_chain(raw.untracks).s, what);
+	cure(exam, "remove that notrack rule, or narrow it; or use mode direct, ipip or gue");
+	return true;
+}
+
+/* The first chain that drops a translated packet on its way into this host, or through it. */
+static const struct chain *find_drop_after_dnat(struct ruleset *ruleset,
+						const struct packet *packet, bool local)
+{
+	const struct chain *chain =
+		run_priorities(ruleset, packet, NF_INET_PRE_ROUTING, PRIORITY_DNAT, INT_MAX).drops;
+
+	if (local)
+		return chain ?: run_hook(ruleset, packet, NF_INET_LOCAL_IN).drops;
+	return chain ?: run_hook(ruleset, packet, NF_INET_FORWARD).drops;
+}
+
+static bool report_nat_backend(struct exam *exam, const struct service *service,
+			       const struct backend *backend)
+{
+	const struct device *device = network_device(&exam->network, backend->status.ifindex);
+	struct device_list clients = exam->network.client_side, link = { &device, device != NULL };
+	struct endpoint server = backend_endpoint(service, backend);
+	struct packet request = packet_to(service->match.protocol, server, clients);
+	struct packet reply = packet_from(service->match.protocol, server, link);
+	struct text to = format("the packets to backend %s", format_backend(backend).s);
+	struct text from = format("the replies of backend %s", format_backend(backend).s);
+	bool local = backend->status.route == MPLB_REACH_LOCAL;
+	struct ruleset *ruleset = &exam->ruleset;
+	const struct chain *chain;
+
+	request.out = link;
+	reply.out = clients;
+	packet_track(&request, TRACKING_DNAT_NEW, service_endpoint(service));
+	chain = find_drop_after_dnat(ruleset, &request, local);
+	if (!chain && !local)
+		chain = run_hook(ruleset, &request, NF_INET_POST_ROUTING).drops;
+	if (report_translated_drop(exam, service, chain, to.s) ||
+	    report_before_conntrack(exam, service, &reply,
+				    local ? NF_INET_LOCAL_OUT : NF_INET_PRE_ROUTING, from.s))
+		return true;
+	packet_track(&reply, TRACKING_DNAT_REPLY, service_endpoint(service));
+	chain = local ? run_hook(ruleset, &reply, NF_INET_LOCAL_OUT).drops :
+			find_drop_after_dnat(ruleset, &reply, false);
+	return report_translated_drop(exam, service, chain, from.s);
+}
+
+static void examine_nat(struct exam *exam, const struct service *service, struct packet *request)
+{
+	const char *what = "the service's packets";
+
+	if (report_before_conntrack(exam, service, request, NF_INET_PRE_ROUTING, what))
+		return;
+	packet_track(request, TRACKING_NEW, service_endpoint(service));
+	if (report_drop(exam, service, run_priorities(&exam->ruleset, request, NF_INET_PRE_ROUTING,
+						      PRIORITY_CONNTRACK, PRIORITY_DNAT).drops,
+			what))
+		return;
+	for (size_t i = 0; i < service->backend_count; i++)
+		if (service->backends[i].status.route != MPLB_REACH_NO_ROUTE &&
+		    report_nat_backend(exam, service, &service->backends[i]))
+			return;
+}
+
+/* A tunnel's packet passes postrouting, and no other hook. */
+static bool report_tunnel(struct exam *exam, const struct service *service,
+			  const struct backend *backend)
+{
+	const struct device *device = network_device(&exam->network, backend->status.ifindex);
+	struct endpoint far_end = backend_endpoint(service, backend);
+	u8 protocol = service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
+	struct packet packet;
+
+	far_end.port = 0;
+	if (backend_mode(service, backend) == MPLB_MODE_GUE) {
+		protocol = IPPROTO_UDP;
+		far_end.port = backend->gue_port ?: service->gue_port;
+	}
+	packet = packet_to(protocol, far_end, (struct device_list){});
+	packet.out = (struct device_list){ &device, device != NULL };
+	packet_track(&packet, TRACKING_NONE, far_end);
+	return report_drop(exam, service,
+			   run_hook(&exam->ruleset, &packet, NF_INET_POST_ROUTING).drops,
+			   format("the tunnel's packets to backend %s",
+				  format_backend(backend).s).s);
+}
+
+/* Whoever has opened the service's port with a rule does not believe it to be closed. */
+static void examine_bypass(struct exam *exam, const struct service *service,
+			   const struct packet *request)
+{
+	struct hook_result input = run_hook(&exam->ruleset, request, NF_INET_LOCAL_IN);
+	struct hook_result forward = run_hook(&exam->ruleset, request, NF_INET_FORWARD);
+	const struct chain *chain = input.may_drop ?: forward.may_drop;
+
+	if (!chain || (input.accepts_by_rule && !input.may_drop) ||
+	    (forward.accepts_by_rule && !forward.may_drop))
+		return;
+	finding(exam, SEVERITY_WARNING, "firewall-bypassed", service,
+		"%s seems to filter it, but in mode %s its packets pass neither input nor forward, "
+		"so it is open to all", format_chain(chain).s, name_of(&mode_names, service->mode));
+	cure(exam, "filter its clients in a prerouting chain of priority raw (iptables -t raw); "
+		   "if it is meant to be open, accept %s in that chain",
+	     format_match(&service->match).s);
+}
+
+static void examine_stateless(struct exam *exam, const struct service *service,
+			      struct packet *request)
+{
+	struct hook_result raw = run_before(&exam->ruleset, request, PRIORITY_MPLB);
+	bool leaves_host = false;
+
+	if (report_drop(exam, service, raw.drops, "the service's packets"))
+		return;
+	packet_track(request, TRACKING_NEW, service_endpoint(service));
+	for (size_t i = 0; i < service->backend_count; i++) {
+		const struct backend *backend = &service->backends[i];
+
+		if (backend->status.route == MPLB_REACH_LOCAL &&
+		    report_drop(exam, service,
+				run_hook(&exam->ruleset, request, NF_INET_LOCAL_IN).drops,
+				"the packets for the backend on this host"))
+			return;
+		if (backend->status.route != MPLB_REACH_OK)
+			continue;
+		leaves_host = true;
+		if (mplb_mode_is_tunnel(backend_mode(service, backend)) &&
+		    report_tunnel(exam, service, backend))
+			return;
+	}
+	if (leaves_host && !raw.may_drop)
+		examine_bypass(exam, service, request);
+}
+
+void examine_firewall(struct exam *exam)
+{
+	for (size_t i = 0; i < exam->config->service_count && exam->ruleset.base_count; i++) {
+		const struct service *service = &exam->config->services[i];
+		struct packet request = packet_to(service->match.protocol,
+						  service_endpoint(service),
+						  exam->network.client_side);
+
+		/* Its clients are on this host, and take other hooks. */
+		if (address_is_loopback(&service->match.address))
+			continue;
+		if (mplb_mode_is_nat(service->mode))
+			examine_nat(exam, service, &request);
+		else
+			examine_stateless(exam, service, &request);
+	}
+	if (!ruleset_exhausted(&exam->ruleset))
+		return;
+	finding(exam, SEVERITY_WARNING, "firewall-unknown", NULL,
+		"there are too many rules and backends to try each backend against the firewall");
+	cure(exam, "put a rule that accepts the services' packets early in each chain");
+}
