@@ -7,7 +7,7 @@ import time
 
 import harness
 from lab import conntrack
-from lab.hosts import FAMILIES, PROTOCOLS, run
+from lab.hosts import FAMILIES, run
 from lab.site import NAT_MODES, Service, Site, address_commands
 from lab.traffic import Talkers
 from lab.waiting import wait_for
@@ -171,13 +171,14 @@ def test_connections_move_to_a_standby_with_conntrackd(mode, family):
     # The backends know the active balancer by this address: their gateway, or their client.
     floating = active.address
     site.route(active)
-    services = [Service(first, family, mode, protocol, protocol) for protocol in PROTOCOLS]
+    services = [Service(first, family, mode, protocol, protocol) for protocol in ("tcp", "udp")]
     site.deploy(*services)
     active.ip(f"link add sync up type veth peer name sync netns {standby.name}",
               "address add 10.0.0.1/30 dev sync")
     standby.ip("link set sync up", "address add 10.0.0.2/30 dev sync")
     for host in site.balancers:
         host.sysctl("net.netfilter.nf_conntrack_udp_timeout", 600)
+        host.sysctl("net.netfilter.nf_conntrack_udp_timeout_stream", 600)
     start_conntrackd(standby, "10.0.0.2", "10.0.0.1")
     start_conntrackd(active, "10.0.0.1", "10.0.0.2")
     talkers = Talkers((site.connect(service, source_port=30000 + n)
