@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "base/memory.h"
 #include "commands/command.h"
+#include "doctor/doctor.h"
 #include "model/format.h"
 #include "output/describe.h"
 #include "syntax/file.h"
@@ -23,6 +24,7 @@ static int check(const struct call *call)
 	if (config_read(call->count ? call->args[0] : DEFAULT_CONFIG_PATH, &config))
 		return -1;
 	key_warn_if_exposed(&config);
+	doctor_warn_of_file(&config);
 	if (call_flag(call, &flag_json))
 		describe_config(&config, DETAIL_FILE, must(json_object()));
 	else

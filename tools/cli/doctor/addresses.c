@@ -5,24 +5,24 @@
  */
 #include "doctor/addresses.h"
 
-#include <arpa/inet.h>
-
 #include "base/memory.h"
 #include "doctor/exam.h"
 
+#define IPV4_NET(first)	{ .bytes = { [10] = 0xff, 0xff, (first) } }
+#define IPV6_NET(...)	{ .bytes = { __VA_ARGS__ } }
+
 /* Routers forward nothing to these. */
 static const struct {
-	const char *address;
-	u8 prefix_len;
+	struct mplb_match prefix;
 	const char *kind;
 } reserved_prefixes[] = {
-	{ "::ffff:0.0.0.0", 8, "in 0.0.0.0/8" },
-	{ "::ffff:127.0.0.0", 8, "a loopback address" },
-	{ "::ffff:224.0.0.0", 4, "multicast" },
-	{ "::1", 128, "a loopback address" },
-	{ "::", 96, "in ::/96" },
-	{ "fe80::", 10, "link-local" },
-	{ "ff00::", 8, "multicast" },
+	{ { IPV4_NET(0), .prefix_len = 8 }, "in 0.0.0.0/8" },
+	{ { IPV4_NET(127), .prefix_len = 8 }, "a loopback address" },
+	{ { IPV4_NET(224), .prefix_len = 4 }, "multicast" },
+	{ { IPV6_NET([15] = 1), .prefix_len = 128, .ipv6 = true }, "a loopback address" },
+	{ { IPV6_NET(0), .prefix_len = 96, .ipv6 = true }, "in ::/96" },
+	{ { IPV6_NET(0xfe, 0x80), .prefix_len = 10, .ipv6 = true }, "link-local" },
+	{ { IPV6_NET(0xff), .prefix_len = 8, .ipv6 = true }, "multicast" },
 };
 
 bool address_is_loopback(const union mplb_addr *address)
@@ -37,12 +37,10 @@ static const char *reserved_kind(const union mplb_addr *address, unsigned int pr
 	bool ipv6 = !mplb_addr_is_ipv4(address);
 
 	for (size_t i = 0; i < ARRAY_SIZE(reserved_prefixes); i++) {
-		struct mplb_match reserved = { .prefix_len = reserved_prefixes[i].prefix_len };
+		const struct mplb_match *reserved = &reserved_prefixes[i].prefix;
 
-		inet_pton(AF_INET6, reserved_prefixes[i].address, &reserved.address);
-		reserved.ipv6 = !mplb_addr_is_ipv4(&reserved.address);
-		if (reserved.ipv6 == ipv6 && prefix_len >= reserved.prefix_len &&
-		    mplb_match_covers(&reserved, address, 0))
+		if (reserved->ipv6 == ipv6 && prefix_len >= reserved->prefix_len &&
+		    mplb_match_covers(reserved, address, 0))
 			return reserved_prefixes[i].kind;
 	}
 	return NULL;
