@@ -167,9 +167,9 @@ static int renew_addresses(struct mirror *mirror)
 /* A daemon that has just started must not remove the routes of services that it has yet to see. */
 static void renew_routes(struct daemon *daemon, u64 *due)
 {
-	u64 start = clock_ms();
+	u64 start = cpu_ms();
 
-	if (start < daemon->next_announce) {
+	if (clock_ms() < daemon->next_announce) {
 		*due = MIN(*due, daemon->next_announce);
 	} else if (daemon->mirror.listed) {
 		announce(&daemon->announcer, &daemon->mirror);

@@ -67,13 +67,13 @@ static void free_text(const void *text, size_t len, void *same)
 
 static int renew_page(struct exporter *exporter)
 {
-	u64 start = clock_ms();
+	u64 start = cpu_ms();
 	char *text = NULL;
 	size_t len;
 	FILE *out;
 	int error;
 
-	if (start < exporter->page_expires)
+	if (clock_ms() < exporter->page_expires)
 		return 0;
 	out = must(open_memstream(&text, &len));
 	error = exporter->write_page(out, exporter->context);

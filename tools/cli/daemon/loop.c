@@ -8,12 +8,22 @@
 
 #include "base/memory.h"
 
-u64 clock_ms(void)
+static u64 read_clock(clockid_t id)
 {
 	struct timespec now;
 
-	clock_gettime(CLOCK_MONOTONIC, &now);
+	clock_gettime(id, &now);
 	return now.tv_sec * 1000ULL + now.tv_nsec / 1000000;
+}
+
+u64 clock_ms(void)
+{
+	return read_clock(CLOCK_MONOTONIC);
+}
+
+u64 cpu_ms(void)
+{
+	return read_clock(CLOCK_THREAD_CPUTIME_ID);
 }
 
 void timer_set(struct event *timer, u64 due)
@@ -62,11 +72,9 @@ struct event_base *loop_new(void)
 	return base;
 }
 
-u64 rest_until(u64 start)
+u64 rest_until(u64 cpu_start)
 {
-	u64 now = clock_ms();
-
-	return now + 4 * (now - start);
+	return clock_ms() + 4 * (cpu_ms() - cpu_start);
 }
 
 void log_line(const char *format, ...)

@@ -22,11 +22,14 @@ void close_event(struct event *event);
 /* An event base whose timers agree with clock_ms(). */
 struct event_base *loop_new(void);
 
+/* The CPU time that the calling thread has used. */
+u64 cpu_ms(void);
 /*
- * When to repeat, at the earliest, work that began at @start and has just ended,
- * so that it takes at most a fifth of the time.
+ * When to repeat, at the earliest, work that began at @cpu_start by cpu_ms() and
+ * has just ended, so that it takes at most a fifth of a core. Time spent waiting
+ * does not count: one stall must not be followed by a far longer rest.
  */
-u64 rest_until(u64 start);
+u64 rest_until(u64 cpu_start);
 
 void log_line(const char *format, ...) PRINTF_LIKE(1);
 /* For trouble that may repeat: true at most once a minute for each @next, which starts at 0. */

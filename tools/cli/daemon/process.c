@@ -21,9 +21,9 @@ size_t process_prepare(void)
 	struct rlimit files = {};
 
 	signal(SIGPIPE, SIG_IGN);
-	/* If it was ignored, no exit status of a command could be read. */
+	/* If SIGCHLD were inherited as ignored, no command's exit status could be read. */
 	signal(SIGCHLD, SIG_DFL);
-	/* systemd gives us CAP_NET_ADMIN in this way. Commands are not to inherit it. */
+	/* systemd grants CAP_NET_ADMIN as an ambient capability, which commands would inherit. */
 	prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0);
 
 	getrlimit(RLIMIT_NOFILE, &files);

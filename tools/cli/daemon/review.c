@@ -139,7 +139,7 @@ static void renew_check(struct pool *pool, bool may_exec)
 
 static void review_pool(struct review *review, struct pool *pool, bool may_exec)
 {
-	u64 start = clock_ms();
+	u64 start = cpu_ms();
 
 	pool->review_due = NEVER;
 	if (pool->check_changed)

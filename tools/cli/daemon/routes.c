@@ -94,7 +94,10 @@ static int on_rule(const struct nlmsghdr *message, void *context)
 	return MNL_CB_OK;
 }
 
-/* Packets must never follow our routes. A kernel without rules has only its main table. */
+/*
+ * Our routes are blackholes, which only a routing daemon is meant to read. So no
+ * policy rule may send packets to their table.
+ */
 static int check_table(struct routing *routing, bool ipv6)
 {
 	int error;

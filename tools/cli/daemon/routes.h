@@ -9,12 +9,12 @@
 /* Tells our routes from all others. */
 #define ROUTES_PROTOCOL 109
 
-/* Among several wishes for one prefix, the last of these counts. */
+/* What one service wants of its route. Where several share a prefix, the highest value wins. */
 enum route_wish {
 	ROUTE_UNWANTED,
 	ROUTE_KEEP,		/* leave it if it is there */
 	ROUTE_WANTED,
-	ROUTE_UNDECIDED,	/* likewise leave it, even if another wish would add it */
+	ROUTE_UNDECIDED,	/* as ROUTE_KEEP, and no other service may add it yet */
 };
 
 struct route {

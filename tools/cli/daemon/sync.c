@@ -120,7 +120,7 @@ static void merge_services(struct mirror *mirror, const struct config *config, b
 static int dump_services(struct mirror *mirror, struct kernel *kernel)
 {
 	struct config config = {};
-	u64 start = clock_ms();
+	u64 start = cpu_ms();
 	int error;
 
 	error = dump(mirror, kernel, (struct selection){ .flags = MPLB_GET_NO_BACKENDS }, &config);
@@ -158,7 +158,7 @@ static int dump_backends(struct mirror *mirror, struct kernel *kernel, struct po
 {
 	struct config config = {};
 	const struct service *service;
-	u64 start = clock_ms();
+	u64 start = cpu_ms();
 	int error;
 
 	error = dump(mirror, kernel, (struct selection){ .service = pool->service.name }, &config);

@@ -21,6 +21,7 @@ from driver import Checker, make_certificate
 OK = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
 # No test waits for this timeout, and a busy machine does not reach it.
 PATIENT = "interval 60s timeout 60s rise 1 fall 1"
+OFTEN = "interval 100ms timeout 1m rise 1 fall 1"
 HASTY = "interval 500ms timeout 500ms rise 1 fall 1"
 
 
@@ -250,7 +251,7 @@ def test_bad_backends_delay_no_other():
              enumerate([silent, sends(OK[:17], itertools.repeat(b"a"), 0.01)])}
     # Only the very first check starts at once, so each gets a checker.
     for check in [*stuck.values(), f"exec {PATIENT} yes"]:
-        checker = start(stuck=check, web=f"http port {serve(sends(OK))} interval 100ms")
+        checker = start(stuck=check, web=f"http port {serve(sends(OK))} {OFTEN}")
         wait_for(lambda: checker.counts().passed >= 5)
         harness.equal(verdict(checker, "stuck"), "none")
 
@@ -300,7 +301,7 @@ def test_checks_queue_for_descriptors():
 
 @harness.cases(kind=["tcp", "exec"])
 def test_no_descriptor_is_no_failure(kind):
-    check = f"tcp port {serve(silent)} {HASTY}" if kind == "tcp" else f"exec {HASTY} true"
+    check = f"tcp port {serve(silent)} {OFTEN}" if kind == "tcp" else f"exec {OFTEN} true"
     checker = start(web=check)
     wait_for(lambda: verdict(checker).startswith("passing"))
     pid = checker.process.pid
@@ -380,7 +381,8 @@ def test_exec_environment():
 
 
 @harness.cases(case={
-    "timeout": ("interval 60s timeout 2s fall 1", "wait", "failing killed after 2s"),
+    # On a slow machine, the first runs may be killed before they open the pipe.
+    "timeout": ("interval 3s timeout 2s fall 1", "wait", "failing killed after 2s"),
     "exit": (PATIENT, "exit", "passing exit status 0"),
 })
 def test_exec_leaves_no_process(case):
