@@ -70,7 +70,8 @@ static void deliver(const struct nlmsghdr *message, kernel_event_fn *handle, voi
 	service_free(&service);
 }
 
-int kernel_read_events(struct kernel *kernel, kernel_event_fn *handle, void *context)
+int kernel_read_some_events(struct kernel *kernel, size_t limit, kernel_event_fn *handle,
+			    void *context)
 {
 	/* Not the buffer of @kernel, since a handler may make requests. */
 	_Alignas(u64) char buffer[16384];
@@ -86,6 +87,13 @@ int kernel_read_events(struct kernel *kernel, kernel_event_fn *handle, void *con
 			if (message->nlmsg_type == kernel->family)
 				deliver(message, handle, context);
 		}
+		if (!--limit)
+			return 1;
 	}
 	return errno == EAGAIN || errno == EINTR ? 0 : netlink_fail(errno);
+}
+
+int kernel_read_events(struct kernel *kernel, kernel_event_fn *handle, void *context)
+{
+	return kernel_read_some_events(kernel, SIZE_MAX, handle, context);
 }

@@ -68,5 +68,8 @@ int kernel_subscribe(struct kernel *kernel);
  * were lost, and more may follow. -ENODEV means that the module was unloaded.
  */
 int kernel_read_events(struct kernel *kernel, kernel_event_fn *handle, void *context);
+/* The same, but returns 1 after @limit events, since a busy writer may never let them run out. */
+int kernel_read_some_events(struct kernel *kernel, size_t limit, kernel_event_fn *handle,
+			    void *context);
 
 #endif /* MPLB_NETLINK_KERNEL_H */
