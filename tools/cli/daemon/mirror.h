@@ -60,6 +60,7 @@ struct mirror {
 	/* For sync.c. */
 	bool stale;		/* the list of services must be dumped */
 	bool listed;		/* it has been, in full */
+	bool lost_events;	/* and their socket has not been empty since */
 	u64 next_dump;		/* no sooner */
 	u64 next_log;
 };

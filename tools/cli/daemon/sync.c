@@ -20,6 +20,8 @@
 
 /* One step starts no more dumps after this long. */
 #define STEP_MS 100
+/* However fast events come, the daemon does its other work after so many. */
+#define EVENTS_AT_ONCE 1024
 /* So many dumps in a row that miss backends are worth a warning. */
 #define SHORT_DUMPS_TO_WARN 5
 
@@ -65,13 +67,22 @@ static void apply_event(const struct kernel_event *event, void *context)
 		mirror->stale = true;
 }
 
+/*
+ * The events that wait after a loss are older than the lost ones, and would undo
+ * a dump for good. So the dump that counts is one after the socket was empty.
+ */
 int sync_events(struct mirror *mirror, struct kernel *kernel)
 {
-	int error;
+	int result = kernel_read_some_events(kernel, EVENTS_AT_ONCE, apply_event, mirror);
 
-	while ((error = kernel_read_events(kernel, apply_event, mirror)) == -ENOBUFS)
+	if (result == -ENOBUFS) {
+		mirror->lost_events = true;
 		mirror->stale = true;
-	return error;
+	} else if (!result && mirror->lost_events) {
+		mirror->lost_events = false;
+		mirror->stale = true;
+	}
+	return result == -ENOBUFS ? 0 : MIN(result, 0);
 }
 
 static int read_status(struct mirror *mirror, struct kernel *kernel)

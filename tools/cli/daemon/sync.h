@@ -9,7 +9,7 @@
 #include "daemon/mirror.h"
 #include "netlink/kernel.h"
 
-/* Applies the events that have come. */
+/* Applies the events that have come, up to a limit. */
 int sync_events(struct mirror *mirror, struct kernel *kernel);
 /*
  * That, and it reads the module's status and dumps some of what is stale. Lowers
