@@ -6,11 +6,6 @@ bool backend_is_healthy(const struct backend *backend)
 	return backend->health == MPLB_HEALTH_PASSING && !backend->check_error;
 }
 
-bool backend_is_kept_in_use(const struct backend *backend)
-{
-	return backend->check_error && backend_live_weight(backend);
-}
-
 /* Until the checks have a verdict, the marks in the kernel stand. */
 static bool passes(const struct backend *backend, const struct record *record)
 {

@@ -30,7 +30,5 @@ const char *decide_error(const struct backend *backend, const struct record *rec
 
 /* Whether its check passes, as far as its marks tell. */
 bool backend_is_healthy(const struct backend *backend);
-/* Whether it fails its check and gets new connections all the same. */
-bool backend_is_kept_in_use(const struct backend *backend);
 
 #endif /* MPLB_DAEMON_MARKS_H */

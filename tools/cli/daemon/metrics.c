@@ -191,7 +191,7 @@ static void write_backends(struct page *page, const struct config *config)
 	EACH_BACKEND("healthy", "0 while it fails its health check, even if it stays in use.",
 		     backend_is_healthy(backend));
 	EACH_BACKEND("kept_by_min_up", "Whether min-up keeps it in use though it fails its check.",
-		     backend_is_kept_in_use(backend));
+		     backend_is_kept_by_min_up(backend));
 	EACH_BACKEND("weight", "Its configured weight.", backend->weight);
 	EACH_BACKEND("held_connections", "Connections held on it.", backend->status.held);
 	EACH_BACKEND("connections_total", "New connections sent to it.",

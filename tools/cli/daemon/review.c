@@ -159,7 +159,7 @@ static void apply_update(const struct update *update)
 	const char *service = update->pool->service.name;
 	struct member *member = update->member;
 	struct backend *backend = &member->backend;
-	bool was_kept = backend_is_kept_in_use(backend);
+	bool was_kept = backend_is_kept_by_min_up(backend);
 
 	if (backend->health != update->health)
 		log_line("service %s: backend %s is %s: %s", service, format_backend(backend).s,
@@ -172,7 +172,7 @@ static void apply_update(const struct update *update)
 	backend->health = update->health;
 	backend_set_check_error(backend, update->error);
 	member->error_written = clock_ms();
-	if (!was_kept && backend_is_kept_in_use(backend))
+	if (!was_kept && backend_is_kept_by_min_up(backend))
 		log_line("service %s: backend %s fails its check, but min-up keeps it in use: %s",
 			 service, format_backend(backend).s, backend->check_error);
 }
