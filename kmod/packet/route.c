@@ -78,7 +78,7 @@ static void look_up(struct net *net, const struct mplb_service *service, struct 
 	struct mplb_fib_result found;
 
 	*route = (struct mplb_route){ .encap = encap, .ipv6 = mplb_fib_key_is_ipv6(key) };
-	route->by_source = route->ipv6 ? !ipv6_addr_any(&key->source.in6) : key->source.words[3];
+	route->by_source = route->ipv6 ? !ipv6_addr_any(&key->source.in6) : !!key->source.words[3];
 	/* A direct packet keeps the service's address, so the dst must name the backend. */
 	if (encap.mode == MPLB_MODE_DIRECT)
 		key->flags |= FLOWI_FLAG_KNOWN_NH;
