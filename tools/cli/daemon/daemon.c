@@ -43,6 +43,7 @@ struct daemon {
 	struct event *module_events;
 	struct event *address_events;
 	struct event *timer;
+	u64 timer_due;
 	u64 next_step;		/* no sooner */
 	u64 next_announce;	/* no sooner */
 	u64 next_log;
@@ -55,9 +56,20 @@ struct daemon {
 	struct announcer announcer;
 };
 
+static void set_timer(struct daemon *daemon, u64 due)
+{
+	daemon->timer_due = due;
+	timer_set(daemon->timer, due);
+}
+
+/*
+ * Setting a timer cancels a call that libevent has already queued. If each piece
+ * of news did that, a steady stream of news would put the step off for ever.
+ */
 static void step_soon(struct daemon *daemon)
 {
-	timer_set(daemon->timer, daemon->next_step);
+	if (daemon->timer_due > daemon->next_step)
+		set_timer(daemon, daemon->next_step);
 }
 
 static void on_check_news(void *owner, void *daemon)
@@ -83,7 +95,7 @@ static void lose_module(struct daemon *daemon)
 	warning("the module was unloaded; waiting for it");
 	disconnect(daemon);
 	announce(&daemon->announcer, &daemon->mirror);
-	timer_set(daemon->timer, clock_ms() + RETRY_MS);
+	set_timer(daemon, clock_ms() + RETRY_MS);
 }
 
 static void on_module_events(int fd, short what, void *context)
@@ -122,7 +134,7 @@ static void reconnect(struct daemon *daemon)
 		daemon->error = error;
 		event_base_loopbreak(daemon->base);
 	}
-	timer_set(daemon->timer, clock_ms() + (error ? RETRY_MS : 0));
+	set_timer(daemon, clock_ms() + (error ? RETRY_MS : 0));
 }
 
 /* All addresses are read again, so neither the messages nor their loss matter. */
@@ -204,7 +216,7 @@ static void step(struct daemon *daemon)
 	if (daemon->next_step)
 		due = 0;
 	daemon->next_step = MAX(daemon->next_step, clock_ms() + GATHER_MS);
-	timer_set(daemon->timer, MAX(due, daemon->next_step));
+	set_timer(daemon, MAX(due, daemon->next_step));
 }
 
 static void on_timer(int fd, short what, void *context)
@@ -289,6 +301,7 @@ int daemon_run(const struct daemon_options *options)
 {
 	struct daemon daemon = {
 		.base = loop_new(),
+		.timer_due = NEVER,
 		.may_exec = process_owns_network(),
 		.lock = PTHREAD_MUTEX_INITIALIZER,
 		.announcer.table = options->table,
