@@ -8,6 +8,7 @@ E2E := tools/testing/e2e/run.py
 JOBS := $(shell nproc)
 KUNIT := tools/testing/kunit.py
 SAMPLE ?= 1
+KUNIT_KERNEL ?= small
 HOST_TESTS += tools/testing/test_sampling.py
 E2E_PROGRAMS += $(OUT)/mplb $(OUT)/traffic
 
@@ -32,7 +33,8 @@ share = $(if $(sampled),--budget=$(shell echo $$(($(BUDGET) * $(1) / 100))))
 OLDEST_TESTS := rights.every_request_needs_the_capability direct.connections_go_where_lookup_says
 stock_suites = $(foreach kernel,6.1 6.12, \
 		'e2e-$(kernel)=$(E2E) $(call share,60) --always=releases $(kernel)') \
-	'kunit=$(KUNIT) $(call share,35) small' 'oldest=$(E2E) oldest $(OLDEST_TESTS)' $(HOST_TESTS)
+	$(if $(KUNIT_KERNEL),'kunit=$(KUNIT) $(call share,35) $(KUNIT_KERNEL)') \
+	'oldest=$(E2E) oldest $(OLDEST_TESTS)' $(HOST_TESTS)
 
 # Two guests share the tests, on a core each. $(1) starts their suites' names.
 debug_suites = $(foreach n,1 2,'$(1)-$(n)=$(E2E) --in-turns --sample=$(SAMPLE) \
