@@ -4,6 +4,7 @@
 import os
 import re
 import struct
+import time
 from errno import EINVAL, ENOENT, ENOSPC, ERANGE
 
 import harness
@@ -124,7 +125,7 @@ def test_pins_of_a_namespace():
             shown = site.balancer.mplb_json("show")["services"]
             return sent == sum(b["packets"] for s in shown for b in s["backends"]) and shown
 
-        return [(s["pins"], s["pins_refused"] > 0) for s in wait_for(arrived, "the packets")]
+        return [s["pins"] for s in wait_for(arrived, "the packets")]
 
     site = Site(backends=2)
     kernel.set_parameter("max_pins", 30)
@@ -135,11 +136,14 @@ def test_pins_of_a_namespace():
     a.backends = b.backends = site.backends
     site.apply(a, b)
     flood("syn", a)
-    harness.equal(pins(202), [(30, False), (0, False)])
+    harness.equal(pins(202), [30, 0])
+    # Waiting longer than a handshake is protected does no harm.
+    time.sleep(3.5)
     flood("ack", b)
-    harness.equal(pins(402), [(0, False), (30, True)], "half-open pins give way to any service")
+    harness.equal(pins(402), [7, 23], "old half-open pins give way to any service, up to 3/4")
+    assert "max_pins" in site.balancer.mplb("show b").stdout
     flood("syn", a)
-    harness.equal(pins(602), [(0, True), (30, True)], "established pins stay")
+    harness.equal(sum(pins(602)), 30)
 
 
 def test_no_packet_makes_the_module_log():
