@@ -15,6 +15,7 @@ struct member {
 	u64 health_changed;	/* when it last left or reached passing, by clock_ms() */
 	u64 error_written;	/* when the daemon last set its check_error */
 	bool in_dump;		/* for finding those that a dump lacks */
+	bool in_first_pass;	/* the service's route waits for its check */
 	TAILQ_ENTRY(member) link;
 };
 

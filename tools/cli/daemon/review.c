@@ -84,6 +84,26 @@ static void note_min_up(struct pool *pool, const struct tally *tally, enum min_u
 			 "following the checks again");
 }
 
+/*
+ * The first pass covers the backends that were there when it began. Those that
+ * join later must not prolong it, or it would never end where some always do.
+ */
+static void follow_first_pass(struct pool *pool, const struct tally *all)
+{
+	struct tally first = {};
+	struct member *member;
+
+	TAILQ_FOREACH(member, &pool->members, link)
+		if (member->in_first_pass)
+			tally_add(&first, &member->backend, member->watch.record);
+	if (!first.total || pool->check_changed) {
+		TAILQ_FOREACH(member, &pool->members, link)
+			member->in_first_pass = true;
+		first = *all;
+	}
+	pool->first_pass_done = !all->unconfirmed || (!first.unconfirmed && all->passing);
+}
+
 static void review_checked(struct review *review, struct pool *pool)
 {
 	struct tally tally = {};
@@ -99,7 +119,7 @@ static void review_checked(struct review *review, struct pool *pool)
 	}
 	min_up = tally_min_up(&tally, &pool->check);
 	note_min_up(pool, &tally, min_up);
-	pool->first_pass_done = !tally.unconfirmed;
+	follow_first_pass(pool, &tally);
 	now = clock_ms();
 	TAILQ_FOREACH(member, &pool->members, link)
 		review_backend(review, pool, member, min_up, now);

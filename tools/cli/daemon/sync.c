@@ -215,7 +215,9 @@ int sync_step(struct mirror *mirror, struct kernel *kernel, u64 *due)
 
 	if (!error && mirror->stale && mirror->next_dump <= clock_ms())
 		error = dump_services(mirror, kernel);
-	error = error ?: dump_stale_pools(mirror, kernel) ?: sync_events(mirror, kernel);
+	/* One of the events may be a withdrawal's, and no later one would make us look. */
+	error = error ?: dump_stale_pools(mirror, kernel) ?: sync_events(mirror, kernel) ?:
+		read_status(mirror, kernel);
 	if (mirror->stale)
 		*due = MIN(*due, mirror->next_dump);
 	TAILQ_FOREACH(pool, &mirror->pools, link)

@@ -77,6 +77,19 @@ def test_constant_edits_starve_no_check(commits):
     assert f"backend {ONE} is" not in daemon.log()
 
 
+def test_a_new_backend_does_not_prolong_the_first_pass():
+    host = lone_balancer()
+    listener = listen(host, ONE)
+    host.apply(configuration(service("web", 80, "interval 2s timeout 20s fall 100", [ONE])))
+    host.mplb("withdraw")
+    daemon = Daemon(host)
+    listener.accept()[0].close()
+    # Its checks have no verdict for 200 s, which is longer than the test waits.
+    host.mplb(f"backend add web {TWO}")
+    host.mplb("announce")
+    daemon.wait_log("route 192.0.2.10/32 added")
+
+
 def test_renames_keep_the_records():
     def rename(**names):
         edits = [nest("SERVICE", action=u8("ACTION_SET"), name=string(old), new_name=string(new))

@@ -161,5 +161,29 @@ def test_the_service_address_is_the_only_one(family):
     daemon.stop()
 
     service.mode = "direct"
-    site.deploy(service)
-    wait_excuse(Daemon(host), "only a service's address to send from")
+    for check in f"tcp {STRICT}", "exec interval 300ms timeout 20s fall 1 min-up 0 false":
+        service.settings = [f"health {check}"]
+        site.deploy(service)
+        daemon = Daemon(host)
+        wait_excuse(daemon, "only a service's address to send from")
+        daemon.stop()
+
+
+@harness.cases(family=FAMILIES, covers=["the_only_address", "every_address"])
+def test_a_source_that_works_excuses_no_dead_backend(family, covers):
+    site = Site(backends=1)
+    host, backend = site.balancer, site.backends[0]
+    everything = "0.0.0.0/0" if family == "ipv4" else "::/0"
+    address = everything if covers == "every_address" else host.address[family]
+    listener = listen(backend, backend.address[family])
+    host.apply(configuration(
+        f"service web tcp {address if family == 'ipv4' else f'[{address}]'}:80\n"
+        f"health tcp {STRICT}\nbackend {backend.address[family]}\n"))
+    if covers == "the_only_address":
+        daemon = Daemon(host)
+        next_sources(listener)
+    backend.nft("table inet filter { chain in { type filter hook input priority 0;"
+                " tcp dport 8080 drop; }; }")
+    if covers == "every_address":
+        daemon = Daemon(host)
+    daemon.wait_log("is down")

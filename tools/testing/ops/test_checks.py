@@ -188,7 +188,8 @@ def test_the_server_sees_an_orderly_close(case):
 
     (kind, reply), ends = case, queue.Queue()
     port = serve(behave, tls_server() if kind == "https" else None, read=False)
-    start(web=f"{kind} port {port} interval 60s timeout 2s")
+    silent_server = kind == "http" and not reply
+    start(web=f"{kind} port {port} {HASTY if silent_server else PATIENT}")
     harness.equal(ends.get(timeout=45), os.strerror(0))
 
 
@@ -335,27 +336,39 @@ def accept_one(check):
     return checker, connection
 
 
-@harness.cases(stall={"past_the_timeout": 4.5, "within_the_timeout": 3.5})
+def with_enough_time(attempt):
+    """A busy machine may use a short timeout up by itself, so only the longest one decides."""
+    for timeout in 2, 8:
+        with contextlib.suppress(AssertionError, ConnectionError):
+            return attempt(timeout)
+    attempt(32)
+
+
+@harness.cases(stall={"past_the_timeout": 1.125, "within_the_timeout": 0.875})
 def test_own_stall_does_not_count_towards_the_timeout(stall):
-    checker, connection = accept_one("timeout 4s")
-    with stopped(checker):
-        time.sleep(stall)
-    time.sleep(0.8)
-    connection.sendall(OK)
-    connection.close()
-    wait_for(lambda: verdict(checker) != "none")
-    harness.equal(verdict(checker), "passing HTTP status 200")
+    def attempt(timeout):
+        checker, connection = accept_one(f"timeout {timeout}s")
+        with stopped(checker):
+            time.sleep(stall * timeout)
+        time.sleep(0.2 * timeout)
+        connection.sendall(OK)
+        connection.close()
+        wait_for(lambda: verdict(checker) != "none")
+        harness.equal(verdict(checker), "passing HTTP status 200")
+    with_enough_time(attempt)
 
 
 def test_a_failure_that_is_read_late_is_inconclusive():
-    checker, connection = accept_one("timeout 2s")
-    with stopped(checker):
-        connection.sendall(b"HTTP/1.1 503 Busy\r\n\r\n")
-        connection.close()
-        time.sleep(2.5)
-    wait_for(lambda: any(checker.counts()))
-    harness.equal(checker.counts(), (0, 0, 1))
-    assert "the daemon was held up" in checker.log()
+    def attempt(timeout):
+        checker, connection = accept_one(f"timeout {timeout}s")
+        with stopped(checker):
+            connection.sendall(b"HTTP/1.1 503 Busy\r\n\r\n")
+            connection.close()
+            time.sleep(1.25 * timeout)
+        wait_for(lambda: any(checker.counts()))
+        harness.equal(checker.counts(), (0, 0, 1))
+        assert "the daemon was held up" in checker.log()
+    with_enough_time(attempt)
 
 
 @harness.cases(case={

@@ -14,7 +14,7 @@
 
 /* A command may use either family, and nothing tells whether it failed for lack of an answer. */
 #define SUSPECTS (CAUSE_BIT(CAUSE_CONNTRACK) | CAUSE_BIT(CAUSE_NEIGHBOURS4) | \
-		  CAUSE_BIT(CAUSE_NEIGHBOURS6))
+		  CAUSE_BIT(CAUSE_NEIGHBOURS6) | CAUSE_BIT(CAUSE_SOURCE))
 
 /* The command gets a process group of its own, and nothing of the daemon's environment. */
 static int spawn(struct probe *probe, int output)

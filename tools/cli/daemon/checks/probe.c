@@ -80,8 +80,22 @@ void probe_cancel(struct probe *probe)
 	probe->timer = NULL;
 }
 
+/* Not every backend holds every service's address, and one that has answered it does not. */
+static bool may_blame_source(const struct probe *probe)
+{
+	return probe->source.kind == SOURCE_UNUSABLE &&
+	       !mplb_addr_equal(&probe->source.address, &probe->answered);
+}
+
+void probe_note_answer(struct probe *probe)
+{
+	if (probe->source.kind == SOURCE_UNUSABLE)
+		probe->answered = probe->source.address;
+}
+
 void probe_pass(struct probe *probe, struct text reason)
 {
+	probe_note_answer(probe);
 	report(probe, &(struct result){ .outcome = OUTCOME_PASSED, .reason = reason });
 }
 
@@ -100,7 +114,7 @@ void probe_fail(struct probe *probe, unsigned int suspects, struct text reason)
 {
 	if (!probe->expired && lag_of(probe, clock_ms()) > probe->check.timeout)
 		probe_abort(probe, CAUSE_DELAY, reason);
-	else if ((suspects & CAUSE_BIT(CAUSE_SOURCE)) && probe->source.kind == SOURCE_UNUSABLE)
+	else if ((suspects & CAUSE_BIT(CAUSE_SOURCE)) && may_blame_source(probe))
 		probe_abort(probe, CAUSE_SOURCE, reason);
 	else
 		report(probe, &(struct result){

@@ -67,6 +67,7 @@ struct probe {
 	u64 lag_at_start;
 	struct source source;
 	u32 source_version;	/* the addresses that @source was chosen from; 0 to choose again */
+	union mplb_addr answered;	/* the last unusable source that got an answer after all */
 	bool expired;
 	union {
 		struct socket_probe socket;
@@ -82,6 +83,8 @@ const struct probe_method *probe_method(const struct probe *probe);
 /* The rest is for the methods. */
 extern const struct probe_method socket_method, exec_method;
 
+/* The backend has been heard from, so the probe's source address works. */
+void probe_note_answer(struct probe *probe);
 /* Each of these three ends the probe. @suspects is as in struct result. */
 void probe_pass(struct probe *probe, struct text reason);
 void probe_fail(struct probe *probe, unsigned int suspects, struct text reason);

@@ -246,6 +246,7 @@ static void begin_http(struct probe *probe)
 		end_with_error(probe, error);
 		return;
 	}
+	probe_note_answer(probe);
 	probe->socket.open = true;
 	probe->socket.phase = PHASE_SENDING;
 	if (probe->check.kind == HEALTH_HTTPS && !start_tls(probe))

@@ -119,6 +119,9 @@ void addresses_mark_service(struct addresses *addresses, const struct service *s
 	u8 role = mplb_mode_is_nat(service->mode) ? ROLE_NAT_SERVICE : ROLE_SHARED_SERVICE;
 	const struct mplb_match *match = &service->match;
 
+	/* The backends of 0.0.0.0/0 are transparent proxies, which do not hold our addresses. */
+	if (!match->prefix_len)
+		return;
 	for (size_t i = lower_bound(addresses, &match->address); i < addresses->count; i++) {
 		struct local *local = &addresses->locals[i];
 
@@ -226,7 +229,7 @@ static void replace_source(const struct addresses *addresses, const struct path 
 	unsigned int best = 0;
 
 	if (replaced == ROLE_SHARED_SERVICE)
-		source->kind = SOURCE_UNUSABLE;
+		*source = (struct source){ SOURCE_UNUSABLE, path->source };
 	for (size_t i = 0; i < addresses->count; i++) {
 		const struct local *local = &addresses->locals[i];
 		unsigned int score = rank(local, path, replaced);

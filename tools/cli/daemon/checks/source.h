@@ -19,7 +19,7 @@ struct source {
 	enum {
 		SOURCE_KERNEL,		/* the kernel's choice will do */
 		SOURCE_BIND,		/* to @address */
-		SOURCE_UNUSABLE,	/* backends hold its choice, and there is no other */
+		SOURCE_UNUSABLE,	/* backends hold its choice, @address, and there is no other */
 	} kind;
 	union mplb_addr address;
 };
