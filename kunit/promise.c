@@ -7,9 +7,11 @@
 #include <linux/prandom.h>
 
 #include "fixture.h"
+#include "seed.h"
 
 #define BACKENDS	8
 #define CONNECTIONS	200
+#define RUNS		2
 #define STEPS		600
 #define LONGEST_STEP	(GRACE / 10)
 #define LONGEST_TRIP	(2 * HZ)
@@ -171,13 +173,14 @@ static void step(struct simulation *s)
 	cond_resched();
 }
 
-static void simulate(struct simulation *s, u64 seed)
+static void simulate(struct simulation *s, int run)
 {
+	u64 seed = (u64)mplb_test_seed * RUNS + run;
 	struct fixture *f = s->f;
 	int i;
 
 	prandom_seed_state(&s->random, seed);
-	fixture_add_service(f, 80 + seed, BACKENDS / 2, s->scenario->max_pins);
+	fixture_add_service(f, 80 + run, BACKENDS / 2, s->scenario->max_pins);
 	if (s->scenario->no_grace)
 		fixture_set_grace(f, 0);
 	for (i = 0; i < CONNECTIONS; i++)
@@ -203,13 +206,13 @@ KUNIT_ARRAY_PARAM_DESC(scenario, scenarios, name);
 static void connections_keep_their_backends(struct kunit *test)
 {
 	struct simulation *s = kunit_kzalloc(test, sizeof(*s), GFP_KERNEL);
-	u64 seed;
+	int run;
 
 	KUNIT_ASSERT_NOT_NULL(test, s);
 	s->f = test->priv;
 	s->scenario = test->param_value;
-	for (seed = 1; seed <= 2; seed++)
-		simulate(s, seed);
+	for (run = 0; run < RUNS; run++)
+		simulate(s, run);
 	if (s->scenario->no_grace) {
 		KUNIT_EXPECT_GT(test, s->broken, 100);
 		return;

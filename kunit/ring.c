@@ -3,8 +3,8 @@
 #include <kunit/test.h>
 
 #include "ring_model.h"
+#include "seed.h"
 
-#define SEED	100
 #define ROUNDS	20
 
 struct endpoint {
@@ -139,7 +139,7 @@ static void ring_follows_worked_example(struct kunit *test)
 
 static void ring_agrees_with_model(struct kunit *test)
 {
-	const char *fault = model_run(test->param_value, SEED, ROUNDS);
+	const char *fault = model_run(test->param_value, mplb_test_seed, ROUNDS);
 
 	KUNIT_EXPECT_NULL_MSG(test, fault, "%s", fault);
 }
@@ -174,7 +174,7 @@ static const void *next_race(const void *previous, char *name)
 
 static void ring_updates_atomically(struct kunit *test)
 {
-	const char *fault = model_run(test->param_value, SEED, 5 * ROUNDS);
+	const char *fault = model_run(test->param_value, mplb_test_seed, 5 * ROUNDS);
 
 	KUNIT_EXPECT_NULL_MSG(test, fault, "%s", fault);
 }

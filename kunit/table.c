@@ -4,6 +4,7 @@
 #include <linux/prandom.h>
 
 #include "services/service.h"
+#include "seed.h"
 #include "services/table.h"
 
 #define SERVICES 60
@@ -146,11 +147,11 @@ static bool try_one_more(struct kunit *test, struct sample *sample)
 static void the_longest_prefix_and_narrowest_range_win(struct kunit *test)
 {
 	struct sample *sample = kunit_kzalloc(test, sizeof(*sample), GFP_KERNEL);
-	int seed, refused = 0;
+	int run, refused = 0;
 
 	KUNIT_ASSERT_NOT_NULL(test, sample);
-	for (seed = 1; seed <= 10; seed++) {
-		prandom_seed_state(&sample->random, seed);
+	prandom_seed_state(&sample->random, mplb_test_seed);
+	for (run = 0; run < 10; run++) {
 		for (sample->count = 0; sample->count < SERVICES;)
 			refused += try_one_more(test, sample);
 	}

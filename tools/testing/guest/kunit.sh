@@ -44,7 +44,7 @@ read_results() {
 # shellcheck disable=SC2016
 RUN_EACH='for pattern; do
 	printf %s "$pattern" >/sys/module/kunit/parameters/filter_glob
-	modprobe mplb_kunit
+	modprobe mplb_kunit seed="${MPLB_SEED:-1}"
 	dmesg -c
 	cat /sys/kernel/debug/kunit/*/results
 	rmmod mplb_kunit

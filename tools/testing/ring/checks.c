@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The checks of kunit/ring_checks.c with more seeds, and rings too large for a guest. */
+#include <stdlib.h>
+
 #include "../../../kunit/ring_model.h"
 #include "report.h"
 
@@ -69,14 +71,16 @@ static const struct model_check large_checks[] = {
 
 static void run_checks(const struct model_check *check, unsigned int seeds, unsigned int rounds)
 {
+	u64 first = seeds * strtoull(getenv("MPLB_SEED") ?: "1", NULL, 10);
+
 	for (; check->name; check++) {
 		const char *fault = NULL;
-		unsigned int seed;
+		unsigned int i;
 
 		if (!report_wants(check->name))
 			continue;
-		for (seed = 1; seed <= seeds && !fault; seed++)
-			fault = model_run(check, seed, rounds);
+		for (i = 0; i < seeds && !fault; i++)
+			fault = model_run(check, first + i, rounds);
 		report_result(check->name, fault);
 	}
 }
