@@ -79,7 +79,7 @@ static const char *tunnel_source_error(const struct service *service, const stru
 	if (address_is_loopback(source))
 		return "a loopback address";
 	if (mplb_addr_equal(source, &backend->address) && backend->status.route != MPLB_REACH_LOCAL)
-		return "a backend's own address";
+		return "a backend's own address, which works only if this host is that backend";
 	if (service_has_one_address(service) && service_has_address(service, source))
 		return "the service's address, which the backends hold themselves";
 	return NULL;
@@ -164,7 +164,8 @@ static void examine_backend_addresses(struct exam *exam, const struct service *s
 	if (other) {
 		finding(exam, SEVERITY_WARNING, "backend-is-service", service,
 			"service '%s' has the address of %s; a packet is balanced only once, "
-			"and a health check is balanced like any client",
+			"and a health check is balanced like any client, so that works only "
+			"for a server on this host",
 			other->name, format_affected(&chained).s);
 		cure(exam, "list the servers themselves, by addresses that no service has");
 	}

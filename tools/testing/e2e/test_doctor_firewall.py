@@ -65,6 +65,13 @@ def test_rules_are_read_as_the_kernel_runs_them(family):
     harness.equal(site.verdict(), (False, False))
 
 
+def test_clients_may_have_a_low_port():
+    host = balancer(web("ipv4", "nat", protocol="udp"))
+    host.forward()
+    host.nft(chain("forward", f"{REPLIES}; udp sport 123 udp dport 80 accept"))
+    healthy(host)
+
+
 def test_other_chains_that_drop_nat():
     host = balancer(web("ipv4", "nat"))
     host.forward()

@@ -48,8 +48,10 @@ static struct packet make_packet(u8 protocol, const struct endpoint *end, bool i
 	SET_KNOWN(&packet, network[ipv6 ? 6 : 9], protocol);
 	put_address(&packet.value.network[address], &packet.known.network[address], end);
 	/* Clients mostly use ports from 32768 on, so a rule for port 80 admits no reply to one. */
-	packet.value.transport[2 - port] = 0x80;
-	packet.known.transport[2 - port] = 0x80;
+	if (is_source) {
+		packet.value.transport[2] = 0x80;
+		packet.known.transport[2] = 0x80;
+	}
 	if (end->port) {
 		SET_KNOWN(&packet, transport[port], end->port >> 8);
 		SET_KNOWN(&packet, transport[port + 1], end->port & 0xff);
