@@ -29,7 +29,7 @@
 #define MAX_DONORS 8
 
 /* What the search for a pin to evict is for. */
-struct search {
+struct eviction {
 	enum mplb_pin_queue queue;
 	bool namespace_full;
 };
@@ -67,7 +67,7 @@ static bool has_candidate(struct mplb_pin_shard *shard, enum mplb_pin_queue queu
  * Whether the connection keeps its backend without this pin. If it would move
  * when the round ends, this restarts the round, as refusing its pin would have.
  */
-static bool can_spare(const struct mplb_pin *pin, const struct search *search)
+static bool can_spare(const struct mplb_pin *pin, const struct eviction *eviction)
 {
 	struct mplb_service *service = pin->key.service;
 	u32 round = mplb_round_read(&service->views);
@@ -81,20 +81,20 @@ static bool can_spare(const struct mplb_pin *pin, const struct search *search)
 	if (!mplb_round_restart(&service->views, round))
 		return false;
 	mplb_shortage_note(&service->pins->shortage, service, &pin->key.flow, MPLB_STEP_MIDDLE,
-			   search->namespace_full);
+			   eviction->namespace_full);
 	return true;
 }
 
 static struct mplb_pin *find_victim(struct mplb_pin_set *set, struct mplb_pin_shard *shard,
-				    const struct search *search)
+				    const struct eviction *eviction)
 {
 	int checks;
 
-	for (checks = 0; checks < MAX_CHECKS && has_candidate(shard, search->queue); checks++) {
-		struct mplb_pin *pin = mplb_pin_first(shard, search->queue);
+	for (checks = 0; checks < MAX_CHECKS && has_candidate(shard, eviction->queue); checks++) {
+		struct mplb_pin *pin = mplb_pin_first(shard, eviction->queue);
 
-		if (search->queue != MPLB_PINS_REDUNDANT || mplb_pin_is_dead(pin) ||
-		    can_spare(pin, search))
+		if (eviction->queue != MPLB_PINS_REDUNDANT || mplb_pin_is_dead(pin) ||
+		    can_spare(pin, eviction))
 			return pin;
 		/* The settled view has changed, or is about to. The next sweep looks again. */
 		pin->epoch = READ_ONCE(set->epoch) - 1;
@@ -104,14 +104,14 @@ static struct mplb_pin *find_victim(struct mplb_pin_set *set, struct mplb_pin_sh
 }
 
 static bool evict_in_shard(struct mplb_pin_set *set, struct mplb_pin_shard *shard,
-			   const struct search *search)
+			   const struct eviction *eviction)
 {
 	struct mplb_pin *victim;
 
-	if (!has_candidate(shard, search->queue))
+	if (!has_candidate(shard, eviction->queue))
 		return false;
 	spin_lock_bh(&shard->lock);
-	victim = find_victim(set, shard, search);
+	victim = find_victim(set, shard, eviction);
 	if (victim) {
 		mplb_pin_unlink(victim);
 		shard->evicted++;
@@ -136,18 +136,18 @@ static unsigned int first_shard(struct mplb_pin_set *set, enum mplb_pin_queue qu
 }
 
 /* Evicts one pin of the set, and leaves its room under both limits to the caller. */
-static bool evict_in_set(struct mplb_pin_set *set, const struct search *search)
+static bool evict_in_set(struct mplb_pin_set *set, const struct eviction *eviction)
 {
 	unsigned int shards = mplb_pin_shard_count(), first, i;
 
 	/* In an overload, only one packet a jiffy pays for looking at all shards in vain. */
-	if (READ_ONCE(set->exhausted[search->queue]) == mplb_stamp())
+	if (READ_ONCE(set->exhausted[eviction->queue]) == mplb_stamp())
 		return false;
-	first = first_shard(set, search->queue);
+	first = first_shard(set, eviction->queue);
 	for (i = 0; i < shards; i++)
-		if (evict_in_shard(set, &set->shards[(first + i) % shards], search))
+		if (evict_in_shard(set, &set->shards[(first + i) % shards], eviction))
 			return true;
-	WRITE_ONCE(set->exhausted[search->queue], mplb_stamp());
+	WRITE_ONCE(set->exhausted[eviction->queue], mplb_stamp());
 	return false;
 }
 
@@ -163,18 +163,18 @@ static struct mplb_pin_set *open_set_from(struct mplb_pin_table *table, unsigned
 
 /* Returns the set that gave a pin: @own if it can, or else one of a few others. */
 static struct mplb_pin_set *evict_in_namespace(struct mplb_pin_set *own,
-					       const struct search *search, unsigned long *id)
+					       const struct eviction *eviction, unsigned long *id)
 {
 	struct mplb_pin_set *set, *first = NULL;
 	int asked;
 
-	if (evict_in_set(own, search))
+	if (evict_in_set(own, eviction))
 		return own;
 	for (asked = 0; asked < MAX_DONORS; asked++, (*id)++) {
 		set = open_set_from(own->table, id);
 		if (!set || set == first)
 			break;
-		if (set != own && evict_in_set(set, search))
+		if (set != own && evict_in_set(set, eviction))
 			return set;
 		first = first ?: set;
 	}
@@ -185,12 +185,12 @@ static struct mplb_pin_set *evict_in_namespace(struct mplb_pin_set *own,
 static bool evict_for_namespace(struct mplb_pin_set *own, enum mplb_pin_queue last)
 {
 	unsigned long start = READ_ONCE(own->table->donor), id = start;
-	struct search search = { .namespace_full = true };
+	struct eviction eviction = { .namespace_full = true };
 	struct mplb_pin_set *donor = NULL;
 
-	for (; !donor && search.queue <= last; search.queue++) {
+	for (; !donor && eviction.queue <= last; eviction.queue++) {
 		id = start;
-		donor = evict_in_namespace(own, &search, &id);
+		donor = evict_in_namespace(own, &eviction, &id);
 	}
 	/* The next packet asks the same donor, or goes on where this one gave up. */
 	if (id != start)
@@ -202,10 +202,10 @@ static bool evict_for_namespace(struct mplb_pin_set *own, enum mplb_pin_queue la
 
 static bool evict_for_service(struct mplb_pin_set *set, enum mplb_pin_queue last)
 {
-	struct search search = {};
+	struct eviction eviction = {};
 
-	for (; search.queue <= last; search.queue++)
-		if (evict_in_set(set, &search))
+	for (; eviction.queue <= last; eviction.queue++)
+		if (evict_in_set(set, &eviction))
 			return true;
 	return false;
 }

@@ -80,4 +80,7 @@ def test_a_flood_stays_within_the_limit_and_breaks_nothing(kind):
     harness.equal(set(newcomers.values()), {site.backends[1].name}, "new connections")
     expect(dict.fromkeys(established, leaving.name), "beside the new ones")
     for shown in site.services_status():
-        assert shown["pins"] <= (LIMIT if shown["mode"] in STATELESS_MODES else 0)
+        has_pins = shown["mode"] in STATELESS_MODES
+        assert shown["pins"] <= LIMIT * has_pins
+        harness.equal(shown["pins_refused"] + shown["pins_evicted"] > 0, has_pins,
+                      "the flood reached the limit")
