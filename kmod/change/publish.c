@@ -76,7 +76,6 @@ static void switch_tracking(struct mplb_service *service)
 {
 	struct mplb_backend *backend;
 
-	service->balancer->conntrack_stale = true;
 	mplb_service_flush(service);
 	list_for_each_entry(backend, &service->backends, link) {
 		if (mplb_backend_is_in_a_view(backend))
@@ -99,8 +98,12 @@ static void release_connections(struct mplb_service_draft *draft)
 		cond_resched();
 	}
 	mplb_pins_purge(service);
-	if (old &&
-	    mplb_mode_uses_conntrack(old->settings.mode) != mplb_service_uses_conntrack(service))
+	if (!old || old->settings.mode == mplb_service_snapshot(service)->settings.mode)
+		return;
+	service->new_mode = true;
+	if (mplb_mode_uses_conntrack(old->settings.mode) || mplb_service_uses_conntrack(service))
+		service->balancer->conntrack_stale = true;
+	if (mplb_mode_uses_conntrack(old->settings.mode) != mplb_service_uses_conntrack(service))
 		switch_tracking(service);
 }
 
@@ -213,6 +216,7 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 	else
 		mplb_snapshot_free(draft->snapshot);
 	draft->service->draft = NULL;
+	draft->service->new_mode = false;
 	if (draft->action == unwanted)
 		mplb_service_destroy(draft->service);
 	kfree(draft);

@@ -25,9 +25,8 @@ static noinline struct mplb_backend *find_in_port_range(struct mplb_service *ser
 	       mplb_backend_find_rcu(service, address, port);
 }
 
-/* Every request of a NAT service comes here. @table may be NULL. */
-__flatten struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table,
-					       const struct nf_conn *ct)
+static __always_inline struct mplb_nat_owner owner_by_tuples(const struct mplb_table *table,
+							     const struct nf_conn *ct)
 {
 	const struct nf_conntrack_man *server = &ct->tuplehash[IP_CT_DIR_REPLY].tuple.src;
 	union mplb_addr address __uninitialized;
@@ -47,6 +46,28 @@ __flatten struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table,
 	else
 		owner.backend = find_in_port_range(owner.service, &address, server->u.all);
 	return owner;
+}
+
+/*
+ * A helper leads a related connection, such as passive FTP's data, to the server of its
+ * master. No service has its port, so it belongs to the master's backend.
+ */
+static noinline struct mplb_nat_owner owner_by_master(const struct mplb_table *table,
+						      const struct nf_conn *ct)
+{
+	if (!nf_inet_addr_cmp(&ct->tuplehash[IP_CT_DIR_REPLY].tuple.src.u3,
+			      &ct->master->tuplehash[IP_CT_DIR_REPLY].tuple.src.u3))
+		return (struct mplb_nat_owner){};
+	return owner_by_tuples(table, ct->master);
+}
+
+/* Every request of a NAT service comes here. @table may be NULL. */
+__flatten struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table,
+					       const struct nf_conn *ct)
+{
+	struct mplb_nat_owner owner = owner_by_tuples(table, ct);
+
+	return likely(owner.backend) || !ct->master ? owner : owner_by_master(table, ct);
 }
 EXPORT_SYMBOL_GPL(mplb_nat_owner);
 

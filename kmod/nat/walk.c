@@ -69,27 +69,46 @@ static bool is_cut(const struct mplb_table *table, const struct nf_conn *ct)
 	return ct->status & IPS_DST_NAT;
 }
 
+/* Whether a flow got no reply in mode nat, and would go on without SNAT in fullnat. */
+static bool needs_new_source(const struct mplb_service *service, const struct nf_conn *ct)
+{
+	return service->new_mode && !(ct->status & (IPS_SRC_NAT | IPS_SEEN_REPLY)) &&
+	       mplb_service_snapshot(service)->settings.mode == MPLB_MODE_FULLNAT;
+}
+
+/*
+ * In the other modes conntrack sees only replies, and takes the service for the client. The
+ * host's own flows from a service's port look the same, so this holds only for the change that
+ * gives that port to a NAT service.
+ */
+static bool is_reversed(const struct walk *walk, const struct nf_conn *ct)
+{
+	const struct mplb_service *service;
+	struct mplb_flow flow;
+
+	mplb_flow_set_destination(&flow, &ct->tuplehash[IP_CT_DIR_REPLY].tuple);
+	service = mplb_nat_service(walk->table, &flow);
+	return !(ct->status & IPS_NAT_MASK) && mplb_is_tracked(service) &&
+	       (service->new_mode || service != mplb_nat_service(walk->old_table, &flow));
+}
+
 /* Whether the entry would keep a NAT service from traffic that it should balance. */
-static bool is_in_the_way(const struct mplb_table *table, const struct nf_conn *ct)
+static bool is_in_the_way(const struct walk *walk, const struct nf_conn *ct)
 {
 	struct mplb_nat_owner owner;
-	struct mplb_flow flow;
 
 	/* A helper has placed this connection, or it is established and could not move. */
 	if (ct->master || (nf_ct_protonum(ct) != IPPROTO_UDP && (ct->status & IPS_ASSURED)))
 		return false;
-	owner = mplb_nat_owner(table, ct);
+	owner = mplb_nat_owner(walk->table, ct);
 	if (mplb_is_tracked(owner.service))
-		return !owner.backend;
-
-	/* In the other modes conntrack sees only replies, and takes the service for the client. */
-	mplb_flow_set_destination(&flow, &ct->tuplehash[IP_CT_DIR_REPLY].tuple);
-	return !(ct->status & IPS_NAT_MASK) && mplb_is_tracked(mplb_nat_service(table, &flow));
+		return !owner.backend || needs_new_source(owner.service, ct);
+	return is_reversed(walk, ct);
 }
 
 static bool is_stale(const struct walk *walk, const struct nf_conn *ct)
 {
-	return is_cut(walk->old_table, ct) || is_in_the_way(walk->table, ct);
+	return is_cut(walk->old_table, ct) || is_in_the_way(walk, ct);
 }
 
 void mplb_walk_remove_stale(struct mplb_datapath *datapath, const struct mplb_table *old_table)

@@ -41,7 +41,7 @@ struct mplb_totals {
  * @key: the SipHash key
  * @key_shared: the operator gave the key, so it is not the random one
  * @withdrawn: the daemon is to announce no route; the module only stores this
- * @conntrack_stale: conntrack may hold connections to a backend that lost them
+ * @conntrack_stale: conntrack may have entries that a change has outdated
  */
 struct mplb_balancer {
 	struct mplb_table __rcu *table;

@@ -68,6 +68,7 @@ enum mplb_phase {
  * @draining: backends that are draining, until the timer sees that they have drained
  * @busy: its link in the balancer's busy list
  * @draft: what the change in progress does to it, or NULL
+ * @new_mode: that change has just given it another mode
  * @views: the state of its rounds, which steering/ keeps
  * @pins: made by steering/ for its first round
  * @check_errors: those of its backends; see check_error.h
@@ -91,6 +92,7 @@ struct mplb_service {
 	struct mplb_pin_set *pins;
 	struct rb_root check_errors;
 	struct hlist_head bookmarks;
+	bool new_mode;
 };
 
 /* Packets renew a timestamp this rarely, so that CPUs seldom write to a shared cache line. */

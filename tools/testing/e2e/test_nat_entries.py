@@ -108,6 +108,34 @@ def test_a_stream_follows_its_service_from_direct_to_nat(kind, how):
     harness.equal(stream.ask(), "be1")
 
 
+@harness.cases(family=FAMILIES)
+def test_a_stream_without_replies_follows_its_service_from_nat_to_fullnat(family):
+    site = Site(backends=1)
+    service = Service(site.backends, family, "nat", "udp")
+    site.deploy(service)
+    site.backends[0].run(f"ip route add blackhole {site.client.address[family]}")
+    stream = Stream(site, service, 30000)
+    stream.send_until_tracked()
+    site.balancer.mplb("service set web mode fullnat")
+    harness.equal(stream.ask(), "be1")
+
+
+@harness.cases(kind=KINDS)
+def test_the_hosts_own_flow_from_a_services_port_outlives_other_changes(kind):
+    mode, family = kind
+    site = Site(backends=2)
+    own = site.balancer.address[family]
+    service = Service(site.backends, family, mode, "udp", address=own, port=123)
+    site.apply(service)
+    asker = site.balancer.socket(family, "udp")
+    asker.bind((own, 123))
+    asker.sendto(b"time?", (site.client.address[family], 30000))
+    wait_for(lambda: conntrack.entries(site.balancer, "udp", 123), "an entry")
+    site.balancer.mplb(f"backend down web {service.backend(site.backends[0])}")
+    site.balancer.mplb("service add other tcp 192.0.2.99:80")
+    assert conntrack.entries(site.balancer, "udp", 123)
+
+
 @harness.cases(kind=KINDS, protocol=["tcp", "sctp"])
 def test_a_handshake_that_began_before_its_service_completes(kind, protocol):
     mode, family = kind
@@ -253,6 +281,18 @@ def test_segments_beyond_the_window_are_translated_in_a_zone(kind):
         chain pre { type filter hook prerouting priority raw; ct zone set 7; }
     }""")
     site.deploy(service)
+    check_stray_segments(site, service, [(ACK, 1 << 28)])
+
+    # The client misses every SYN-ACK until the backend has had a second SYN.
+    site.client.nft("""table inet loss {
+        set resent { type inet_service; flags dynamic; }
+        set sent { type inet_service; flags dynamic; }
+        chain out { type filter hook output priority 0;
+            tcp flags syn / syn,ack tcp sport @sent add @resent { tcp sport };
+            tcp flags syn / syn,ack add @sent { tcp sport }; }
+        chain in { type filter hook input priority 0;
+            tcp flags syn,ack / syn,ack tcp dport != @resent drop; }
+    }""")
     check_stray_segments(site, service, [(ACK, 1 << 28)])
 
 

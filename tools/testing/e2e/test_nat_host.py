@@ -81,6 +81,25 @@ def test_a_udp_stream_becomes_assured():
     assert time.monotonic() - started >= 2
 
 
+def test_a_late_first_reply_holds_a_drain():
+    site = Site(backends=1)
+    backend, = site.backends
+    service = Service(site.backends, mode="fullnat", protocol="udp", settings=["grace 200"])
+    site.balancer.forward()
+    site.apply(service)
+    site.balancer.sysctl("net.netfilter.nf_conntrack_udp_timeout", 300)
+    site.balancer.sysctl("net.netfilter.nf_conntrack_udp_timeout_stream", 1200)
+    server, client = backend.socket("ipv4", "udp"), site.client.socket("ipv4", "udp")
+    server.bind(("", service.port))
+    client.sendto(b"question", (service.address, service.port))
+    peer = server.recvfrom(99)[1]
+    # After 2 s conntrack takes the flow for a stream.
+    time.sleep(2.1)
+    server.sendto(b"answer", peer)
+    harness.equal(client.recv(99), b"answer")
+    harness.equal(start_drain(site, service)["held"], 1)
+
+
 @harness.cases(family=FAMILIES, protocol=["tcp", "udp"])
 def test_a_connection_that_was_offloaded_earlier_holds_a_drain(family, protocol):
     site = Site(backends=1)
@@ -151,6 +170,11 @@ def test_passive_ftp(mode, family):
     receiver, sender = connect(listener, service.address, port)
     harness.equal(say(sender, receiver, "a file"), "a file\r\n")
     harness.equal(say(server, client, "226 Done"), "226 Done\r\n")
+
+    harness.equal(start_drain(site, service)["held"], 2, "both connections hold a drain")
+    site.balancer.mplb(f"backend down web {service.backend(backend)}")
+    harness.equal([entry for entry in conntrack.entries(site.balancer, "tcp", 40000)
+                   if "[ASSURED]" in entry], [])
 
 
 def start_conntrackd(host, own, peer):
