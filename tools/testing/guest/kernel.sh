@@ -129,7 +129,7 @@ case ${1:-} in
 oldest) oldest ;;
 source) source_tree ;;
 busybox) provide busybox "Fetching busybox" unpack busybox-static ;;
-small) built small 5 "$guest_dir/base.config" ;;
+small) built small 8 "$guest_dir/base.config" ;;
 debug) built debug 12 "$guest_dir/base.config" "$guest_dir/debug.config" ;;
 *) die "expected 6.1, 6.12, oldest, small, debug, source or busybox" ;;
 esac
