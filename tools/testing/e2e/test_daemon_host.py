@@ -77,6 +77,8 @@ def test_a_full_neighbour_table(family):
                  " nodad" * (family == "ipv6") for address in pool))
     listen(backend, "::" if family == "ipv6" else "0.0.0.0")
     host.apply(web(pool))
+    # On Linux 6.1 a scrape over loopback needs an entry too. A permanent one is not counted.
+    host.ip("neigh replace 0.0.0.0 dev lo lladdr 00:00:00:00:00:00 nud permanent")
     with global_sysctl(f"net.{family}.neigh.default.gc_thresh3", 1):
         daemon = Daemon(host, *LISTEN)
         wait_excuse(daemon, f"raise net.{family}.neigh.default.gc_thresh3")

@@ -3,6 +3,7 @@
 """The health checker under the sanitizers, against servers of this test on loopback."""
 
 import contextlib
+import functools
 import itertools
 import os
 import queue
@@ -31,6 +32,14 @@ def wait_for(condition):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return value
+
+
+def with_enough_time(attempt):
+    """A busy machine may use a short timeout up by itself, so only the longest one decides."""
+    for timeout in 2, 8:
+        with contextlib.suppress(AssertionError, ConnectionError):
+            return attempt(timeout)
+    attempt(32)
 
 
 def bound():
@@ -174,7 +183,8 @@ def test_deadline(case):
     "https": ("https", OK),
 })
 def test_the_server_sees_an_orderly_close(case):
-    def behave(connection, request):
+    """This server never closes first, so an HTTP check with a short reply ends at its timeout."""
+    def behave(ends, connection, request):
         try:
             connection.sendall(reply)
             while connection.recv(4096):
@@ -186,11 +196,15 @@ def test_the_server_sees_an_orderly_close(case):
         except OSError as error:
             ends.put(repr(error))
 
-    (kind, reply), ends = case, queue.Queue()
-    port = serve(behave, tls_server() if kind == "https" else None, read=False)
-    silent_server = kind == "http" and not reply
-    start(web=f"{kind} port {port} {HASTY if silent_server else PATIENT}")
-    harness.equal(ends.get(timeout=45), os.strerror(0))
+    def attempt(timeout):
+        ends = queue.Queue()
+        port = serve(functools.partial(behave, ends), tls, read=False)
+        start(web=f"{kind} port {port} interval 60s timeout {timeout}s")
+        harness.equal(ends.get(timeout=45), os.strerror(0))
+
+    kind, reply = case
+    tls = tls_server() if kind == "https" else None
+    with_enough_time(attempt)
 
 
 @harness.cases(asked=[True, False], case={
@@ -334,14 +348,6 @@ def accept_one(check):
     connection = harness.enter(listener.accept()[0])
     connection.recv(4096)
     return checker, connection
-
-
-def with_enough_time(attempt):
-    """A busy machine may use a short timeout up by itself, so only the longest one decides."""
-    for timeout in 2, 8:
-        with contextlib.suppress(AssertionError, ConnectionError):
-            return attempt(timeout)
-    attempt(32)
 
 
 @harness.cases(stall={"past_the_timeout": 1.125, "within_the_timeout": 0.875})
