@@ -4,7 +4,7 @@
 import harness
 from lab.doctor import BACKEND, NatSite, balancer, cured_by, findings, healthy, only, web
 from lab.hosts import FAMILIES
-from lab.site import STATELESS_MODES, VIP
+from lab.site import STATELESS_MODES, VIP, configuration
 
 IP = {"ipv4": "ip", "ipv6": "ip6"}
 REPLIES = "ct state established accept"
@@ -135,3 +135,22 @@ def test_chains_that_drop_without_nat():
     host.ip("address add 192.0.2.10 dev lo")
     host.mplb("backend add web 198.51.100.254")
     only(host, "firewall-drops", "the backend on this host")
+
+
+def test_rules_that_are_too_many_to_try():
+    """A packet passes a million rules here. The doctor must neither hang nor call that healthy."""
+    def hundred(rule):
+        return "; ".join([rule] * 100)
+
+    host = balancer(web("ipv4", "nat"))
+    host.forward()
+    host.nft(chain("forward", hundred("jump outer"), "accept", more=f"""
+        chain inner {{ {hundred("udp dport 53 drop")}; }}
+        chain outer {{ {hundred("jump inner")}; }}"""))
+    healthy(host)
+    host.apply(configuration(web("ipv4", "nat", *(f"backend 198.51.100.{number}"
+                                                  for number in range(2, 200)))))
+    cure = only(host, "firewall-unknown", "too many rules", "warning")
+    assert "accepts" in cure
+    host.nft("insert rule inet host main meta l4proto tcp accept")
+    healthy(host)
