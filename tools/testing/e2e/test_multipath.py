@@ -39,6 +39,9 @@ class Uplinks:
         for n, name in enumerate(UPLINKS):
             ours += [f"link add {name} index {500 + n} up type veth peer name {name} netns router",
                      *address_commands(name, on_uplink(n, 201))]
+            # Without CONFIG_IPV6_ROUTER_PREF, a host shuns a gateway that it has not resolved.
+            ours.append(f"neighbour add {on_uplink(n, 254)['ipv6']} lladdr {site.router.mac} "
+                        f"dev {name}")
             theirs += [f"link set {name} address {site.router.mac} up",
                        *address_commands(name, on_uplink(n, 254))]
         site.balancer.ip(*ours)
