@@ -226,6 +226,8 @@ def test_a_drain_and_its_deadline_work_without_mplb_nat(kind):
         site.balancer.mplb(drain)
         wait_for(lambda: state() != ("draining", 0), "a count")
         harness.equal(state(), ("draining", 1))
+        site.balancer.mplb(drain + " --deadline 1d")
+        assert 23 * 3600 < site.balancer.show("web")["backends"][0]["deadline"] <= 24 * 3600
         site.balancer.mplb(drain + " --deadline 1s")
         wait_for(lambda: state() == ("drained", 0), "the deadline")
         harness.equal(conntrack.entries(site.balancer, "tcp", 30000), [])

@@ -2,6 +2,7 @@
 """What each release saved still loads and maps alike, and what it asked gets the same answers."""
 
 import json
+import time
 
 import harness
 from lab import release
@@ -26,14 +27,15 @@ def test_saved_marks_come_back(folder):
     harness.equal(release.without_additions(host.mplb_json("save --state"), expected), expected)
 
 
-@harness.cases(folder=RELEASES)
-def test_requests_get_the_same_answers(folder):
+@harness.cases(folder=RELEASES, pause={"at_once": 0, "after_the_timer": 0.25})
+def test_requests_get_the_same_answers(folder, pause):
     run("modprobe mplb")
     conversations = release.Conversations(Host("lb"))
     for conversation in (folder / "netlink.txt").read_text().split("\n\n"):
         title, *recorded = conversation.splitlines()
         requests = [release.Request(int(line.split()[1], 16), bytes.fromhex(line.split()[2]))
                     for line in recorded if line.startswith(">")]
+        time.sleep(pause)
         answered = conversations.hold(requests)
         for n, (line, expected) in enumerate(zip(answered, map(release.decode, recorded)), 1):
             harness.equal(release.without_additions(release.decode(line), expected), expected,

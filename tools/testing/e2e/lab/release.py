@@ -99,11 +99,14 @@ def decode(line: str) -> Any:
         # Later releases may append reasons.
         reply[number("A_DROPS")] = dict(enumerate(struct.iter_unpack("=Q", drops)))
     backend = reply.get(number("A_BACKEND"), {})
-    for time in {number("BACKEND_A_HEALTH_AGE"), number("BACKEND_A_DEADLINE")} & set(backend):
-        backend[time] = f"{len(backend[time])} bytes"
-    # Only the module's timer finds that a drain has ended.
+    # The module's timer may or may not have found yet that a drain has ended. Then the state
+    # changes, and the deadline goes.
+    if backend.get(number("BACKEND_A_DRAIN")) == bytes([1]):
+        backend.setdefault(number("BACKEND_A_DEADLINE"), bytes(4))
     if backend.get(number("BACKEND_A_STATE")) == bytes([number("STATE_DRAINING")]):
         backend[number("BACKEND_A_STATE")] = bytes([number("STATE_DRAINED")])
+    for time in {number("BACKEND_A_HEALTH_AGE"), number("BACKEND_A_DEADLINE")} & set(backend):
+        backend[time] = f"{len(backend[time])} bytes"
     return {"header": body[:4], **{str(kind): value for kind, value in reply.items()}}
 
 
