@@ -36,9 +36,12 @@ stock_suites = $(foreach kernel,6.1 6.12, \
 	$(if $(KUNIT_KERNEL),'kunit=$(KUNIT) $(call share,35) $(KUNIT_KERNEL)') \
 	'oldest=$(E2E) oldest $(OLDEST_TESTS)' $(HOST_TESTS)
 
-# Two guests share the tests, on a core each. $(1) starts their suites' names.
-debug_suites = $(foreach n,1 2,'$(1)-$(n)=$(E2E) --in-turns --sample=$(SAMPLE) \
-	$(addprefix --without=,$(WITHOUT)) $(call share,55) --part=$(n)/2 debug')
+# Two guests share the tests, on a core each. A sample has one, and leaves the other core to
+# KUnit, since booting and the search for leaks take minutes. $(1) starts the suites' names.
+debug_parts = $(if $(sampled),1,2)
+debug_suites = $(foreach n,$(shell seq $(debug_parts)),'$(1)-$(n)=$(E2E) --in-turns \
+	--sample=$(SAMPLE) $(addprefix --without=,$(WITHOUT)) $(call share,80) \
+	--part=$(n)/$(debug_parts) debug')
 # Races need one guest on both cores, so their share counts twice. A sample covers fewer lines.
 debug_last = --last 'races=$(E2E) $(call share,30) --always=stress debug stress lifecycle' \
 	--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE) $(if $(sampled),70)'
@@ -86,7 +89,7 @@ debug-kernel: deps
 test-debug: debug-kernel
 	@$(build) e2e-programs
 	@$(suites) $(if $(ONLY),'e2e=$(E2E) debug',$(call debug_suites,e2e)) \
-		'kunit=$(KUNIT) $(call share,30) debug' $(if $(ONLY),,$(debug_last))
+		'kunit=$(KUNIT) $(call share,40) debug' $(if $(ONLY),,$(debug_last))
 
 test-all: override BUDGET :=
 test-all: debug-kernel

@@ -11,6 +11,9 @@ import costs
 import harness
 import sampling
 
+# The seconds that it takes to load and unload the tests' module, in emulation.
+LOAD_COST = {"small": 0.5, "debug": 5.0}
+
 
 def suites() -> dict[str, list[str]]:
     """Each suite's tests, read from the sources: asking the kernel would take another boot."""
@@ -26,11 +29,16 @@ def suites() -> dict[str, list[str]]:
 
 
 def sample(kernel: str, budget: float) -> list[str]:
-    """Each pattern costs a load of the module, so a whole suite is named as one."""
+    """Each pattern costs a load of the module, so a suite runs whole where that is quicker."""
     by_suite = suites()
     names = [name for tests in by_suite.values() for name in tests]
-    chosen = sampling.choose(costs.estimate(costs.pool_of("kunit", kernel), names), budget,
-                             sampling.turn())
+    seconds = costs.estimate(costs.pool_of("kunit", kernel), names)
+    chosen = sampling.choose(seconds, budget, sampling.turn())
+    for tests in by_suite.values():
+        extra_loads = len(chosen.intersection(tests)) - 1
+        if sum(seconds[test] for test in tests if test not in chosen) < (
+                extra_loads * LOAD_COST[kernel]):
+            chosen.update(tests)
     print(sampling.left_out(len(chosen), len(names)), flush=True)
     if len(chosen) == len(names):
         return []
