@@ -10,18 +10,7 @@
 #ifndef MPLB_RING_H
 #define MPLB_RING_H
 
-#include <mplb/address.h>
-
-/*
- * Each member has three weights, one for each view, so that a lookup can tell
- * where a flow went before a change and where it goes after. See docs/changes.md.
- */
-enum mplb_view {
-	MPLB_VIEW_SETTLED,
-	MPLB_VIEW_NEXT,
-	MPLB_VIEW_CURRENT,
-	MPLB_VIEWS
-};
+#include <mplb/state.h>
 
 /* A member's identity, from which its points are hashed. The caller embeds and owns it. */
 struct mplb_member {

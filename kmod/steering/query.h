@@ -13,15 +13,6 @@ enum mplb_step {
 	MPLB_STEP_ERROR,	/* an ICMP error about it, which is no sign of life */
 };
 
-/* Why a packet went where it did. */
-enum mplb_cause {
-	MPLB_CAUSE_HASH,	/* all views agree */
-	MPLB_CAUSE_PIN,
-	MPLB_CAUSE_CURRENT,	/* they differ, and it opens a connection */
-	MPLB_CAUSE_SETTLED,	/* they differ, and it does not */
-	MPLB_CAUSE_NO_ROOM,	/* by the settled view, for want of a pin */
-};
-
 /**
  * struct mplb_query - one packet's question, and what steering notes as it answers
  * @flow: the packet's connection

@@ -69,6 +69,14 @@ static int fail_unknown_command(const char *name)
 	return fail_suggesting(&suggestion);
 }
 
+static const struct command *command_named(const char *name)
+{
+	for (const struct command *const *command = commands; *command; command++)
+		if (!strcmp((*command)->name, name))
+			return *command;
+	return NULL;
+}
+
 /* Leaves the command NULL if its words are missing. */
 static int find_command(struct command_line *line)
 {
@@ -83,16 +91,14 @@ static int find_command(struct command_line *line)
 		line->group = word;
 		word = take_command_word(line);
 	}
+	/* A group may be a command by itself, as "peers" is. */
+	if (!word && line->group)
+		line->call.command = command_named(line->group);
 	if (!word)
 		return 0;
 	name = line->group ? format("%s %s", line->group, word) : format("%s", word);
-	for (const struct command *const *command = commands; *command; command++) {
-		if (!strcmp((*command)->name, name.s)) {
-			line->call.command = *command;
-			return 0;
-		}
-	}
-	return fail_unknown_command(name.s);
+	line->call.command = command_named(name.s);
+	return line->call.command ? 0 : fail_unknown_command(name.s);
 }
 
 /* Returns its index among the command's flags. */

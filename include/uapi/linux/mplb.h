@@ -14,7 +14,8 @@
  *
  * MPLB_CMD_GET_INFO
  *   Reply: GENERATION, KEY_SHARED, WITHDRAWN, DAEMON, NAT_MISSING, PINS,
- *   MAX_PINS, DROPS, FEATURES, and KEY if GET_FLAGS has MPLB_GET_KEY.
+ *   MAX_PINS, DROPS, FEATURES, SERIAL, PEERING, and CONTACT if the daemon gave
+ *   one. KEY, and the keys in PEERING, come only if GET_FLAGS has MPLB_GET_KEY.
  *
  * MPLB_CMD_GET_SERVICES (dump)
  *   Request: optional GET_FLAGS; optional SERVICE with a NAME, to get that
@@ -29,10 +30,11 @@
  *   and a backend always belongs to the service that was sent last.
  *
  * MPLB_CMD_STAGE
- *   Adds edits to a transaction: any number of SERVICE and BACKEND, and KEY
- *   and WITHDRAWN. Without TRANSACTION it opens one. A transaction belongs to
- *   its socket. It ends with that socket, with COMMIT or ABORT, and when its
- *   edits cannot be stored. Commit only if every STAGE was acknowledged.
+ *   Adds edits to a transaction: any number of SERVICE and BACKEND, and KEY,
+ *   WITHDRAWN and PEERING; or for SET_VIEWS any number of WEIGHTS. Without
+ *   TRANSACTION it opens one. A transaction belongs to its socket. It ends with
+ *   that socket, with COMMIT, SET_VIEWS or ABORT, and when its edits cannot be
+ *   stored. Commit only if every STAGE was acknowledged.
  *   Reply: TRANSACTION.
  *
  * MPLB_CMD_COMMIT
@@ -50,16 +52,45 @@
  * MPLB_CMD_LOOKUP
  *   Request: SERVICE with a NAME, and FLOW.
  *   Reply: BACKEND with the ADDRESS and PORT that a new connection would get,
- *   or nothing in it if there is no backend to use.
+ *   or nothing in it if there is no backend to use. With MPLB_GET_ESTABLISHED in
+ *   GET_FLAGS it is where a packet from the middle of the connection would go,
+ *   with the CAUSE. That makes no pin, and does not ask conntrack.
  *
  * MPLB_CMD_CLAIM_DAEMON
  *   Marks this socket as the namespace's one health daemon until it is closed.
- *   Fails with -EBUSY if there is another.
+ *   Fails with -EBUSY if there is another. Optional CONTACT.
  *
  * MPLB_CMD_EVENT (from the kernel, to the group MPLB_GROUP_EVENTS)
  *   GENERATION, EVENT, and the SERVICE or BACKEND that it is about, as in a
  *   dump. A commit that changes something sends at most MPLB_MAX_EVENTS such
  *   events, then MPLB_EVENT_COMMIT with WITHDRAWN and EVENTS_OMITTED.
+ *
+ * MPLB_CMD_GET_VIEWS (dump)
+ *   Request: optional GET_FLAGS (MPLB_GET_KEY, MPLB_GET_NO_BACKENDS); optional
+ *   SERVICE with a NAME; optional SERIAL, for only the services with a later one.
+ *   Replies: for each service one with SERVICE and VIEWS, and then one with
+ *   WEIGHTS for each backend that is in a view or has a stamp. What is said of one
+ *   service is of one moment. The dump goes on through changes.
+ *
+ * MPLB_CMD_SET_VIEWS
+ *   Request: SERVICE with a NAME, VIEWS, any number of WEIGHTS, and optionally a
+ *   TRANSACTION with more of them. Replaces the service's settled and next view,
+ *   wholly or not at all. Backends that it lacks become foreign ones. This does
+ *   not move the generation. -EBUSY with MPLB_VIEWS_ENDS_ROUND unless it is ripe.
+ *
+ * MPLB_CMD_GET_PINS (dump)
+ *   Request: optional SERVICE with a NAME. Replies: each has one PIN. Every pin
+ *   that lives from the start of the dump to its end comes, but maybe twice.
+ *
+ * MPLB_CMD_PUT_PINS
+ *   Request: any number of PIN. Each goes to the service that its flow belongs to,
+ *   unless there is none that can have pins, its backend is masked, it has expired,
+ *   or a better pin is there. Reply: PINS_REFUSED, how many found no room.
+ *
+ * MPLB_CMD_TAKE_NEWS
+ *   With peers, packets queue the pins that those must hear of. This takes up to
+ *   MPLB_MAX_NEWS from the queue. Request: optional ALL_HEARD.
+ *   Reply: any number of PIN, and NEWS_LOST if the queue has overflowed.
  */
 #ifndef _UAPI_LINUX_MPLB_H
 #define _UAPI_LINUX_MPLB_H
@@ -79,6 +110,10 @@
 #define MPLB_MAX_SERVICE_BACKENDS 262144
 #define MPLB_MAX_SERVICE_POINTS	4194304
 #define MPLB_MAX_EVENTS		128
+#define MPLB_MAX_PEERS		64
+#define MPLB_MAX_PEER_KEYS	2
+#define MPLB_MAX_CONTACT_LEN	64
+#define MPLB_MAX_NEWS		192
 
 #define MPLB_DEFAULT_PROBES	21
 #define MPLB_DEFAULT_POINTS	32
@@ -104,6 +139,11 @@ enum mplb_cmd {
 	MPLB_CMD_LOOKUP,
 	MPLB_CMD_CLAIM_DAEMON,
 	MPLB_CMD_EVENT,
+	MPLB_CMD_GET_VIEWS,
+	MPLB_CMD_SET_VIEWS,
+	MPLB_CMD_GET_PINS,
+	MPLB_CMD_PUT_PINS,
+	MPLB_CMD_TAKE_NEWS,
 };
 
 enum mplb_attr {
@@ -128,6 +168,16 @@ enum mplb_attr {
 	MPLB_A_EVENT,		/* u8, enum mplb_event */
 	MPLB_A_EVENTS_OMITTED,	/* u32 */
 	MPLB_A_FEATURES,	/* u32, enum mplb_features; absent means none */
+	MPLB_A_PEERING,		/* nest, enum mplb_peering_attr; an edit replaces it whole */
+	MPLB_A_CONTACT,		/* bytes that tell how to reach the daemon; only stored */
+	MPLB_A_SERIAL,		/* u64; counts changes to what GET_VIEWS tells, except times */
+	MPLB_A_VIEWS,		/* nest, enum mplb_views_attr */
+	MPLB_A_WEIGHTS,		/* nest, enum mplb_weights_attr */
+	MPLB_A_PIN,		/* nest, enum mplb_pin_attr */
+	MPLB_A_PINS_REFUSED,	/* u32 */
+	MPLB_A_NEWS_LOST,	/* flag */
+	MPLB_A_ALL_HEARD,	/* flag: the news reach all members, so closed pins may expire */
+	MPLB_A_CAUSE,		/* u8, enum mplb_cause */
 	__MPLB_A_COUNT
 };
 
@@ -174,6 +224,7 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_IDLE,		/* u64, time since it forwarded; absent if never */
 	MPLB_SERVICE_A_PINS_EVICTED,	/* u64: pins that gave way at a limit */
 	MPLB_SERVICE_A_PINS_NEEDED,	/* u32: a limit that would do; absent while this one does */
+	MPLB_SERVICE_A_SHARED,		/* flag: its rounds are the fleet's, and may take longer */
 	__MPLB_SERVICE_A_COUNT
 };
 
@@ -218,6 +269,13 @@ enum mplb_backend_attr {
 	 * move the generation. It is absent from dumps and events while empty.
 	 */
 	MPLB_BACKEND_A_CHECK_ERROR,	/* string: why its check fails; empty clears it */
+
+	/*
+	 * When the mark was last set or cleared for the whole fleet: twice the time
+	 * in milliseconds since 1970, plus 1 if it was set. Only stored; absent while 0.
+	 */
+	MPLB_BACKEND_A_DRAIN_STAMP,	/* u64 */
+	MPLB_BACKEND_A_DOWN_STAMP,	/* u64 */
 	__MPLB_BACKEND_A_COUNT
 };
 
@@ -234,15 +292,154 @@ enum mplb_flow_attr {
 
 #define MPLB_FLOW_A_MAX (__MPLB_FLOW_A_COUNT - 1)
 
+/* The module only stores this, but shares its services' rounds and pins while there is a PEER. */
+enum mplb_peering_attr {
+	MPLB_PEERING_A_UNSPEC,
+	MPLB_PEERING_A_PEER,		/* nest, enum mplb_endpoint_attr; up to MPLB_MAX_PEERS */
+	MPLB_PEERING_A_LISTEN,		/* nest, enum mplb_endpoint_attr */
+	MPLB_PEERING_A_KEY,		/* MPLB_KEY_LEN bytes; up to MPLB_MAX_PEER_KEYS */
+	MPLB_PEERING_A_OLD_KEY,		/* MPLB_KEY_LEN bytes: the mapping's previous key */
+	__MPLB_PEERING_A_COUNT
+};
+
+#define MPLB_PEERING_A_MAX (__MPLB_PEERING_A_COUNT - 1)
+
+enum mplb_endpoint_attr {
+	MPLB_ENDPOINT_A_UNSPEC,
+	MPLB_ENDPOINT_A_ADDRESS,	/* address */
+	MPLB_ENDPOINT_A_PORT,		/* u16 */
+	__MPLB_ENDPOINT_A_COUNT
+};
+
+#define MPLB_ENDPOINT_A_MAX (__MPLB_ENDPOINT_A_COUNT - 1)
+
+/* SET_VIEWS needs SETTLED and NEXT. It keeps RANK and FLEET_GRACE unless they are given. */
+enum mplb_views_attr {
+	MPLB_VIEWS_A_UNSPEC,
+	MPLB_VIEWS_A_PAD,
+	MPLB_VIEWS_A_SETTLED,		/* nest, enum mplb_mapping_attr */
+	MPLB_VIEWS_A_NEXT,		/* nest, enum mplb_mapping_attr */
+	MPLB_VIEWS_A_FLAGS,		/* u32, enum mplb_views_flags */
+	MPLB_VIEWS_A_RANK,		/* u64: the daemon's; the member with the lowest leads */
+	MPLB_VIEWS_A_FLEET_GRACE,	/* u32, time: the longest grace of any member */
+	MPLB_VIEWS_A_HELD,		/* u32, time that the round has run */
+	MPLB_VIEWS_A_IDLE,		/* u32, time since it forwarded; absent if never */
+
+	/* From the kernel only. */
+	MPLB_VIEWS_A_CURRENT,		/* nest, enum mplb_mapping_attr */
+	MPLB_VIEWS_A_SERIAL,		/* u64: the namespace's, at the last change to this */
+	MPLB_VIEWS_A_AGE,		/* u64, time since the service was added */
+	__MPLB_VIEWS_A_COUNT
+};
+
+#define MPLB_VIEWS_A_MAX (__MPLB_VIEWS_A_COUNT - 1)
+
+/* All that a view has beside its weights. */
+enum mplb_mapping_attr {
+	MPLB_MAPPING_A_UNSPEC,
+	MPLB_MAPPING_A_KEY,		/* MPLB_KEY_LEN bytes; dumped with MPLB_GET_KEY */
+	MPLB_MAPPING_A_PROBES,		/* u16 */
+	MPLB_MAPPING_A_POINTS,		/* u16 */
+	MPLB_MAPPING_A_HASH,		/* u8, enum mplb_hash */
+	MPLB_MAPPING_A_HASH_BITS,	/* u8; 0 with MPLB_HASH_FLOW */
+	MPLB_MAPPING_A_IPVS,		/* flag: a connection goes where IPVS has sent it */
+	__MPLB_MAPPING_A_COUNT
+};
+
+#define MPLB_MAPPING_A_MAX (__MPLB_MAPPING_A_COUNT - 1)
+
+/* One backend's place in the views. A number that is absent is 0. */
+enum mplb_weights_attr {
+	MPLB_WEIGHTS_A_UNSPEC,
+	MPLB_WEIGHTS_A_PAD,
+	MPLB_WEIGHTS_A_ADDRESS,		/* address */
+	MPLB_WEIGHTS_A_PORT,		/* u16 */
+	MPLB_WEIGHTS_A_MODE,		/* u8, enum mplb_mode: its own; set only if it is foreign */
+	MPLB_WEIGHTS_A_GUE_PORT,	/* u16; likewise */
+	MPLB_WEIGHTS_A_SETTLED,		/* u16 */
+	MPLB_WEIGHTS_A_NEXT,		/* u16 */
+	MPLB_WEIGHTS_A_FLAGS,		/* u32, enum mplb_weights_flags */
+
+	/* From the kernel only. */
+	MPLB_WEIGHTS_A_CURRENT,		/* u16 */
+	MPLB_WEIGHTS_A_DEADLINE,	/* u32, time left for its drain */
+	MPLB_WEIGHTS_A_DRAIN_STAMP,	/* u64 */
+	MPLB_WEIGHTS_A_DOWN_STAMP,	/* u64 */
+	__MPLB_WEIGHTS_A_COUNT
+};
+
+#define MPLB_WEIGHTS_A_MAX (__MPLB_WEIGHTS_A_COUNT - 1)
+
+/* The protocol and the four addresses and ports are needed. Other numbers are 0 if absent. */
+enum mplb_pin_attr {
+	MPLB_PIN_A_UNSPEC,
+	MPLB_PIN_A_PROTOCOL,		/* u8 */
+	MPLB_PIN_A_SOURCE,		/* address */
+	MPLB_PIN_A_SOURCE_PORT,		/* u16 */
+	MPLB_PIN_A_DESTINATION,		/* address */
+	MPLB_PIN_A_DESTINATION_PORT,	/* u16 */
+	MPLB_PIN_A_BACKEND,		/* address; needed */
+	MPLB_PIN_A_BACKEND_PORT,	/* u16 */
+	MPLB_PIN_A_MODE,		/* u8, enum mplb_mode: the backend's own */
+	MPLB_PIN_A_GUE_PORT,		/* u16; only with MPLB_MODE_GUE */
+	MPLB_PIN_A_FLAGS,		/* u32, enum mplb_pin_flags */
+	MPLB_PIN_A_OPENING_NUMBER,	/* u32; only with MPLB_PIN_SAW_OPENING */
+	MPLB_PIN_A_AGE,			/* u32, time since the packet that last renewed it */
+	__MPLB_PIN_A_COUNT
+};
+
+#define MPLB_PIN_A_MAX (__MPLB_PIN_A_COUNT - 1)
+
+enum mplb_views_flags {
+	/* For SET_VIEWS, which ignores the others. */
+	MPLB_VIEWS_ENDS_ROUND	= 1 << 0,	/* the new settled view is the old next one */
+	MPLB_VIEWS_RESTORES	= 1 << 1,	/* also take HELD, IDLE and MPLB_WEIGHTS_MASKED */
+
+	/* From GET_VIEWS. */
+	MPLB_VIEWS_SHARED	= 1 << 2,	/* only SET_VIEWS ends its rounds */
+	MPLB_VIEWS_RIPE		= 1 << 3,	/* the round may end, for all this balancer knows */
+	MPLB_VIEWS_DELAYED	= 1 << 4,	/* refused pins have restarted this round */
+	MPLB_VIEWS_FRESH	= 1 << 5,	/* it was added with peers, and has no RANK yet */
+	MPLB_VIEWS_NOW		= 1 << 6,	/* all views are to become the current one at once */
+	MPLB_VIEWS_PINNED	= 1 << 7,	/* it has pins, or packets may make some */
+};
+
+enum mplb_weights_flags {
+	MPLB_WEIGHTS_FOREIGN	= 1 << 0,	/* not configured here; it gets no new connection */
+	MPLB_WEIGHTS_MASKED	= 1 << 1,	/* deleted, down or cut off; it gets no packet */
+	MPLB_WEIGHTS_NOW	= 1 << 2,	/* its current weight is to enter all views at once */
+};
+
+enum mplb_pin_flags {
+	MPLB_PIN_SAW_OPENING	= 1 << 0,	/* it was made by a SYN or an INIT */
+	MPLB_PIN_HALF_OPEN	= 1 << 1,	/* and has seen nothing else */
+	MPLB_PIN_CLOSING	= 1 << 2,	/* it has seen a FIN or RST */
+};
+
+/* Why a packet goes where it does. */
+enum mplb_cause {
+	MPLB_CAUSE_HASH,	/* all views agree */
+	MPLB_CAUSE_PIN,
+	MPLB_CAUSE_CURRENT,	/* they differ, and it opens a connection or settled has no answer */
+	MPLB_CAUSE_SETTLED,	/* they differ, and it does not */
+	MPLB_CAUSE_NO_ROOM,	/* by the settled view, for want of a pin */
+	MPLB_CAUSE_IPVS,	/* by the settled view, which is IPVS's table */
+};
+
 /* What a module can do beyond the first release. It refuses attributes that it does not know. */
 enum mplb_features {
 	MPLB_FEATURE_CHECK_ERROR	= 1 << 0,	/* MPLB_BACKEND_A_CHECK_ERROR */
 	MPLB_FEATURE_UNINTERRUPTED	= 1 << 1,	/* MPLB_GET_UNINTERRUPTED */
+	MPLB_FEATURE_MAPPINGS		= 1 << 2,	/* a new mapping goes by rounds */
+	MPLB_FEATURE_STATE		= 1 << 3,	/* views and pins can be read and set */
+	MPLB_FEATURE_PEERS		= 1 << 4,	/* PEERING, CONTACT, stamps, TAKE_NEWS */
+	MPLB_FEATURE_TAKE_OVER		= 1 << 5,	/* MPLB_COMMIT_TAKE_OVER */
 };
 
 enum mplb_commit_flags {
 	MPLB_COMMIT_DRY_RUN	= 1 << 0,	/* only check */
 	MPLB_COMMIT_NOW		= 1 << 1,	/* move established connections too */
+	MPLB_COMMIT_TAKE_OVER	= 1 << 2,	/* new services keep the connections of IPVS */
 };
 
 enum mplb_get_flags {
@@ -250,6 +447,8 @@ enum mplb_get_flags {
 	MPLB_GET_NO_BACKENDS	= 1 << 1,
 	MPLB_GET_ROUTES		= 1 << 2,
 	MPLB_GET_UNINTERRUPTED	= 1 << 3,
+	MPLB_GET_ESTABLISHED	= 1 << 4,
+	MPLB_GET_FOREIGN	= 1 << 5,	/* GET_SERVICES has foreign backends too */
 };
 
 enum mplb_action {

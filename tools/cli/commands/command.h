@@ -6,7 +6,7 @@
 #include <limits.h>
 #include <stdbool.h>
 
-#define MAX_FLAGS 8
+#define MAX_FLAGS 10
 #define ANY_NUMBER INT_MAX
 
 struct flag {
@@ -54,5 +54,8 @@ extern const struct command backend_drain_command, backend_undrain_command;
 extern const struct command backend_down_command, backend_up_command, import_command;
 extern const struct command daemon_command, metrics_command, doctor_command;
 extern const struct command withdraw_command, announce_command;
+extern const struct command peers_command, peers_forget_command, ready_command;
+extern const struct command state_export_command, state_import_command, upgrade_command;
+extern const struct command connections_command, trace_command;
 
 #endif /* MPLB_COMMANDS_COMMAND_H */

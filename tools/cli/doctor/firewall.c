@@ -112,7 +112,7 @@ static bool report_nat_backend(struct exam *exam, const struct service *service,
 {
 	const struct device *device = network_device(&exam->network, backend->status.ifindex);
 	struct device_list clients = exam->network.client_side, link = { &device, device != NULL };
-	struct endpoint server = backend_endpoint(service, backend);
+	struct packet_end server = backend_endpoint(service, backend);
 	struct packet request = packet_to(service->match.protocol, server, clients);
 	struct packet reply = packet_from(service->match.protocol, server, link);
 	struct text to = format("the packets to backend %s", format_backend(backend).s);
@@ -159,7 +159,7 @@ static bool report_tunnel(struct exam *exam, const struct service *service,
 			  const struct backend *backend)
 {
 	const struct device *device = network_device(&exam->network, backend->status.ifindex);
-	struct endpoint far_end = backend_endpoint(service, backend);
+	struct packet_end far_end = backend_endpoint(service, backend);
 	u8 protocol = service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
 	struct packet packet;
 

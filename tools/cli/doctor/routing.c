@@ -139,7 +139,7 @@ static bool other_ports_loop(struct exam *exam, const struct service *service,
 {
 	const struct mplb_match *match = &service->match;
 	struct device_list link = { (const struct device *[]){ route->device }, 1 };
-	struct endpoint other = service_endpoint(service);
+	struct packet_end other = service_endpoint(service);
 	struct packet packet;
 
 	if (route->type != RTN_UNICAST || !route->device || !route->device->forwards[match->ipv6] ||

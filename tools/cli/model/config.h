@@ -35,6 +35,8 @@ struct backend {
 	u8 health;		/* enum mplb_health */
 	bool has_deadline;
 	u32 deadline;		/* the time that is left for its drain */
+	u64 drain_stamp;	/* see MPLB_BACKEND_A_DRAIN_STAMP */
+	u64 down_stamp;
 	char *check_error;	/* why its health check fails, or NULL; see backend_free() */
 	u32 line;		/* where the file defines it, for messages */
 	struct backend_status status;
@@ -50,6 +52,7 @@ struct service_status {
 	u32 settles_in;
 	bool settling;
 	bool delayed;
+	bool shared;		/* its rounds are the fleet's */
 };
 
 struct service {
@@ -75,6 +78,9 @@ struct service {
 
 struct config_status {
 	u64 drops[__MPLB_DROP_COUNT];
+	u64 serial;		/* moves on when some service's views change */
+	u8 contact[MPLB_MAX_CONTACT_LEN];	/* how to reach the daemon */
+	u32 contact_length;
 	u32 generation;
 	u32 features;		/* enum mplb_features */
 	u32 pins;
@@ -85,8 +91,27 @@ struct config_status {
 	bool nat_missing;
 };
 
+#define DEFAULT_PEER_PORT 9753
+
+struct endpoint {
+	union mplb_addr address;
+	u16 port;
+};
+
+/* The lines that make a balancer a member of a fleet. Zeroed, it is none. */
+struct peering {
+	struct endpoint peers[MPLB_MAX_PEERS];
+	size_t peer_count;
+	struct endpoint listen;		/* its port is 0 without a peer-listen line */
+	u8 keys[MPLB_MAX_PEER_KEYS][MPLB_KEY_LEN];
+	size_t key_count;		/* 0 in a dump without MPLB_GET_KEY */
+	bool has_old_key;
+	u8 old_key[MPLB_KEY_LEN];
+};
+
 /* Starts out zeroed. */
 struct config {
+	struct peering peering;
 	bool has_key;
 	u8 key[MPLB_KEY_LEN];
 	char *exposed_key_path;	/* the world-readable file that held the key, or NULL */
@@ -106,6 +131,8 @@ _Static_assert(MPLB_SERVICE_A_MAX < 64 && MPLB_BACKEND_A_MAX < 64, "a set of fie
 #define FIELD_NAME		FIELD(MPLB_SERVICE_A_NEW_NAME)
 #define FIELD_HEALTH		FIELD(MPLB_BACKEND_A_HEALTH)
 #define FIELD_CHECK_ERROR	FIELD(MPLB_BACKEND_A_CHECK_ERROR)	/* see status.features */
+#define FIELD_DRAIN_STAMP	FIELD(MPLB_BACKEND_A_DRAIN_STAMP)
+#define FIELD_DOWN_STAMP	FIELD(MPLB_BACKEND_A_DOWN_STAMP)
 
 /* Wipes the key, and leaves @config empty. */
 void config_free(struct config *config);

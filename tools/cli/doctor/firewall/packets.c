@@ -10,22 +10,22 @@
 	memset(&(packet)->known.field, 0xff, sizeof((packet)->known.field));		\
 } while (0)
 
-struct endpoint service_endpoint(const struct service *service)
+struct packet_end service_endpoint(const struct service *service)
 {
 	const struct mplb_match *match = &service->match;
 
-	return (struct endpoint){ match->address, match->prefix_len,
+	return (struct packet_end){ match->address, match->prefix_len,
 				  match->port == match->port_last ? match->port : 0 };
 }
 
-struct endpoint backend_endpoint(const struct service *service, const struct backend *backend)
+struct packet_end backend_endpoint(const struct service *service, const struct backend *backend)
 {
-	return (struct endpoint){ backend->address,
+	return (struct packet_end){ backend->address,
 				  mplb_addr_bits(!mplb_addr_is_ipv4(&backend->address)),
 				  backend->port ?: service_endpoint(service).port };
 }
 
-static void put_address(u8 *value, u8 *known, const struct endpoint *end)
+static void put_address(u8 *value, u8 *known, const struct packet_end *end)
 {
 	bool ipv6 = !mplb_addr_is_ipv4(&end->address);
 	union mplb_addr mask = mplb_addr_mask(ipv6, end->prefix_len);
@@ -35,7 +35,7 @@ static void put_address(u8 *value, u8 *known, const struct endpoint *end)
 	memcpy(known, mask.bytes + sizeof(mask) - size, size);
 }
 
-static struct packet make_packet(u8 protocol, const struct endpoint *end, bool is_source,
+static struct packet make_packet(u8 protocol, const struct packet_end *end, bool is_source,
 				 struct device_list in)
 {
 	bool ipv6 = !mplb_addr_is_ipv4(&end->address);
@@ -61,17 +61,17 @@ static struct packet make_packet(u8 protocol, const struct endpoint *end, bool i
 	return packet;
 }
 
-struct packet packet_to(u8 protocol, struct endpoint destination, struct device_list in)
+struct packet packet_to(u8 protocol, struct packet_end destination, struct device_list in)
 {
 	return make_packet(protocol, &destination, false, in);
 }
 
-struct packet packet_from(u8 protocol, struct endpoint source, struct device_list in)
+struct packet packet_from(u8 protocol, struct packet_end source, struct device_list in)
 {
 	return make_packet(protocol, &source, true, in);
 }
 
-void packet_track(struct packet *packet, enum tracking tracking, struct endpoint original)
+void packet_track(struct packet *packet, enum tracking tracking, struct packet_end original)
 {
 	bool reply = tracking == TRACKING_DNAT_REPLY, dnat = reply || tracking == TRACKING_DNAT_NEW;
 	u32 state = NF_CT_STATE_BIT(reply ? IP_CT_ESTABLISHED : IP_CT_NEW);

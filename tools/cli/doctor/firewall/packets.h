@@ -13,19 +13,19 @@
 #define PRIORITY_DNAT		(-100)
 
 /* One end of a packet. A prefix leaves the address's other bits unknown, and port 0 the port. */
-struct endpoint {
+struct packet_end {
 	union mplb_addr address;
 	u8 prefix_len;
 	u16 port;
 };
 
-struct endpoint service_endpoint(const struct service *service);
-struct endpoint backend_endpoint(const struct service *service, const struct backend *backend);
+struct packet_end service_endpoint(const struct service *service);
+struct packet_end backend_endpoint(const struct service *service, const struct backend *backend);
 
 /* The first packet of a connection, from an unknown source. Conntrack has not seen it yet. */
-struct packet packet_to(u8 protocol, struct endpoint destination, struct device_list in);
+struct packet packet_to(u8 protocol, struct packet_end destination, struct device_list in);
 /* The first answer to such a packet. */
-struct packet packet_from(u8 protocol, struct endpoint source, struct device_list in);
+struct packet packet_from(u8 protocol, struct packet_end source, struct device_list in);
 
 enum tracking {
 	TRACKING_NONE,		/* marked as untracked */
@@ -35,7 +35,7 @@ enum tracking {
 };
 
 /* Adds what conntrack knows. @original is where the connection's first packet was sent. */
-void packet_track(struct packet *packet, enum tracking tracking, struct endpoint original);
+void packet_track(struct packet *packet, enum tracking tracking, struct packet_end original);
 
 /* Each member is the first of a hook's chains of which that is true, or NULL. */
 struct hook_result {
