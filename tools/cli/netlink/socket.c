@@ -49,6 +49,26 @@ struct nlmsghdr *netlink_request(struct kernel *kernel, u8 command, u16 flags)
 	return request;
 }
 
+void netlink_put_service(struct nlmsghdr *request, const char *name)
+{
+	struct nlattr *nest = mnl_attr_nest_start(request, MPLB_A_SERVICE);
+
+	mnl_attr_put_strz(request, MPLB_SERVICE_A_NAME, name);
+	mnl_attr_nest_end(request, nest);
+}
+
+union mplb_addr netlink_address(const struct nlattr *attribute)
+{
+	size_t length = attribute ? mnl_attr_get_payload_len(attribute) : 0;
+	union mplb_addr address = {};
+
+	if (length == sizeof(struct in_addr))
+		mplb_addr_set_ipv4(&address, mnl_attr_get_u32(attribute));
+	else if (length == sizeof(address))
+		memcpy(&address, mnl_attr_get_payload(attribute), length);
+	return address;
+}
+
 /* An acknowledgement and the end of a dump both start with an errno. */
 static int read_status(const struct nlmsghdr *reply)
 {
@@ -87,34 +107,47 @@ static int read_unacknowledged(struct kernel *kernel, netlink_reply_fn *handle, 
 	return 0;
 }
 
-int netlink_exchange(struct kernel *kernel, netlink_reply_fn *handle, void *context)
+int netlink_send(struct kernel *kernel)
 {
-	const struct nlmsghdr *first = (struct nlmsghdr *)kernel->buffer;
-	bool acknowledged = first->nlmsg_flags & NLM_F_ACK;
+	const struct nlmsghdr *request = (struct nlmsghdr *)kernel->buffer;
 
 	kernel->interrupted = false;
-	if (TEMP_FAILURE_RETRY(mnl_socket_sendto(kernel->socket, first, first->nlmsg_len)) < 0)
+	kernel->acknowledged = request->nlmsg_flags & NLM_F_ACK;
+	if (TEMP_FAILURE_RETRY(mnl_socket_sendto(kernel->socket, request, request->nlmsg_len)) < 0)
 		return netlink_fail(errno);
-	for (;;) {
-		int left = (int)TEMP_FAILURE_RETRY(mnl_socket_recvfrom(kernel->socket,
-			kernel->buffer, sizeof(kernel->buffer)));
+	return 0;
+}
 
-		if (left < 0 && errno == ENOBUFS && acknowledged)
-			return read_unacknowledged(kernel, handle, context);
-		if (left < 0)
-			return netlink_fail(errno);
-		for (const struct nlmsghdr *reply = first; mnl_nlmsg_ok(reply, left);
-		     reply = mnl_nlmsg_next(reply, &left)) {
-			if (reply->nlmsg_seq != kernel->sequence)
-				continue;
-			if (reply->nlmsg_flags & NLM_F_DUMP_INTR)
-				kernel->interrupted = true;
-			if (reply->nlmsg_type == NLMSG_ERROR || reply->nlmsg_type == NLMSG_DONE)
-				return read_status(reply);
-			if (handle)
-				handle(reply, context);
-		}
+int netlink_receive(struct kernel *kernel, netlink_reply_fn *handle, void *context)
+{
+	const struct nlmsghdr *reply = (struct nlmsghdr *)kernel->buffer;
+	int left = (int)TEMP_FAILURE_RETRY(mnl_socket_recvfrom(kernel->socket, kernel->buffer,
+							       sizeof(kernel->buffer)));
+
+	if (left < 0 && errno == ENOBUFS && kernel->acknowledged)
+		return read_unacknowledged(kernel, handle, context);
+	if (left < 0)
+		return netlink_fail(errno);
+	for (; mnl_nlmsg_ok(reply, left); reply = mnl_nlmsg_next(reply, &left)) {
+		if (reply->nlmsg_seq != kernel->sequence)
+			continue;
+		if (reply->nlmsg_flags & NLM_F_DUMP_INTR)
+			kernel->interrupted = true;
+		if (reply->nlmsg_type == NLMSG_ERROR || reply->nlmsg_type == NLMSG_DONE)
+			return read_status(reply);
+		if (handle)
+			handle(reply, context);
 	}
+	return 1;
+}
+
+int netlink_exchange(struct kernel *kernel, netlink_reply_fn *handle, void *context)
+{
+	int result = netlink_send(kernel) ?: 1;
+
+	while (result > 0)
+		result = netlink_receive(kernel, handle, context);
+	return result;
 }
 
 static void read_groups(struct kernel *kernel, const struct nlattr *groups)
