@@ -19,7 +19,7 @@ static void inherit_saved_marks(struct config *config, const char *path)
 
 	if (strcmp(path, "-") != 0 && access(path, F_OK) && errno == ENOENT)
 		return;
-	if (config_read(path, &saved)) {
+	if (config_read_keyless(path, &saved)) {
 		warning("%s; going on without the saved marks", failure());
 		return;
 	}

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "base/memory.h"
 #include "commands/command.h"
 #include "output/describe.h"
 #include "reconcile/fetch.h"
@@ -30,8 +29,7 @@ static int save(const struct call *call)
 		return -1;
 	clear_marks(&config, !call_flag(call, &flag_state));
 	if (call_flag(call, &flag_json))
-		describe_config(&config, DETAIL_FILE,
-				must(json_pack("{so}", "key", json_key(config.key))));
+		describe_config(&config, DETAIL_FILE, describe_keys(&config));
 	else
 		config_print(&config);
 	config_free(&config);
@@ -40,7 +38,7 @@ static int save(const struct call *call)
 
 const struct command save_command = {
 	.name = "save",
-	.summary = "Print the kernel's configuration as a file, key included",
+	.summary = "Print the kernel's configuration as a file, keys included",
 	.flags = { &flag_state, &flag_json },
 	.run = save,
 };

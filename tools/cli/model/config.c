@@ -38,15 +38,16 @@ void config_free(struct config *config)
 	for (size_t i = 0; i < config->service_count; i++)
 		service_free(&config->services[i]);
 	free(config->services);
-	free(config->exposed_key_path);
-	explicit_bzero(config->key, sizeof(config->key));
-	*config = (struct config){};
+	for (size_t i = 0; i < ARRAY_SIZE(config->exposed_key_paths); i++)
+		free(config->exposed_key_paths[i]);
+	explicit_bzero(config, sizeof(*config));
 }
 
 void config_copy(struct config *copy, const struct config *config)
 {
 	*copy = (struct config){ .has_key = config->has_key, .status = config->status };
 	memcpy(copy->key, config->key, sizeof(copy->key));
+	copy->peering = config->peering;
 	for (size_t i = 0; i < config->service_count; i++) {
 		const struct service *original = &config->services[i];
 		struct service *service = config_add_service(copy, original);
@@ -109,6 +110,10 @@ u64 backend_differences(const struct backend *a, const struct backend *b)
 
 	if (a->has_deadline != b->has_deadline || a->deadline != b->deadline)
 		fields |= FIELD(MPLB_BACKEND_A_DRAIN);
+	if (a->drain_stamp != b->drain_stamp)
+		fields |= FIELD_DRAIN_STAMP;
+	if (a->down_stamp != b->down_stamp)
+		fields |= FIELD_DOWN_STAMP;
 	return fields;
 }
 
@@ -123,7 +128,8 @@ u64 backend_custom_fields(const struct backend *backend)
 {
 	struct backend plain = backend_defaults(&backend->address, backend->port);
 
-	return settings_differences(backend_settings, backend, &plain);
+	return settings_differences(backend_settings, backend, &plain) |
+	       (backend_differences(backend, &plain) & FIELD_STAMPS);
 }
 
 int backend_compare(const void *a, const void *b)

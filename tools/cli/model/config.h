@@ -109,12 +109,15 @@ struct peering {
 	u8 old_key[MPLB_KEY_LEN];
 };
 
+/* The mapping's key, its old one, and those for peers. */
+#define MAX_KEYS (2 + MPLB_MAX_PEER_KEYS)
+
 /* Starts out zeroed. */
 struct config {
 	struct peering peering;
 	bool has_key;
 	u8 key[MPLB_KEY_LEN];
-	char *exposed_key_path;	/* the world-readable file that held the key, or NULL */
+	char *exposed_key_paths[MAX_KEYS];	/* the world-readable files that held a key */
 	struct service *services;
 	size_t service_count;
 	struct config_status status;
@@ -133,8 +136,9 @@ _Static_assert(MPLB_SERVICE_A_MAX < 64 && MPLB_BACKEND_A_MAX < 64, "a set of fie
 #define FIELD_CHECK_ERROR	FIELD(MPLB_BACKEND_A_CHECK_ERROR)	/* see status.features */
 #define FIELD_DRAIN_STAMP	FIELD(MPLB_BACKEND_A_DRAIN_STAMP)
 #define FIELD_DOWN_STAMP	FIELD(MPLB_BACKEND_A_DOWN_STAMP)
+#define FIELD_STAMPS		(FIELD_DRAIN_STAMP | FIELD_DOWN_STAMP)
 
-/* Wipes the key, and leaves @config empty. */
+/* Wipes the keys, and leaves @config empty. */
 void config_free(struct config *config);
 void config_copy(struct config *copy, const struct config *config);
 /* Each takes over what its argument owns. The pointer is valid until the next addition. */

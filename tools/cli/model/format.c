@@ -112,6 +112,11 @@ struct text format_backend(const struct backend *backend)
 	return format_endpoint(&backend->address, backend->port);
 }
 
+struct text format_peer(const struct endpoint *peer)
+{
+	return format_endpoint(&peer->address, peer->port == DEFAULT_PEER_PORT ? 0 : peer->port);
+}
+
 struct text format_prefix(const struct mplb_match *match)
 {
 	if (match->prefix_len == mplb_addr_bits(match->ipv6))

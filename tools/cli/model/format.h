@@ -30,6 +30,8 @@ struct text format_address(const union mplb_addr *address);
 struct text format_endpoint(const union mplb_addr *address, u16 port);
 /* As lookup prints it: with a port only if that is not the service's. */
 struct text format_backend(const struct backend *backend);
+/* As a file spells it: with a port only if that is not DEFAULT_PEER_PORT. */
+struct text format_peer(const struct endpoint *peer);
 /* 192.0.2.0/28, or the bare address. */
 struct text format_prefix(const struct mplb_match *match);
 /* 80, 8000-8099 or any. */

@@ -131,10 +131,81 @@ void decode_settings(const struct nlattr **attributes, const struct setting *tab
 	}
 }
 
+static void put_endpoint(struct nlmsghdr *message, u16 type, const struct endpoint *endpoint)
+{
+	struct nlattr *nest = mnl_attr_nest_start(message, type);
+
+	attribute_put_address(message, MPLB_ENDPOINT_A_ADDRESS, &endpoint->address);
+	mnl_attr_put_u16(message, MPLB_ENDPOINT_A_PORT, endpoint->port);
+	mnl_attr_nest_end(message, nest);
+}
+
+void encode_peering(struct nlmsghdr *message, const struct peering *peering)
+{
+	struct nlattr *nest = mnl_attr_nest_start(message, MPLB_A_PEERING);
+
+	for (size_t i = 0; i < peering->peer_count; i++)
+		put_endpoint(message, MPLB_PEERING_A_PEER, &peering->peers[i]);
+	if (peering->listen.port)
+		put_endpoint(message, MPLB_PEERING_A_LISTEN, &peering->listen);
+	for (size_t i = 0; i < peering->key_count; i++)
+		mnl_attr_put(message, MPLB_PEERING_A_KEY, MPLB_KEY_LEN, peering->keys[i]);
+	if (peering->has_old_key)
+		mnl_attr_put(message, MPLB_PEERING_A_OLD_KEY, MPLB_KEY_LEN, peering->old_key);
+	mnl_attr_nest_end(message, nest);
+}
+
+static struct endpoint decode_endpoint(const struct nlattr *nest)
+{
+	const struct nlattr *table[MPLB_ENDPOINT_A_MAX + 1];
+
+	attributes_of_nest(nest, table, MPLB_ENDPOINT_A_MAX);
+	return (struct endpoint){
+		.address = attribute_address(table[MPLB_ENDPOINT_A_ADDRESS]),
+		.port = attribute_number(table[MPLB_ENDPOINT_A_PORT]),
+	};
+}
+
+static void decode_peering_member(const struct nlattr *attribute, struct peering *peering)
+{
+	u16 type = mnl_attr_get_type(attribute);
+
+	if (type == MPLB_PEERING_A_PEER && peering->peer_count < MPLB_MAX_PEERS) {
+		peering->peers[peering->peer_count++] = decode_endpoint(attribute);
+	} else if (type == MPLB_PEERING_A_LISTEN) {
+		peering->listen = decode_endpoint(attribute);
+	} else if (type == MPLB_PEERING_A_KEY && peering->key_count < MPLB_MAX_PEER_KEYS) {
+		attribute_copy(attribute, peering->keys[peering->key_count++], MPLB_KEY_LEN);
+	} else if (type == MPLB_PEERING_A_OLD_KEY) {
+		attribute_copy(attribute, peering->old_key, MPLB_KEY_LEN);
+		peering->has_old_key = true;
+	}
+}
+
+void decode_peering(const struct nlattr *nest, struct peering *peering)
+{
+	const struct nlattr *attribute;
+
+	*peering = (struct peering){};
+	if (!nest)
+		return;
+	mnl_attr_for_each_nested(attribute, nest)
+		decode_peering_member(attribute, peering);
+}
+
+static void decode_contact(const struct nlattr *contact, struct config_status *status)
+{
+	attribute_copy(contact, status->contact, sizeof(status->contact));
+	if (contact)
+		status->contact_length = MIN(mnl_attr_get_payload_len(contact),
+					     sizeof(status->contact));
+}
+
 void decode_info(const struct nlattr **table, struct config *config)
 {
 	config->status = (struct config_status){
 		.generation = attribute_number(table[MPLB_A_GENERATION]),
+		.serial = attribute_number(table[MPLB_A_SERIAL]),
 		.features = attribute_number(table[MPLB_A_FEATURES]),
 		.pins = attribute_number(table[MPLB_A_PINS]),
 		.max_pins = attribute_number(table[MPLB_A_MAX_PINS]),
@@ -146,6 +217,8 @@ void decode_info(const struct nlattr **table, struct config *config)
 	attribute_copy(table[MPLB_A_DROPS], config->status.drops, sizeof(config->status.drops));
 	attribute_copy(table[MPLB_A_KEY], config->key, sizeof(config->key));
 	config->has_key = table[MPLB_A_KEY];
+	decode_contact(table[MPLB_A_CONTACT], &config->status);
+	decode_peering(table[MPLB_A_PEERING], &config->peering);
 }
 
 static struct mplb_match decode_match(const struct nlattr **table)
@@ -176,6 +249,7 @@ static struct service_status decode_service_status(const struct nlattr **table)
 		.settles_in = attribute_number(table[MPLB_SERVICE_A_SETTLES_IN]),
 		.settling = table[MPLB_SERVICE_A_SETTLES_IN],
 		.delayed = table[MPLB_SERVICE_A_DELAYED],
+		.shared = table[MPLB_SERVICE_A_SHARED],
 	};
 }
 
@@ -225,6 +299,8 @@ struct backend decode_backend(const struct nlattr *nest, const char **service)
 	backend.health = attribute_number(table[MPLB_BACKEND_A_HEALTH]);
 	backend.has_deadline = table[MPLB_BACKEND_A_DEADLINE];
 	backend.deadline = attribute_number(table[MPLB_BACKEND_A_DEADLINE]);
+	backend.drain_stamp = attribute_number(table[MPLB_BACKEND_A_DRAIN_STAMP]);
+	backend.down_stamp = attribute_number(table[MPLB_BACKEND_A_DOWN_STAMP]);
 	backend.status = decode_backend_status(table);
 	backend_set_check_error(&backend, attribute_string(table[MPLB_BACKEND_A_CHECK_ERROR]));
 	return backend;

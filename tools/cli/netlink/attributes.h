@@ -26,6 +26,13 @@ void encode_settings(struct nlmsghdr *message, const struct setting *table, cons
 /* @owner has its defaults, and keeps them for the settings that an older module lacks. */
 void decode_settings(const struct nlattr **attributes, const struct setting *table, void *owner);
 
+/* The most that encode_peering() puts. */
+#define MAX_PEERING_BYTES 2560
+
+void encode_peering(struct nlmsghdr *message, const struct peering *peering);
+/* @nest may be NULL. */
+void decode_peering(const struct nlattr *nest, struct peering *peering);
+
 void decode_info(const struct nlattr **table, struct config *config);
 /* The caller frees the result with service_free(). */
 struct service decode_service(const struct nlattr *nest);

@@ -79,6 +79,10 @@ void edit_backend(struct edits *edits, enum mplb_action action, const char *serv
 		mnl_attr_put_u8(message, MPLB_BACKEND_A_HEALTH, backend->health);
 	if (fields & FIELD_CHECK_ERROR)
 		mnl_attr_put_strz(message, MPLB_BACKEND_A_CHECK_ERROR, backend->check_error ?: "");
+	if (fields & FIELD_DRAIN_STAMP)
+		mnl_attr_put_u64(message, MPLB_BACKEND_A_DRAIN_STAMP, backend->drain_stamp);
+	if (fields & FIELD_DOWN_STAMP)
+		mnl_attr_put_u64(message, MPLB_BACKEND_A_DOWN_STAMP, backend->down_stamp);
 	mnl_attr_nest_end(message, nest);
 	draft_finish(edits, &draft);
 }

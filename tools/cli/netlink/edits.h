@@ -11,6 +11,7 @@ struct edits {
 	size_t length;
 	size_t capacity;
 	const u8 *key;		/* a new key, or NULL */
+	const struct peering *peering;	/* replaces the running one, or NULL */
 	u32 flags;		/* enum mplb_commit_flags */
 	bool has_generation;	/* fail with -EAGAIN unless this is still the generation */
 	u32 generation;

@@ -11,7 +11,7 @@
 #define MAX_ATTEMPTS	200
 #define MAX_PAUSE_US	250000U
 /* Leaves room for the headers, the key and the other attributes of a commit. */
-#define EDITS_A_MESSAGE	(NETLINK_BUFFER_SIZE - 256)
+#define EDITS_A_MESSAGE	(NETLINK_BUFFER_SIZE - MAX_PEERING_BYTES - 256)
 
 int kernel_back_off(unsigned int attempt)
 {
@@ -182,6 +182,8 @@ int kernel_commit_telling(struct kernel *kernel, const struct edits *edits, bool
 		mnl_attr_put_u32(request, MPLB_A_GENERATION, edits->generation);
 	if (edits->key)
 		mnl_attr_put(request, MPLB_A_KEY, MPLB_KEY_LEN, edits->key);
+	if (edits->peering)
+		encode_peering(request, edits->peering);
 	return netlink_exchange(kernel, read_changed, changed);
 }
 
@@ -192,25 +194,34 @@ int kernel_commit(struct kernel *kernel, const struct edits *edits)
 	return kernel_commit_telling(kernel, edits, &changed);
 }
 
-static void read_winner(const struct nlmsghdr *reply, void *backend)
+struct answer {
+	struct backend *backend;
+	enum mplb_cause cause;
+};
+
+static void read_answer(const struct nlmsghdr *reply, void *context)
 {
 	const struct nlattr *table[MPLB_A_MAX + 1];
+	struct answer *answer = context;
 
 	attributes_of_message(reply, table, MPLB_A_MAX);
+	answer->cause = attribute_number(table[MPLB_A_CAUSE]);
 	if (table[MPLB_A_BACKEND]) {
 		struct backend winner = decode_backend(table[MPLB_A_BACKEND], NULL);
 
-		*(struct backend *)backend = backend_defaults(&winner.address, winner.port);
+		*answer->backend = backend_defaults(&winner.address, winner.port);
 		backend_free(&winner);
 	}
 }
 
-int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
-		  struct backend *backend)
+static int look_up(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
+		   u32 flags, struct answer *answer)
 {
 	struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_LOOKUP, NLM_F_ACK);
 	struct nlattr *nest;
 
+	if (flags)
+		mnl_attr_put_u32(request, MPLB_A_GET_FLAGS, flags);
 	put_service_name(request, service);
 	nest = mnl_attr_nest_start(request, MPLB_A_FLOW);
 	attribute_put_address(request, MPLB_FLOW_A_SOURCE, &flow->source);
@@ -218,13 +229,38 @@ int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_
 	attribute_put_address(request, MPLB_FLOW_A_DESTINATION, &flow->destination);
 	mnl_attr_put_u16(request, MPLB_FLOW_A_DESTINATION_PORT, ntohs(flow->destination_port));
 	mnl_attr_nest_end(request, nest);
-	*backend = (struct backend){};
-	return netlink_exchange(kernel, read_winner, backend) ?:
-	       !IN6_IS_ADDR_UNSPECIFIED(&backend->address.in6);
+	*answer->backend = (struct backend){};
+	return netlink_exchange(kernel, read_answer, answer) ?:
+	       !IN6_IS_ADDR_UNSPECIFIED(&answer->backend->address.in6);
+}
+
+int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
+		  struct backend *backend)
+{
+	return look_up(kernel, service, flow, 0, &(struct answer){ .backend = backend });
+}
+
+int kernel_lookup_established(struct kernel *kernel, const char *service,
+			      const struct mplb_flow *flow, struct backend *backend,
+			      enum mplb_cause *cause)
+{
+	struct answer answer = { .backend = backend };
+	int found = look_up(kernel, service, flow, MPLB_GET_ESTABLISHED, &answer);
+
+	*cause = answer.cause;
+	return found;
+}
+
+int kernel_claim_daemon_at(struct kernel *kernel, const void *contact, size_t length)
+{
+	struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_CLAIM_DAEMON, NLM_F_ACK);
+
+	if (length)
+		mnl_attr_put(request, MPLB_A_CONTACT, length, contact);
+	return netlink_exchange(kernel, NULL, NULL);
 }
 
 int kernel_claim_daemon(struct kernel *kernel)
 {
-	netlink_request(kernel, MPLB_CMD_CLAIM_DAEMON, NLM_F_ACK);
-	return netlink_exchange(kernel, NULL, NULL);
+	return kernel_claim_daemon_at(kernel, NULL, 0);
 }

@@ -26,7 +26,7 @@ struct selection {
 	const struct backend *backend;	/* of that service, by address and port */
 };
 
-/* Fills in the status of an empty @config, and with MPLB_GET_KEY its key. */
+/* Fills in the status and the peering of an empty @config, and with MPLB_GET_KEY its keys. */
 int kernel_info(struct kernel *kernel, u32 flags, struct config *config);
 /* Adds the services to that, sorted and of one generation. A failure leaves @config empty. */
 int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config);
@@ -45,8 +45,14 @@ int kernel_back_off(unsigned int attempt);
 /* Returns 1 and the identity of a new connection's backend, or 0 if there is none. */
 int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
 		  struct backend *backend);
+/* The same for a packet from the middle of the connection. It needs MPLB_FEATURE_STATE. */
+int kernel_lookup_established(struct kernel *kernel, const char *service,
+			      const struct mplb_flow *flow, struct backend *backend,
+			      enum mplb_cause *cause);
 /* Registers as the namespace's one daemon, until kernel_close(). -EBUSY if there is another. */
 int kernel_claim_daemon(struct kernel *kernel);
+/* The same, and stores @contact for kernel_info(). A @length above 0 needs MPLB_FEATURE_PEERS. */
+int kernel_claim_daemon_at(struct kernel *kernel, const void *contact, size_t length);
 
 /* An event and what it points to are valid only during the call of the handler. */
 struct kernel_event {

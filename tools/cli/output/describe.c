@@ -110,6 +110,7 @@ static void describe_service_status(json_t *object, const struct service_status 
 	json_put(object, "settles_in",
 		 describe_seconds(status->settling ? status->settles_in : NEVER));
 	json_put(object, "delayed", json_boolean(status->delayed));
+	json_put(object, "shared", json_boolean(status->shared));
 	put_number(object, "pins", status->pins);
 	put_number(object, "pins_refused", status->pins_refused);
 	put_number(object, "pins_evicted", status->pins_evicted);
@@ -178,6 +179,47 @@ static void describe_status(json_t *object, const struct config_status *status)
 	json_put(object, "drops", drops);
 }
 
+static json_t *describe_endpoint(const struct endpoint *endpoint)
+{
+	json_t *object = must(json_object());
+
+	json_put(object, "address", json_text(format_address(&endpoint->address).s));
+	put_number(object, "port", endpoint->port);
+	return object;
+}
+
+static void append(json_t *array, json_t *value)
+{
+	if (json_array_append_new(array, value))
+		out_of_memory();
+}
+
+json_t *describe_peering(json_t *object, const struct peering *peering)
+{
+	json_t *peers = must(json_array());
+
+	for (size_t i = 0; i < peering->peer_count; i++)
+		append(peers, describe_endpoint(&peering->peers[i]));
+	json_put(object, "peers", peers);
+	json_put(object, "peer_listen",
+		 peering->listen.port ? describe_endpoint(&peering->listen) : json_null());
+	return object;
+}
+
+json_t *describe_keys(const struct config *config)
+{
+	json_t *object = must(json_object()), *peer_keys = must(json_array());
+	const struct peering *peering = &config->peering;
+
+	json_put(object, "key", json_key(config->key));
+	json_put(object, "old_key",
+		 peering->has_old_key ? json_key(peering->old_key) : json_null());
+	for (size_t i = 0; i < peering->key_count; i++)
+		append(peer_keys, json_key(peering->keys[i]));
+	json_put(object, "peer_keys", peer_keys);
+	return object;
+}
+
 void describe_config(const struct config *config, enum detail detail, json_t *object)
 {
 	if (config->has_key && detail != DETAIL_SOME_RUNNING)
@@ -188,6 +230,7 @@ void describe_config(const struct config *config, enum detail detail, json_t *ob
 				fingerprint_config(config, FINGERPRINT_LIVE));
 	if (detail != DETAIL_FILE)
 		describe_status(object, &config->status);
+	describe_peering(object, &config->peering);
 	json_list_open(object, "services");
 	for (size_t i = 0; i < config->service_count; i++) {
 		json_list_next(i);

@@ -16,6 +16,11 @@ void describe_backend_status(json_t *object, const struct backend *backend);
 /* A time in seconds: an integer where that is exact, and null for NEVER. */
 json_t *describe_seconds(u64 ms);
 
+/* Adds the peers and where to listen for them, but no key. Returns @object. */
+json_t *describe_peering(json_t *object, const struct peering *peering);
+/* An object with all keys in clear. */
+json_t *describe_keys(const struct config *config);
+
 enum detail {
 	DETAIL_FILE,		/* no status */
 	DETAIL_SOME_RUNNING,	/* status of some services, and no overall fingerprint */

@@ -178,10 +178,15 @@ static void print_settling(const struct config *config, const struct service *se
 
 	printf("  fingerprint %s, live %s\n", format_fingerprint(configured).s,
 	       format_fingerprint(live).s);
-	if (status->settling)
-		printf("  settles in %s", format_duration(status->settles_in).s);
-	else
+	if (!status->settling)
 		printf("  settled");
+	else if (status->shared && !status->settles_in)
+		printf("  waits for its peers to settle");
+	else
+		printf("  settles in %s%s", format_duration(status->settles_in).s,
+		       status->shared ? " or later" : "");
+	if (status->shared)
+		printf(", shared with peers");
 	if (status->delayed)
 		printf(", delayed by a full pin table");
 	printf(", %s", format_count(status->pins, "pin").s);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "base/memory.h"
+#include "model/peering.h"
 #include "output/describe.h"
 #include "output/report.h"
 #include "reconcile/guard.h"
@@ -34,6 +35,12 @@ static void print_backend_change(const struct backend_change *change)
 		fputs("      ", stdout);
 		backend_print(change->after);
 		puts("  # its change under way ends now");
+		return;
+	}
+	if (change->before && change->after && !(change->fields & ~FIELD_STAMPS)) {
+		fputs("      ", stdout);
+		backend_print(change->after);
+		puts("  # its marks now count for the whole fleet");
 		return;
 	}
 	if (change->before)
@@ -71,12 +78,49 @@ static void print_change(const struct service_change *change)
 		print_backend_change(&change->backends[i]);
 }
 
+/* Prints the lines that @peering has and @other lacks. */
+static void print_own_peering(char sign, const struct peering *peering, const struct peering *other)
+{
+	u64 fields = peering_differences(peering, other);
+
+	if (peering->has_old_key && (fields & FIELD_OLD_KEY))
+		printf("%c old-key (not shown)\n", sign);
+	for (size_t i = 0; i < peering->key_count; i++)
+		if (!peering_has_key(other, peering->keys[i]))
+			printf("%c peer-key (not shown)\n", sign);
+	if (peering->listen.port && (fields & FIELD_PEER_LISTEN))
+		printf("%c peer-listen %s\n", sign, format_peer(&peering->listen).s);
+	for (size_t i = 0; i < peering->peer_count; i++)
+		if (!peering_has_peer(other, &peering->peers[i]))
+			printf("%c peer %s\n", sign, format_peer(&peering->peers[i]).s);
+}
+
+static bool has_same_keys(const struct peering *a, const struct peering *b)
+{
+	for (size_t i = 0; i < a->key_count; i++)
+		if (!peering_has_key(b, a->keys[i]))
+			return false;
+	return a->key_count == b->key_count;
+}
+
+static void print_peering_change(const struct plan *plan)
+{
+	const struct peering *before = &plan->running->peering, *after = &plan->wanted->peering;
+
+	print_own_peering('-', before, after);
+	print_own_peering('+', after, before);
+	if ((plan->peering & FIELD_PEER_KEYS) && has_same_keys(before, after))
+		puts("  peer-key (not shown)  # the other one now comes first");
+}
+
 void report_text(const struct plan *plan)
 {
 	if (plan_is_empty(plan))
 		puts("No change.");
 	if (plan->new_key)
 		puts("+ key (not shown)");
+	if (plan->peering)
+		print_peering_change(plan);
 	for (size_t i = 0; i < plan->service_count; i++)
 		print_change(&plan->services[i]);
 }
@@ -125,6 +169,17 @@ static void print_change_json(const struct service_change *change)
 	json_list_close();
 }
 
+static json_t *describe_peering_change(const struct plan *plan)
+{
+	json_t *object = must(json_object());
+
+	json_put(object, "before", describe_peering(must(json_object()), &plan->running->peering));
+	json_put(object, "after", describe_peering(must(json_object()), &plan->wanted->peering));
+	json_put(object, "peer_keys_changed", json_boolean(plan->peering & FIELD_PEER_KEYS));
+	json_put(object, "old_key_changed", json_boolean(plan->peering & FIELD_OLD_KEY));
+	return object;
+}
+
 void report_json(const struct plan *plan, bool dry_run)
 {
 	json_t *object = must(json_object());
@@ -132,6 +187,8 @@ void report_json(const struct plan *plan, bool dry_run)
 	json_put(object, "changed", json_boolean(!plan_is_empty(plan)));
 	json_put(object, "dry_run", json_boolean(dry_run));
 	json_put(object, "key_changed", json_boolean(plan->new_key));
+	if (plan->peering)
+		json_put(object, "peering", describe_peering_change(plan));
 	json_list_open(object, "services");
 	for (size_t i = 0; i < plan->service_count; i++) {
 		json_list_next(i);

@@ -5,6 +5,7 @@
 #include "base/memory.h"
 #include "model/fingerprint.h"
 #include "model/mapping.h"
+#include "model/peering.h"
 #include "model/settings.h"
 #include "reconcile/plan.h"
 
@@ -100,6 +101,11 @@ void plan_make(struct plan *plan, const struct config *running, const struct con
 	free(after);
 }
 
+void plan_add_peering(struct plan *plan)
+{
+	plan->peering = peering_differences(&plan->running->peering, &plan->wanted->peering);
+}
+
 void plan_free(struct plan *plan)
 {
 	for (size_t i = 0; i < plan->service_count; i++)
@@ -109,7 +115,7 @@ void plan_free(struct plan *plan)
 
 bool plan_is_empty(const struct plan *plan)
 {
-	return !plan->new_key && !plan->service_count;
+	return !plan->new_key && !plan->peering && !plan->service_count;
 }
 
 static double estimate_move(const struct plan *plan, const struct service_change *change,
@@ -157,8 +163,20 @@ static int check_features(const struct service_change *change, u32 features)
 	return 0;
 }
 
+static const char *peering_keyword(u64 fields)
+{
+	if (fields & FIELD_PEERS)
+		return "peer";
+	if (fields & FIELD_PEER_KEYS)
+		return "peer-key";
+	return fields & FIELD_OLD_KEY ? "old-key" : "peer-listen";
+}
+
 int plan_check_features(const struct plan *plan)
 {
+	if (plan->peering && !(plan->running->status.features & MPLB_FEATURE_PEERS))
+		return fail("'%s' needs a newer module than the loaded one",
+			    peering_keyword(plan->peering));
 	for (size_t i = 0; i < plan->service_count; i++)
 		if (check_features(&plan->services[i], plan->running->status.features))
 			return fail_within("service %s", plan->services[i].after->name);
@@ -186,6 +204,8 @@ void plan_edits(const struct plan *plan, struct edits *edits)
 	/* A file may hold the random key from "save". Sending it marks the key as shared. */
 	if (plan->new_key || (plan->wanted->has_key && !plan->running->status.key_shared))
 		edits->key = plan->wanted->key;
+	if (plan->peering)
+		edits->peering = &plan->wanted->peering;
 	for (size_t i = 0; i < plan->service_count; i++)
 		service_edits(&plan->services[i], edits);
 }
@@ -203,6 +223,8 @@ static void service_inherit_marks(struct service *service, const struct service 
 		backend->health = marked->health;
 		backend->has_deadline = marked->has_deadline;
 		backend->deadline = marked->deadline;
+		backend->drain_stamp = MAX(backend->drain_stamp, marked->drain_stamp);
+		backend->down_stamp = MAX(backend->down_stamp, marked->down_stamp);
 	}
 }
 

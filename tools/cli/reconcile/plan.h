@@ -26,6 +26,7 @@ struct plan {
 	const struct config *running;
 	const struct config *wanted;
 	bool new_key;		/* if so, every service is listed */
+	u64 peering;		/* the fields that change; see model/peering.h */
 	struct service_change *services;
 	size_t service_count;
 };
@@ -37,6 +38,8 @@ struct plan {
  */
 void plan_make(struct plan *plan, const struct config *running, const struct config *wanted,
 	       bool hasten);
+/* Adds the lines for peers, which only a whole configuration has. Both need their keys. */
+void plan_add_peering(struct plan *plan);
 void plan_free(struct plan *plan);
 bool plan_is_empty(const struct plan *plan);
 void plan_estimate_moves(struct plan *plan);
@@ -46,7 +49,7 @@ void plan_edits(const struct plan *plan, struct edits *edits);
 
 enum mplb_action change_action(const void *before, const void *after);
 
-/* Copies the drain, down and health marks from the sorted @source to the same backends. */
+/* Copies all marks and their stamps from the sorted @source to the same backends. */
 void config_inherit_marks(struct config *config, const struct config *source);
 
 #endif /* MPLB_RECONCILE_PLAN_H */

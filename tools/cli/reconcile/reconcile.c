@@ -30,10 +30,17 @@ static int commit(struct kernel *kernel, const struct change *change, const stru
 
 	plan_edits(plan, &edits);
 	/* Even an empty commit makes the module load a missing mplb_nat again. */
-	if (edits.length || edits.key || plan->running->status.nat_missing)
+	if (edits.length || edits.key || edits.peering || plan->running->status.nat_missing)
 		err = kernel_commit_telling(kernel, &edits, changed);
 	edits_free(&edits);
 	return err;
+}
+
+static void make_plan(const struct change *change, struct change_result *result, bool hasten)
+{
+	plan_make(&result->plan, &result->running, &result->wanted, hasten);
+	if (change->whole)
+		plan_add_peering(&result->plan);
 }
 
 static int attempt_change(struct kernel *kernel, const struct change *change,
@@ -48,7 +55,7 @@ static int attempt_change(struct kernel *kernel, const struct change *change,
 	err = err ?: change->want(change->context, running, wanted);
 	if (err)
 		return err;
-	plan_make(&result->plan, running, wanted, change->now && change->hasten);
+	make_plan(change, result, change->now && change->hasten);
 	if (plan_check_features(&result->plan))
 		return -EOPNOTSUPP;
 	if (guard_check(&result->plan, change->whole)) {
@@ -60,7 +67,7 @@ static int attempt_change(struct kernel *kernel, const struct change *change,
 	/* Only the kernel knows whether a backend had a change under way to hasten. */
 	if (!err && !changed && change->hasten) {
 		plan_free(&result->plan);
-		plan_make(&result->plan, running, wanted, false);
+		make_plan(change, result, false);
 	}
 	return err;
 }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "model/validate.h"
 #include "syntax/file.h"
+#include "syntax/globals.h"
 #include "syntax/health.h"
-#include "syntax/key.h"
 #include "syntax/parse.h"
 #include "syntax/settings.h"
 
@@ -11,9 +11,8 @@
 enum keyword {
 	KEYWORD_SERVICE,
 	KEYWORD_BACKEND,
-	KEYWORD_KEY,
-	KEYWORD_KEY_FILE,
-	KEYWORD_FIRST_SETTING,
+	KEYWORD_FIRST_GLOBAL,
+	KEYWORD_FIRST_SETTING = KEYWORD_FIRST_GLOBAL + GLOBALS,
 };
 
 struct reader {
@@ -22,22 +21,8 @@ struct reader {
 	struct service *service;	/* the one that lines belong to */
 	u64 given;			/* its settings so far */
 	struct quotas quotas;
+	struct globals_reader globals;
 };
-
-static int read_key(struct reader *reader, struct words *words, enum keyword keyword)
-{
-	const char *word = words_take(words, keyword == KEYWORD_KEY ? "a key" : "a path");
-
-	if (!word)
-		return -1;
-	if (reader->config->has_key)
-		return fail("'%s': the key is given twice", words->list[0]);
-	if (keyword == KEYWORD_KEY)
-		return key_parse(word, reader->lines, reader->config);
-	if (words_end(words))
-		return fail_also("; put a path with spaces in quotes");
-	return key_read_file(word, reader->lines, reader->config);
-}
 
 static int read_service(struct reader *reader, struct words *words)
 {
@@ -90,12 +75,11 @@ static int take_keyword(struct words *words)
 	const char *keywords[KEYWORD_FIRST_SETTING + MAX_SETTINGS] = {
 		[KEYWORD_SERVICE] = "service",
 		[KEYWORD_BACKEND] = "backend",
-		[KEYWORD_KEY] = "key",
-		[KEYWORD_KEY_FILE] = "key-file",
 	};
 	struct names settings = settings_keywords(service_settings,
 						  keywords + KEYWORD_FIRST_SETTING);
 
+	memcpy(keywords + KEYWORD_FIRST_GLOBAL, global_keywords, sizeof(global_keywords));
 	return words_take_name(words, "a keyword",
 			       &(struct names){ keywords, KEYWORD_FIRST_SETTING + settings.count });
 }
@@ -106,8 +90,8 @@ static int read_words(struct reader *reader, struct words *words)
 
 	if (keyword < 0)
 		return -1;
-	if (keyword == KEYWORD_KEY || keyword == KEYWORD_KEY_FILE)
-		return read_key(reader, words, keyword);
+	if (keyword >= KEYWORD_FIRST_GLOBAL && keyword < KEYWORD_FIRST_SETTING)
+		return globals_take(&reader->globals, keyword - KEYWORD_FIRST_GLOBAL, words);
 	if (keyword == KEYWORD_SERVICE)
 		return read_service(reader, words);
 	if (!reader->service)
@@ -137,7 +121,7 @@ static int read_lines(struct reader *reader)
 	return more;
 }
 
-int config_read(const char *path, struct config *config)
+static int read_file(const char *path, bool complete, struct config *config)
 {
 	struct reader reader = { .config = config, .quotas = quotas_read() };
 	int err;
@@ -145,11 +129,24 @@ int config_read(const char *path, struct config *config)
 	reader.lines = lines_open(path);
 	if (!reader.lines)
 		return -1;
+	reader.globals = (struct globals_reader){ .lines = reader.lines, .config = config };
 	err = read_lines(&reader);
+	if (!err && complete)
+		err = globals_finish(&reader.globals);
 	lines_close(reader.lines);
 	if (err)
 		config_free(config);
 	return err;
+}
+
+int config_read(const char *path, struct config *config)
+{
+	return read_file(path, true, config);
+}
+
+int config_read_keyless(const char *path, struct config *config)
+{
+	return read_file(path, false, config);
 }
 
 static void print_service(const struct service *service)
@@ -170,13 +167,10 @@ static void print_service(const struct service *service)
 
 void config_print(const struct config *config)
 {
-	if (config->has_key) {
-		fputs("key ", stdout);
-		key_print(config->key);
-		putchar('\n');
-	}
+	bool has_globals = globals_print(config);
+
 	for (size_t i = 0; i < config->service_count; i++) {
-		if (i || config->has_key)
+		if (i || has_globals)
 			putchar('\n');
 		print_service(&config->services[i]);
 	}

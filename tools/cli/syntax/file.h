@@ -9,6 +9,8 @@
 
 /* Fills an empty @config, in the file's order. A failure leaves it empty. */
 int config_read(const char *path, struct config *config);
+/* The same for a saved file whose keys may have been cut out, so that its peers lack them. */
+int config_read_keyless(const char *path, struct config *config);
 /* Prints @config as a file that config_read() reads back. */
 void config_print(const struct config *config);
 

@@ -84,6 +84,7 @@ void expect_round_trip(struct config *config)
 	config_sort(config);
 	config_sort(&again);
 	plan_make(&plan, config, &again, 0);
+	plan_add_peering(&plan);
 	if (!plan_is_empty(&plan))
 		abort();
 	plan_free(&plan);
