@@ -9,6 +9,7 @@
 #include "commands/help.h"
 #include "model/format.h"
 #include "output/json.h"
+#include "reconcile/fetch.h"
 
 #define EXIT_USAGE 2
 
@@ -18,6 +19,7 @@ struct command_line {
 	bool help;
 	bool version;
 	const char *group;	/* the first word of a command that has two */
+	char service[MPLB_MAX_NAME_LEN + 1];	/* the name for an ADDRESS:PORT */
 	struct call call;
 };
 
@@ -169,6 +171,20 @@ static int take_options(struct command_line *line)
 	return 0;
 }
 
+/* With --config that is left to require_service(), since a file can be read only once. */
+static int resolve_service(struct command_line *line)
+{
+	int resolved;
+
+	if (!line->count || !command_takes_service(line->call.command) ||
+	    call_flag(&line->call, &flag_config))
+		return 0;
+	resolved = fetch_service_name(line->words[0], line->service);
+	if (resolved > 0)
+		line->words[0] = line->service;
+	return resolved < 0 ? -1 : 0;
+}
+
 static int run(struct command_line *line)
 {
 	const struct command *command = line->call.command;
@@ -183,7 +199,7 @@ static int run(struct command_line *line)
 		return fail("cannot start libsodium");
 	line->call.args = line->words;
 	line->call.count = line->count;
-	return command->run(&line->call);
+	return resolve_service(line) ?: command->run(&line->call);
 }
 
 static int dispatch(struct command_line *line)

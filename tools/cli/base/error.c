@@ -128,6 +128,11 @@ void failure_append(const char *format, ...)
 	va_end(args);
 }
 
+void failure_clear(void)
+{
+	failure_set("%s", "");
+}
+
 void failure_blame_usage(void)
 {
 	usage = true;

@@ -16,6 +16,8 @@ void failure_set(const char *format, ...) PRINTF_LIKE(1);
 void failure_prefix(const char *format, ...) PRINTF_LIKE(1);
 void failure_append(const char *format, ...) PRINTF_LIKE(1);
 void failure_blame_usage(void);
+/* Forgets a failure that the caller has found a way around. */
+void failure_clear(void);
 
 /* Each evaluates to -1. They are macros so that static analysers can see that value. */
 #define fail(...)	 (failure_set(__VA_ARGS__), -1)

@@ -64,7 +64,8 @@ const struct command apply_command = {
 	.summary = "Make the kernel match a file, all or nothing",
 	.help = "FILE is " DEFAULT_CONFIG_PATH " unless given, and - is standard input.\n"
 		"Backends that are drained, down or failing their health check stay so.\n"
-		"--dry-run also prints the share of each service's flows that would move.\n",
+		"--dry-run also prints the share of each service's flows that would move,\n"
+		"and the share of its connections that would need a pin to stay.\n",
 	.flags = { &flag_dry_run, &flag_now, &flag_force, &flag_state, &flag_json },
 	.max_args = 1,
 	.run = apply,

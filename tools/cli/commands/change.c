@@ -34,6 +34,22 @@ static void warn_of_missing_key(const struct plan *plan)
 			"see 'mplb genkey'");
 }
 
+/* A member that reboots before the change has settled gets the earlier key only from its file. */
+static void warn_of_missing_old_key(const struct plan *plan)
+{
+	const struct peering *peering = &plan->wanted->peering;
+	const struct config *running = plan->running;
+
+	if (!plan->new_key || plan->now || !peering->peer_count || !running->status.key_shared ||
+	    !running->service_count)
+		return;
+	if (peering->has_old_key && !memcmp(peering->old_key, running->key, MPLB_KEY_LEN))
+		return;
+	warning("the file changes the key, but %s; %s",
+		peering->has_old_key ? "its 'old-key' is not the running one" : "has no 'old-key'",
+		"a member that reboots before the change has settled will not be ready");
+}
+
 static void report(const struct call *call, struct plan *plan, bool whole)
 {
 	bool dry_run = call_flag(call, &flag_dry_run);
@@ -47,6 +63,7 @@ static void report(const struct call *call, struct plan *plan, bool whole)
 	if (whole) {
 		report_busy_deletions(plan);
 		warn_of_missing_key(plan);
+		warn_of_missing_old_key(plan);
 	}
 }
 

@@ -52,6 +52,13 @@ bool command_in_group(const struct command *command, const char *group)
 	return !strncmp(command->name, group, length) && command->name[length] == ' ';
 }
 
+bool command_takes_service(const struct command *command)
+{
+	const char *args = command->args ?: "";
+
+	return !strncmp(args + (*args == '['), "SERVICE", strlen("SERVICE"));
+}
+
 const char *call_flag(const struct call *call, const struct flag *flag)
 {
 	for (int i = 0; i < MAX_FLAGS; i++)

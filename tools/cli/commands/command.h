@@ -25,7 +25,7 @@ struct call {
 
 struct command {
 	const char *name;	/* one word or two */
-	const char *args;	/* for the usage line, or NULL */
+	const char *args;	/* for the usage line, or NULL; see command_takes_service() */
 	const char *summary;	/* one line */
 	void (*print_settings)(void);	/* prints the lines of help before @help, or NULL */
 	const char *help;	/* more lines, each with its newline, or NULL */
@@ -43,6 +43,11 @@ const char *call_flag(const struct call *call, const struct flag *flag);
 extern const struct command *const commands[];
 /* Whether its name has two words, and @group is the first. */
 bool command_in_group(const struct command *command, const char *group);
+/*
+ * Whether its usage starts with SERVICE or [SERVICE]. The user may then give an
+ * ADDRESS:PORT, and main() puts the running service's name in its place.
+ */
+bool command_takes_service(const struct command *command);
 
 extern const struct flag flag_json, flag_dry_run, flag_now, flag_force, flag_config;
 

@@ -15,7 +15,8 @@ static int print_fingerprint(const struct call *call, const struct config *confi
 				  fingerprint_service(config, service, FINGERPRINT_CONFIGURED) :
 				  fingerprint_config(config, FINGERPRINT_CONFIGURED));
 	if (call_flag(call, &flag_json))
-		json_print(json_pack("{ss? ss}", "service", name, "fingerprint", text.s));
+		json_print(json_pack("{ss? ss}", "service", service ? service->name : NULL,
+				     "fingerprint", text.s));
 	else
 		puts(text.s);
 	return 0;

@@ -90,11 +90,11 @@ const struct command service_add_command = {
 
 const struct command service_set_command = {
 	.name = "service set",
-	.args = "NAME SETTING...",
+	.args = "SERVICE SETTING...",
 	.summary = "Change some settings of a service",
 	.print_settings = print_settings,
 	.help = EXEC_HELP,
-	.flags = { &flag_force, &flag_json },
+	.flags = { &flag_now, &flag_force, &flag_json },
 	.min_args = 2,
 	.max_args = ANY_NUMBER,
 	.run = service_set,
@@ -102,7 +102,7 @@ const struct command service_set_command = {
 
 const struct command service_del_command = {
 	.name = "service del",
-	.args = "NAME",
+	.args = "SERVICE",
 	.summary = "Delete a service and its backends",
 	.flags = { &flag_json },
 	.min_args = 1,

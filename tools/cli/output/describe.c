@@ -206,17 +206,25 @@ json_t *describe_peering(json_t *object, const struct peering *peering)
 	return object;
 }
 
+static json_t *describe_peer_keys(const struct peering *peering)
+{
+	json_t *keys = must(json_array());
+
+	for (size_t i = 0; i < peering->key_count; i++)
+		append(keys, json_key(peering->keys[i]));
+	return keys;
+}
+
 json_t *describe_keys(const struct config *config)
 {
-	json_t *object = must(json_object()), *peer_keys = must(json_array());
 	const struct peering *peering = &config->peering;
+	json_t *object = must(json_object());
 
 	json_put(object, "key", json_key(config->key));
-	json_put(object, "old_key",
-		 peering->has_old_key ? json_key(peering->old_key) : json_null());
-	for (size_t i = 0; i < peering->key_count; i++)
-		append(peer_keys, json_key(peering->keys[i]));
-	json_put(object, "peer_keys", peer_keys);
+	if (peering->has_old_key)
+		json_put(object, "old_key", json_key(peering->old_key));
+	if (peering->key_count)
+		json_put(object, "peer_keys", describe_peer_keys(peering));
 	return object;
 }
 
@@ -230,7 +238,8 @@ void describe_config(const struct config *config, enum detail detail, json_t *ob
 				fingerprint_config(config, FINGERPRINT_LIVE));
 	if (detail != DETAIL_FILE)
 		describe_status(object, &config->status);
-	describe_peering(object, &config->peering);
+	if (config->peering.peer_count || config->peering.listen.port)
+		describe_peering(object, &config->peering);
 	json_list_open(object, "services");
 	for (size_t i = 0; i < config->service_count; i++) {
 		json_list_next(i);

@@ -63,6 +63,8 @@ static void print_heading(const struct service_change *change)
 		print_service("- ", change->before);
 	if (change->estimated)
 		printf("  # %s of flows would move", format_share(change->moved).s);
+	if (change->moved > 0)
+		printf(", %s of connections would need a pin", format_share(change->pinned).s);
 	putchar('\n');
 }
 
@@ -159,8 +161,10 @@ static void print_change_json(const struct service_change *change)
 					 before ? describe_service(before) : NULL,
 					 after ? describe_service(after) : NULL);
 
-	if (change->estimated)
+	if (change->estimated) {
 		json_put(object, "moved", json_real(change->moved));
+		json_put(object, "pinned", json_real(change->pinned));
+	}
 	json_list_open(object, "backends");
 	for (size_t i = 0; i < change->backend_count; i++) {
 		json_list_next(i);

@@ -16,17 +16,24 @@ static bool is_recent(const struct service *service, u64 idle)
 
 static const char *breaking_change(const struct plan *plan, const struct service_change *change)
 {
-	if (plan->new_key)
-		return "a new key";
-	if (change->fields & FIELD(MPLB_SERVICE_A_PROBES))
-		return "a change of 'probes'";
-	if (change->fields & FIELD(MPLB_SERVICE_A_POINTS))
-		return "a change of 'points'";
-	if (change->fields & FIELD(MPLB_SERVICE_A_HASH))
-		return "a change of 'hash'";
+	if (plan_is_graceful(plan, change))
+		return NULL;
+	if (plan_remapping(plan, change))
+		return plan_remapping(plan, change);
 	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
 		return "a switch to or from NAT";
 	return NULL;
+}
+
+/* Why a new mapping, which could be graceful, is not. */
+static const char *sudden_cause(const struct plan *plan, const struct service_change *change)
+{
+	if (!plan_remapping(plan, change) ||
+	    !(plan->running->status.features & MPLB_FEATURE_MAPPINGS))
+		return "";
+	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
+		return " with a switch to or from NAT";
+	return plan->now ? " with --now" : " with 'grace 0'";
 }
 
 static int check_running(const struct plan *plan, const struct service_change *change)
@@ -35,8 +42,8 @@ static int check_running(const struct plan *plan, const struct service_change *c
 
 	if (!what || !is_recent(change->before, change->before->status.idle))
 		return 0;
-	return fail("%s would break most connections of service '%s', which is in use", what,
-		    change->before->name);
+	return fail("%s%s would break most connections of service '%s', which is in use", what,
+		    sudden_cause(plan, change), change->before->name);
 }
 
 static int check_added(const struct ipvs_services *ipvs, const struct service *service)

@@ -118,22 +118,82 @@ bool plan_is_empty(const struct plan *plan)
 	return !plan->new_key && !plan->peering && !plan->service_count;
 }
 
-static double estimate_move(const struct plan *plan, const struct service_change *change,
-			    u32 samples)
+const char *plan_remapping(const struct plan *plan, const struct service_change *change)
+{
+	if (plan->new_key)
+		return "a new key";
+	if (change->fields & FIELD(MPLB_SERVICE_A_PROBES))
+		return "a change of 'probes'";
+	if (change->fields & FIELD(MPLB_SERVICE_A_POINTS))
+		return "a change of 'points'";
+	if (change->fields & FIELD(MPLB_SERVICE_A_HASH))
+		return "a change of 'hash'";
+	return NULL;
+}
+
+bool plan_is_graceful(const struct plan *plan, const struct service_change *change)
+{
+	const struct service *before = change->before, *after = change->after;
+
+	if (plan->now || mplb_mode_is_nat(before->mode) != mplb_mode_is_nat(after->mode))
+		return false;
+	if (plan_remapping(plan, change) &&
+	    !(plan->running->status.features & MPLB_FEATURE_MAPPINGS))
+		return false;
+	return after->grace || mplb_mode_uses_conntrack(after->mode);
+}
+
+static double moved_share(const u8 *key, const struct service *service, const struct mapping *to,
+			  u32 samples)
+{
+	struct mapping from;
+	double moved;
+
+	mapping_init(&from, key, service);
+	moved = mapping_moved_share(&from, to, samples);
+	mapping_free(&from);
+	return moved;
+}
+
+/*
+ * A connection needs a pin if the settled view and the current one disagree about it.
+ * Backends that are deleted or go down leave the settled view at once, so that view is
+ * the old service without them.
+ */
+static double pinned_share(const struct plan *plan, const struct service_change *change,
+			   const struct mapping *current, u32 samples)
+{
+	struct service settled = *change->before;
+	double pinned;
+
+	settled.backends = xcalloc(settled.backend_count, sizeof(*settled.backends));
+	settled.backend_count = 0;
+	for (size_t i = 0; i < change->before->backend_count; i++) {
+		const struct backend *before = &change->before->backends[i];
+		const struct backend *after = service_find_backend(change->after, before);
+
+		if (after && !after->down)
+			settled.backends[settled.backend_count++] = *before;
+	}
+	pinned = settled.backend_count == change->before->backend_count ? change->moved :
+		 moved_share(plan->running->key, &settled, current, samples);
+	free(settled.backends);
+	return pinned;
+}
+
+static void estimate_move(const struct plan *plan, struct service_change *change, u32 samples)
 {
 	const struct config *keyed = plan->new_key ? plan->wanted : plan->running;
-	struct mapping before, after;
-	double moved;
+	struct mapping after;
 
 	if (fingerprint_service(plan->running, change->before, FINGERPRINT_LIVE) ==
 	    fingerprint_service(keyed, change->after, FINGERPRINT_LIVE))
-		return 0;
-	mapping_init(&before, plan->running->key, change->before);
+		return;
 	mapping_init(&after, keyed->key, change->after);
-	moved = mapping_moved_share(&before, &after, samples);
-	mapping_free(&before);
+	change->moved = moved_share(plan->running->key, change->before, &after, samples);
+	if (plan_is_graceful(plan, change) && !mplb_mode_uses_conntrack(change->after->mode))
+		change->pinned = pinned_share(plan, change, &after, samples);
 	mapping_free(&after);
-	return moved;
 }
 
 void plan_estimate_moves(struct plan *plan)
@@ -145,7 +205,7 @@ void plan_estimate_moves(struct plan *plan)
 
 		change->estimated = change->before && change->after;
 		if (change->estimated)
-			change->moved = estimate_move(plan, change, samples);
+			estimate_move(plan, change, samples);
 	}
 }
 

@@ -20,11 +20,13 @@ struct service_change {
 	size_t backend_count;
 	bool estimated;
 	double moved;		/* the share of its flows that move, if @estimated */
+	double pinned;		/* likewise, the share of its connections that need a pin */
 };
 
 struct plan {
 	const struct config *running;
 	const struct config *wanted;
+	bool now;		/* it is to move established connections too */
 	bool new_key;		/* if so, every service is listed */
 	u64 peering;		/* the fields that change; see model/peering.h */
 	struct service_change *services;
@@ -42,6 +44,10 @@ void plan_make(struct plan *plan, const struct config *running, const struct con
 void plan_add_peering(struct plan *plan);
 void plan_free(struct plan *plan);
 bool plan_is_empty(const struct plan *plan);
+/* What changes the mapping of a service that stays, as in "a new key", or NULL if nothing does. */
+const char *plan_remapping(const struct plan *plan, const struct service_change *change);
+/* Whether the connections of a service that stays keep their backends, if those stay too. */
+bool plan_is_graceful(const struct plan *plan, const struct service_change *change);
 void plan_estimate_moves(struct plan *plan);
 /* Fails if the plan has a setting that the loaded module is too old for. */
 int plan_check_features(const struct plan *plan);

@@ -39,6 +39,7 @@ static int commit(struct kernel *kernel, const struct change *change, const stru
 static void make_plan(const struct change *change, struct change_result *result, bool hasten)
 {
 	plan_make(&result->plan, &result->running, &result->wanted, hasten);
+	result->plan.now = change->now;
 	if (change->whole)
 		plan_add_peering(&result->plan);
 }

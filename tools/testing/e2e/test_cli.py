@@ -93,6 +93,22 @@ def test_a_dry_run_tells_what_would_move():
     harness.equal(saved(host), before)
 
 
+def test_a_dry_run_tells_what_would_need_a_pin():
+    def shares(text, *flags):
+        change, = host.mplb_json(["apply", "--dry-run", *flags, "-"], text)["services"]
+        return round(change["moved"], 1), round(change["pinned"], 1)
+
+    host = balancer(WEB)
+    rekeyed = f"key {KEY[::-1]}\n{WEB}"
+    assert re.search(r"move, (49|50)\.\d% of connections would need a pin\n",
+                     host.apply(rekeyed, "--dry-run").stdout)
+    harness.equal([shares(rekeyed), shares(rekeyed, "--now"), shares(rekeyed + "grace 0"),
+                   shares(configuration(WEB.replace(".2\n", ".2 weight 0\n"))),
+                   shares(configuration(WEB.replace(".2\n", ".2 down\n"))),
+                   shares(configuration(WEB.replace("backend 198.51.100.2\n", "")))],
+                  [(0.5, 0.5), (0.5, 0), (0.5, 0), (0.5, 0.5), (0.5, 0), (0.5, 0)])
+
+
 def test_a_bad_file_changes_nothing():
     host = balancer(WEB)
     before = saved(host)
@@ -167,6 +183,25 @@ def test_refused_commands_name_the_cause():
     harness.equal(saved(host), before)
 
 
+def test_an_address_and_port_name_a_service():
+    host = balancer(WEB, "service dns udp [2001:db8::53]:53\nservice big tcp [2001:db8::53]:53\n",
+                    "service old tcp 192.0.2.11:80\nservice 192.0.2.11:80 tcp 192.0.2.12:80\n")
+    for command in ["fingerprint {}", "lookup --json {} 203.0.113.5:1", "connections {}"]:
+        harness.equal(host.mplb(command.format("192.0.2.10:80")).stdout,
+                      host.mplb(command.format("web")).stdout)
+    host.mplb("backend drain 192.0.2.10:80 198.51.100.1")
+    host.mplb("service set 192.0.2.10:80 mode ipip")
+    refused(host.mplb("service del [2001:db8::53]:53", check=False), "ambiguous", "'big'", "'dns'")
+    refused(host.mplb("show 192.0.2.10:81", check=False), "no service '192.0.2.10:81'")
+    host.mplb("service del big")
+    harness.equal(host.show("[2001:db8::53]:53")["name"], "dns")
+    host.mplb("service del 192.0.2.11:80")
+    harness.equal(saved(host), [
+        "service dns udp [2001:db8::53]:53", "service old tcp 192.0.2.11:80",
+        "service web tcp 192.0.2.10:80", "mode ipip", "backend 198.51.100.1 drain",
+        "backend 198.51.100.2"])
+
+
 def test_saved_marks_come_back():
     host = Host("lb")
     state = harness.scratch() / "state"
@@ -183,17 +218,19 @@ def test_breaking_changes_need_force():
     host, text = site.balancer, configuration(service)
     before = host.mplb("save").stdout
     for wanted, what in [(text.replace(KEY, KEY[::-1]), "new key"), (text + "probes 5", "probes"),
-                         (text + "points 5", "points"), (text + "hash source", "hash"),
+                         (text + "points 5", "points"), (text + "hash source", "hash")]:
+        refused(host.apply(wanted, "--now", check=False), what, "with --now", "--force")
+    for wanted, what in [(text + "points 5\ngrace 0", "'points' with 'grace 0'"),
                          (text.replace("direct", "fullnat"), "NAT"), ("", "no services")]:
         refused(host.apply(wanted, check=False), what, "--force")
-    refused(host.mplb("service set web probes 5", check=False), "'web'", "in use", "--force")
-    assert "needs --force" in host.apply(text + "points 5", "--dry-run").stderr
+    refused(host.mplb("service set web probes 5 --now", check=False), "'web'", "in use", "--force")
+    assert "needs --force" in host.apply(text + "points 5", "--dry-run", "--now").stderr
     harness.equal(host.mplb("save").stdout, before)
 
     host.mplb("service set web mode ipip")
     host.mplb("service add idle tcp 192.0.2.11:80")
     host.mplb("service set idle probes 5 mode nat")
-    host.mplb("service set web probes 5 --force")
+    host.mplb("service set web probes 5 --now --force")
     harness.equal(host.show("web")["probes"], 5)
     assert "service 'web' is busy" in host.apply("", "--force").stderr
     harness.equal(saved(host), [])

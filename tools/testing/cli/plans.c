@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the tool makes of a file when the module is an older one, which no guest has. */
+#include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "../ring/report.h"
+#include "base/memory.h"
+#include "model/format.h"
+#include "reconcile/guard.h"
+#include "syntax/file.h"
+
+#define KEY		"key 000102030405060708090a0b0c0d0e0f\n"
+#define NEW_KEY		"key 100102030405060708090a0b0c0d0e0f\n"
+#define PEERS		"peer-key 200102030405060708090a0b0c0d0e0f\npeer 198.18.0.1\n"
+#define WEB		"service web tcp 192.0.2.10:80\nbackend 198.51.100.1\n"
+#define OLD_MODULE	(MPLB_FEATURE_CHECK_ERROR | MPLB_FEATURE_UNINTERRUPTED)
+
+/* Each file is applied over KEY WEB, which is in use. */
+static const struct plan_case {
+	const char *name;
+	const char *file;
+	u32 features;
+	bool sends_peering;
+	const char *refusal;	/* a part of it, or NULL */
+} cases[] = {
+	{ "old.weight", KEY WEB "backend 198.51.100.2", OLD_MODULE, false, NULL },
+	{ "old.key", NEW_KEY WEB, OLD_MODULE, false, "a new key would break most" },
+	{ "old.probes", KEY WEB "probes 3", OLD_MODULE, false, "'probes' would break most" },
+	{ "old.points", KEY WEB "points 3", OLD_MODULE, false, "'points' would break most" },
+	{ "old.hash", KEY WEB "hash source", OLD_MODULE, false, "'hash' would break most" },
+	{ "old.peer", KEY PEERS WEB, OLD_MODULE, false, "'peer' needs a newer module" },
+	{ "old.old_key", KEY "old-" NEW_KEY WEB, OLD_MODULE, false, "'old-key' needs a newer" },
+	{ "new.key", NEW_KEY WEB, MPLB_FEATURE_MAPPINGS, false, NULL },
+	{ "new.no_peer", KEY WEB, MPLB_FEATURE_PEERS, false, NULL },
+	{ "new.peer", KEY PEERS WEB, MPLB_FEATURE_PEERS, true, NULL },
+};
+
+static int read_text(const char *text, struct config *config)
+{
+	int fd = memfd_create("config", 0);
+	int err = dprintf(fd, "%s", text) < 0 ? fail("cannot write a file") :
+		  config_read(format("/proc/self/fd/%d", fd).s, config);
+
+	close(fd);
+	config_sort(config);
+	return err;
+}
+
+static const char *check_plan(const struct plan_case *test, const struct plan *plan)
+{
+	struct edits edits = {};
+	bool sends_peering;
+
+	if (plan_check_features(plan) || guard_check(plan, true))
+		return test->refusal && strstr(failure(), test->refusal) ? NULL : failure();
+	if (test->refusal)
+		return "accepted";
+	plan_edits(plan, &edits);
+	sends_peering = edits.peering;
+	edits_free(&edits);
+	return sends_peering == test->sends_peering ? NULL : "wrong about sending the peers";
+}
+
+static const char *check_case(const struct plan_case *test)
+{
+	struct config running = {}, wanted = {};
+	const char *error;
+	struct plan plan;
+
+	if (read_text(KEY WEB, &running) || read_text(test->file, &wanted)) {
+		config_free(&running);
+		return failure();
+	}
+	running.status.features = test->features;
+	running.services->status.idle = 0;
+	plan_make(&plan, &running, &wanted, false);
+	plan_add_peering(&plan);
+	error = check_plan(test, &plan);
+	plan_free(&plan);
+	config_free(&wanted);
+	config_free(&running);
+	return error;
+}
+
+int main(int argc, char **argv)
+{
+	report_start(argc, argv);
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
+		if (report_wants(cases[i].name))
+			report_result(cases[i].name, check_case(&cases[i]));
+	return report_end();
+}
