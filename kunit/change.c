@@ -14,6 +14,11 @@ static struct mplb_snapshot *snapshot_of(struct fixture *f)
 	return rcu_access_pointer(f->service->snapshot);
 }
 
+static struct mplb_ring *ring_of(struct fixture *f)
+{
+	return rcu_dereference_raw(f->service->rings)->of[MPLB_VIEW_CURRENT];
+}
+
 /* A name that pointed into an old snapshot would be used after it is freed. */
 static void expect_current_names(struct fixture *f)
 {
@@ -45,18 +50,18 @@ static void new_settings_keep_the_table(struct kunit *test)
 	struct fixture *f = test->priv;
 	struct mplb_table *table = add_three_services(f);
 	struct mplb_service_settings settings = snapshot_of(f)->settings;
-	struct mplb_ring *ring = snapshot_of(f)->ring;
+	struct mplb_ring *ring = ring_of(f);
 
 	settings.max_pins++;
 	fixture_configure(f, &settings);
 	KUNIT_EXPECT_EQ(test, snapshot_of(f)->settings.max_pins, MAX_PINS + 1);
-	KUNIT_EXPECT_PTR_EQ(test, snapshot_of(f)->ring, ring);
+	KUNIT_EXPECT_PTR_EQ(test, ring_of(f), ring);
 	KUNIT_EXPECT_PTR_EQ(test, table_of(f), table);
 	expect_current_names(f);
 
 	settings.points++;
 	fixture_configure(f, &settings);
-	KUNIT_EXPECT_PTR_NE(test, snapshot_of(f)->ring, ring);
+	KUNIT_EXPECT_PTR_NE(test, ring_of(f), ring);
 	KUNIT_EXPECT_PTR_EQ(test, table_of(f), table);
 	expect_current_names(f);
 }
@@ -66,13 +71,13 @@ static void a_new_key_keeps_the_table(struct kunit *test)
 	static const u8 key[MPLB_KEY_LEN] = { 1 };
 	struct fixture *f = test->priv;
 	struct mplb_table *table = add_three_services(f);
-	struct mplb_ring *ring = snapshot_of(f)->ring;
+	struct mplb_ring *ring = ring_of(f);
 	struct mplb_change change;
 
 	fixture_begin(f, &change);
 	change.key = key;
 	KUNIT_ASSERT_EQ(test, fixture_commit(f, &change, mplb_change_index(&change)), 0);
-	KUNIT_EXPECT_PTR_NE(test, snapshot_of(f)->ring, ring);
+	KUNIT_EXPECT_PTR_NE(test, ring_of(f), ring);
 	KUNIT_EXPECT_PTR_EQ(test, table_of(f), table);
 	expect_current_names(f);
 }

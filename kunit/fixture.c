@@ -2,6 +2,7 @@
 #include "fixture.h"
 #include "steering/drains.h"
 #include "steering/pin_set.h"
+#include "steering/winners.h"
 
 #define BACKEND_NET 0xc6120000
 #define CLIENT_NET 0xc6130000
@@ -202,7 +203,7 @@ int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening
 	int backend;
 
 	rcu_read_lock();
-	backend = number_of(mplb_steer(f->service, mplb_service_snapshot(f->service), &query));
+	backend = number_of(mplb_steer(f->service, &query));
 	rcu_read_unlock();
 	f->cause = query.cause;
 	return backend;
@@ -212,12 +213,10 @@ int fixture_winner(struct fixture *f, u32 client, enum mplb_view view)
 {
 	struct mplb_flow flow = flow_of(f, client);
 	struct mplb_member *winners[MPLB_VIEWS];
-	struct mplb_ring *ring;
 	int backend;
 
 	rcu_read_lock();
-	ring = mplb_service_snapshot(f->service)->ring;
-	mplb_ring_lookup_views(ring, mplb_ring_hash(ring, &flow), winners);
+	mplb_views_winners(f->service, &flow, winners);
 	backend = number_of(mplb_backend_of(winners[view]));
 	rcu_read_unlock();
 	return backend;

@@ -27,6 +27,10 @@ definitions:
   - {type: const, name: max-service-backends, value: 262144}
   - {type: const, name: max-service-points, value: 4194304}
   - {type: const, name: max-events, value: 128}
+  - {type: const, name: max-peers, value: 64}
+  - {type: const, name: max-peer-keys, value: 2}
+  - {type: const, name: max-contact-len, value: 64}
+  - {type: const, name: max-news, value: 192}
   - {type: const, name: default-probes, value: 21}
   - {type: const, name: default-points, value: 32}
   - {type: const, name: default-weight, value: 1}
@@ -42,13 +46,14 @@ definitions:
     name: features
     name-prefix: mplb-feature-
     doc: What the module can do beyond the first release.
-    entries: [check-error, uninterrupted]
+    entries: [check-error, uninterrupted, mappings, state, peers, take-over]
   - type: flags
     name: commit-flags
     name-prefix: mplb-commit-
     entries:
       - {name: dry-run, doc: Only check the change.}
       - {name: now, doc: Move established connections too.}
+      - {name: take-over, doc: New services keep the connections of IPVS.}
   - type: flags
     name: get-flags
     name-prefix: mplb-get-
@@ -57,6 +62,40 @@ definitions:
       - {name: no-backends, doc: Dump the services alone.}
       - {name: routes, doc: Look up the route to each backend.}
       - {name: uninterrupted, doc: Go on with the dump when the configuration changes.}
+      - {name: established, doc: Look up a packet from the middle of a connection.}
+      - {name: foreign, doc: The one backend that is asked for may be a foreign one.}
+  - type: flags
+    name: views-flags
+    name-prefix: mplb-views-
+    doc: The first two are for set-views, which ignores the others.
+    entries:
+      - {name: ends-round, doc: Fail unless the round is ripe.}
+      - {name: restores, doc: "Also take held, idle and the backends' masks."}
+      - {name: shared, doc: Only set-views ends its rounds.}
+      - {name: ripe, doc: The round may end as far as this balancer can tell.}
+      - {name: delayed, doc: Refused pins have restarted this round.}
+      - {name: fresh, doc: It was added with peers and has no rank yet.}
+      - {name: now, doc: All views are to become the current one at once.}
+      - {name: pinned, doc: It has pins or packets may make some.}
+  - type: flags
+    name: weights-flags
+    name-prefix: mplb-weights-
+    entries:
+      - {name: foreign, doc: It is not configured here.}
+      - {name: masked, doc: "It is deleted, down or cut off, and gets no packet."}
+      - {name: now, doc: Its current weight is to enter all views at once.}
+  - type: flags
+    name: pin-flags
+    name-prefix: mplb-pin-
+    entries:
+      - {name: saw-opening, doc: It was made by a SYN or an INIT.}
+      - {name: half-open, doc: It has seen nothing else.}
+      - {name: closing, doc: It has seen a FIN or RST.}
+      - {name: ended, doc: Its ports are in use again and it is to go.}
+  - type: enum
+    name: cause
+    doc: Why a packet goes where it does.
+    entries: [hash, pin, current, settled, no-room, ipvs]
   - type: enum
     name: action
     value-start: 1
@@ -142,6 +181,23 @@ attribute-sets:
       - {name: event, type: u8, enum: event}
       - {name: events-omitted, type: u32}
       - {name: features, type: u32, enum: features}
+      - {name: peering, type: nest, nested-attributes: peering}
+      - name: contact
+        type: binary
+        checks: {max-len: max-contact-len}
+        doc: How to reach the daemon. Only stored.
+      - name: serial
+        type: u64
+        doc: Counts changes to what get-views tells, except times.
+      - {name: views, type: nest, nested-attributes: views}
+      - {name: weights, type: nest, nested-attributes: weights, multi-attr: true}
+      - {name: pin, type: nest, nested-attributes: pin, multi-attr: true}
+      - {name: pins-refused, type: u32}
+      - {name: news-lost, type: flag}
+      - name: all-heard
+        type: flag
+        doc: The news reach all members, so closed pins may expire.
+      - {name: cause, type: u8, enum: cause}
 
   - name: service
     name-prefix: mplb-service-a-
@@ -198,6 +254,9 @@ attribute-sets:
       - name: pins-needed
         type: u32
         doc: A pin limit that would do; absent while the present one does.
+      - name: shared
+        type: flag
+        doc: Its rounds are the fleet's.
 
   - name: service-status
     subset-of: service
@@ -211,6 +270,7 @@ attribute-sets:
       - name: idle
       - name: pins-evicted
       - name: pins-needed
+      - name: shared
 
   - name: backend
     name-prefix: mplb-backend-a-
@@ -260,6 +320,11 @@ attribute-sets:
         type: string
         checks: {max-len: max-check-error-len}
         doc: Why its health check fails, without control characters. Empty clears it.
+      - name: drain-stamp
+        type: u64
+        doc: Twice the time at which the mark was last given to the whole fleet, plus 1 if
+          that set it. Only stored.
+      - {name: down-stamp, type: u64}
 
   - name: backend-status
     subset-of: backend
@@ -287,6 +352,121 @@ attribute-sets:
       - {name: destination, type: binary}
       - {name: destination-port, type: u16}
 
+  - name: peering
+    name-prefix: mplb-peering-a-
+    enum-name: mplb-peering-attr
+    attr-cnt-name: --mplb-peering-a-count
+    doc: Stored for the daemon. While it has a peer, services share their rounds and pins.
+    attributes:
+      - {name: peer, type: nest, nested-attributes: endpoint, multi-attr: true}
+      - {name: listen, type: nest, nested-attributes: endpoint}
+      - {name: key, type: binary, multi-attr: true, checks: {exact-len: key-len}}
+      - {name: old-key, type: binary, checks: {exact-len: key-len}}
+
+  - name: endpoint
+    name-prefix: mplb-endpoint-a-
+    enum-name: mplb-endpoint-attr
+    attr-cnt-name: --mplb-endpoint-a-count
+    attributes:
+      - {name: address, type: binary}
+      - {name: port, type: u16}
+
+  - name: views
+    name-prefix: mplb-views-a-
+    enum-name: mplb-views-attr
+    attr-cnt-name: --mplb-views-a-count
+    attributes:
+      - {name: pad, type: pad}
+      - {name: settled, type: nest, nested-attributes: mapping}
+      - {name: next, type: nest, nested-attributes: mapping}
+      - {name: flags, type: u32, enum: views-flags}
+      - name: rank
+        type: u64
+        doc: Stored for the daemon. The member with the lowest leads.
+      - name: fleet-grace
+        type: u32
+        checks: {max: max-time-ms}
+        doc: The longest grace of any member.
+      - name: held
+        type: u32
+        doc: The time that the round has run.
+      - name: idle
+        type: u32
+        doc: The time since it forwarded a packet; absent if it never has.
+      - {name: current, type: nest, nested-attributes: mapping}
+      - {name: serial, type: u64}
+      - name: age
+        type: u64
+        doc: The time since the service was added.
+
+  - name: views-status
+    subset-of: views
+    attributes:
+      - name: current
+      - name: serial
+      - name: age
+
+  - name: mapping
+    name-prefix: mplb-mapping-a-
+    enum-name: mplb-mapping-attr
+    attr-cnt-name: --mplb-mapping-a-count
+    attributes:
+      - {name: key, type: binary, checks: {exact-len: key-len}}
+      - {name: probes, type: u16, checks: {min: 1, max: max-probes}}
+      - {name: points, type: u16, checks: {min: 1, max: max-points}}
+      - {name: hash, type: u8, enum: hash}
+      - {name: hash-bits, type: u8, checks: {max: 128}}
+      - name: ipvs
+        type: flag
+        doc: A connection goes where IPVS has sent it.
+
+  - name: weights
+    name-prefix: mplb-weights-a-
+    enum-name: mplb-weights-attr
+    attr-cnt-name: --mplb-weights-a-count
+    doc: One backend's place in the views. A number that is absent is 0.
+    attributes:
+      - {name: pad, type: pad}
+      - {name: address, type: binary}
+      - {name: port, type: u16}
+      - {name: mode, type: u8, enum: mode}
+      - {name: gue-port, type: u16}
+      - {name: settled, type: u16}
+      - {name: next, type: u16}
+      - {name: flags, type: u32, enum: weights-flags}
+      - {name: current, type: u16}
+      - {name: deadline, type: u32}
+      - {name: drain-stamp, type: u64}
+      - {name: down-stamp, type: u64}
+
+  - name: weights-status
+    subset-of: weights
+    attributes:
+      - name: current
+      - name: deadline
+      - name: drain-stamp
+      - name: down-stamp
+
+  - name: pin
+    name-prefix: mplb-pin-a-
+    enum-name: mplb-pin-attr
+    attr-cnt-name: --mplb-pin-a-count
+    attributes:
+      - {name: protocol, type: u8}
+      - {name: source, type: binary}
+      - {name: source-port, type: u16}
+      - {name: destination, type: binary}
+      - {name: destination-port, type: u16}
+      - {name: backend, type: binary}
+      - {name: backend-port, type: u16}
+      - {name: mode, type: u8, enum: mode}
+      - {name: gue-port, type: u16}
+      - {name: flags, type: u32, enum: pin-flags}
+      - {name: opening-number, type: u32}
+      - name: age
+        type: u32
+        doc: The time since the packet that last renewed it.
+
 operations:
   enum-name: mplb-cmd
   list:
@@ -299,7 +479,7 @@ operations:
           attributes: [get-flags]
         reply:
           attributes: [generation, key-shared, withdrawn, daemon, nat-missing, pins, max-pins,
-                       drops, features, key]
+                       drops, features, key, serial, peering, contact]
     - name: get-services
       doc: |
         Dumps the services in the order of their names, each followed by its
@@ -318,7 +498,7 @@ operations:
       flags: [uns-admin-perm]
       do:
         request:
-          attributes: [transaction, service, backend, key, withdrawn]
+          attributes: [transaction, service, backend, key, withdrawn, peering, weights]
         reply:
           attributes: [transaction]
     - name: commit
@@ -327,7 +507,8 @@ operations:
       flags: [uns-admin-perm]
       do:
         request:
-          attributes: [generation, transaction, commit-flags, service, backend, key, withdrawn]
+          attributes: [generation, transaction, commit-flags, service, backend, key, withdrawn,
+                       peering]
         reply:
           attributes: [generation, changed]
     - name: abort
@@ -343,20 +524,65 @@ operations:
       flags: [uns-admin-perm]
       do:
         request:
-          attributes: [service, flow]
+          attributes: [service, flow, get-flags]
         reply:
-          attributes: [backend]
+          attributes: [backend, cause]
     - name: claim-daemon
       doc: Marks this socket as the namespace's one health daemon until it is closed.
       attribute-set: mplb
       flags: [uns-admin-perm]
-      do: {}
+      do:
+        request:
+          attributes: [contact]
     - name: event
       doc: Reports a change to a service or a backend, or the end of a commit.
       attribute-set: mplb
       mcgrp: events
       event:
         attributes: [generation, event, service, backend, withdrawn, events-omitted]
+    - name: get-views
+      doc: Dumps each service with its views, followed by their backends' weights.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      dump:
+        request:
+          attributes: [get-flags, service, serial]
+        reply:
+          attributes: [service, views, weights]
+    - name: set-views
+      doc: Replaces the settled and the next view of the named service.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [transaction, service, views, weights]
+    - name: get-pins
+      doc: Dumps the pins of all services, or of the named one. A pin may come twice.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      dump:
+        request:
+          attributes: [service]
+        reply:
+          attributes: [pin]
+    - name: put-pins
+      doc: Merges pins with those that the services have.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [pin]
+        reply:
+          attributes: [pins-refused]
+    - name: take-news
+      doc: Takes up to max-news of the pins that peers must hear of.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [all-heard]
+        reply:
+          attributes: [pin, news-lost]
 
 mcast-groups:
   list:

@@ -8,7 +8,7 @@
  * allocations come next, and only then is anything published. The caller holds
  * the balancer's lock throughout, and goes in this order:
  *
- *   draft.c    mplb_change_begin(), the edits of the key and of services,
+ *   draft.c    mplb_change_begin(), the edits of the key, peering and services,
  *              mplb_change_index(), the edits of backends
  *   prepare.c  mplb_change_prepare() checks the outcome and allocates for it
  *   publish.c  mplb_change_publish(), which cannot fail and may be skipped;
@@ -27,9 +27,10 @@
 /**
  * struct mplb_backend_draft - what a change does to one backend
  * @link: in the service draft's list
- * @backend: the backend, which the draft has created if @action adds it
+ * @backend: the backend, which the draft has created if @action adds it and it is not foreign
  * @settings: the new settings, which the caller edits
  * @deadline: the new deadline of its drain, which the caller edits
+ * @stamps: the new stamps of its marks, which the caller edits
  * @check_text: a new check error, which the caller may set and must keep until
  *	mplb_change_prepare(). "" clears the old one, and NULL keeps it.
  * @check_error: the copy of @check_text, until it is published
@@ -42,6 +43,7 @@ struct mplb_backend_draft {
 	struct mplb_backend *backend;
 	struct mplb_backend_settings settings;
 	unsigned long deadline;
+	struct mplb_stamps stamps;
 	const char *check_text;
 	struct mplb_check_error *check_error;
 	u8 action;
@@ -59,6 +61,7 @@ struct mplb_backend_draft {
  * @backend_count: how many backends it will have
  * @action: enum mplb_action, or 0 if only its backends or the key are edited
  * @changed: the service itself is added, deleted or given other settings
+ * @hurries: its mapping is to enter all views at once
  * @was_unsettled: its views differed before the change
  */
 struct mplb_service_draft {
@@ -70,6 +73,7 @@ struct mplb_service_draft {
 	u32 backend_count;
 	u8 action;
 	bool changed;
+	bool hurries;
 	bool was_unsettled;
 };
 
@@ -82,6 +86,11 @@ struct mplb_service_draft {
  * @new_services: how many services it has created so far
  * @new_backends: how many backends it has created so far
  * @key: a new hash key, which the caller may set and must keep until the end
+ * @peering: the attributes that mplb_change_set_peering() has copied. After publishing,
+ *	the old ones.
+ * @peering_len: their size
+ * @new_peering: they differ from the balancer's
+ * @has_peers: what the balancer's flag will be
  * @withdrawn: what the balancer's flag will be; the caller edits it
  * @at_once: set by the caller to edit all views, and so move established connections
  * @reindexes: a service is added, deleted or renamed, which takes a new table
@@ -98,6 +107,10 @@ struct mplb_change {
 	u32 new_services;
 	u32 new_backends;
 	const u8 *key;
+	void *peering;
+	u32 peering_len;
+	bool new_peering;
+	bool has_peers;
 	bool withdrawn;
 	bool at_once;
 	bool reindexes;
@@ -114,6 +127,7 @@ struct mplb_service *mplb_change_find_service(struct mplb_change *change, const 
 int mplb_change_set_service(struct mplb_change *change, struct mplb_service *service,
 			    const struct mplb_service_settings *settings, const char *health);
 int mplb_change_del_service(struct mplb_change *change, struct mplb_service *service);
+int mplb_change_set_peering(struct mplb_change *change, const void *attrs, u32 len, bool has_peers);
 int mplb_change_index(struct mplb_change *change);
 struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 					       struct mplb_service *service, u8 action,

@@ -10,6 +10,7 @@ void mplb_change_begin(struct mplb_change *change, struct mplb_balancer *balance
 	*change = (struct mplb_change){
 		.balancer = balancer,
 		.totals = balancer->totals,
+		.has_peers = balancer->has_peers,
 		.withdrawn = balancer->withdrawn,
 	};
 	INIT_LIST_HEAD(&change->services);
@@ -205,26 +206,33 @@ int mplb_change_del_service(struct mplb_change *change, struct mplb_service *ser
 	return 0;
 }
 
-/* A new key needs a new ring in each service, and so a new snapshot to hold it. */
-static int draft_new_rings(struct mplb_change *change)
+int mplb_change_set_peering(struct mplb_change *change, const void *attrs, u32 len, bool has_peers)
+{
+	const struct mplb_balancer *balancer = change->balancer;
+
+	if (len == balancer->peering_len && (!len || !memcmp(attrs, balancer->peering, len)))
+		return 0;
+	change->peering = len ? kmemdup(attrs, len, GFP_KERNEL_ACCOUNT) : NULL;
+	if (len && !change->peering)
+		return mplb_change_fail_memory(change);
+	change->peering_len = len;
+	change->new_peering = true;
+	change->has_peers = has_peers;
+	return 0;
+}
+
+/* A new key concerns every service, and so does the first peer or the last. */
+static int draft_all_services(struct mplb_change *change)
 {
 	const struct mplb_table *table = mplb_balancer_table(change->balancer);
 	u32 i;
 
+	if (!mplb_change_has_new_key(change) && change->has_peers == change->balancer->has_peers)
+		return 0;
 	for (i = 0; i < mplb_table_count(table); i++) {
-		struct mplb_service_draft *draft = draft_of(change, table->by_name[i].service);
-		const struct mplb_snapshot *old;
-		int err;
-
-		cond_resched();
-		if (!draft)
+		if (!draft_of(change, table->by_name[i].service))
 			return mplb_change_fail_memory(change);
-		if (draft->snapshot || draft->action == MPLB_ACTION_DEL)
-			continue;
-		old = mplb_service_snapshot(draft->service);
-		err = draft_snapshot(change, draft, &old->settings, old->health);
-		if (err)
-			return err;
+		cond_resched();
 	}
 	return 0;
 }
@@ -259,7 +267,7 @@ int mplb_change_index(struct mplb_change *change)
 
 	if (check_services(change, count))
 		return -ENOSPC;
-	err = mplb_change_has_new_key(change) ? draft_new_rings(change) : 0;
+	err = draft_all_services(change);
 	if (err || !change->reindexes)
 		return err;
 
@@ -281,13 +289,15 @@ static int check_action(struct mplb_change *change, struct mplb_service *service
 			const struct mplb_backend *backend, const union mplb_addr *address,
 			u16 port)
 {
+	bool exists = backend && !backend->foreign;
+
 	if (backend && backend->drafted)
 		return mplb_change_fail_backend(change, -EINVAL, service, address, port,
 						"it is edited twice");
-	if (backend && action == MPLB_ACTION_ADD)
+	if (exists && action == MPLB_ACTION_ADD)
 		return mplb_change_fail_backend(change, -EEXIST, service, address, port,
 						"it is there already");
-	if (!backend && action != MPLB_ACTION_ADD)
+	if (!exists && action != MPLB_ACTION_ADD)
 		return mplb_change_fail_backend(change, -ENOENT, service, address, port,
 						"there is no such backend");
 	return 0;
@@ -323,7 +333,10 @@ struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 	}
 	draft->action = action;
 	draft->settings = draft->backend->settings;
+	if (draft->backend->foreign)
+		mplb_backend_settings_init(&draft->settings);
 	draft->deadline = draft->backend->deadline;
+	draft->stamps = draft->backend->stamps;
 	draft->backend->drafted = true;
 	list_add_tail(&draft->link, &service->draft->backends);
 	service->draft->backend_count += growth;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Checks what a change would leave, and allocates all that publishing it needs. */
 #include "change.h"
+#include "steering/news.h"
 
 static int check_backend(struct mplb_change *change, const struct mplb_backend *backend, u8 mode)
 {
@@ -73,27 +74,40 @@ static int check_limits(struct mplb_change *change)
 				       &mplb_limits.points);
 }
 
-/* Gives a new snapshot its ring: the old one, unless the mapping changes. */
-static int provide_ring(struct mplb_change *change, struct mplb_service_draft *draft)
+/* Returns whether the service gets another mapping. */
+static bool remap(struct mplb_change *change, struct mplb_service_draft *draft)
+{
+	const struct mplb_snapshot *snapshot = mplb_change_snapshot(draft->service);
+	struct mplb_mapping mapping = {
+		.probes = snapshot->settings.probes,
+		.points = snapshot->settings.points,
+		.hash = snapshot->settings.hash,
+		.hash_bits = snapshot->settings.hash_bits,
+	};
+	bool differs;
+
+	memcpy(mapping.key, change->key ?: change->balancer->key, sizeof(mapping.key));
+	differs = mplb_reweight_remap(&draft->reweight, &mapping);
+	memzero_explicit(&mapping, sizeof(mapping));
+	return differs;
+}
+
+/* Decides how the service's views take this change. */
+static void choose_pace(struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	const struct mplb_snapshot *old = mplb_service_snapshot(draft->service);
-	struct mplb_snapshot *new = draft->snapshot;
-	const struct mplb_service_settings *settings = &new->settings;
-	int bits = settings->hash == MPLB_HASH_SOURCE ? settings->hash_bits : MPLB_HASH_WHOLE_FLOW;
+	bool has_rounds = mplb_snapshot_has_rounds(mplb_change_snapshot(draft->service));
+	struct mplb_reweight *reweight = &draft->reweight;
+	bool remaps;
 
-	if (old && !mplb_change_has_new_key(change) &&
-	    !(mplb_service_settings_diff(&old->settings, settings) & BIT(MPLB_EFFECT_MAPPING))) {
-		new->ring = old->ring;
-		return 0;
-	}
-	new->ring = mplb_ring_create(change->key ?: change->balancer->key, settings->probes,
-				     settings->points, draft->service->match.ipv6, bits);
-	if (!new->ring)
-		return -ENOMEM;
-	mplb_ring_set_lock(new->ring, &change->balancer->lock);
-	new->owns_ring = true;
-	draft->reweight.new_ring = true;
-	return 0;
+	reweight->shared = change->has_peers && has_rounds;
+	remaps = remap(change, draft);
+	/* Even with the same settings, @at_once ends a change of the mapping that is under way. */
+	draft->hurries = change->at_once && old &&
+			 (remaps || (draft->action && draft->service->views.remapping));
+	/* What conntrack has remembered is lost in a switch, so there is nothing to spare. */
+	reweight->settles = !has_rounds || !old || mplb_mode_uses_conntrack(old->settings.mode) ||
+			    (draft->hurries && !reweight->shared);
 }
 
 /* Leaves edit->check_text set only if it differs from the text that is stored. */
@@ -116,6 +130,7 @@ static void note_difference(struct mplb_change *change, struct mplb_backend_draf
 		effects |= BIT(MPLB_EFFECT_HEALTH);
 	/* Even with the same settings, @at_once ends the rounds that the backend is in. */
 	if (edit->action != MPLB_ACTION_SET || edit->deadline != backend->deadline ||
+	    memcmp(&edit->stamps, &backend->stamps, sizeof(edit->stamps)) ||
 	    (change->at_once && !list_empty(&backend->unsettled)))
 		effects |= BIT(MPLB_EFFECT_CONFIG);
 
@@ -166,26 +181,24 @@ static int clear_health_results(struct mplb_change *change, struct mplb_service_
 
 static int prepare_service(struct mplb_change *change, struct mplb_service_draft *draft)
 {
-	const struct mplb_snapshot *snapshot = mplb_change_snapshot(draft->service);
 	struct mplb_backend_draft *edit;
 
-	if (draft->changed) {
+	if (draft->action != MPLB_ACTION_DEL)
+		choose_pace(change, draft);
+	if (draft->changed || draft->hurries) {
 		change->changed = true;
 		change->only_health = false;
 	}
 	if (draft->action == MPLB_ACTION_DEL)
 		return 0;
-	if (draft->snapshot && (provide_ring(change, draft) || clear_health_results(change, draft)))
+	if (draft->snapshot && clear_health_results(change, draft))
 		return -ENOMEM;
 	list_for_each_entry(edit, &draft->backends, link) {
 		if (prepare_backend(change, &draft->reweight, edit))
 			return -ENOMEM;
 		cond_resched();
 	}
-	/* Where conntrack remembers every connection's backend, a change needs no rounds. */
-	draft->reweight.settles = !snapshot->grace ||
-				  mplb_mode_uses_conntrack(snapshot->settings.mode);
-	return mplb_reweight_prepare(&draft->reweight, snapshot->ring);
+	return mplb_reweight_prepare(&draft->reweight);
 }
 
 int mplb_change_prepare(struct mplb_change *change)
@@ -204,7 +217,10 @@ int mplb_change_prepare(struct mplb_change *change)
 	if (err)
 		return err;
 
-	change->changed = mplb_change_has_new_key(change) ||
+	if (change->has_peers && mplb_news_prepare(change->balancer))
+		return mplb_change_fail_memory(change);
+
+	change->changed = mplb_change_has_new_key(change) || change->new_peering ||
 			  (change->key && !balancer->key_shared) ||
 			  change->withdrawn != balancer->withdrawn;
 	change->only_health = !change->changed;

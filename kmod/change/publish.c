@@ -8,6 +8,7 @@
 
 #include "change.h"
 #include "steering/drains.h"
+#include "steering/foreign.h"
 #include "steering/pins.h"
 #include "steering/steering.h"
 
@@ -21,16 +22,25 @@ static void store_settings(struct mplb_backend_draft *edit,
 		backend->health_changed = mplb_now();
 	backend->settings = edit->settings;
 	backend->deadline = edit->deadline;
+	backend->stamps = edit->stamps;
 	if (edit->check_text)
 		mplb_check_error_set(backend, edit->check_error);
 	edit->check_error = NULL;
 	if (edit->action == MPLB_ACTION_ADD) {
+		if (backend->foreign)
+			mplb_backend_adopt(backend);
 		list_add_tail(&backend->link, &backend->service->backends);
 		mplb_backend_update_encap(backend, service, false);
 	}
 }
 
-/* A deleted backend keeps its encap for its last packets: the new mode need not suit it. */
+static bool suits(const struct mplb_service_settings *service, const struct mplb_backend *backend)
+{
+	return !mplb_backend_error(&backend->service->match, service->mode, &backend->member.address,
+				   ntohs(backend->member.port), backend->settings.mode);
+}
+
+/* A deleted or foreign backend that the new mode need not suit keeps its encap. */
 static void update_encaps(struct mplb_service_draft *draft)
 {
 	const struct mplb_service_settings *new = &mplb_service_snapshot(draft->service)->settings;
@@ -47,8 +57,8 @@ static void update_encaps(struct mplb_service_draft *draft)
 	}
 	if (!old)
 		return;
-	list_for_each_entry(backend, &draft->service->backends, link) {
-		if (!backend->drafted)
+	mplb_for_each_known_backend(backend, draft->service) {
+		if (!backend->drafted && (!backend->foreign || suits(new, backend)))
 			mplb_backend_update_encap(backend, new, new_source);
 		cond_resched();
 	}
@@ -61,8 +71,6 @@ static void swap_snapshot(struct mplb_service_draft *draft)
 
 	if (!new)
 		return;
-	if (!new->owns_ring)
-		swap(old->owns_ring, new->owns_ring);
 	rcu_assign_pointer(service->snapshot, new);
 	draft->snapshot = old;
 }
@@ -107,7 +115,20 @@ static void release_connections(struct mplb_service_draft *draft)
 		switch_tracking(service);
 }
 
-static void publish_service(struct mplb_service_draft *draft)
+/* Notes for the fleet's leader which of the edits are not to wait for a round. */
+static void request_haste(const struct mplb_change *change, struct mplb_service_draft *draft)
+{
+	struct mplb_views *views = &draft->service->views;
+	struct mplb_backend_draft *edit;
+
+	views->now |= draft->hurries && views->remapping;
+	list_for_each_entry(edit, &draft->backends, link) {
+		edit->backend->now = change->at_once && !list_empty(&edit->backend->unsettled);
+		cond_resched();
+	}
+}
+
+static void publish_service(const struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	struct mplb_service *service = draft->service;
 	const struct mplb_service_settings *settings = &mplb_change_snapshot(service)->settings;
@@ -118,20 +139,18 @@ static void publish_service(struct mplb_service_draft *draft)
 		cond_resched();
 	}
 	service->backend_count = draft->backend_count;
+	service->views.fresh |= draft->action == MPLB_ACTION_ADD;
 
-	/*
-	 * A new ring is filled before the snapshot shows it to packets. A ring that
-	 * is in use is edited last, once the encaps are right. Only one of the two
-	 * calls has anything to publish.
-	 */
-	if (draft->reweight.new_ring)
-		mplb_reweight_publish(&draft->reweight);
+	/* The rings are edited last, once the encaps are right. */
 	swap_snapshot(draft);
+	mplb_views_configure(service);
 	update_encaps(draft);
 	mplb_reweight_publish(&draft->reweight);
 	mplb_reweight_uninit(&draft->reweight);
 
 	release_connections(draft);
+	if (service->views.shared)
+		request_haste(change, draft);
 	mplb_views_advance(service);
 	mplb_service_update_phase(service);
 }
@@ -170,9 +189,14 @@ void mplb_change_publish(struct mplb_change *change)
 	struct mplb_balancer *balancer = change->balancer;
 	struct mplb_service_draft *draft;
 
+	if (change->new_peering) {
+		swap(balancer->peering, change->peering);
+		balancer->peering_len = change->peering_len;
+		balancer->has_peers = change->has_peers;
+	}
 	list_for_each_entry(draft, &change->services, link) {
 		if (draft->action != MPLB_ACTION_DEL)
-			publish_service(draft);
+			publish_service(change, draft);
 		cond_resched();
 	}
 	if (change->reindexes)
@@ -196,6 +220,15 @@ void mplb_change_publish(struct mplb_change *change)
 	change->published = true;
 }
 
+/* A shared service keeps a deleted backend as a mask. One that was foreign before stays so. */
+static void drop_backend(struct mplb_backend *backend, bool published)
+{
+	if (published && backend->service->views.shared)
+		mplb_backend_disown(backend);
+	else if (!backend->foreign)
+		mplb_backend_retire(backend);
+}
+
 static void end_service(struct mplb_service_draft *draft, bool published)
 {
 	/* A published change frees what it deleted, and an abandoned one what it added. */
@@ -206,7 +239,7 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 	list_for_each_entry_safe(edit, next, &draft->backends, link) {
 		edit->backend->drafted = false;
 		if (edit->action == unwanted)
-			mplb_backend_retire(edit->backend);
+			drop_backend(edit->backend, published);
 		kfree(edit->check_error);
 		kfree(edit);
 		cond_resched();
@@ -214,11 +247,13 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 	if (published)
 		mplb_snapshot_retire(draft->snapshot);
 	else
-		mplb_snapshot_free(draft->snapshot);
+		kfree(draft->snapshot);
 	draft->service->draft = NULL;
 	draft->service->new_mode = false;
 	if (draft->action == unwanted)
 		mplb_service_destroy(draft->service);
+	else if (!list_empty(&draft->service->foreign))
+		mplb_service_update_phase(draft->service);
 	kfree(draft);
 }
 
@@ -234,4 +269,5 @@ void mplb_change_end(struct mplb_change *change)
 		mplb_table_retire(change->table);
 	else
 		mplb_table_free(change->table);
+	kfree_sensitive(change->peering);
 }

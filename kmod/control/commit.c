@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The commands that change something: STAGE, COMMIT and ABORT.
+ * The commands that take part in transactions: STAGE, COMMIT, ABORT and SET_VIEWS.
  *
  * COMMIT turns its transaction's edits into a change (change/change.h) and
  * publishes it. Around that it does what the rest of the module needs: it loads
@@ -25,23 +25,16 @@ struct commit {
 /* Never reaches the user: the lock must be dropped to load mplb_nat. */
 #define NEEDS_NAT_MODULE 1
 
-static struct mplb_batch batch_of(const struct genl_info *info)
-{
-	return (struct mplb_batch){
-		.attrs = genlmsg_data(info->genlhdr),
-		.len = genlmsg_len(info->genlhdr),
-	};
-}
-
 /* Netlink frees a request without wiping it, and copies it into the ack of an error. */
-static void wipe_key(const struct genl_info *info)
+static void wipe_keys(const struct genl_info *info)
 {
-	struct mplb_batch batch = batch_of(info);
+	struct mplb_batch batch = mplb_batch_of(info);
 	const struct nlattr *attr;
 	int left;
 
 	nla_for_each_attr(attr, batch.attrs, batch.len, left)
-		if (nla_type(attr) == MPLB_A_KEY)
+		if (nla_type(attr) == MPLB_A_KEY || nla_type(attr) == MPLB_A_PEERING ||
+		    nla_type(attr) == MPLB_A_VIEWS)
 			memzero_explicit(nla_data(attr), nla_len(attr));
 }
 
@@ -49,14 +42,14 @@ int mplb_stage_doit(struct sk_buff *skb, struct genl_info *info)
 {
 	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
 	u32 id = mplb_get_u32(info->attrs[MPLB_A_TRANSACTION], 0);
-	struct sk_buff *reply = mplb_reply_begin(info);
-	struct mplb_batch batch = batch_of(info);
+	struct sk_buff *reply = mplb_reply_begin(info, 0);
+	struct mplb_batch batch = mplb_batch_of(info);
 	int err = -ENOMEM;
 
 	if (reply)
 		err = mplb_transaction_stage(&ns->transactions, info->snd_portid, &id, &batch,
 					     info->extack);
-	wipe_key(info);
+	wipe_keys(info);
 	if (!reply)
 		return err;
 	return mplb_reply_finish(reply, info, err ?: nla_put_u32(reply, MPLB_A_TRANSACTION, id));
@@ -151,7 +144,6 @@ static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 		mplb_nat_sweep(ns->nat, old_table);
 		mplb_datapath_changed(&ns->datapath, old_table);
 		mplb_events_announce(ns, change);
-		mplb_timer_arm(ns);
 	}
 	unregister_unused_hooks(ns);
 	return err;
@@ -181,6 +173,7 @@ static int attempt(struct commit *commit)
 	if (!err && change->changed && !(flags & MPLB_COMMIT_DRY_RUN))
 		err = publish(commit->ns, change);
 	mplb_change_end(change);
+	mplb_timer_arm(commit->ns);
 	if (err < 0)
 		explain_refusal(commit, err);
 	commit->generation = balancer->generation;
@@ -198,40 +191,52 @@ static int put_outcome(struct sk_buff *reply, const struct commit *commit)
  * A change that was made must never be reported as a failure. So the reply is
  * allocated first, and the result stays 0 even if the reply cannot be delivered.
  */
-static int run(struct commit *commit)
+static int run_commit(struct mplb_namespace *ns, struct genl_info *info, struct list_head *batches)
 {
-	struct sk_buff *reply = mplb_reply_begin(commit->info);
+	struct commit commit = { .ns = ns, .info = info, .batches = batches };
+	struct sk_buff *reply = mplb_reply_begin(info, 0);
 	int err;
 
 	if (!reply)
 		return -ENOMEM;
-	err = attempt(commit);
+	err = attempt(&commit);
 	if (err == NEEDS_NAT_MODULE) {
 		mplb_nat_load();
-		commit->tried_to_load_nat = true;
-		err = attempt(commit);
+		commit.tried_to_load_nat = true;
+		err = attempt(&commit);
 	}
-	mplb_reply_finish(reply, commit->info, err ?: put_outcome(reply, commit));
+	mplb_reply_finish(reply, info, err ?: put_outcome(reply, &commit));
+	return err;
+}
+
+/* Ends the request's transaction, if it names one, with @run on its batches and the request's. */
+static int conclude(struct genl_info *info, typeof(run_commit) run)
+{
+	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
+	struct mplb_transaction *transaction = take_transaction(ns, info);
+	struct mplb_batch batch = mplb_batch_of(info);
+	int err = PTR_ERR_OR_ZERO(transaction);
+	LIST_HEAD(unstaged);
+
+	if (!err) {
+		struct list_head *batches = transaction ? &transaction->batches : &unstaged;
+
+		list_add_tail(&batch.link, batches);
+		err = run(ns, info, batches);
+		list_del(&batch.link);
+	}
+	if (!IS_ERR_OR_NULL(transaction))
+		mplb_transaction_free(&ns->transactions, transaction);
+	wipe_keys(info);
 	return err;
 }
 
 int mplb_commit_doit(struct sk_buff *skb, struct genl_info *info)
 {
-	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
-	struct mplb_transaction *transaction = take_transaction(ns, info);
-	struct commit commit = { .ns = ns, .info = info };
-	struct mplb_batch batch = batch_of(info);
-	int err = PTR_ERR_OR_ZERO(transaction);
-	LIST_HEAD(unstaged);
+	return conclude(info, run_commit);
+}
 
-	if (!err) {
-		commit.batches = transaction ? &transaction->batches : &unstaged;
-		list_add_tail(&batch.link, commit.batches);
-		err = run(&commit);
-		list_del(&batch.link);
-	}
-	if (!IS_ERR_OR_NULL(transaction))
-		mplb_transaction_free(&ns->transactions, transaction);
-	wipe_key(info);
-	return err;
+int mplb_set_views_doit(struct sk_buff *skb, struct genl_info *info)
+{
+	return conclude(info, mplb_set_views_run);
 }

@@ -1,20 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The SERVICE and BACKEND nests of dumps and events. */
-#include <net/netlink.h>
-
 #include "describe.h"
+#include "netlink.h"
 #include "packet/route.h"
 #include "services/check_error.h"
 #include "setting_attrs.h"
 #include "steering/pins.h"
 #include "steering/views.h"
-
-static int put_address(struct sk_buff *skb, int type, const union mplb_addr *address)
-{
-	if (mplb_addr_is_ipv4(address))
-		return nla_put_in_addr(skb, type, address->words[3]);
-	return nla_put_in6_addr(skb, type, &address->in6);
-}
 
 /*
  * Packets renew @last_used only once in MPLB_STAMP_PERIOD. Subtracting that period
@@ -32,7 +24,7 @@ static int put_idle(struct sk_buff *skb, int type, int pad, unsigned long last_u
 static bool put_match(struct sk_buff *skb, const struct mplb_match *match)
 {
 	return nla_put_u8(skb, MPLB_SERVICE_A_PROTOCOL, match->protocol) ||
-	       put_address(skb, MPLB_SERVICE_A_ADDRESS, &match->address) ||
+	       mplb_put_address(skb, MPLB_SERVICE_A_ADDRESS, &match->address) ||
 	       nla_put_u8(skb, MPLB_SERVICE_A_PREFIX_LEN, match->prefix_len) ||
 	       nla_put_u16(skb, MPLB_SERVICE_A_PORT, match->port) ||
 	       nla_put_u16(skb, MPLB_SERVICE_A_PORT_LAST, match->port_last);
@@ -76,6 +68,7 @@ int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
 	    put_match(skb, &service->match) || put_round(skb, service) ||
 	    nla_put_u32(skb, MPLB_SERVICE_A_BACKENDS, service->backend_count) ||
 	    put_pins(skb, service) ||
+	    (service->views.shared && nla_put_flag(skb, MPLB_SERVICE_A_SHARED)) ||
 	    put_idle(skb, MPLB_SERVICE_A_IDLE, MPLB_SERVICE_A_PAD, READ_ONCE(service->last_used)))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
@@ -85,7 +78,7 @@ int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
 /* Adds the backend's address and port to a nest that the caller has started. */
 int mplb_describe_identity(struct sk_buff *skb, const struct mplb_backend *backend)
 {
-	return put_address(skb, MPLB_BACKEND_A_ADDRESS, &backend->member.address) ?:
+	return mplb_put_address(skb, MPLB_BACKEND_A_ADDRESS, &backend->member.address) ?:
 	       nla_put_u16(skb, MPLB_BACKEND_A_PORT, ntohs(backend->member.port));
 }
 
@@ -97,10 +90,13 @@ static int put_backend_u64(struct sk_buff *skb, int type, u64 value)
 static bool put_backend_settings(struct sk_buff *skb, const struct mplb_backend *backend)
 {
 	const char *check_error = mplb_check_error_text(backend);
+	const struct mplb_stamps *stamps = &backend->stamps;
 	long left = max_t(long, backend->deadline - mplb_now(), 0);
 
 	return mplb_settings_put(mplb_backend_setting_table, skb, &backend->settings) ||
 	       (check_error[0] && nla_put_string(skb, MPLB_BACKEND_A_CHECK_ERROR, check_error)) ||
+	       (stamps->drain && put_backend_u64(skb, MPLB_BACKEND_A_DRAIN_STAMP, stamps->drain)) ||
+	       (stamps->down && put_backend_u64(skb, MPLB_BACKEND_A_DOWN_STAMP, stamps->down)) ||
 	       (backend->deadline &&
 		nla_put_u32(skb, MPLB_BACKEND_A_DEADLINE, jiffies_to_msecs(left)));
 }

@@ -48,8 +48,7 @@ static int put_message(struct sk_buff *skb, struct netlink_callback *cb,
 	const struct dump *dump = *dump_of(cb);
 	enum mplb_detail detail = dump->flags & MPLB_GET_ROUTES ? MPLB_DETAIL_ROUTE :
 								  MPLB_DETAIL_NONE;
-	void *header = genlmsg_put(skb, NETLINK_CB(cb->skb).portid, cb->nlh->nlmsg_seq,
-				   &mplb_family, NLM_F_MULTI, MPLB_CMD_GET_SERVICES);
+	void *header = mplb_dump_begin(skb, cb);
 	int err;
 
 	if (!header)
@@ -60,11 +59,7 @@ static int put_message(struct sk_buff *skb, struct netlink_callback *cb,
 		err = mplb_describe_backend(skb, sock_net(skb->sk), backend, detail);
 	else if (!err)
 		err = mplb_describe_service(skb, service);
-	if (err)
-		genlmsg_cancel(skb, header);
-	else
-		genlmsg_end(skb, header);
-	return err;
+	return mplb_dump_finish(skb, header, err);
 }
 
 /* Sends a service, and makes @only, or else its first backend, the next to send. */
@@ -118,7 +113,7 @@ static int fill_buffer(struct sk_buff *skb, struct netlink_callback *cb)
 }
 
 static struct mplb_backend *find_backend(struct mplb_service *service, const struct nlattr *nest,
-					 struct netlink_ext_ack *extack)
+					 u32 flags, struct netlink_ext_ack *extack)
 {
 	struct nlattr *attrs[MPLB_BACKEND_A_MAX + 1];
 	struct mplb_backend *backend;
@@ -133,6 +128,8 @@ static struct mplb_backend *find_backend(struct mplb_service *service, const str
 	address = mplb_get_address(attrs[MPLB_BACKEND_A_ADDRESS]);
 	port = mplb_identity_port(&service->match, mplb_get_u16(attrs[MPLB_BACKEND_A_PORT], 0));
 	backend = mplb_backend_find(service, &address, port);
+	if (backend && backend->foreign && !(flags & MPLB_GET_FOREIGN))
+		backend = NULL;
 	if (!backend)
 		NL_SET_ERR_MSG(extack, "the service has no such backend");
 	return backend ?: ERR_PTR(-ENOENT);
@@ -150,7 +147,8 @@ static int put_named_service(struct sk_buff *skb, struct netlink_callback *cb,
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 	if (attrs[MPLB_A_BACKEND])
-		only = find_backend(entry->service, attrs[MPLB_A_BACKEND], cb->extack);
+		only = find_backend(entry->service, attrs[MPLB_A_BACKEND], (*dump_of(cb))->flags,
+				    cb->extack);
 	return PTR_ERR_OR_ZERO(only) ?: put_service(skb, cb, entry, only);
 }
 

@@ -5,6 +5,7 @@
  */
 #include "edits.h"
 #include "netlink.h"
+#include "peering.h"
 #include "setting_attrs.h"
 
 static bool has_match(struct nlattr **attrs)
@@ -23,7 +24,8 @@ static bool has_service_settings(struct nlattr **attrs)
 static bool has_backend_settings(struct nlattr **attrs)
 {
 	return mplb_settings_any_given(mplb_backend_setting_table, attrs) ||
-	       attrs[MPLB_BACKEND_A_DEADLINE] || attrs[MPLB_BACKEND_A_CHECK_ERROR];
+	       attrs[MPLB_BACKEND_A_DEADLINE] || attrs[MPLB_BACKEND_A_CHECK_ERROR] ||
+	       attrs[MPLB_BACKEND_A_DRAIN_STAMP] || attrs[MPLB_BACKEND_A_DOWN_STAMP];
 }
 
 static const char *service_edit_error(struct nlattr **attrs)
@@ -139,22 +141,35 @@ static int edit_service(struct mplb_change *change, const struct nlattr *nest)
 				       read_health(attrs, snapshot->health));
 }
 
+/* Keeps in *@single an attribute that may come only once. */
+static int take_single(struct mplb_change *change, const struct nlattr *attr,
+		       const struct nlattr **single)
+{
+	if (*single)
+		return mplb_change_fail(change, -EINVAL,
+					"the key, the peering or the withdrawal is given twice");
+	*single = attr;
+	return nla_type(attr) == MPLB_A_PEERING ? mplb_peering_edit(change, attr) : 0;
+}
+
 int mplb_edit_services(struct mplb_change *change, const struct list_head *batches)
 {
-	const struct nlattr *attr, *key = NULL, *withdrawn = NULL;
+	const struct nlattr *attr, *key = NULL, *withdrawn = NULL, *peering = NULL;
 	const struct mplb_batch *batch;
-	int left, err;
+	int left, err = 0;
 
 	list_for_each_entry(batch, batches, link) {
 		nla_for_each_attr(attr, batch->attrs, batch->len, left) {
-			int type = nla_type(attr);
-
-			if ((type == MPLB_A_KEY && key) || (type == MPLB_A_WITHDRAWN && withdrawn))
-				return mplb_change_fail(change, -EINVAL,
-							"the key or the withdrawal is given twice");
-			key = type == MPLB_A_KEY ? attr : key;
-			withdrawn = type == MPLB_A_WITHDRAWN ? attr : withdrawn;
-			err = type == MPLB_A_SERVICE ? edit_service(change, attr) : 0;
+			if (nla_type(attr) == MPLB_A_SERVICE)
+				err = edit_service(change, attr);
+			else if (nla_type(attr) == MPLB_A_KEY)
+				err = take_single(change, attr, &key);
+			else if (nla_type(attr) == MPLB_A_WITHDRAWN)
+				err = take_single(change, attr, &withdrawn);
+			else if (nla_type(attr) == MPLB_A_PEERING)
+				err = take_single(change, attr, &peering);
+			else if (nla_type(attr) == MPLB_A_WEIGHTS)
+				err = mplb_change_fail(change, -EINVAL, "a commit takes no views");
 			if (err)
 				return err;
 			cond_resched();
@@ -190,6 +205,8 @@ static void read_backend_settings(struct nlattr **attrs, struct mplb_backend_dra
 		settings->gue_port = read_gue_port(attrs[MPLB_BACKEND_A_GUE_PORT], settings->mode);
 	if (attrs[MPLB_BACKEND_A_CHECK_ERROR])
 		draft->check_text = nla_data(attrs[MPLB_BACKEND_A_CHECK_ERROR]);
+	draft->stamps.drain = mplb_get_u64(attrs[MPLB_BACKEND_A_DRAIN_STAMP], draft->stamps.drain);
+	draft->stamps.down = mplb_get_u64(attrs[MPLB_BACKEND_A_DOWN_STAMP], draft->stamps.down);
 	if (deadline)
 		draft->deadline = mplb_now() + msecs_to_jiffies(nla_get_u32(deadline)) ?: 1;
 }

@@ -7,7 +7,7 @@
 
 /*
  * @batches is a list of struct mplb_batch. Call mplb_edit_services() first, which
- * also reads KEY and WITHDRAWN: a backend's edit names its service by the new name.
+ * also reads KEY, PEERING and WITHDRAWN: a backend's edit names its service by the new name.
  */
 int mplb_edit_services(struct mplb_change *change, const struct list_head *batches);
 int mplb_edit_backends(struct mplb_change *change, const struct list_head *batches);

@@ -13,6 +13,9 @@
  * @transactions: the open ones, under their own lock
  * @refusals: the messages of refused commits; see refusal.c
  * @daemon_portid: the netlink socket of the health daemon, or 0; changed by cmpxchg()
+ * @contact_portid: the socket that gave @contact, which counts while that is the daemon's
+ * @contact_len: the size of @contact
+ * @contact: how to reach the daemon
  * @timer: ticks while the balancer has busy services
  * @forget_routes: drops the cached routes when a device is unregistered
  * @nat: the link to mplb_nat
@@ -22,6 +25,9 @@ struct mplb_namespace {
 	struct mplb_transactions transactions;
 	struct list_head refusals;
 	u32 daemon_portid;
+	u32 contact_portid;
+	u32 contact_len;
+	u8 contact[MPLB_MAX_CONTACT_LEN];
 	struct delayed_work timer;
 	struct work_struct forget_routes;
 	struct mplb_nat_link *nat;

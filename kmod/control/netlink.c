@@ -4,12 +4,13 @@
 #include "policy.h"
 #include "services/table.h"
 
-/* Enough for the reply to any request that is not a dump. */
+/* Enough for the numbers in any reply. */
 #define REPLY_SIZE 512
 
-struct sk_buff *mplb_reply_begin(struct genl_info *info)
+/* @extra is the room for what is longer. */
+struct sk_buff *mplb_reply_begin(struct genl_info *info, size_t extra)
 {
-	struct sk_buff *reply = genlmsg_new(REPLY_SIZE, GFP_KERNEL);
+	struct sk_buff *reply = genlmsg_new(REPLY_SIZE + extra, GFP_KERNEL);
 
 	if (reply && genlmsg_put_reply(reply, info, &mplb_family, 0, info->genlhdr->cmd))
 		return reply;
@@ -27,6 +28,25 @@ int mplb_reply_finish(struct sk_buff *reply, struct genl_info *info, int err)
 	}
 	nlmsg_end(reply, (struct nlmsghdr *)reply->data);
 	return genlmsg_reply(reply, info);
+}
+
+/* Starts one message of a dump. Returns NULL if the buffer is full. */
+void *mplb_dump_begin(struct sk_buff *skb, struct netlink_callback *cb)
+{
+	const struct genlmsghdr *request = nlmsg_data(cb->nlh);
+
+	return genlmsg_put(skb, NETLINK_CB(cb->skb).portid, cb->nlh->nlmsg_seq, &mplb_family,
+			   NLM_F_MULTI, request->cmd);
+}
+
+/* Ends the message, or if @err is set takes it back. Returns @err. */
+int mplb_dump_finish(struct sk_buff *skb, void *header, int err)
+{
+	if (err)
+		genlmsg_cancel(skb, header);
+	else
+		genlmsg_end(skb, header);
+	return err;
 }
 
 /* @nest is the request's MPLB_A_SERVICE, or NULL. Returns an ERR_PTR on failure. */
@@ -51,12 +71,18 @@ const struct mplb_table_entry *mplb_find_named_service(struct mplb_balancer *bal
 static int claim_daemon_doit(struct sk_buff *skb, struct genl_info *info)
 {
 	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
+	const struct nlattr *contact = info->attrs[MPLB_A_CONTACT];
 	u32 holder = cmpxchg(&ns->daemon_portid, 0, info->snd_portid);
 
-	if (!holder || holder == info->snd_portid)
-		return 0;
-	GENL_SET_ERR_MSG(info, "another daemon runs in this network namespace");
-	return -EBUSY;
+	if (holder && holder != info->snd_portid) {
+		GENL_SET_ERR_MSG(info, "another daemon runs in this network namespace");
+		return -EBUSY;
+	}
+	mutex_lock(&mplb_balancer_of(ns)->lock);
+	ns->contact_len = contact ? nla_memcpy(ns->contact, contact, sizeof(ns->contact)) : 0;
+	ns->contact_portid = info->snd_portid;
+	mutex_unlock(&mplb_balancer_of(ns)->lock);
+	return 0;
 }
 
 #define OPERATION(command, attributes, ...)					\
@@ -73,7 +99,14 @@ static const struct genl_ops operations[] = {
 	OPERATION(MPLB_CMD_COMMIT, mplb_commit_policy, .doit = mplb_commit_doit),
 	OPERATION(MPLB_CMD_ABORT, mplb_abort_policy, .doit = mplb_abort_doit),
 	OPERATION(MPLB_CMD_LOOKUP, mplb_lookup_policy, .doit = mplb_lookup_doit),
-	{ .cmd = MPLB_CMD_CLAIM_DAEMON, .flags = GENL_UNS_ADMIN_PERM, .doit = claim_daemon_doit },
+	OPERATION(MPLB_CMD_CLAIM_DAEMON, mplb_claim_daemon_policy, .doit = claim_daemon_doit),
+	OPERATION(MPLB_CMD_GET_VIEWS, mplb_get_views_policy, .dumpit = mplb_get_views_dumpit,
+		  .done = mplb_get_views_done),
+	OPERATION(MPLB_CMD_SET_VIEWS, mplb_set_views_policy, .doit = mplb_set_views_doit),
+	OPERATION(MPLB_CMD_GET_PINS, mplb_get_pins_policy, .dumpit = mplb_get_pins_dumpit,
+		  .done = mplb_get_pins_done),
+	OPERATION(MPLB_CMD_PUT_PINS, mplb_put_pins_policy, .doit = mplb_put_pins_doit),
+	OPERATION(MPLB_CMD_TAKE_NEWS, mplb_take_news_policy, .doit = mplb_take_news_doit),
 };
 
 static const struct genl_multicast_group groups[] = {

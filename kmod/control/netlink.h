@@ -16,12 +16,31 @@ int mplb_stage_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_commit_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_abort_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_lookup_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_get_views_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
+int mplb_get_views_done(struct netlink_callback *cb);
+int mplb_set_views_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_set_views_run(struct mplb_namespace *ns, struct genl_info *info,
+		       struct list_head *batches);
+int mplb_get_pins_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
+int mplb_get_pins_done(struct netlink_callback *cb);
+int mplb_put_pins_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_take_news_doit(struct sk_buff *skb, struct genl_info *info);
 
-struct sk_buff *mplb_reply_begin(struct genl_info *info);
+struct sk_buff *mplb_reply_begin(struct genl_info *info, size_t extra);
 int mplb_reply_finish(struct sk_buff *reply, struct genl_info *info, int err);
+void *mplb_dump_begin(struct sk_buff *skb, struct netlink_callback *cb);
+int mplb_dump_finish(struct sk_buff *skb, void *header, int err);
 const struct mplb_table_entry *mplb_find_named_service(struct mplb_balancer *balancer,
 						       const struct nlattr *nest,
 						       struct netlink_ext_ack *extack);
+
+static inline struct mplb_batch mplb_batch_of(const struct genl_info *info)
+{
+	return (struct mplb_batch){
+		.attrs = genlmsg_data(info->genlhdr),
+		.len = genlmsg_len(info->genlhdr),
+	};
+}
 
 /* Indexes a nest. This cannot fail, because the command's policy has validated the nest. */
 static inline void mplb_parse_nest(struct nlattr **attrs, int max_type, const struct nlattr *nest)
@@ -38,6 +57,29 @@ static inline union mplb_addr mplb_get_address(const struct nlattr *attr)
 	else
 		mplb_addr_set_ipv4(&address, nla_get_in_addr(attr));
 	return address;
+}
+
+static inline int mplb_put_address(struct sk_buff *skb, int type, const union mplb_addr *address)
+{
+	if (mplb_addr_is_ipv4(address))
+		return nla_put_in_addr(skb, type, address->words[3]);
+	return nla_put_in6_addr(skb, type, &address->in6);
+}
+
+/* These two leave out a number that is 0. */
+static inline int mplb_put_u16_if(struct sk_buff *skb, int type, u16 value)
+{
+	return value ? nla_put_u16(skb, type, value) : 0;
+}
+
+static inline int mplb_put_u32_if(struct sk_buff *skb, int type, u32 value)
+{
+	return value ? nla_put_u32(skb, type, value) : 0;
+}
+
+static inline u64 mplb_get_u64(const struct nlattr *attr, u64 absent)
+{
+	return attr ? nla_get_u64(attr) : absent;
 }
 
 static inline u32 mplb_get_u32(const struct nlattr *attr, u32 absent)

@@ -30,6 +30,8 @@ static struct netlink_range_validation time_range = { .max = MPLB_MAX_TIME_MS };
 #define TIME	NLA_POLICY_FULL_RANGE(NLA_U32, &time_range)
 #define NAME	{ .type = NLA_NUL_STRING, .len = MPLB_MAX_NAME_LEN }
 #define PORT	{ .type = NLA_U16 }
+#define KEY	NLA_POLICY_EXACT_LEN(MPLB_KEY_LEN)
+#define MODE	NLA_POLICY_MAX(NLA_U8, MPLB_MODE_FULLNAT)
 #define BOOLEAN	NLA_POLICY_MAX(NLA_U8, 1)
 #define ACTION	NLA_POLICY_RANGE(NLA_U8, MPLB_ACTION_ADD, MPLB_ACTION_DEL)
 
@@ -52,6 +54,8 @@ static struct nla_policy backend_edit_policy[MPLB_BACKEND_A_MAX + 1] __ro_after_
 	[MPLB_BACKEND_A_PORT] = PORT,
 	[MPLB_BACKEND_A_DEADLINE] = TIME,
 	[MPLB_BACKEND_A_CHECK_ERROR] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_CHECK_ERROR_LEN },
+	[MPLB_BACKEND_A_DRAIN_STAMP] = { .type = NLA_U64 },
+	[MPLB_BACKEND_A_DOWN_STAMP] = { .type = NLA_U64 },
 };
 
 static struct netlink_range_validation service_ranges[MPLB_SERVICE_A_MAX + 1] __ro_after_init;
@@ -79,13 +83,72 @@ static const struct nla_policy flow_policy[] = {
 	[MPLB_FLOW_A_DESTINATION_PORT] = PORT,
 };
 
-#define GET_FLAGS NLA_POLICY_MASK(NLA_U32, MPLB_GET_KEY | MPLB_GET_NO_BACKENDS | \
-				  MPLB_GET_ROUTES | MPLB_GET_UNINTERRUPTED)
+static const struct nla_policy endpoint_policy[] = {
+	[MPLB_ENDPOINT_A_ADDRESS] = ADDRESS,
+	[MPLB_ENDPOINT_A_PORT] = PORT,
+};
+
+static const struct nla_policy peering_policy[] = {
+	[MPLB_PEERING_A_PEER] = NLA_POLICY_NESTED(endpoint_policy),
+	[MPLB_PEERING_A_LISTEN] = NLA_POLICY_NESTED(endpoint_policy),
+	[MPLB_PEERING_A_KEY] = KEY,
+	[MPLB_PEERING_A_OLD_KEY] = KEY,
+};
+
+static const struct nla_policy mapping_policy[] = {
+	[MPLB_MAPPING_A_KEY] = KEY,
+	[MPLB_MAPPING_A_PROBES] = NLA_POLICY_RANGE(NLA_U16, 1, MPLB_MAX_PROBES),
+	[MPLB_MAPPING_A_POINTS] = NLA_POLICY_RANGE(NLA_U16, 1, MPLB_MAX_POINTS),
+	[MPLB_MAPPING_A_HASH] = NLA_POLICY_MAX(NLA_U8, MPLB_HASH_SOURCE),
+	[MPLB_MAPPING_A_HASH_BITS] = NLA_POLICY_MAX(NLA_U8, 128),
+	[MPLB_MAPPING_A_IPVS] = { .type = NLA_FLAG },
+};
+
+/* All flags of an enum, up to its @last. */
+#define FLAGS_UP_TO(last) NLA_POLICY_MASK(NLA_U32, 2 * (last) - 1)
+
+static const struct nla_policy views_policy[MPLB_VIEWS_A_MAX + 1] = {
+	[MPLB_VIEWS_A_SETTLED] = NLA_POLICY_NESTED(mapping_policy),
+	[MPLB_VIEWS_A_NEXT] = NLA_POLICY_NESTED(mapping_policy),
+	[MPLB_VIEWS_A_FLAGS] = FLAGS_UP_TO(MPLB_VIEWS_PINNED),
+	[MPLB_VIEWS_A_RANK] = { .type = NLA_U64 },
+	[MPLB_VIEWS_A_FLEET_GRACE] = TIME,
+	[MPLB_VIEWS_A_HELD] = { .type = NLA_U32 },
+	[MPLB_VIEWS_A_IDLE] = { .type = NLA_U32 },
+};
+
+static const struct nla_policy weights_policy[MPLB_WEIGHTS_A_MAX + 1] = {
+	[MPLB_WEIGHTS_A_ADDRESS] = ADDRESS,
+	[MPLB_WEIGHTS_A_PORT] = PORT,
+	[MPLB_WEIGHTS_A_MODE] = MODE,
+	[MPLB_WEIGHTS_A_GUE_PORT] = PORT,
+	[MPLB_WEIGHTS_A_SETTLED] = { .type = NLA_U16 },
+	[MPLB_WEIGHTS_A_NEXT] = { .type = NLA_U16 },
+	[MPLB_WEIGHTS_A_FLAGS] = FLAGS_UP_TO(MPLB_WEIGHTS_NOW),
+};
+
+static const struct nla_policy pin_policy[] = {
+	[MPLB_PIN_A_PROTOCOL] = { .type = NLA_U8 },
+	[MPLB_PIN_A_SOURCE] = ADDRESS,
+	[MPLB_PIN_A_SOURCE_PORT] = PORT,
+	[MPLB_PIN_A_DESTINATION] = ADDRESS,
+	[MPLB_PIN_A_DESTINATION_PORT] = PORT,
+	[MPLB_PIN_A_BACKEND] = ADDRESS,
+	[MPLB_PIN_A_BACKEND_PORT] = PORT,
+	[MPLB_PIN_A_MODE] = MODE,
+	[MPLB_PIN_A_GUE_PORT] = PORT,
+	[MPLB_PIN_A_FLAGS] = FLAGS_UP_TO(MPLB_PIN_ENDED),
+	[MPLB_PIN_A_OPENING_NUMBER] = { .type = NLA_U32 },
+	[MPLB_PIN_A_AGE] = { .type = NLA_U32 },
+};
+
+#define GET_FLAGS FLAGS_UP_TO(MPLB_GET_FOREIGN)
 #define TRANSACTION NLA_POLICY_MIN(NLA_U32, 1)
 #define EDITS								\
 	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_edit_policy),	\
 	[MPLB_A_BACKEND] = NLA_POLICY_NESTED(backend_edit_policy),	\
-	[MPLB_A_KEY] = NLA_POLICY_EXACT_LEN(MPLB_KEY_LEN),		\
+	[MPLB_A_KEY] = KEY,						\
+	[MPLB_A_PEERING] = NLA_POLICY_NESTED(peering_policy),		\
 	[MPLB_A_WITHDRAWN] = BOOLEAN
 
 const struct nla_policy mplb_get_info_policy[MPLB_A_MAX + 1] = {
@@ -100,6 +163,7 @@ const struct nla_policy mplb_get_services_policy[MPLB_A_MAX + 1] = {
 
 const struct nla_policy mplb_stage_policy[MPLB_A_MAX + 1] = {
 	[MPLB_A_TRANSACTION] = TRANSACTION,
+	[MPLB_A_WEIGHTS] = NLA_POLICY_NESTED(weights_policy),
 	EDITS,
 };
 
@@ -117,4 +181,34 @@ const struct nla_policy mplb_abort_policy[MPLB_A_MAX + 1] = {
 const struct nla_policy mplb_lookup_policy[MPLB_A_MAX + 1] = {
 	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
 	[MPLB_A_FLOW] = NLA_POLICY_NESTED(flow_policy),
+	[MPLB_A_GET_FLAGS] = GET_FLAGS,
+};
+
+const struct nla_policy mplb_claim_daemon_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_CONTACT] = { .type = NLA_BINARY, .len = MPLB_MAX_CONTACT_LEN },
+};
+
+const struct nla_policy mplb_get_views_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_GET_FLAGS] = GET_FLAGS,
+	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
+	[MPLB_A_SERIAL] = { .type = NLA_U64 },
+};
+
+const struct nla_policy mplb_set_views_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_TRANSACTION] = TRANSACTION,
+	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
+	[MPLB_A_VIEWS] = NLA_POLICY_NESTED(views_policy),
+	[MPLB_A_WEIGHTS] = NLA_POLICY_NESTED(weights_policy),
+};
+
+const struct nla_policy mplb_get_pins_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
+};
+
+const struct nla_policy mplb_put_pins_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_PIN] = NLA_POLICY_NESTED(pin_policy),
+};
+
+const struct nla_policy mplb_take_news_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_ALL_HEARD] = { .type = NLA_FLAG },
 };

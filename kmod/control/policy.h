@@ -15,5 +15,11 @@ extern const struct nla_policy mplb_stage_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_commit_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_abort_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_lookup_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_claim_daemon_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_get_views_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_set_views_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_get_pins_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_put_pins_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_take_news_policy[MPLB_A_MAX + 1];
 
 #endif /* MPLB_POLICY_H */

@@ -2,10 +2,21 @@
 /* The commands that read and have a single reply: GET_INFO and LOOKUP. */
 #include "describe.h"
 #include "netlink.h"
+#include "peering.h"
 #include "services/table.h"
 #include "steering/pins.h"
+#include "steering/steer.h"
+#include "steering/winners.h"
 
-#define FEATURES (MPLB_FEATURE_CHECK_ERROR | MPLB_FEATURE_UNINTERRUPTED)
+#define FEATURES (MPLB_FEATURE_CHECK_ERROR | MPLB_FEATURE_UNINTERRUPTED | \
+		  MPLB_FEATURE_MAPPINGS | MPLB_FEATURE_STATE | MPLB_FEATURE_PEERS)
+
+static int put_contact(struct sk_buff *reply, const struct mplb_namespace *ns)
+{
+	if (!ns->contact_len || ns->contact_portid != READ_ONCE(ns->daemon_portid))
+		return 0;
+	return nla_put(reply, MPLB_A_CONTACT, ns->contact_len, ns->contact);
+}
 
 static int put_info(struct sk_buff *reply, struct mplb_namespace *ns, u32 flags)
 {
@@ -21,7 +32,9 @@ static int put_info(struct sk_buff *reply, struct mplb_namespace *ns, u32 flags)
 	    nla_put_u32(reply, MPLB_A_PINS, mplb_pins_total(balancer)) ||
 	    nla_put_u32(reply, MPLB_A_MAX_PINS, READ_ONCE(mplb_limits.pins)) ||
 	    nla_put_64bit(reply, MPLB_A_DROPS, sizeof(drops), &drops, MPLB_A_PAD) ||
-	    nla_put_u32(reply, MPLB_A_FEATURES, FEATURES))
+	    nla_put_u32(reply, MPLB_A_FEATURES, FEATURES) ||
+	    nla_put_u64_64bit(reply, MPLB_A_SERIAL, balancer->serial, MPLB_A_PAD) ||
+	    mplb_peering_put(reply, balancer, flags & MPLB_GET_KEY) || put_contact(reply, ns))
 		return -EMSGSIZE;
 	if (flags & MPLB_GET_KEY)
 		return nla_put(reply, MPLB_A_KEY, sizeof(balancer->key), balancer->key);
@@ -32,7 +45,7 @@ int mplb_get_info_doit(struct sk_buff *skb, struct genl_info *info)
 {
 	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
 	struct mplb_balancer *balancer = mplb_balancer_of(ns);
-	struct sk_buff *reply = mplb_reply_begin(info);
+	struct sk_buff *reply = mplb_reply_begin(info, MPLB_PEERING_SIZE);
 	int err;
 
 	if (!reply)
@@ -89,30 +102,36 @@ static int put_winner(struct sk_buff *reply, const struct mplb_backend *winner)
 
 static int look_up(struct mplb_balancer *balancer, struct genl_info *info, struct sk_buff *reply)
 {
+	bool established = mplb_get_u32(info->attrs[MPLB_A_GET_FLAGS], 0) & MPLB_GET_ESTABLISHED;
+	struct mplb_query query = { .step = MPLB_STEP_MIDDLE };
 	struct mplb_member *winners[MPLB_VIEWS];
 	const struct mplb_table_entry *entry;
-	struct mplb_ring *ring;
-	struct mplb_flow flow;
+	struct mplb_backend *backend;
 	int err;
 
 	entry = mplb_find_named_service(balancer, info->attrs[MPLB_A_SERVICE], info->extack);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	err = read_flow(info, &entry->service->match, &flow);
+	err = read_flow(info, &entry->service->match, &query.flow);
 	if (err)
 		return err;
 
-	ring = mplb_service_snapshot(entry->service)->ring;
 	rcu_read_lock();
-	mplb_ring_lookup_views(ring, mplb_ring_hash(ring, &flow), winners);
+	if (established) {
+		backend = mplb_steer_foresee(entry->service, &query);
+	} else {
+		mplb_views_winners(entry->service, &query.flow, winners);
+		backend = mplb_backend_of(winners[MPLB_VIEW_CURRENT]);
+	}
 	rcu_read_unlock();
-	return put_winner(reply, mplb_backend_of(winners[MPLB_VIEW_CURRENT]));
+	return put_winner(reply, backend) ?:
+	       established ? nla_put_u8(reply, MPLB_A_CAUSE, query.cause) : 0;
 }
 
 int mplb_lookup_doit(struct sk_buff *skb, struct genl_info *info)
 {
 	struct mplb_balancer *balancer = mplb_balancer_of(mplb_namespace(genl_info_net(info)));
-	struct sk_buff *reply = mplb_reply_begin(info);
+	struct sk_buff *reply = mplb_reply_begin(info, 0);
 	int err;
 
 	if (!reply)

@@ -72,20 +72,21 @@ __flatten struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table,
 EXPORT_SYMBOL_GPL(mplb_nat_owner);
 
 /*
- * Chooses the backend for a connection's first packet, which has it if this
- * returns NF_ACCEPT. @snapshot must be the one in which the caller saw a NAT
- * mode: the ring of a later one may hold backends of the other family.
+ * Chooses the backend for a connection's first packet, which has it if this returns
+ * NF_ACCEPT. @snapshot is the one in which the caller saw a NAT mode.
  */
-unsigned int mplb_nat_choose(struct mplb_packet *packet, const struct mplb_snapshot *snapshot)
+unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service,
+			     const struct mplb_snapshot *snapshot)
 {
 	struct mplb_query *query = &packet->query;
 
 	/* Conntrack remembers the choice, so the service has no pins, and its views are equal. */
-	query->hash = mplb_ring_hash(snapshot->ring, &query->flow);
-	query->cause = MPLB_CAUSE_HASH;
-	packet->backend = mplb_backend_of(mplb_ring_lookup(snapshot->ring, query->hash));
+	packet->backend = mplb_steer_steady(service, query);
 	if (!packet->backend)
 		return mplb_when_empty(packet, snapshot);
+	/* While the mode switches to or from a tunnel, the ring may have the other family too. */
+	if (unlikely(mplb_addr_is_ipv4(&packet->backend->member.address) == query->flow.ipv6))
+		return mplb_drop(packet, MPLB_DROP_NAT);
 	trace_mplb_steer(packet->datapath, query, snapshot, packet->backend);
 	return mplb_route_get(packet) ? NF_ACCEPT : NF_DROP;
 }

@@ -26,7 +26,8 @@ struct mplb_nat_owner {
 
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow);
 struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table, const struct nf_conn *ct);
-unsigned int mplb_nat_choose(struct mplb_packet *packet, const struct mplb_snapshot *snapshot);
+unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service,
+			     const struct mplb_snapshot *snapshot);
 void mplb_nat_count(struct mplb_backend *backend, const struct sk_buff *skb, bool opens);
 enum mplb_parsed mplb_nat_parse(struct mplb_packet *packet);
 unsigned int mplb_nat_refuse(const struct mplb_packet *packet);

@@ -87,7 +87,7 @@ unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 	if (!mplb_mode_uses_conntrack(snapshot->settings.mode))
 		return NF_ACCEPT;
 
-	verdict = mplb_nat_choose(&packet, snapshot);
+	verdict = mplb_nat_choose(&packet, service, snapshot);
 	if (verdict != NF_ACCEPT)
 		return verdict;
 	if (!translate_destination(&packet, ct))

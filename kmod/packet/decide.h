@@ -64,7 +64,7 @@ static __always_inline bool mplb_decide_backend(struct mplb_decision *decision,
 		decision->reason = MPLB_DROP_MARTIAN;
 		return false;
 	}
-	decision->backend = mplb_steer(decision->service, decision->snapshot, query);
+	decision->backend = mplb_steer(decision->service, query);
 	decision->reason = MPLB_DROP_NO_BACKEND;
 	return likely(decision->backend);
 }

@@ -198,7 +198,7 @@ static void forget_routes(struct mplb_balancer *balancer, bool all)
 
 	lockdep_assert_held(&balancer->lock);
 	for (i = 0; i < mplb_table_count(table); i++) {
-		list_for_each_entry(backend, &table->by_name[i].service->backends, link) {
+		mplb_for_each_known_backend(backend, table->by_name[i].service) {
 			rcu_read_lock();
 			route = rcu_dereference(backend->route);
 			if (route && (all || may_use_service_address(balancer, route)))

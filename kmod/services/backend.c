@@ -132,6 +132,7 @@ void mplb_backend_retire(struct mplb_backend *backend)
 	mplb_bookmarks_leave(backend);
 	mplb_check_error_set(backend, NULL);
 	rhashtable_remove_fast(&balancer->backends, &backend->index, index_params);
+	balancer->foreign_backends -= backend->foreign;
 	list_del(&backend->link);
 	list_del(&backend->unsettled);
 	list_del(&backend->draining);
@@ -153,11 +154,34 @@ void mplb_backend_update_encap(struct mplb_backend *backend,
 		.gue_port = htons(own->mode ? own->gue_port : service->gue_port),
 	};
 
+	WRITE_ONCE(backend->has_own_mode,
+		   own->mode || mplb_addr_is_ipv4(&backend->member.address) ==
+				backend->service->match.ipv6);
 	if (encap.word == backend->encap.word)
 		return;
 	/* A packet that sees this encap also sees that snapshot, and routes from its source. */
 	smp_store_release(&backend->encap.word, encap.word);
 	mplb_backend_set_route(backend, NULL);
+}
+
+/* What a peer needs to reach it, if its own service's mode may not do. Packets call this too. */
+void mplb_backend_own_mode(const struct mplb_backend *backend, u8 *mode, u16 *gue_port)
+{
+	union mplb_encap encap = { .word = READ_ONCE(backend->encap.word) };
+
+	*mode = READ_ONCE(backend->has_own_mode) && !mplb_mode_is_nat(encap.mode) ? encap.mode : 0;
+	*gue_port = *mode == MPLB_MODE_GUE ? ntohs(encap.gue_port) : 0;
+}
+
+/* @after is NULL for the first. Returns NULL after the last. */
+struct mplb_backend *mplb_backend_next_known(struct mplb_service *service,
+					     struct mplb_backend *after)
+{
+	struct list_head *next = after ? after->link.next : service->backends.next;
+
+	if (next == &service->backends)
+		next = service->foreign.next;
+	return next == &service->foreign ? NULL : list_entry(next, struct mplb_backend, link);
 }
 
 enum mplb_state mplb_backend_state(const struct mplb_backend *backend)
@@ -166,6 +190,8 @@ enum mplb_state mplb_backend_state(const struct mplb_backend *backend)
 		return MPLB_STATE_DOWN;
 	if (backend->weights[MPLB_VIEW_CURRENT])
 		return MPLB_STATE_UP;
+	if (backend->flushed)
+		return MPLB_STATE_DRAINED;
 	if (mplb_backend_is_in_a_view(backend) || mplb_backend_held(backend) || backend->uncounted)
 		return MPLB_STATE_DRAINING;
 	return MPLB_STATE_DRAINED;

@@ -10,6 +10,12 @@
 #include "service.h"
 #include "traffic.h"
 
+/* When each mark was last set or cleared for the whole fleet. The module only stores these. */
+struct mplb_stamps {
+	u64 drain;
+	u64 down;
+};
+
 /**
  * struct mplb_backend - a server, as one service sees it
  * @member: its address and port, which identify it in the service and on the ring
@@ -17,7 +23,11 @@
  * @route: the cached route to it, made by the first packet that needs one
  * @encap: how packets are sent to it, from its own settings and its service's
  * @weights: its weight in each view, as the ring has them
- * @flushed: its connections were taken from it, and it takes no pin until it is used again
+ * @flushed: its connections were taken from it, and it gets no packet and no pin until
+ *	it is used again. While it is in the fleet's views all the same, this is its mask.
+ * @foreign: it is not configured, and is in the service's list of foreign backends
+ * @now: its current weight is to enter the fleet's views at once
+ * @has_own_mode: it has a mode of its own, or needs a tunnel for its address family
  * @uncounted: it is draining in a NAT mode, and @tracked is not known yet
  * @reweighting: it is part of a reweight that is not finished
  * @drafted: it is part of the change in progress
@@ -32,6 +42,8 @@
  * @tracked: how many connections conntrack holds on it, while it drains
  * @deadline: when its drain is cut short, or 0
  * @health_changed: when its health last left or reached passing
+ * @last_named: while it is foreign: when a view or a pin last named it
+ * @stamps: stored for the daemon
  */
 struct mplb_backend {
 	struct mplb_member member;
@@ -40,6 +52,9 @@ struct mplb_backend {
 	union mplb_encap encap;
 	u16 weights[MPLB_VIEWS];
 	bool flushed;
+	bool foreign;
+	bool now;
+	bool has_own_mode;
 	bool uncounted;
 	bool reweighting;
 	bool drafted;
@@ -56,7 +71,13 @@ struct mplb_backend {
 	u32 tracked;
 	unsigned long deadline;
 	unsigned long health_changed;
+	unsigned long last_named;
+	struct mplb_stamps stamps;
 };
+
+/* Visits the service's configured backends, and then its foreign ones. */
+#define mplb_for_each_known_backend(backend, service) \
+	for (backend = NULL; (backend = mplb_backend_next_known(service, backend));)
 
 int mplb_backend_index_init(struct rhashtable *index);
 struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *service,
@@ -68,6 +89,9 @@ struct mplb_backend *mplb_backend_create(struct mplb_service *service,
 void mplb_backend_retire(struct mplb_backend *backend);
 void mplb_backend_update_encap(struct mplb_backend *backend,
 			       const struct mplb_service_settings *service, bool new_source);
+void mplb_backend_own_mode(const struct mplb_backend *backend, u8 *mode, u16 *gue_port);
+struct mplb_backend *mplb_backend_next_known(struct mplb_service *service,
+					     struct mplb_backend *after);
 enum mplb_state mplb_backend_state(const struct mplb_backend *backend);
 
 static inline struct mplb_backend *mplb_backend_of(struct mplb_member *member)

@@ -3,6 +3,7 @@
 #include <linux/memcontrol.h>
 #include <linux/random.h>
 #include <linux/rhashtable.h>
+#include <linux/slab.h>
 
 #include "backend.h"
 #include "balancer.h"
@@ -36,6 +37,7 @@ void mplb_balancer_uninit(struct mplb_balancer *balancer)
 	rhashtable_destroy(&balancer->backends);
 	mem_cgroup_put(balancer->memcg);
 	memzero_explicit(balancer->key, sizeof(balancer->key));
+	kfree_sensitive(balancer->peering);
 	mutex_destroy(&balancer->lock);
 }
 

@@ -33,11 +33,17 @@ struct mplb_totals {
  * @table: the services, or NULL if there is none
  * @backends: the backends of all services, hashed by service, address and port
  * @pins: the pins of all services; made by steering/ for the first round
+ * @news: what peers must hear of them; made by steering/ for the first peer
  * @memcg: the cgroup that is charged for what packets allocate, or NULL for none
  * @lock: serialises all changes; packets never take it
  * @busy: the services that need the timer, for a round, a drain or pins
  * @totals: updated by each change
  * @generation: counts changes, other than those of health marks
+ * @serial: counts changes to the services' views
+ * @foreign_backends: how many there are, beside those of @totals
+ * @peering: the attributes of MPLB_A_PEERING, which are only stored; or NULL
+ * @peering_len: their size
+ * @has_peers: they name a peer, so services share their rounds and pins
  * @key: the SipHash key
  * @key_shared: the operator gave the key, so it is not the random one
  * @withdrawn: the daemon is to announce no route; the module only stores this
@@ -47,11 +53,17 @@ struct mplb_balancer {
 	struct mplb_table __rcu *table;
 	struct rhashtable backends;
 	struct mplb_pin_table *pins;
+	struct mplb_news *news;
 	struct mem_cgroup *memcg;
 	struct mutex lock;	/* see above */
 	struct list_head busy;
 	struct mplb_totals totals;
 	u64 generation;
+	u64 serial;
+	u32 foreign_backends;
+	u32 peering_len;
+	void *peering;
+	bool has_peers;
 	u8 key[MPLB_KEY_LEN];
 	bool key_shared;
 	bool withdrawn;

@@ -24,4 +24,10 @@ static inline unsigned long mplb_since(unsigned long stamp)
 	return max_t(long, mplb_now() - stamp, 0);
 }
 
+/* The same for a stamp of 32 bits, which must be under 24 days old. */
+static inline unsigned long mplb_since32(u32 stamp)
+{
+	return max_t(s32, (u32)mplb_now() - stamp, 0);
+}
+
 #endif /* MPLB_CLOCK_H */

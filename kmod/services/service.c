@@ -3,7 +3,6 @@
 #include <linux/slab.h>
 
 #include "backend.h"
-#include "ring/pool.h"
 #include "service.h"
 
 struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings,
@@ -21,26 +20,10 @@ struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *s
 	return snapshot;
 }
 
-void mplb_snapshot_free(struct mplb_snapshot *snapshot)
-{
-	if (snapshot && snapshot->owns_ring)
-		mplb_ring_destroy(snapshot->ring);
-	kfree(snapshot);
-}
-
-static void free_after_readers(struct work_struct *work)
-{
-	mplb_snapshot_free(container_of(to_rcu_work(work), struct mplb_snapshot, reclaim));
-}
-
 /* Frees a snapshot that packets may still be reading, after a grace period. */
 void mplb_snapshot_retire(struct mplb_snapshot *snapshot)
 {
-	if (!snapshot)
-		return;
-	if (snapshot->owns_ring)
-		mplb_pool_reclaim(&snapshot->reclaim, free_after_readers);
-	else
+	if (snapshot)
 		kfree_rcu(snapshot, rcu);
 }
 
@@ -53,7 +36,10 @@ struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,
 		return NULL;
 	service->balancer = balancer;
 	service->match = *match;
+	service->added = mplb_now();
+	service->views.round_start = mplb_now();
 	INIT_LIST_HEAD(&service->backends);
+	INIT_LIST_HEAD(&service->foreign);
 	INIT_LIST_HEAD(&service->draining);
 	INIT_LIST_HEAD(&service->busy);
 	INIT_LIST_HEAD(&service->views.unsettled);
@@ -70,7 +56,12 @@ void mplb_service_retire(struct mplb_service *service)
 		mplb_backend_retire(backend);
 		cond_resched();
 	}
+	list_for_each_entry_safe(backend, next, &service->foreign, link) {
+		mplb_backend_retire(backend);
+		cond_resched();
+	}
 	list_del(&service->busy);
+	mplb_rings_retire(mplb_service_rings(service));
 	mplb_snapshot_retire(mplb_service_snapshot(service));
 	kfree_rcu(service, rcu);
 }
@@ -81,5 +72,5 @@ bool mplb_service_is_idle(const struct mplb_service *service)
 	unsigned long last_used = READ_ONCE(service->last_used);
 
 	return !last_used ||
-	       mplb_since(last_used) > mplb_service_snapshot(service)->grace + MPLB_STAMP_PERIOD;
+	       mplb_since(last_used) > mplb_service_grace(service) + MPLB_STAMP_PERIOD;
 }

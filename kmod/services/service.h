@@ -9,22 +9,14 @@
 
 #include "balancer.h"
 #include "clock.h"
-#include "ring/ring.h"
+#include "rings.h"
 #include "settings.h"
 
-/*
- * The settings of a service and its ring, as packets read them under RCU. A snapshot is replaced
- * whole, and hands its ring on to the next one unless the mapping changes.
- */
+/* The settings of a service, as packets read them under RCU. A snapshot is replaced whole. */
 struct mplb_snapshot {
-	struct mplb_ring *ring;
 	unsigned long grace;	/* in jiffies */
 	struct mplb_service_settings settings;
-	bool owns_ring;		/* no later snapshot has taken the ring over */
-	union {
-		struct rcu_work reclaim;	/* for freeing it with its ring */
-		struct rcu_head rcu;		/* for freeing it alone */
-	};
+	struct rcu_head rcu;
 	char health[];		/* the health check, stored for the daemon */
 };
 
@@ -36,7 +28,17 @@ struct mplb_snapshot {
  * @round_start: packets move it on when they are refused a pin
  * @round_seq: odd while a round is being ended; see steering/rounds.h
  * @delayed: they have, in this round
+ * @remapping: the views' mappings differ, which takes a round too
  * @recovered: when the last outage ended, or 0
+ * @grace: the service's own or the fleet's, whichever is longer; in jiffies
+ * @shared: the first two views are the fleet's, and only the daemon changes them
+ * @fresh: it was added with peers, and has not joined them yet
+ * @now: its current mapping is to enter the fleet's views at once
+ * @ripe: what the daemon was last told of the round
+ * @was_delayed: likewise, of @delayed
+ * @fleet_grace_ms: the longest grace of any member, or 0
+ * @rank: stored for the daemon
+ * @serial: the balancer's, when something last changed that the daemon reads
  */
 struct mplb_views {
 	struct list_head unsettled;
@@ -45,7 +47,17 @@ struct mplb_views {
 	unsigned long round_start;
 	u32 round_seq;
 	bool delayed;
+	bool remapping;
 	unsigned long recovered;
+	unsigned long grace;
+	bool shared;
+	bool fresh;
+	bool now;
+	bool ripe;
+	bool was_delayed;
+	u32 fleet_grace_ms;
+	u64 rank;
+	u64 serial;
 };
 
 /* How much work a packet takes. */
@@ -57,7 +69,8 @@ enum mplb_phase {
 
 /**
  * struct mplb_service - a set of destinations and the backends that serve them
- * @snapshot: its settings and ring; never NULL once the service is in a table
+ * @snapshot: its settings; never NULL once the service is in a table
+ * @rings: those of its views; likewise
  * @balancer: its owner, whose lock guards all that packets do not touch
  * @match: the packets that belong to it; never changes
  * @phase: enum mplb_phase
@@ -65,6 +78,8 @@ enum mplb_phase {
  * @last_refused: when it last had no backend for a packet, as roughly, or 0
  * @backends: its backends, oldest first
  * @backend_count: the length of @backends
+ * @foreign: the backends that only views or pins name; see steering/foreign.h
+ * @added: when it was made
  * @draining: backends that are draining, until the timer sees that they have drained
  * @busy: its link in the balancer's busy list
  * @draft: what the change in progress does to it, or NULL
@@ -77,11 +92,14 @@ enum mplb_phase {
  */
 struct mplb_service {
 	struct mplb_snapshot __rcu *snapshot;
+	struct mplb_rings __rcu *rings;
 	struct mplb_balancer *balancer;
 	struct mplb_match match;
 	u32 phase;
 	u32 backend_count;
 	struct list_head backends;
+	struct list_head foreign;
+	unsigned long added;
 	struct list_head draining;
 	struct list_head busy;
 	struct mplb_service_draft *draft;
@@ -100,7 +118,6 @@ struct mplb_service {
 
 struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings,
 					   const char *health);
-void mplb_snapshot_free(struct mplb_snapshot *snapshot);
 void mplb_snapshot_retire(struct mplb_snapshot *snapshot);
 
 struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,
@@ -116,6 +133,44 @@ static inline struct mplb_snapshot *mplb_service_snapshot(const struct mplb_serv
 static inline bool mplb_service_uses_conntrack(const struct mplb_service *service)
 {
 	return mplb_mode_uses_conntrack(mplb_service_snapshot(service)->settings.mode);
+}
+
+/* Where conntrack remembers every connection, or none is spared, a change takes effect at once. */
+static inline bool mplb_snapshot_has_rounds(const struct mplb_snapshot *snapshot)
+{
+	return snapshot->grace && !mplb_mode_uses_conntrack(snapshot->settings.mode);
+}
+
+static inline struct mplb_rings *mplb_service_rings(const struct mplb_service *service)
+{
+	return rcu_dereference_check(service->rings, lockdep_is_held(&service->balancer->lock));
+}
+
+static inline struct mplb_ring *mplb_settled_ring(const struct mplb_service *service)
+{
+	return mplb_service_rings(service)->of[MPLB_VIEW_SETTLED];
+}
+
+static inline unsigned long mplb_service_grace(const struct mplb_service *service)
+{
+	return READ_ONCE(service->views.grace);
+}
+
+static inline bool mplb_service_is_shared(const struct mplb_service *service)
+{
+	/* Pairs with mplb_views_configure(). */
+	return smp_load_acquire(&service->views.shared);
+}
+
+static inline bool mplb_views_are_equal(const struct mplb_views *views)
+{
+	return list_empty(&views->unsettled) && !views->remapping;
+}
+
+/* Has the daemon read the service's views again. Under the balancer's lock. */
+static inline void mplb_views_touch(struct mplb_service *service)
+{
+	service->views.serial = ++service->balancer->serial;
 }
 
 #endif /* MPLB_SERVICE_H */

@@ -24,13 +24,12 @@ const struct mplb_setting mplb_service_setting_table[] = {
 	{ SERVICE(GUE_PORT, gue_port), .min = 1, .max = U16_MAX, .initial = MPLB_DEFAULT_GUE_PORT },
 	{ SERVICE(TUNNEL_SOURCE4, tunnel_source[0].words[3]), .binary = true },
 	{ SERVICE(TUNNEL_SOURCE6, tunnel_source[1]), .binary = true },
-	{ SERVICE(HASH, hash), .max = MPLB_HASH_SOURCE, .effect = MPLB_EFFECT_MAPPING },
-	{ SERVICE(HASH_BITS, hash_bits), .max = 128, .effect = MPLB_EFFECT_MAPPING,
-	  .applies = hashes_source },
-	{ SERVICE(PROBES, probes), .min = 1, .max = MPLB_MAX_PROBES, .initial = MPLB_DEFAULT_PROBES,
-	  .effect = MPLB_EFFECT_MAPPING },
-	{ SERVICE(POINTS, points), .min = 1, .max = MPLB_MAX_POINTS, .initial = MPLB_DEFAULT_POINTS,
-	  .effect = MPLB_EFFECT_MAPPING },
+	{ SERVICE(HASH, hash), .max = MPLB_HASH_SOURCE },
+	{ SERVICE(HASH_BITS, hash_bits), .max = 128, .applies = hashes_source },
+	{ SERVICE(PROBES, probes), .min = 1, .max = MPLB_MAX_PROBES,
+	  .initial = MPLB_DEFAULT_PROBES },
+	{ SERVICE(POINTS, points), .min = 1, .max = MPLB_MAX_POINTS,
+	  .initial = MPLB_DEFAULT_POINTS },
 	/* The default depends on the protocol: see mplb_service_settings_init(). */
 	{ SERVICE(GRACE, grace_ms), .max = MPLB_MAX_TIME_MS },
 	{ SERVICE(MAX_PINS, max_pins), .max = U32_MAX, .initial = MPLB_DEFAULT_SERVICE_PINS },
@@ -97,14 +96,6 @@ unsigned int mplb_service_settings_diff(const struct mplb_service_settings *a,
 
 	if (strcmp(a->name, b->name))
 		effects |= BIT(MPLB_EFFECT_CONFIG);
-	/*
-	 * The ring of a tunnel mode may hold backends of the other address family,
-	 * which NAT cannot reach. A new ring keeps packets from pairing it with the
-	 * new mode, and settles the views, which conntrack has no use for.
-	 */
-	if (mplb_mode_is_nat(a->mode) != mplb_mode_is_nat(b->mode) ||
-	    mplb_mode_uses_conntrack(a->mode) != mplb_mode_uses_conntrack(b->mode))
-		effects |= BIT(MPLB_EFFECT_MAPPING);
 	return effects;
 }
 

@@ -38,7 +38,6 @@ struct mplb_backend_settings {
 /* What it means when a setting changes. */
 enum mplb_effect {
 	MPLB_EFFECT_CONFIG,	/* the generation moves on */
-	MPLB_EFFECT_MAPPING,	/* that, and the service needs a new ring */
 	MPLB_EFFECT_HEALTH,	/* the daemon has reported a result; the generation stays */
 };
 

@@ -44,7 +44,10 @@ static bool is_due(const struct mplb_backend *backend)
 				     mplb_backend_state(backend) == MPLB_STATE_DRAINED);
 }
 
-/* Prepares to take the due backends out of all views. Returns -ENOENT if there is none. */
+/*
+ * Prepares to take the due backends out of all views, unless those are the fleet's.
+ * Returns -ENOENT if there is none.
+ */
 static int prepare_cuts(struct mplb_reweight *reweight)
 {
 	struct mplb_service *service = reweight->service;
@@ -61,7 +64,7 @@ static int prepare_cuts(struct mplb_reweight *reweight)
 	}
 	if (!any)
 		return -ENOENT;
-	return mplb_reweight_prepare(reweight, mplb_service_snapshot(service)->ring);
+	return mplb_reweight_prepare(reweight);
 }
 
 static void flush_due_backends(struct mplb_service *service)
@@ -70,7 +73,8 @@ static void flush_due_backends(struct mplb_service *service)
 
 	list_for_each_entry(backend, &service->draining, draining) {
 		/* One that is still in a view became due only after the reweight was made. */
-		if (mplb_backend_is_in_a_view(backend) || !is_due(backend))
+		if ((mplb_backend_is_in_a_view(backend) && !service->views.shared) ||
+		    !is_due(backend))
 			continue;
 		backend->deadline = 0;
 		mplb_backend_flush(backend);

@@ -21,6 +21,7 @@
  */
 #include "pin_set.h"
 #include "rounds.h"
+#include "winners.h"
 
 /* Another CPU's pin goes first only if it is older by this much, since its lock is cold. */
 #define REMOTE_MARGIN (HZ / 2)
@@ -53,7 +54,7 @@ static long longest_silence(struct mplb_pin_shard *shard, enum mplb_pin_queue qu
 {
 	const struct mplb_pin *pin = mplb_pin_first(shard, queue);
 
-	return pin ? (long)mplb_since(READ_ONCE(pin->last_seen)) : -1;
+	return pin ? (long)mplb_since32(READ_ONCE(pin->last_seen)) : -1;
 }
 
 static bool has_candidate(struct mplb_pin_shard *shard, enum mplb_pin_queue queue)
@@ -73,7 +74,7 @@ static bool can_spare(const struct mplb_pin *pin, const struct eviction *evictio
 	u32 round = mplb_round_read(&service->views);
 	struct mplb_member *winners[MPLB_VIEWS];
 
-	mplb_pin_winners(pin, winners);
+	mplb_views_winners(service, &pin->key.flow, winners);
 	if (winners[MPLB_VIEW_SETTLED] != &pin->backend->member)
 		return false;
 	if (winners[MPLB_VIEW_NEXT] == winners[MPLB_VIEW_SETTLED])

@@ -51,7 +51,8 @@ struct mplb_pin_key {
  * @node: in the table's @by_flow
  * @key: the connection
  * @backend: where its packets go
- * @last_seen: the time of its last packet
+ * @last_seen: the time of its last packet, in 32 bits
+ * @renewed: when its life last began anew, likewise; see pin_life.c
  * @opening_number: the sequence number of its SYN, or SCTP's initiate tag
  * @saw_opening: it was made by that packet, and not in mid-connection
  * @queue: enum mplb_pin_queue; written under the shard's lock
@@ -64,7 +65,8 @@ struct mplb_pin {
 	struct rhash_head node;
 	struct mplb_pin_key key;
 	struct mplb_backend *backend;
-	unsigned long last_seen;
+	u32 last_seen;
+	u32 renewed;
 	u32 opening_number;
 	bool saw_opening;
 	u8 queue;
@@ -153,10 +155,22 @@ enum mplb_room {
 
 /* pins.c. Those that change a pin need its shard's lock. */
 int mplb_pin_index_init(struct rhashtable *index);
-bool mplb_pin_is_dead(const struct mplb_pin *pin);
+struct mplb_pin *mplb_pin_find(struct mplb_service *service, const struct mplb_flow *flow);
+struct mplb_backend *mplb_pin_place(const struct mplb_pin *model);
 void mplb_pin_move(struct mplb_pin *pin, enum mplb_pin_queue queue);
 void mplb_pin_unlink(struct mplb_pin *pin);
 void mplb_pin_remove(struct mplb_pin *pin);
+
+/* pin_life.c */
+bool mplb_pin_age_lapses(const struct mplb_service *service, enum mplb_pin_queue queue,
+			 unsigned long age);
+bool mplb_pin_age_ends(const struct mplb_service *service, enum mplb_pin_queue queue,
+		       unsigned long age);
+bool mplb_pin_has_lapsed(const struct mplb_pin *pin);
+bool mplb_pin_is_dead(const struct mplb_pin *pin);
+void mplb_pin_describe(const struct mplb_pin *pin, struct mplb_pin_record *record);
+void mplb_pin_announce(const struct mplb_pin *pin, u8 flags);
+void mplb_pin_renew(struct mplb_pin *pin, bool moved);
 
 /* pin_limits.c */
 enum mplb_room mplb_pin_take_room(struct mplb_pin_set *set, enum mplb_step step);
@@ -180,13 +194,19 @@ static inline struct mplb_pin *mplb_pin_first(struct mplb_pin_shard *shard,
 	return list_first_entry_or_null(&shard->queues[queue], struct mplb_pin, link);
 }
 
-/* Where each view sends the pin's connection. Under the RCU read lock. */
-static inline void mplb_pin_winners(const struct mplb_pin *pin,
-				    struct mplb_member *winners[MPLB_VIEWS])
+static inline struct mplb_pin_shard *mplb_pin_shard_of(const struct mplb_pin *pin)
 {
-	struct mplb_ring *ring = mplb_service_snapshot(pin->key.service)->ring;
+	return &pin->key.service->pins->shards[pin->shard];
+}
 
-	mplb_ring_lookup_views(ring, mplb_ring_hash(ring, &pin->key.flow), winners);
+static inline bool mplb_pin_queue_is_sorted(enum mplb_pin_queue queue)
+{
+	return queue == MPLB_PINS_CLOSING || queue == MPLB_PINS_HALF_OPEN;
+}
+
+static inline unsigned long mplb_pin_age(const struct mplb_pin *pin)
+{
+	return mplb_since32(READ_ONCE(pin->renewed));
 }
 
 #endif /* MPLB_PIN_SET_H */

@@ -6,6 +6,7 @@
  * shard's for a short batch at a time, because packets are waiting for it.
  */
 #include "pin_set.h"
+#include "winners.h"
 
 #define BATCH 64
 /* A sweep visits this fraction of the established pins, and all of a small set. */
@@ -97,7 +98,7 @@ static enum mplb_pin_queue proper_queue(const struct mplb_pin_set *set, struct m
 		return pin->queue;
 	pin->epoch = set->epoch;
 	rcu_read_lock();
-	mplb_pin_winners(pin, winners);
+	mplb_views_winners(set->service, &pin->key.flow, winners);
 	rcu_read_unlock();
 	return winners[MPLB_VIEW_SETTLED] == &pin->backend->member ? MPLB_PINS_REDUNDANT :
 								     MPLB_PINS_ESSENTIAL;

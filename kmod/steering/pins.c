@@ -12,15 +12,13 @@
  * balancer never sees it. Silence ends every pin.
  *
  * This file is what packets do with pins. pin_set.h has the data and the locks,
- * pin_limits.c finds room for a new pin, and pin_sweep.c removes dead ones.
+ * pin_life.c says how long a pin lasts, pin_limits.c finds room for a new one,
+ * pin_merge.c takes in those of peers, and pin_sweep.c removes dead ones.
  */
 #include <linux/rhashtable.h>
 #include <linux/slab.h>
 
 #include "pin_set.h"
-
-/* How long a half-open or closing pin lasts without a packet, unless the grace is shorter. */
-#define SHORT_LIFE (60 * HZ)
 
 /* Clients choose the keys, so this takes rhashtable's own hash, which it reseeds under attack. */
 static const struct rhashtable_params index_params = {
@@ -42,19 +40,9 @@ static struct mplb_pin_set *set_of(const struct mplb_pin *pin)
 	return pin->key.service->pins;
 }
 
-static struct mplb_pin_shard *shard_of(const struct mplb_pin *pin)
-{
-	return &set_of(pin)->shards[pin->shard];
-}
-
-static bool is_sorted_queue(enum mplb_pin_queue queue)
-{
-	return queue == MPLB_PINS_CLOSING || queue == MPLB_PINS_HALF_OPEN;
-}
-
 static void enqueue(struct mplb_pin *pin, enum mplb_pin_queue queue)
 {
-	struct mplb_pin_shard *shard = shard_of(pin);
+	struct mplb_pin_shard *shard = mplb_pin_shard_of(pin);
 
 	lockdep_assert_held(&shard->lock);
 	WRITE_ONCE(pin->queue, queue);
@@ -67,7 +55,7 @@ static void enqueue(struct mplb_pin *pin, enum mplb_pin_queue queue)
 
 static void dequeue(struct mplb_pin *pin)
 {
-	struct mplb_pin_shard *shard = shard_of(pin);
+	struct mplb_pin_shard *shard = mplb_pin_shard_of(pin);
 
 	lockdep_assert_held(&shard->lock);
 	if (shard->cursor == &pin->link)
@@ -112,15 +100,6 @@ void mplb_pin_remove(struct mplb_pin *pin)
 	mplb_pin_release_room(set);
 }
 
-bool mplb_pin_is_dead(const struct mplb_pin *pin)
-{
-	unsigned long life = mplb_service_snapshot(pin->key.service)->grace;
-
-	if (is_sorted_queue(READ_ONCE(pin->queue)))
-		life = min_t(unsigned long, life, SHORT_LIFE);
-	return READ_ONCE(pin->backend->flushed) || mplb_since(READ_ONCE(pin->last_seen)) > life;
-}
-
 /* Whether the packet opens another connection on the ports of the pinned one. */
 static bool is_port_reused(const struct mplb_pin *pin, const struct mplb_query *query)
 {
@@ -133,7 +112,7 @@ static bool is_port_reused(const struct mplb_pin *pin, const struct mplb_query *
 
 static void forget(struct mplb_pin *pin)
 {
-	struct mplb_pin_shard *shard = shard_of(pin);
+	struct mplb_pin_shard *shard = mplb_pin_shard_of(pin);
 
 	spin_lock_bh(&shard->lock);
 	if (pin->queue != MPLB_PIN_REMOVED)
@@ -154,7 +133,7 @@ static enum mplb_pin_queue queue_after(enum mplb_pin_queue queue, enum mplb_step
 /* Returns false if the pin has gone, or lost its backend, since it was found. */
 static bool requeue(struct mplb_pin *pin, enum mplb_step step)
 {
-	struct mplb_pin_shard *shard = shard_of(pin);
+	struct mplb_pin_shard *shard = mplb_pin_shard_of(pin);
 	bool alive;
 
 	spin_lock_bh(&shard->lock);
@@ -169,38 +148,68 @@ static bool requeue(struct mplb_pin *pin, enum mplb_step step)
 }
 
 /* Notes a sign of life. In the middle of a connection this takes no lock. */
-static bool renew(struct mplb_pin *pin, enum mplb_step step)
+static bool note_packet(struct mplb_pin *pin, enum mplb_step step)
 {
 	enum mplb_pin_queue queue = READ_ONCE(pin->queue);
-	bool aged = READ_ONCE(pin->last_seen) != mplb_now();
+	bool aged = READ_ONCE(pin->last_seen) != (u32)mplb_now();
+	bool moves = queue_after(queue, step) != queue;
 
-	if (queue_after(queue, step) != queue || (aged && is_sorted_queue(queue)))
-		return requeue(pin, step);
-	if (aged)
+	if (moves || (aged && mplb_pin_queue_is_sorted(queue))) {
+		if (!requeue(pin, step))
+			return false;
+	} else if (aged) {
 		WRITE_ONCE(pin->last_seen, mplb_now());
+	}
+	if (moves || aged)
+		mplb_pin_renew(pin, moves);
 	return true;
 }
 
-/* Returns the backend that the packet's connection is pinned to, or NULL. */
-struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct mplb_query *query)
+/* Under the RCU read lock. */
+struct mplb_pin *mplb_pin_find(struct mplb_service *service, const struct mplb_flow *flow)
 {
-	struct mplb_pin_key key = { query->flow, service };
-	struct mplb_pin *pin;
+	struct mplb_pin_key key = { *flow, service };
 
-	pin = rhashtable_lookup(&service->pins->table->by_flow, &key, index_params);
-	if (!pin)
+	if (!service->pins)
 		return NULL;
-	if (mplb_pin_is_dead(pin) || is_port_reused(pin, query)) {
-		forget(pin);
-		return NULL;
-	}
-	return query->step == MPLB_STEP_ERROR || renew(pin, query->step) ? pin->backend : NULL;
+	return rhashtable_lookup(&service->pins->table->by_flow, &key, index_params);
 }
 
-static struct mplb_pin *create(struct mplb_backend *backend, const struct mplb_query *query)
+/*
+ * Returns the backend that the packet's connection is pinned to, or NULL. If the packet
+ * ends a pin that peers may still hold, *@replaced becomes that pin's backend.
+ */
+struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct mplb_query *query,
+				     struct mplb_backend **replaced)
 {
-	struct mplb_service *service = backend->service;
-	bool opens = query->step == MPLB_STEP_OPEN;
+	struct mplb_pin *pin = mplb_pin_find(service, &query->flow);
+
+	if (!pin)
+		return NULL;
+	if (query->step == MPLB_STEP_ERROR)
+		return mplb_pin_has_lapsed(pin) ? NULL : pin->backend;
+	if (!mplb_pin_has_lapsed(pin) && !is_port_reused(pin, query))
+		return note_packet(pin, query->step) ? pin->backend : NULL;
+
+	if (mplb_service_is_shared(service) && !mplb_pin_is_dead(pin)) {
+		mplb_pin_announce(pin, MPLB_PIN_ENDED);
+		*replaced = pin->backend;
+	}
+	forget(pin);
+	return NULL;
+}
+
+/* As mplb_pin_follow(), but it is no sign of life. It needs the RCU read lock too. */
+struct mplb_backend *mplb_pin_peek(struct mplb_service *service, const struct mplb_flow *flow)
+{
+	const struct mplb_pin *pin = mplb_pin_find(service, flow);
+
+	return pin && !mplb_pin_has_lapsed(pin) ? pin->backend : NULL;
+}
+
+static struct mplb_pin *create(const struct mplb_pin *model)
+{
+	struct mplb_service *service = model->key.service;
 	struct mem_cgroup *outer;
 	struct mplb_pin *pin;
 
@@ -208,19 +217,10 @@ static struct mplb_pin *create(struct mplb_backend *backend, const struct mplb_q
 	set_active_memcg(outer);
 	if (!pin)
 		return NULL;
-	*pin = (struct mplb_pin){
-		.key = { query->flow, service },
-		.backend = backend,
-		.last_seen = mplb_now(),
-		.opening_number = query->opening_number,
-		.saw_opening = opens,
-		/* A pin made in mid-connection takes its backend from the settled view. */
-		.queue = opens ? MPLB_PINS_HALF_OPEN :
-				 queue_after(MPLB_PINS_REDUNDANT, query->step),
-		.shard = mplb_pin_own_shard(),
-		/* A past epoch has the first sweep check it, as the views may just be changing. */
-		.epoch = READ_ONCE(service->pins->epoch) - 1,
-	};
+	*pin = *model;
+	pin->shard = mplb_pin_own_shard();
+	/* A past epoch has the first sweep check it, as the views may just be changing. */
+	pin->epoch = READ_ONCE(service->pins->epoch) - 1;
 	return pin;
 }
 
@@ -244,54 +244,81 @@ static bool insert(struct mplb_pin *pin, struct mplb_backend **backend)
 }
 
 /* Uses the room that the caller has taken, or gives it back. */
-static struct mplb_backend *fill_room(struct mplb_backend *backend, const struct mplb_query *query)
+static struct mplb_backend *fill_room(const struct mplb_pin *model)
 {
-	struct mplb_pin_set *set = backend->service->pins;
-	struct mplb_pin *pin = create(backend, query);
+	struct mplb_pin_set *set = set_of(model);
+	struct mplb_pin *pin = create(model);
+	struct mplb_backend *backend = NULL;
 	bool inserted = false;
 
 	if (pin) {
-		struct mplb_pin_shard *shard = shard_of(pin);
+		struct mplb_pin_shard *shard = mplb_pin_shard_of(pin);
 
+		backend = pin->backend;
 		spin_lock_bh(&shard->lock);
 		inserted = insert(pin, &backend);
 		spin_unlock_bh(&shard->lock);
-	} else {
-		backend = NULL;
 	}
 	if (inserted) {
-		mplb_shortage_forget(&set->shortage, &query->flow);
+		mplb_shortage_forget(&set->shortage, &model->key.flow);
 		return backend;
 	}
 	kfree(pin);
-	if (query->step == MPLB_STEP_MIDDLE)
+	if (is_midstream(model))
 		mplb_pin_release_midstream(set);
 	mplb_pin_release_room(set);
 	return backend;
 }
 
-/*
- * Pins the packet's connection to @backend. Returns where the packet is to go,
- * which is elsewhere if another CPU pinned it first, or NULL if there is no room
- * or no memory.
- */
-struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mplb_query *query)
+/* The packet that makes such a pin, which decides the room that it may take. */
+static enum mplb_step step_of(const struct mplb_pin *model)
 {
-	struct mplb_service *service = backend->service;
-	struct mplb_pin_set *set = service->pins;
-	enum mplb_room room = mplb_pin_take_room(set, query->step);
+	if (model->queue == MPLB_PINS_CLOSING)
+		return MPLB_STEP_CLOSE;
+	return model->saw_opening ? MPLB_STEP_OPEN : MPLB_STEP_MIDDLE;
+}
+
+/*
+ * Adds a copy of @model. Returns where its connection is pinned, which is elsewhere if
+ * another CPU came first, or NULL if there is no room or no memory.
+ */
+struct mplb_backend *mplb_pin_place(const struct mplb_pin *model)
+{
+	struct mplb_pin_set *set = set_of(model);
+	enum mplb_room room = mplb_pin_take_room(set, step_of(model));
+	struct mplb_backend *backend = NULL;
 
 	/* The service has settled since this packet looked, and nobody would remove its pin. */
 	if (room == MPLB_ROOM_SET_CLOSED)
-		return backend;
-	if (room == MPLB_ROOM_TAKEN) {
-		backend = fill_room(backend, query);
-	} else {
-		mplb_shortage_note(&set->shortage, service, &query->flow, query->step,
+		return model->backend;
+	if (room == MPLB_ROOM_TAKEN)
+		backend = fill_room(model);
+	else
+		mplb_shortage_note(&set->shortage, set->service, &model->key.flow, step_of(model),
 				   room == MPLB_ROOM_NAMESPACE_FULL);
-		backend = NULL;
-	}
 	if (!backend)
 		atomic64_inc(&set->shards[mplb_pin_own_shard()].refused);
 	return backend;
+}
+
+/* Pins the packet's connection to @backend. Returns as mplb_pin_place() does. */
+struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mplb_query *query)
+{
+	bool opens = query->step == MPLB_STEP_OPEN;
+	const struct mplb_pin model = {
+		.key = { query->flow, backend->service },
+		.backend = backend,
+		.last_seen = mplb_now(),
+		.renewed = mplb_now(),
+		.opening_number = query->opening_number,
+		.saw_opening = opens,
+		/* A pin made in mid-connection normally takes its backend from the settled view. */
+		.queue = opens ? MPLB_PINS_HALF_OPEN :
+				 queue_after(MPLB_PINS_REDUNDANT, query->step),
+	};
+	struct mplb_backend *placed = mplb_pin_place(&model);
+
+	if (placed == backend)
+		mplb_pin_announce(&model, 0);
+	return placed;
 }

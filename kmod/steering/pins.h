@@ -27,10 +27,13 @@ struct mplb_pin_status {
 };
 
 /* For packets, under the RCU read lock, once they have seen that the service is not steady. */
-struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct mplb_query *query);
+struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct mplb_query *query,
+				     struct mplb_backend **replaced);
 struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mplb_query *query);
 
 /* Under the balancer's lock. */
+struct mplb_backend *mplb_pin_peek(struct mplb_service *service, const struct mplb_flow *flow);
+bool mplb_pins_merge(struct mplb_balancer *balancer, const struct mplb_pin_record *record);
 int mplb_pins_prepare(struct mplb_service *service);
 void mplb_pins_open(struct mplb_service *service);
 bool mplb_pins_close(struct mplb_service *service);
@@ -42,6 +45,21 @@ void mplb_pins_flush(struct mplb_backend *backend);
 void mplb_pins_purge(struct mplb_service *service);
 void mplb_pins_recheck(struct mplb_service *service);
 void mplb_pins_expire(struct mplb_service *service);
+
+/* A walk over all pins of a namespace, which needs no lock and may rest between calls. */
+struct mplb_pin_walk {
+	struct rhashtable_iter iterator;
+	bool entered;
+};
+
+/* Returns 0 to go on, or else something for mplb_pin_walk_run() to return. Under RCU. */
+typedef int mplb_pin_visit_fn(const struct mplb_service *service,
+			      const struct mplb_pin_record *record, void *context);
+
+/* The first needs the balancer's lock. */
+void mplb_pin_walk_start(struct mplb_pin_walk *walk, struct mplb_balancer *balancer);
+int mplb_pin_walk_run(struct mplb_pin_walk *walk, mplb_pin_visit_fn *visit, void *context);
+void mplb_pin_walk_end(struct mplb_pin_walk *walk);
 
 void mplb_pin_table_destroy(struct mplb_balancer *balancer);
 

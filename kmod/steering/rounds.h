@@ -36,6 +36,12 @@ static inline bool mplb_round_is_same(const struct mplb_views *views, u32 round)
 	return !(round & 1) && READ_ONCE(views->round_seq) == round;
 }
 
+static inline void mplb_round_start(struct mplb_views *views, unsigned long start)
+{
+	WRITE_ONCE(views->round_start, start);
+	WRITE_ONCE(views->delayed, false);
+}
+
 /* Gives the round another whole grace. Returns false if that may have come too late. */
 static inline bool mplb_round_restart(struct mplb_views *views, u32 round)
 {

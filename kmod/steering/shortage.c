@@ -20,7 +20,6 @@
 
 #include "pins.h"
 #include "shortage.h"
-#include "views.h"
 
 #define BUCKETS		63	/* leaves a page room for the rest of the struct */
 #define WAYS		8
@@ -85,7 +84,7 @@ static bool is_sampled(const struct mplb_shortage *shortage, u32 tag)
 static bool is_live(const struct mplb_shortage *shortage, const struct mplb_service *service,
 		    union record record)
 {
-	unsigned long life = mplb_service_snapshot(service)->grace;
+	unsigned long life = mplb_service_grace(service);
 	s32 silence = (u32)mplb_now() - record.last_seen;
 
 	if (record.step != MPLB_STEP_MIDDLE)

@@ -1,8 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Steers the packets of a service that has a round running, or pins left from one. */
+#include "news.h"
 #include "pins.h"
 #include "rounds.h"
 #include "steer.h"
+#include "winners.h"
+
+/* A masked backend stays in the fleet's views until all members have given it up. */
+static bool is_usable(struct mplb_member *winner)
+{
+	return winner && !READ_ONCE(mplb_backend_of(winner)->flushed);
+}
+
+/* Where a packet without a pin is to go. Sets the query's cause. */
+static struct mplb_backend *choose(struct mplb_member **winners, struct mplb_query *query)
+{
+	if (mplb_winners_agree(winners)) {
+		query->cause = MPLB_CAUSE_HASH;
+	} else if (query->step == MPLB_STEP_OPEN || !is_usable(winners[MPLB_VIEW_SETTLED])) {
+		query->cause = MPLB_CAUSE_CURRENT;
+		return mplb_backend_of(winners[MPLB_VIEW_CURRENT]);
+	} else {
+		query->cause = MPLB_CAUSE_SETTLED;
+	}
+	return mplb_backend_of(winners[MPLB_VIEW_SETTLED]);
+}
 
 /*
  * A connection without a pin follows the settled view. If it would move when the
@@ -12,49 +34,70 @@ static struct mplb_member *steer_unpinned(struct mplb_views *views, u32 round,
 					  struct mplb_member **winners, bool opens)
 {
 	struct mplb_member *settled = winners[MPLB_VIEW_SETTLED], *next = winners[MPLB_VIEW_NEXT];
+	bool in_time = settled == next || mplb_round_restart(views, round);
 
-	if (settled == next || mplb_round_restart(views, round))
-		return settled;
 	/* The round is just ending, so a new connection's next packet will follow @next. */
-	return opens && next ? next : settled;
+	if (!in_time && opens && is_usable(next))
+		return next;
+	return is_usable(settled) ? settled : winners[MPLB_VIEW_CURRENT];
 }
 
-static struct mplb_backend *steer_by_views(struct mplb_service *service,
-					   struct mplb_ring *ring, struct mplb_query *query)
+static struct mplb_backend *steer_by_views(struct mplb_service *service, struct mplb_query *query)
 {
-	bool opens = query->step == MPLB_STEP_OPEN;
-	struct mplb_member *winners[MPLB_VIEWS], *settled;
 	u32 round = mplb_round_read(&service->views);
+	struct mplb_member *winners[MPLB_VIEWS];
 	struct mplb_backend *backend;
 
-	mplb_ring_lookup_views(ring, query->hash, winners);
-	settled = winners[MPLB_VIEW_SETTLED];
-	if (settled == winners[MPLB_VIEW_NEXT] && settled == winners[MPLB_VIEW_CURRENT])
-		return mplb_backend_of(settled);
-
-	query->cause = opens ? MPLB_CAUSE_CURRENT : MPLB_CAUSE_SETTLED;
-	backend = mplb_backend_of(opens ? winners[MPLB_VIEW_CURRENT] : settled);
-	if (!backend || query->step == MPLB_STEP_ERROR)
+	query->hash = mplb_views_winners(service, &query->flow, winners);
+	backend = choose(winners, query);
+	if (query->cause == MPLB_CAUSE_HASH || !backend || query->step == MPLB_STEP_ERROR)
 		return backend;
 	backend = mplb_pin_add(backend, query);
 	if (backend)
 		return backend;
 
 	query->cause = MPLB_CAUSE_NO_ROOM;
-	return mplb_backend_of(steer_unpinned(&service->views, round, winners, opens));
+	return mplb_backend_of(steer_unpinned(&service->views, round, winners,
+					      query->step == MPLB_STEP_OPEN));
 }
 
-struct mplb_backend *mplb_steer_changing(struct mplb_service *service,
-					 struct mplb_ring *ring, struct mplb_query *query,
-					 enum mplb_phase phase)
+/*
+ * A connection has taken the ports of a pinned one. A peer that misses this keeps
+ * the old pin, and would one day hand it back. So if that could do harm, the new
+ * connection gets a pin although the views agree, and the later pin will win.
+ */
+static bool must_outlive(const struct mplb_backend *replaced, const struct mplb_backend *backend)
 {
-	struct mplb_backend *backend = mplb_pin_follow(service, query);
+	return replaced != backend || !mplb_news_reach_all(backend->service->balancer);
+}
+
+struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query)
+{
+	struct mplb_backend *backend, *replaced = NULL;
+
+	backend = mplb_pin_follow(service, query, &replaced);
+	if (backend) {
+		query->cause = MPLB_CAUSE_PIN;
+		query->hash = mplb_ring_hash(mplb_settled_ring(service), &query->flow);
+		return backend;
+	}
+	backend = steer_by_views(service, query);
+	if (unlikely(replaced) && backend && query->cause == MPLB_CAUSE_HASH &&
+	    must_outlive(replaced, backend))
+		return mplb_pin_add(backend, query) ?: backend;
+	return backend;
+}
+
+/* Where the query's packet would go, and why. This changes nothing. */
+struct mplb_backend *mplb_steer_foresee(struct mplb_service *service, struct mplb_query *query)
+{
+	struct mplb_backend *backend = mplb_pin_peek(service, &query->flow);
+	struct mplb_member *winners[MPLB_VIEWS];
 
 	if (backend) {
 		query->cause = MPLB_CAUSE_PIN;
 		return backend;
 	}
-	if (phase == MPLB_PHASE_CHANGING)
-		return steer_by_views(service, ring, query);
-	return mplb_backend_of(mplb_ring_lookup(ring, query->hash));
+	mplb_views_winners(service, &query->flow, winners);
+	return choose(winners, query);
 }

@@ -6,25 +6,31 @@
 #include "query.h"
 #include "services/backend.h"
 
-struct mplb_backend *mplb_steer_changing(struct mplb_service *service,
-					 struct mplb_ring *ring, struct mplb_query *query,
-					 enum mplb_phase phase);
+struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query);
+struct mplb_backend *mplb_steer_foresee(struct mplb_service *service, struct mplb_query *query);
+
+/* The choice of a service whose views are equal, and that has no pin. */
+static __always_inline struct mplb_backend *mplb_steer_steady(struct mplb_service *service,
+							      struct mplb_query *query)
+{
+	struct mplb_ring *ring = mplb_settled_ring(service);
+
+	query->hash = mplb_ring_hash(ring, &query->flow);
+	query->cause = MPLB_CAUSE_HASH;
+	return mplb_backend_of(mplb_ring_lookup(ring, query->hash));
+}
 
 /* Under the RCU read lock. Returns NULL if there is no backend to use. */
 static __always_inline struct mplb_backend *mplb_steer(struct mplb_service *service,
-						       const struct mplb_snapshot *snapshot,
 						       struct mplb_query *query)
 {
-	/* Pairs with mplb_service_update_phase(). */
-	enum mplb_phase phase = smp_load_acquire(&service->phase);
 	struct mplb_backend *backend;
 
-	query->hash = mplb_ring_hash(snapshot->ring, &query->flow);
-	query->cause = MPLB_CAUSE_HASH;
-	if (likely(phase == MPLB_PHASE_STEADY))
-		backend = mplb_backend_of(mplb_ring_lookup(snapshot->ring, query->hash));
+	/* Pairs with mplb_service_update_phase(), so the rings are no older than the phase. */
+	if (likely(smp_load_acquire(&service->phase) == MPLB_PHASE_STEADY))
+		backend = mplb_steer_steady(service, query);
 	else
-		backend = mplb_steer_changing(service, snapshot->ring, query, phase);
+		backend = mplb_steer_changing(service, query);
 
 	if (unlikely(query->step == MPLB_STEP_ERROR))
 		return backend;

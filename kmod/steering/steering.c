@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "drains.h"
+#include "foreign.h"
+#include "news.h"
 #include "pins.h"
 #include "services/table.h"
 #include "steering.h"
@@ -14,6 +16,7 @@ void mplb_backend_flush(struct mplb_backend *backend)
 	if (backend->flushed)
 		return;
 	mplb_pins_flush(backend);
+	mplb_views_touch(backend->service);
 	backend->tracked = 0;
 	backend->uncounted = false;
 	if (mplb_service_uses_conntrack(backend->service))
@@ -25,7 +28,7 @@ void mplb_service_flush(struct mplb_service *service)
 {
 	struct mplb_backend *backend;
 
-	list_for_each_entry(backend, &service->backends, link) {
+	mplb_for_each_known_backend(backend, service) {
 		mplb_backend_flush(backend);
 		cond_resched();
 	}
@@ -46,10 +49,13 @@ void mplb_service_update_phase(struct mplb_service *service)
 		mplb_pins_open(service);
 	else
 		phase = mplb_pins_close(service) ? MPLB_PHASE_STEADY : MPLB_PHASE_PINNED;
+	if (phase != service->phase)
+		mplb_views_touch(service);
 	/* A packet that sees the phase also sees the pin set it needs, or the ring it allows. */
 	smp_store_release(&service->phase, phase);
 
-	if (phase == MPLB_PHASE_STEADY && list_empty(&service->draining))
+	if (phase == MPLB_PHASE_STEADY && list_empty(&service->draining) &&
+	    list_empty(&service->foreign))
 		list_del_init(&service->busy);
 	else if (list_empty(&service->busy))
 		list_add_tail(&service->busy, &balancer->busy);
@@ -61,6 +67,7 @@ void mplb_service_tick(struct mplb_service *service)
 	mplb_views_advance(service);
 	mplb_pins_expire(service);
 	mplb_drains_enforce_deadlines(service);
+	mplb_foreign_expire(service);
 	mplb_service_update_phase(service);
 }
 
@@ -92,5 +99,6 @@ void mplb_balancer_clear(struct mplb_balancer *balancer)
 void mplb_balancer_destroy(struct mplb_balancer *balancer)
 {
 	mplb_pin_table_destroy(balancer);
+	mplb_news_destroy(balancer);
 	mplb_balancer_uninit(balancer);
 }

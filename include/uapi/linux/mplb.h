@@ -414,6 +414,7 @@ enum mplb_pin_flags {
 	MPLB_PIN_SAW_OPENING	= 1 << 0,	/* it was made by a SYN or an INIT */
 	MPLB_PIN_HALF_OPEN	= 1 << 1,	/* and has seen nothing else */
 	MPLB_PIN_CLOSING	= 1 << 2,	/* it has seen a FIN or RST */
+	MPLB_PIN_ENDED		= 1 << 3,	/* its ports are in use again, so it is to go */
 };
 
 /* Why a packet goes where it does. */
@@ -448,7 +449,7 @@ enum mplb_get_flags {
 	MPLB_GET_ROUTES		= 1 << 2,
 	MPLB_GET_UNINTERRUPTED	= 1 << 3,
 	MPLB_GET_ESTABLISHED	= 1 << 4,
-	MPLB_GET_FOREIGN	= 1 << 5,	/* GET_SERVICES has foreign backends too */
+	MPLB_GET_FOREIGN	= 1 << 5,	/* the one BACKEND may be a foreign one */
 };
 
 enum mplb_action {

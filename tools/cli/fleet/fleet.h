@@ -25,6 +25,7 @@ struct fleet_link;
 /* What one member knows of a backend. */
 struct fleet_backend {
 	bool known;		/* it is configured there, or a foreign one */
+	bool foreign;
 	bool drain;
 	bool down;
 	u8 state;		/* enum mplb_state */
@@ -159,6 +160,7 @@ struct service_report {
 	bool in_step;		/* this member has the fleet's views and pins, and may add a route */
 	bool ready;		/* it has had them, or moving its traffic would break connections */
 	struct text reason;	/* why it is not in step or not ready, or "" */
+	bool lacks_key;		/* of the fleet's views, which is then the reason */
 	bool leads;
 	struct endpoint leader;	/* unless this member leads */
 	enum round_wait wait;
