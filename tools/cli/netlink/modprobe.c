@@ -9,26 +9,29 @@
 
 #include "base/error.h"
 #include "base/memory.h"
+#include "model/format.h"
 #include "netlink/modprobe.h"
 
 /* Returns an errno, as posix_spawn() does. */
-static int start_modprobe(int error_fd, pid_t *pid)
+static int start_tool(const char *const *words, int output_fd, pid_t *pid)
 {
-	static char *const argv[] = { "modprobe", "mplb", NULL };
+	char *const *argv = (char *const *)words;
 	posix_spawn_file_actions_t actions;
 	int error;
 
 	if (posix_spawn_file_actions_init(&actions) ||
-	    posix_spawn_file_actions_adddup2(&actions, error_fd, STDERR_FILENO))
+	    posix_spawn_file_actions_adddup2(&actions, output_fd, STDOUT_FILENO) ||
+	    posix_spawn_file_actions_adddup2(&actions, output_fd, STDERR_FILENO))
 		out_of_memory();
 	error = posix_spawnp(pid, argv[0], &actions, NULL, argv, environ);
 	if (error)
-		error = posix_spawn(pid, "/sbin/modprobe", &actions, NULL, argv, environ);
+		error = posix_spawn(pid, format("/sbin/%s", argv[0]).s, &actions, NULL, argv,
+				    environ);
 	posix_spawn_file_actions_destroy(&actions);
 	return error;
 }
 
-/* Keeps the first line of modprobe's output, and reads the rest so that it never blocks. */
+/* Keeps the first line of the output, and reads the rest so that the tool never blocks. */
 static void read_first_line(int fd, char *line, int size)
 {
 	FILE *stream = must(fdopen(fd, "r"));
@@ -40,7 +43,24 @@ static void read_first_line(int fd, char *line, int size)
 	fclose(stream);
 }
 
-static const char *cure(const char *complaint)
+int kmod_run(const char *const *words, char line[KMOD_LINE_SIZE])
+{
+	int fds[2], error, status = -1;
+	pid_t pid;
+
+	*line = '\0';
+	if (pipe2(fds, O_CLOEXEC))
+		return -errno;
+	error = start_tool(words, fds[1], &pid);
+	close(fds[1]);
+	read_first_line(fds[0], line, KMOD_LINE_SIZE);
+	if (error)
+		return -error;
+	TEMP_FAILURE_RETRY(waitpid(pid, &status, 0));
+	return status != 0;
+}
+
+const char *kmod_cure(const char *complaint)
 {
 	if (strstr(complaint, "not found"))
 		return "install mplb-dkms and this kernel's headers, or run 'make install'";
@@ -51,22 +71,17 @@ static const char *cure(const char *complaint)
 
 int modprobe_mplb(void)
 {
-	char complaint[256] = "";
-	int fds[2], error, status = -1;
-	pid_t pid;
+	char complaint[KMOD_LINE_SIZE];
+	int result;
 
 	if (geteuid())
 		return fail("the mplb module is not loaded; run this with sudo to load it");
-	if (pipe2(fds, O_CLOEXEC))
-		return fail("cannot load the mplb module: %m");
-	error = start_modprobe(fds[1], &pid);
-	close(fds[1]);
-	read_first_line(fds[0], complaint, sizeof(complaint));
-	if (error)
+	result = kmod_run((const char *[]){ "modprobe", "mplb", NULL }, complaint);
+	if (result < 0)
 		return fail("the mplb module is not loaded, and modprobe cannot be run (%s); %s",
-			    strerror(error), "load the module on the host, or install kmod");
-	TEMP_FAILURE_RETRY(waitpid(pid, &status, 0));
-	if (status)
-		return fail("cannot load the mplb module (%s); %s", complaint, cure(complaint));
+			    strerror(-result), "load the module on the host, or install kmod");
+	if (result)
+		return fail("cannot load the mplb module (%s); %s", complaint,
+			    kmod_cure(complaint));
 	return 0;
 }

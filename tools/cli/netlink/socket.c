@@ -9,6 +9,7 @@
 #include "netlink/attributes.h"
 #include "netlink/modprobe.h"
 #include "netlink/socket.h"
+#include "netlink/upgrading.h"
 
 int netlink_fail(int error)
 {
@@ -211,12 +212,21 @@ static int open_family(struct kernel **opened, bool load)
 
 int kernel_open(struct kernel **kernel)
 {
-	return open_family(kernel, true);
+	*kernel = NULL;
+	return upgrade_wait() ? -EBUSY : open_family(kernel, true);
 }
 
 int kernel_open_loaded(struct kernel **kernel)
 {
-	return open_family(kernel, false);
+	int err = open_family(kernel, false);
+
+	/* This comes second, so that an upgrade cannot begin between the two. */
+	if (!upgrade_is_running())
+		return err;
+	kernel_close(*kernel);
+	*kernel = NULL;
+	failure_set("the mplb module is being upgraded");
+	return -ENOENT;
 }
 
 void kernel_close(struct kernel *kernel)
