@@ -46,8 +46,8 @@ static u32 list_weights(struct mplb_service *service, struct mplb_weights *weigh
 
 	mplb_for_each_known_backend(backend, service) {
 		cond_resched();
-		if (!mplb_backend_is_in_a_view(backend) && !backend->stamps.drain &&
-		    !backend->stamps.down)
+		if (!mplb_backend_is_in_a_view(backend) && !backend->flushed &&
+		    !backend->stamps.drain && !backend->stamps.down)
 			continue;
 		if (weights)
 			describe(backend, &weights[count]);

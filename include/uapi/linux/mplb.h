@@ -69,8 +69,8 @@
  *   Request: optional GET_FLAGS (MPLB_GET_KEY, MPLB_GET_NO_BACKENDS); optional
  *   SERVICE with a NAME; optional SERIAL, for only the services with a later one.
  *   Replies: for each service one with SERVICE and VIEWS, and then one with
- *   WEIGHTS for each backend that is in a view or has a stamp. What is said of one
- *   service is of one moment. The dump goes on through changes.
+ *   WEIGHTS for each backend that is in a view, is masked or has a stamp. What is said
+ *   of one service is of one moment. The dump goes on through changes.
  *
  * MPLB_CMD_SET_VIEWS
  *   Request: SERVICE with a NAME, VIEWS, any number of WEIGHTS, and optionally a

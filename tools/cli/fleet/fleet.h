@@ -131,6 +131,7 @@ struct member_report {
 	bool lags;		/* it has been silent, or has not taken our output, for some seconds */
 	bool holds_round;	/* some round would have ended or begun, but for it */
 	bool forgotten;		/* it is away, and nothing waits for it any more */
+	bool dismissed;		/* and fleet_forget() is why */
 	u64 since;		/* the time since it came or went */
 	u64 bytes_sent;
 	u64 bytes_received;

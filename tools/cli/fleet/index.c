@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-2.0
+/* A sorted array, since its users walk it from any place, which tsearch() cannot do. */
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "fleet/summary.h"
+
+size_t index_seek(const struct index *index, const struct mplb_match *match)
+{
+	size_t low = 0, high = index->count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (mplb_match_compare(index->items[middle], match) < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+static void *item_at(const struct index *index, size_t position, const struct mplb_match *match)
+{
+	if (position == index->count || mplb_match_compare(index->items[position], match))
+		return NULL;
+	return index->items[position];
+}
+
+void *index_find(const struct index *index, const struct mplb_match *match)
+{
+	return item_at(index, index_seek(index, match), match);
+}
+
+void *index_put(struct index *index, void *item)
+{
+	size_t position = index_seek(index, item);
+	void *old = item_at(index, position, item);
+
+	if (!old) {
+		index->items = array_grow(index->items, index->count, sizeof(item));
+		memmove(&index->items[position + 1], &index->items[position],
+			(index->count++ - position) * sizeof(item));
+	}
+	index->items[position] = item;
+	return old;
+}
+
+void *index_remove(struct index *index, const struct mplb_match *match)
+{
+	size_t position = index_seek(index, match);
+	void *old = item_at(index, position, match);
+
+	if (old)
+		memmove(&index->items[position], &index->items[position + 1],
+			(--index->count - position) * sizeof(old));
+	return old;
+}
+
+void index_clear(struct index *index, void (*release)(void *item))
+{
+	for (size_t i = 0; i < index->count; i++)
+		release(index->items[i]);
+	free(index->items);
+	*index = (struct index){};
+}
