@@ -29,6 +29,17 @@ static enum route_wish wish_for(const struct config_status *status, const struct
 	return wish;
 }
 
+/* A balancer that lacks the fleet's views or pins would break the connections that it attracts. */
+static enum route_wish wish_in_fleet(const struct announcer *announcer, const struct mirror *mirror,
+				     const struct pool *pool)
+{
+	enum route_wish wish = wish_for(&mirror->status, pool);
+
+	if (wish != ROUTE_UNWANTED && mirror->has_peers && !peers_in_step(announcer->peers, pool))
+		return ROUTE_UNDECIDED;
+	return wish;
+}
+
 static void log_route(const struct route *route, bool added)
 {
 	log_line("route %s %s table %u", format_route(route).s, added ? "added to" : "removed from",
@@ -47,7 +58,7 @@ void announce(struct announcer *announcer, const struct mirror *mirror)
 			.address = pool->service.match.address,
 			.prefix_len = pool->service.match.prefix_len,
 			.ipv6 = pool->service.match.ipv6,
-			.wish = wish_for(&mirror->status, pool),
+			.wish = wish_in_fleet(announcer, mirror, pool),
 			.table = announcer->table,
 		};
 	standing = routes_sync(wishes, count, log_route);

@@ -4,9 +4,11 @@
 #define MPLB_DAEMON_ANNOUNCE_H
 
 #include "daemon/mirror.h"
+#include "daemon/peers/peers.h"
 
-/* Starts out zeroed, but for @table. */
+/* Starts out zeroed, but for @peers and @table. */
 struct announcer {
+	struct peers *peers;
 	u32 table;
 	u32 routes;		/* how many stand */
 	u64 next_log;

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The daemon has three threads, each with an event loop:
+ * The daemon has four threads, each with an event loop:
  *
  *   checks   runs the health checks, and must never be late (checks/runner.c)
  *   metrics  serves /metrics, for which it dumps the module by itself (exporter.c)
+ *   peers    talks to the other balancers, and answers the tool (peers/peers.c)
  *   main     follows the module, and decides (this file)
  *
  * A request to the module may have to wait for somebody else's commit, and a
@@ -30,6 +31,7 @@
 #include "daemon/review.h"
 #include "daemon/rtnl.h"
 #include "daemon/sync.h"
+#include "netlink/upgrading.h"
 
 /* Between two steps, news is gathered for this long. */
 #define GATHER_MS 100
@@ -40,6 +42,7 @@
 struct daemon {
 	struct event_base *base;
 	struct kernel *kernel;	/* NULL while the module is not loaded */
+	struct peers *peers;
 	struct event *module_events;
 	struct event *address_events;
 	struct event *timer;
@@ -48,6 +51,7 @@ struct daemon {
 	u64 next_announce;	/* no sooner */
 	u64 next_log;
 	bool may_exec;
+	bool routes_kept;	/* they have not been removed since the module went */
 	int error;
 
 	/* The main thread holds this to change what the metrics read of the next two. */
@@ -80,6 +84,17 @@ static void on_check_news(void *owner, void *daemon)
 	step_soon(daemon);
 }
 
+static void on_peers_news(void *daemon)
+{
+	step_soon(daemon);
+}
+
+static void wake_peers(struct daemon *daemon)
+{
+	if (daemon->mirror.has_peers)
+		peers_wake(daemon->peers);
+}
+
 static void disconnect(struct daemon *daemon)
 {
 	if (daemon->module_events)
@@ -94,14 +109,16 @@ static void lose_module(struct daemon *daemon)
 {
 	warning("the module was unloaded; waiting for it");
 	disconnect(daemon);
-	announce(&daemon->announcer, &daemon->mirror);
-	set_timer(daemon, clock_ms() + RETRY_MS);
+	peers_note_checks(daemon->peers, &daemon->mirror);
+	daemon->routes_kept = true;
+	set_timer(daemon, 0);
 }
 
 static void on_module_events(int fd, short what, void *context)
 {
 	struct daemon *daemon = context;
 
+	wake_peers(daemon);
 	pthread_mutex_lock(&daemon->lock);
 	if (sync_events(&daemon->mirror, daemon->kernel) == -ENODEV)
 		lose_module(daemon);
@@ -110,9 +127,22 @@ static void on_module_events(int fd, short what, void *context)
 	pthread_mutex_unlock(&daemon->lock);
 }
 
+static int claim_module(struct daemon *daemon)
+{
+	struct config info = {};
+	int error = kernel_info(daemon->kernel, 0, &info);
+
+	if (error)
+		return error;
+	if (!(info.status.features & MPLB_FEATURE_PEERS))
+		return kernel_claim_daemon(daemon->kernel);
+	return kernel_claim_daemon_at(daemon->kernel, peers_contact(daemon->peers),
+				      sizeof(struct contact));
+}
+
 static int connect_module(struct daemon *daemon, int (*open_kernel)(struct kernel **kernel))
 {
-	int fd = open_kernel(&daemon->kernel) ?: kernel_claim_daemon(daemon->kernel) ?:
+	int fd = open_kernel(&daemon->kernel) ?: claim_module(daemon) ?:
 		 kernel_subscribe(daemon->kernel);
 
 	if (fd < 0) {
@@ -126,6 +156,7 @@ static int connect_module(struct daemon *daemon, int (*open_kernel)(struct kerne
 /* An operator who unloads the module means it, so this does not load it. */
 static void reconnect(struct daemon *daemon)
 {
+	bool upgrading = upgrade_is_running();
 	int error = connect_module(daemon, kernel_open_loaded);
 
 	if (!error)
@@ -134,7 +165,12 @@ static void reconnect(struct daemon *daemon)
 		daemon->error = error;
 		event_base_loopbreak(daemon->base);
 	}
-	set_timer(daemon, clock_ms() + (error ? RETRY_MS : 0));
+	/* An upgrade's gap is shorter than a router takes to follow a route. */
+	if (error && error != -EBUSY && !upgrading && daemon->routes_kept) {
+		announce(&daemon->announcer, &daemon->mirror);
+		daemon->routes_kept = false;
+	}
+	set_timer(daemon, clock_ms() + (!error ? 0 : upgrading ? GATHER_MS : RETRY_MS));
 }
 
 /* All addresses are read again, so neither the messages nor their loss matter. */
@@ -158,9 +194,10 @@ static int follow_addresses(struct daemon *daemon)
 	return 0;
 }
 
-/* Tells the checks which of this host's addresses belong to services. */
-static int renew_addresses(struct mirror *mirror)
+/* Tells the checks and the peers' thread which of this host's addresses belong to services. */
+static int renew_addresses(struct daemon *daemon)
 {
+	struct mirror *mirror = &daemon->mirror;
 	struct addresses *addresses;
 	const struct pool *pool;
 
@@ -171,6 +208,7 @@ static int renew_addresses(struct mirror *mirror)
 		return -1;
 	TAILQ_FOREACH(pool, &mirror->pools, link)
 		addresses_mark_service(addresses, &pool->service);
+	peers_set_addresses(daemon->peers, addresses_copy(addresses));
 	checker_set_addresses(mirror->checker, addresses);
 	mirror->addresses_changed = false;
 	return 0;
@@ -210,8 +248,10 @@ static void step(struct daemon *daemon)
 	}
 	daemon->next_step = 0;
 	retry_if_failed(daemon, error);
-	retry_if_failed(daemon, renew_addresses(&daemon->mirror));
+	retry_if_failed(daemon, renew_addresses(daemon));
+	wake_peers(daemon);
 	retry_if_failed(daemon, review(&daemon->mirror, daemon->kernel, daemon->may_exec, &due));
+	peers_note_checks(daemon->peers, &daemon->mirror);
 	renew_routes(daemon, &due);
 	if (daemon->next_step)
 		due = 0;
@@ -297,6 +337,14 @@ static int connect_and_serve(struct daemon *daemon, const struct daemon_options 
 	return error;
 }
 
+/* Under a low limit, the checks keep three quarters. */
+static size_t descriptors_for_checks(void)
+{
+	size_t descriptors = process_prepare();
+
+	return descriptors - MIN(PEERS_DESCRIPTORS, descriptors / 4);
+}
+
 int daemon_run(const struct daemon_options *options)
 {
 	struct daemon daemon = {
@@ -310,10 +358,14 @@ int daemon_run(const struct daemon_options *options)
 	int error = -1;
 
 	daemon.timer = must(evtimer_new(daemon.base, on_timer, &daemon));
-	checker = checker_new(daemon.base, process_prepare(), on_check_news, &daemon);
+	checker = checker_new(daemon.base, descriptors_for_checks(), on_check_news, &daemon);
 	if (checker) {
 		mirror_init(&daemon.mirror, checker);
-		error = connect_and_serve(&daemon, options);
+		daemon.peers = peers_new(daemon.base, on_peers_news, &daemon);
+		daemon.announcer.peers = daemon.peers;
+		if (daemon.peers)
+			error = connect_and_serve(&daemon, options);
+		peers_free(daemon.peers);
 		checker_free(checker);
 	}
 	event_free(daemon.timer);

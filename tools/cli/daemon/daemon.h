@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The daemon, which runs health checks, keeps routes and serves metrics. */
+/* The daemon, which runs health checks, keeps routes, talks to peers and serves metrics. */
 #ifndef MPLB_DAEMON_DAEMON_H
 #define MPLB_DAEMON_DAEMON_H
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "contact/requests.h"
 #include "daemon/marks.h"
 #include "daemon/mirror.h"
 #include "model/fingerprint.h"
@@ -202,6 +203,56 @@ static void write_backends(struct page *page, const struct config *config)
 	free(page->backends);
 }
 
+#define EACH_IN(array, label, name, metric, help, value) do { \
+	const json_t *item; \
+	size_t i; \
+	family(page, metric, help); \
+	json_array_foreach(json_object_get(report, array), i, item) \
+		sample(page, LABELS(label, name), value); \
+} while (0)
+#define EACH_PEER(metric, help, value) \
+	EACH_IN("peers", "peer", format_member(item).s, "peer_" metric, help, value)
+#define EACH_ROUND(metric, help, value) \
+	EACH_IN("services", "service", format("%s", text_at(item, "name") ?: "").s, \
+		"service_" metric, help, value)
+
+static void write_peer_states(struct page *page, const json_t *report)
+{
+	static const char *const states[] = { "in-step", "joining", "away" };
+	const json_t *peer;
+	size_t i;
+
+	family(page, "peer_state", "1 for the state that another member is in.");
+	json_array_foreach(json_object_get(report, "peers"), i, peer)
+		for_each(state, states, ARRAY_SIZE(states))
+			sample(page, LABELS("peer", format_member(peer).s, "state", *state),
+			       text_is(peer, "state", *state));
+}
+
+/* A daemon that does not answer costs only its own samples. */
+static void write_fleet(struct page *page, const struct config *config)
+{
+	json_t *report = ask_peers(config);
+
+	single(page, "peer_lines", "The peer lines of the configuration.",
+	       config->peering.peer_count);
+	single(page, "peers_listening", "Whether the daemon answers, and listens for peers.",
+	       text_at(report, "listen") && !text_at(report, "listen_error"));
+	single(page, "peer_handshakes_failed_total", "Connections that proved no peer-key.",
+	       number_at(report, "handshakes_failed"));
+	write_peer_states(page, report);
+	EACH_PEER("leader", "Whether it leads some service.", true_at(item, "leader"));
+	EACH_PEER("lagging", "Whether it is silent, or slow to read.", true_at(item, "lags"));
+	EACH_PEER("holding_round", "Whether a round waits for it.", true_at(item, "holds_round"));
+	EACH_PEER("forgotten", "Whether an operator gave it up.", true_at(item, "forgotten"));
+	EACH_PEER("sent_bytes_total", "Bytes sent to it.", number_at(item, "bytes_sent"));
+	EACH_PEER("received_bytes_total", "Bytes from it.", number_at(item, "bytes_received"));
+	EACH_ROUND("in_step", "Whether this balancer has the fleet's views and pins.",
+		   true_at(item, "in_step"));
+	EACH_ROUND("leading", "Whether this balancer leads its rounds.", true_at(item, "leads"));
+	json_decref(report);
+}
+
 void metrics_write_module(FILE *out, const struct config *config)
 {
 	struct page page = { .text = out };
@@ -211,6 +262,7 @@ void metrics_write_module(FILE *out, const struct config *config)
 	write_namespace(&page, config);
 	write_services(&page, config);
 	write_backends(&page, config);
+	write_fleet(&page, config);
 	if (!out)
 		json_list_close();
 }

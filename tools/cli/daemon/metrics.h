@@ -15,7 +15,7 @@ int metrics_dump(struct kernel *kernel, struct config *config);
 /* Adds to @config the errors of checks, where the module is too old to store them. */
 void metrics_add_errors(struct config *config, const struct mirror *mirror);
 
-/* With @out NULL, this prints JSON to standard output. */
+/* With @out NULL, this prints JSON to standard output. With peer lines, it asks the daemon. */
 void metrics_write_module(FILE *out, const struct config *config);
 /* The metrics that only the daemon knows. */
 void metrics_write_daemon(FILE *out, const struct mirror *mirror, unsigned int routes);

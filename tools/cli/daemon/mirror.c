@@ -48,6 +48,7 @@ static struct pool *add_pool(struct mirror *mirror, const struct mplb_match *mat
 	struct pool *pool = xcalloc(1, sizeof(*pool));
 
 	pool->service.match = *match;
+	pool->added = clock_ms();
 	TAILQ_INIT(&pool->members);
 	must(tsearch(pool, &mirror->by_match, compare_matches));
 	TAILQ_INSERT_TAIL(&mirror->pools, pool, link);
@@ -157,7 +158,7 @@ void mirror_remove_backend(struct mirror *mirror, struct pool *pool, struct memb
 
 void mirror_init(struct mirror *mirror, struct checker *checker)
 {
-	*mirror = (struct mirror){ .checker = checker, .stale = true };
+	*mirror = (struct mirror){ .checker = checker, .addresses_changed = true, .stale = true };
 	TAILQ_INIT(&mirror->pools);
 }
 

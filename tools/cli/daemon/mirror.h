@@ -29,6 +29,7 @@ struct pool {
 	void *by_identity;	/* for tsearch() */
 	TAILQ_HEAD(, member) members;
 	size_t member_count;
+	u64 added;		/* by clock_ms() */
 	TAILQ_ENTRY(pool) link;
 
 	/* For sync.c. */
@@ -46,12 +47,14 @@ struct pool {
 	bool refused;		/* it has a health line that the daemon will not run */
 	bool below_min_up;
 	bool first_pass_done;	/* the checks have confirmed or overturned each mark */
+	bool had_first_pass;	/* that has been so, if only before the check was edited */
 	struct health_check check;
 };
 
 struct mirror {
 	struct checker *checker;
 	struct config_status status;
+	bool has_peers;
 	void *by_match;		/* both for tsearch() */
 	void *by_name;
 	TAILQ_HEAD(, pool) pools;

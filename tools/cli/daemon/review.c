@@ -169,6 +169,7 @@ static void review_pool(struct review *review, struct pool *pool, bool may_exec)
 	else
 		review_unchecked(review, pool);
 	pool->check_changed = false;
+	pool->had_first_pass |= pool->first_pass_done;
 	/* A large service with constant news must leave time for the others. */
 	pool->next_review = rest_until(start);
 }

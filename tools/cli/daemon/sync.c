@@ -93,9 +93,11 @@ static int read_status(struct mirror *mirror, struct kernel *kernel)
 	/* The event of an unload may be among the lost ones. A new module knows no daemon. */
 	if (error == -ENOENT || (!error && !config.status.daemon))
 		return -ENODEV;
-	if (!error)
-		mirror->status = config.status;
-	return error;
+	if (error)
+		return error;
+	mirror->status = config.status;
+	mirror->has_peers = config.peering.peer_count;
+	return 0;
 }
 
 /* -EAGAIN leaves a part in @config, and happens only with a module of the first release. */

@@ -91,6 +91,15 @@ struct addresses *addresses_read(void)
 	return addresses;
 }
 
+struct addresses *addresses_copy(const struct addresses *addresses)
+{
+	struct addresses *copy = xmemdup(addresses, sizeof(*addresses));
+
+	if (addresses->count)
+		copy->locals = xmemdup(addresses->locals, addresses->count * sizeof(struct local));
+	return copy;
+}
+
 void addresses_free(struct addresses *addresses)
 {
 	if (addresses)
@@ -214,13 +223,23 @@ static unsigned int rank(const struct local *local, const struct path *path, u8 
 	       (1 + common_bits(&local->address, &path->backend));
 }
 
-static u8 role_of(const struct addresses *addresses, const union mplb_addr *address)
+bool addresses_has(const struct addresses *addresses, const union mplb_addr *address)
 {
 	size_t i = lower_bound(addresses, address);
 
-	if (i == addresses->count || !mplb_addr_equal(&addresses->locals[i].address, address))
+	return i < addresses->count && mplb_addr_equal(&addresses->locals[i].address, address);
+}
+
+static u8 role_of(const struct addresses *addresses, const union mplb_addr *address)
+{
+	if (!addresses_has(addresses, address))
 		return ROLE_OWN;
-	return addresses->locals[i].role;
+	return addresses->locals[lower_bound(addresses, address)].role;
+}
+
+bool addresses_has_own(const struct addresses *addresses, const union mplb_addr *address)
+{
+	return addresses_has(addresses, address) && role_of(addresses, address) == ROLE_OWN;
 }
 
 static void replace_source(const struct addresses *addresses, const struct path *path, u8 replaced,

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Keeps service addresses from becoming the source of a check.
+ * Keeps service addresses from becoming the source of a check, or of a link to a peer.
  *
  * With VRRP the balancer holds the service's address (VIP), and the kernel may
  * pick it as a source: IPv6 often does, IPv4 if it is the interface's first or
@@ -29,10 +29,14 @@ struct addresses;
 
 /* NULL after fail(). This may wait for the RTNL lock. */
 struct addresses *addresses_read(void);
+struct addresses *addresses_copy(const struct addresses *addresses);
 /* Takes NULL too. */
 void addresses_free(struct addresses *addresses);
 /* Notes which of them @service matches. */
 void addresses_mark_service(struct addresses *addresses, const struct service *service);
+bool addresses_has(const struct addresses *addresses, const union mplb_addr *address);
+/* The same, unless it is a service's. */
+bool addresses_has_own(const struct addresses *addresses, const union mplb_addr *address);
 
 /* Never waits. Returns 0, or a negative errno if this host lacks the means to find out. */
 int source_choose(const struct addresses *addresses, const union mplb_addr *backend,
