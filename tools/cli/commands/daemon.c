@@ -42,7 +42,7 @@ static int run_daemon(const struct call *call)
 
 const struct command daemon_command = {
 	.name = "daemon",
-	.summary = "Run the health checks, keep the fleet's routes, and serve metrics",
+	.summary = "Run the health checks, keep the routes, talk to peers, and serve metrics",
 	.help = "It follows the kernel's configuration, stays in the foreground, and logs to\n"
 		"standard error. When it stops, forwarding, health marks and routes stay.\n",
 	.flags = { &flag_listen, &flag_table },

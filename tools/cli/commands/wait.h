@@ -8,11 +8,12 @@
 struct drain_wait {
 	const struct selection *selection;
 	u32 idle;	/* a backend without packets for this long is done too */
+	bool until_drained;	/* unless this is set */
 	bool json;
 	bool changed;	/* whether the command began the drain, for the JSON */
 };
 
-/* Shows progress on standard error, and prints the outcome. */
+/* With peers, it must end on all members. Shows progress, and prints the outcome. */
 int wait_for_drain(struct kernel *kernel, const struct drain_wait *wait);
 
 #endif /* MPLB_COMMANDS_WAIT_H */

@@ -40,6 +40,7 @@ static int examine_host(struct exam *exam)
 		read_firewall(exam);
 
 	examine_state(exam);
+	examine_fleet(exam);
 	examine_addresses(exam);
 	examine_paths(exam);
 	examine_own_traffic(exam);

@@ -51,6 +51,7 @@ void examine_module(struct exam *exam);
 /* This one also works on a file, with nothing known of the host. */
 void examine_addresses(struct exam *exam);
 void examine_state(struct exam *exam);
+void examine_fleet(struct exam *exam);
 void examine_paths(struct exam *exam);
 void examine_own_traffic(struct exam *exam);
 void examine_routing(struct exam *exam);

@@ -104,6 +104,14 @@ static void examine_ipvs(struct exam *exam, const struct service *service,
 
 	if (!theirs)
 		return;
+	if (service->status.settling) {
+		finding(exam, SEVERITY_WARNING, "ipvs", service,
+			"IPVS still has %s, and mplb takes its packets first",
+			format_match(theirs).s);
+		cure(exam, "if this is a take-over, keep IPVS's rules until the service has "
+			   "settled, and then delete them with 'ipvsadm -D'");
+		return;
+	}
 	finding(exam, SEVERITY_ERROR, "ipvs", service,
 		"IPVS claims %s too, but mplb takes its packets first", format_match(theirs).s);
 	cure(exam,
