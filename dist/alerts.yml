@@ -128,3 +128,45 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A balancer has been withdrawn for hours; 'mplb announce' puts it back.
+
+      - alert: MplbPeerAway
+        expr: |
+          mplb_peer_state{state="away"} == 1 unless ignoring (state) mplb_peer_forgotten == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Member {{ $labels.peer }} is away, so connections that move to or from it may break;
+            'mplb peers' gives the reason.
+
+      - alert: MplbPeerLagging
+        expr: avg_over_time(mplb_peer_lagging[5m]) > 0.5
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Member {{ $labels.peer }} is silent or slow to read, and gets new pins late.
+
+      - alert: MplbPeerHoldsRound
+        expr: mplb_peer_holding_round == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            A change cannot settle because of member {{ $labels.peer }}; 'mplb peers' tells what
+            it waits for.
+
+      - alert: MplbNotInStep
+        # After a partition it takes a round to get back in step.
+        expr: mplb_service_in_step == 0
+        for: 35m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            A balancer lacks its fleet's views or pins of {{ $labels.service }}; run 'mplb doctor'.
+
+      - alert: MplbNotListeningForPeers
+        expr: mplb_peers_listening == 0 and mplb_peer_lines > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A balancer has peer lines, but no daemon that listens for them; run 'mplb doctor'.

@@ -111,3 +111,41 @@ tests:
               summary: >-
                 Changes cannot settle, as they must hold more connections than the module may pin;
                 its parameter max_pins=1350 would do.
+
+  - interval: 1m
+    input_series:
+      - {series: 'mplb_peer_state{peer="gone",state="away"}', values: 1x60}
+      - {series: 'mplb_peer_forgotten{peer="gone"}', values: 0x60}
+      - {series: 'mplb_peer_state{peer="retired",state="away"}', values: 1x60}
+      - {series: 'mplb_peer_forgotten{peer="retired"}', values: 1x60}
+      - {series: 'mplb_peer_state{peer="rebooted",state="away"}', values: 0x35 1x3 0x20}
+      - {series: 'mplb_peer_state{peer="good",state="away"}', values: 0x60}
+      - {series: 'mplb_peer_state{peer="good",state="in-step"}', values: 1x60}
+      - {series: 'mplb_peer_lagging{peer="slow"}', values: 1x60}
+      - {series: 'mplb_peer_lagging{peer="good"}', values: 0x37 1 0x20}
+      - {series: 'mplb_peer_holding_round{peer="stale"}', values: 1x60}
+      - {series: 'mplb_peer_holding_round{peer="good"}', values: 0x35 1x20}
+      - {series: 'mplb_service_in_step{service="behind"}', values: 0x60}
+      - {series: 'mplb_service_in_step{service="rejoining"}', values: 1x20 0x30}
+      - {series: 'mplb_peers_listening{instance="deaf"}', values: 0x60}
+      - {series: 'mplb_peer_lines{instance="deaf"}', values: 2x60}
+      - {series: 'mplb_peers_listening{instance="alone"}', values: 0x60}
+      - {series: 'mplb_peer_lines{instance="alone"}', values: 0x60}
+      - {series: 'mplb_peers_listening{instance="good"}', values: 1x60}
+      - {series: 'mplb_peer_lines{instance="good"}', values: 2x60}
+    promql_expr_test:
+      - expr: count by (alertname, peer, service, instance) (ALERTS{alertstate="firing"})
+        eval_time: 39m
+        exp_samples:
+          - {labels: '{alertname="MplbPeerAway",peer="gone"}', value: 1}
+          - {labels: '{alertname="MplbPeerLagging",peer="slow"}', value: 1}
+          - {labels: '{alertname="MplbPeerHoldsRound",peer="stale"}', value: 1}
+          - {labels: '{alertname="MplbNotInStep",service="behind"}', value: 1}
+          - {labels: '{alertname="MplbNotListeningForPeers",instance="deaf"}', value: 1}
+    alert_rule_test:
+      - alertname: MplbPeerLagging
+        eval_time: 39m
+        exp_alerts:
+          - exp_labels: {peer: slow, severity: warning}
+            exp_annotations:
+              summary: Member slow is silent or slow to read, and gets new pins late.
