@@ -1,12 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 """The daemon's routes, and a fleet that announces them with BIRD."""
 
-import re
-import subprocess
-
 import harness
 from lab.daemon import Daemon, listen, lone_balancer, routes
-from lab.site import SERVICE_NETS, VIP, Service, Site, configuration
+from lab.fleet import balancer_bird, next_hops, packets, router_bird
+from lab.site import VIP, Service, Site, configuration
 from lab.traffic import Talkers
 from lab.waiting import wait_for
 
@@ -72,47 +70,14 @@ def test_no_route_goes_where_packets_would_follow_it():
     harness.equal(routes(host), [])
 
 
-def start_bird(host, text):
-    folder = harness.scratch()
-    (folder / "bird.conf").write_text(text)
-    return host.start("bird -f -c bird.conf -s control", cwd=folder, stderr=subprocess.DEVNULL)
-
-
-def balancer_bird(site, host, patient=True):
-    text = (harness.TOP / "dist/bird.conf").read_text()
-    if patient:
-        # A busy guest could miss the example's hold time, and lose the session.
-        text = re.sub(r"hold time \d+", "hold time 240", text)
-    for name, value in [("OUR_ADDRESS", host.address["ipv4"]),
-                        ("ROUTER4", site.router.address["ipv4"]),
-                        ("ROUTER6", site.router.address["ipv6"])]:
-        text = re.sub(f"{name} = .*;", f"{name} = {value};", text)
-    return start_bird(host, text)
-
-
-def router_bird(site):
-    page = (harness.TOP / "docs/fleet.md").read_text()
-    text = re.search(r"<!-- router -->\s*```\n(.*?)```", page, re.DOTALL)[1]
-    for family, network in SERVICE_NETS.items():
-        site.router.ip(f"route del {network}")
-        site.router.sysctl(f"net.{family}.fib_multipath_hash_policy", 1)
-    start_bird(site.router, text)
-
-
 def test_bgp_fleet_breaks_no_connection():
     def routed_to(*balancers):
-        def hops(family):
-            shown = site.router.run(f"ip -{family[-1]} route show {VIP[family]}").stdout
-            return len(re.findall("via", shown))
-        wait_for(lambda: all(hops(family) == len(balancers) for family in VIP), f"{balancers}")
+        wait_for(lambda: all(next_hops(site, family) == len(balancers) for family in VIP),
+                 f"{balancers}")
         before = [packets(host) for host in balancers]
         talkers.add(site.connect(service) for service in services for _ in range(batch))
         talkers.talk()
         assert all(packets(host) > count for host, count in zip(balancers, before))
-
-    def packets(host):
-        return sum(backend["packets"] for service in host.mplb_json("show")["services"]
-                   for backend in service["backends"])
 
     site = Site(backends=3, balancers=3)
     *others, third = site.balancers
