@@ -17,10 +17,8 @@
 /* How long a half-open or closing pin lasts without a packet, unless the grace is shorter. */
 #define SHORT_LIFE (60 * HZ)
 
-static unsigned long life_of(const struct mplb_service *service, enum mplb_pin_queue queue)
+static unsigned long life_of(unsigned long grace, enum mplb_pin_queue queue)
 {
-	unsigned long grace = mplb_service_grace(service);
-
 	return mplb_pin_queue_is_sorted(queue) ? min_t(unsigned long, grace, SHORT_LIFE) : grace;
 }
 
@@ -28,7 +26,7 @@ static unsigned long life_of(const struct mplb_service *service, enum mplb_pin_q
 bool mplb_pin_age_lapses(const struct mplb_service *service, enum mplb_pin_queue queue,
 			 unsigned long age)
 {
-	unsigned long life = life_of(service, queue);
+	unsigned long life = life_of(mplb_service_grace(service), queue);
 
 	return age > (mplb_service_is_shared(service) ? life + life / 3 : life);
 }
@@ -102,10 +100,12 @@ void mplb_pin_renew(struct mplb_pin *pin, bool moved)
 {
 	const struct mplb_service *service = pin->key.service;
 	enum mplb_pin_queue queue = READ_ONCE(pin->queue);
+	/* Not the fleet's grace, which may shrink when a member leaves. */
+	unsigned long own_grace = mplb_service_snapshot(service)->grace;
 	unsigned long age = mplb_pin_age(pin);
 
 	if (!moved && mplb_service_is_shared(service) && queue != MPLB_PINS_HALF_OPEN &&
-	    (age <= life_of(service, queue) / 3 || repeats_all_views(pin)))
+	    (age <= life_of(own_grace, queue) / 3 || repeats_all_views(pin)))
 		return;
 	if (age)
 		WRITE_ONCE(pin->renewed, mplb_now());

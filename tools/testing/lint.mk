@@ -24,8 +24,9 @@ lint-sparse-oldest lint-sparse-6.1 lint-sparse-6.12: lint-sparse-%:
 
 lint-c: $$(addprefix tidy/,$$(USER_CODE))
 
+tidy = clang-tidy --quiet $* -- $(USER_FLAGS) 2> >(grep -v ' generated\.$$' >&2)
 tidy/%:
-	clang-tidy --quiet $* -- $(USER_FLAGS) 2> >(grep -v ' generated\.$$' >&2)
+	$(tidy)
 
 lint-shell:
 	shellcheck -x .ci/run $(call sources,.,-name '*.sh' -o -name '*.bash')

@@ -216,6 +216,8 @@ static bool all_are_ripe(const struct round *round)
 			wait_for(round, WAIT_GRACE, party->member, until);
 		latest = MAX(latest, until);
 	}
+	if (latest && round->parties->away_until > latest)
+		waits_for_absentee(round);
 	return !latest;
 }
 

@@ -74,9 +74,22 @@ static void gather(const struct fleet *fleet, const struct fleet_service *servic
 	for_each_member(member, fleet)
 		if (!member->link && member_counts(member))
 			add_absentee(fleet, parties, member, shared_summary(member, service));
-	/* The pins that it has been sent, or has sent us, are meant to last for its grace. */
-	if (parties->away)
-		parties->grace = MAX(parties->grace, service->fleet_grace);
+}
+
+/*
+ * A pin is announced once in a third of a member's grace. So after the longest has
+ * shrunk, pins must keep their life until each connection has had time to renew its own.
+ */
+static void keep_longer_grace(const struct fleet *fleet, struct fleet_service *service,
+			      struct parties *parties)
+{
+	if (parties->grace >= service->fleet_grace) {
+		service->shrunk = 0;
+		return;
+	}
+	service->shrunk = service->shrunk ?: fleet->clock.now;
+	if (parties->away || fleet->clock.now - service->shrunk < parties->grace + LAG_MS)
+		parties->grace = service->fleet_grace;
 }
 
 static struct draft copy_of(const struct fleet *fleet, const struct fleet_service *service,
@@ -274,6 +287,7 @@ void rounds_review(struct fleet *fleet, struct fleet_service *service)
 		return;
 	}
 	gather(fleet, service, &parties);
+	keep_longer_grace(fleet, service, &parties);
 	report->leads = parties.leader && !parties.leader->member;
 	if (parties.leader && parties.leader->member)
 		report->leader = parties.leader->member->endpoint;
@@ -284,6 +298,6 @@ void rounds_review(struct fleet *fleet, struct fleet_service *service)
 	if (parties.leader)
 		lead(fleet, service, &parties, report->leads && !obstacle && !service->pending);
 	judge(fleet, service, obstacle);
-	if (obstacle || report->wait != WAIT_NOTHING || parties.away)
+	if (obstacle || report->wait != WAIT_NOTHING || parties.away || service->shrunk)
 		service->due = fleet->clock.now + RETRY_MS;
 }
