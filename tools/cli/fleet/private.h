@@ -111,7 +111,8 @@ struct fleet_service {
 	u64 due;		/* when it is to be reviewed, or NEVER without news */
 	u64 not_before;		/* the module has refused a change */
 	u64 diverged;		/* since when its settled view is not the leader's, or 0 */
-	u64 shrunk;		/* since when no member has the fleet's grace, or 0 */
+	u64 shrunk;		/* since when the longest grace is @shrunk_to, below the fleet's; or 0 */
+	u32 shrunk_to;
 	bool was_ready;
 	struct service_report report;
 	u64 wait_ends;

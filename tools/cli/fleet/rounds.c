@@ -87,7 +87,9 @@ static void keep_longer_grace(const struct fleet *fleet, struct fleet_service *s
 		service->shrunk = 0;
 		return;
 	}
-	service->shrunk = service->shrunk ?: fleet->clock.now;
+	if (!service->shrunk || service->shrunk_to != parties->grace)
+		service->shrunk = fleet->clock.now;
+	service->shrunk_to = parties->grace;
 	if (parties->away || fleet->clock.now - service->shrunk < parties->grace + LAG_MS)
 		parties->grace = service->fleet_grace;
 }

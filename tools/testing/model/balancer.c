@@ -210,6 +210,9 @@ void balancer_stop_daemon(struct balancer *balancer, u64 pause)
 void balancer_apply(struct balancer *balancer, bool now)
 {
 	trace("%d: it applies the file%s", balancer->number, now ? " at once" : "");
+	for (int backend = 0; backend < BACKENDS; backend++)
+		if (balancer->file.has[backend] && !world.file.has[backend])
+			balancer->deleted[backend] = world.now;
 	balancer->file = world.file;
 	balancer->file_due = 0;
 	for (int service = 0; balancer->number == BALANCERS - 1 && service < SERVICES; service++)

@@ -44,6 +44,15 @@ static void watch_masks(struct balancer *balancer, int service, int backend)
 		balancer->given_up[service][backend] = world.now;
 }
 
+/* A member that joins cannot get the pins that the others have dropped. */
+static void inherit_losses(struct balancer *heir, const struct balancer *other)
+{
+	for (int backend = 0; backend < BACKENDS; backend++)
+		for (int service = 0; service < SERVICES; service++)
+			heir->given_up[service][backend] = MAX(heir->given_up[service][backend],
+							       other->given_up[service][backend]);
+}
+
 static void watch_peers(struct balancer *balancer)
 {
 	static struct member_report members[FLEET_MAX_MEMBERS];
@@ -55,8 +64,10 @@ static void watch_peers(struct balancer *balancer)
 		if (members[i].state != MEMBER_IN_STEP || !other->fleet ||
 		    other->side != balancer->side)
 			continue;
-		if (balancer->in_step_with[other->number] + STEP_MS != world.now)
+		if (balancer->in_step_with[other->number] + STEP_MS != world.now) {
 			balancer->in_step_since[other->number] = world.now;
+			inherit_losses(balancer, other);
+		}
 		balancer->in_step_with[other->number] = world.now;
 	}
 }
@@ -123,6 +134,8 @@ static bool is_excused(const struct connection *connection, const struct balance
 
 	return world.now < connection->exposed_until ||
 	       is_recent(at->masked[service][backend], world.now) ||
+	       (at->deleted[backend] &&
+		at->deleted[backend] + longest_life(connection) >= connection->last_packet) ||
 	       is_recent(at->given_up[service][backend], connection->last_packet) ||
 	       is_recent(world.last_sudden_change, connection->last_packet);
 }

@@ -62,6 +62,7 @@ struct balancer {
 
 	/* For judging broken connections: the last time at which each was so. */
 	u64 masked[SERVICES][BACKENDS];
+	u64 deleted[BACKENDS];
 	u64 given_up[SERVICES][BACKENDS];	/* by all that it can reach */
 	u64 in_step_with[BALANCERS];
 	u64 in_step_since[BALANCERS];
