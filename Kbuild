@@ -11,7 +11,8 @@ GCOV_PROFILE := $(MPLB_GCOV)
 mplb-objs-in = $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(patsubst %,$(src)/%/*.c,$(1)))))
 mplb-core-objs := $(mplb-ring-objs) $(call mplb-objs-in,kmod/services kmod/steering kmod/change)
 # These do not make mplb.ko depend on conntrack, and belong to mplb.ko. The rest of nat/ is mplb_nat.ko.
-mplb-nat-link-objs := $(filter %/link.o %/steer.o %/walk.o,$(call mplb-objs-in,kmod/nat))
+mplb-nat-link-objs := $(filter %/link.o %/steer.o %/takeover.o %/walk.o,\
+	$(call mplb-objs-in,kmod/nat))
 
 ifeq ($(MPLB_KUNIT),m)
 obj-m := mplb_kunit.o

@@ -93,6 +93,7 @@ struct mplb_service_draft {
  * @has_peers: what the balancer's flag will be
  * @withdrawn: what the balancer's flag will be; the caller edits it
  * @at_once: set by the caller to edit all views, and so move established connections
+ * @takes_over: set by the caller, for new services to keep the connections of IPVS
  * @reindexes: a service is added, deleted or renamed, which takes a new table
  * @changed: the change makes a difference
  * @only_health: the only difference is in health marks or check errors
@@ -113,6 +114,7 @@ struct mplb_change {
 	bool has_peers;
 	bool withdrawn;
 	bool at_once;
+	bool takes_over;
 	bool reindexes;
 	bool changed;
 	bool only_health;

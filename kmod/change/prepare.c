@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Checks what a change would leave, and allocates all that publishing it needs. */
 #include "change.h"
+#include "steering/ipvs.h"
 #include "steering/news.h"
 
 static int check_backend(struct mplb_change *change, const struct mplb_backend *backend, u8 mode)
@@ -110,6 +111,20 @@ static void choose_pace(struct mplb_change *change, struct mplb_service_draft *d
 			    (draft->hurries && !reweight->shared);
 }
 
+/* Whether the service's settled view will be that of IPVS. Any sudden change ends that early. */
+static bool takes_over(const struct mplb_change *change, const struct mplb_service_draft *draft)
+{
+	const struct mplb_service *service = draft->service;
+	const struct mplb_snapshot *new = mplb_change_snapshot(service);
+
+	if (!new->grace)
+		return false;
+	if (draft->action == MPLB_ACTION_ADD)
+		return change->takes_over && mplb_ipvs_is_loaded(change->balancer);
+	return mplb_service_takes_over(service) && (!draft->hurries || draft->reweight.shared) &&
+	       mplb_service_uses_conntrack(service) == mplb_mode_uses_conntrack(new->settings.mode);
+}
+
 /* Leaves edit->check_text set only if it differs from the text that is stored. */
 static int prepare_check_error(struct mplb_backend_draft *edit)
 {
@@ -183,8 +198,10 @@ static int prepare_service(struct mplb_change *change, struct mplb_service_draft
 {
 	struct mplb_backend_draft *edit;
 
-	if (draft->action != MPLB_ACTION_DEL)
+	if (draft->action != MPLB_ACTION_DEL) {
 		choose_pace(change, draft);
+		draft->reweight.mappings[MPLB_VIEW_SETTLED].ipvs = takes_over(change, draft);
+	}
 	if (draft->changed || draft->hurries) {
 		change->changed = true;
 		change->only_health = false;

@@ -128,6 +128,22 @@ static void request_haste(const struct mplb_change *change, struct mplb_service_
 	}
 }
 
+/*
+ * The service is new here, but has IPVS's connections. So it is not idle, which would end
+ * its round at once, nor fresh, which would let the fleet's views replace its own.
+ */
+static void start_take_over(struct mplb_service *service)
+{
+	struct mplb_backend *backend;
+
+	service->views.fresh = false;
+	WRITE_ONCE(service->last_used, mplb_stamp());
+	list_for_each_entry(backend, &service->backends, link) {
+		WRITE_ONCE(backend->traffic.last_used, mplb_stamp());
+		cond_resched();
+	}
+}
+
 static void publish_service(const struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	struct mplb_service *service = draft->service;
@@ -147,6 +163,8 @@ static void publish_service(const struct mplb_change *change, struct mplb_servic
 	update_encaps(draft);
 	mplb_reweight_publish(&draft->reweight);
 	mplb_reweight_uninit(&draft->reweight);
+	if (draft->action == MPLB_ACTION_ADD && mplb_service_takes_over(service))
+		start_take_over(service);
 
 	release_connections(draft);
 	if (service->views.shared)

@@ -169,6 +169,7 @@ static int attempt(struct commit *commit)
 	mutex_lock(&balancer->lock);
 	mplb_change_begin(change, balancer);
 	change->at_once = flags & MPLB_COMMIT_NOW;
+	change->takes_over = flags & MPLB_COMMIT_TAKE_OVER;
 	err = prepare(commit);
 	if (!err && change->changed && !(flags & MPLB_COMMIT_DRY_RUN))
 		err = publish(commit->ns, change);

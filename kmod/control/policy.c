@@ -170,7 +170,8 @@ const struct nla_policy mplb_stage_policy[MPLB_A_MAX + 1] = {
 const struct nla_policy mplb_commit_policy[MPLB_A_MAX + 1] = {
 	[MPLB_A_GENERATION] = { .type = NLA_U32 },
 	[MPLB_A_TRANSACTION] = TRANSACTION,
-	[MPLB_A_COMMIT_FLAGS] = NLA_POLICY_MASK(NLA_U32, MPLB_COMMIT_DRY_RUN | MPLB_COMMIT_NOW),
+	[MPLB_A_COMMIT_FLAGS] = NLA_POLICY_MASK(NLA_U32, MPLB_COMMIT_DRY_RUN | MPLB_COMMIT_NOW |
+						MPLB_COMMIT_TAKE_OVER),
 	EDITS,
 };
 

@@ -9,7 +9,8 @@
 #include "steering/winners.h"
 
 #define FEATURES (MPLB_FEATURE_CHECK_ERROR | MPLB_FEATURE_UNINTERRUPTED | \
-		  MPLB_FEATURE_MAPPINGS | MPLB_FEATURE_STATE | MPLB_FEATURE_PEERS)
+		  MPLB_FEATURE_MAPPINGS | MPLB_FEATURE_STATE | MPLB_FEATURE_PEERS | \
+		  MPLB_FEATURE_TAKE_OVER)
 
 static int put_contact(struct sk_buff *reply, const struct mplb_namespace *ns)
 {

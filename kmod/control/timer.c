@@ -2,6 +2,7 @@
 /* Delayed work that ticks each busy service, and sends an event when a round or drain ends. */
 #include "events.h"
 #include "steering/drains.h"
+#include "steering/ipvs.h"
 #include "steering/steering.h"
 #include "timer.h"
 
@@ -45,6 +46,7 @@ static void tick(struct work_struct *work)
 		finish_drains(ns, service);
 		cond_resched();
 	}
+	mplb_ipvs_detach_unused(balancer);
 	mplb_timer_arm(ns);
 	mutex_unlock(&balancer->lock);
 }

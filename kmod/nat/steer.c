@@ -71,17 +71,31 @@ __flatten struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table,
 }
 EXPORT_SYMBOL_GPL(mplb_nat_owner);
 
+/* A connection that @opens follows the hash, though IPVS may remember one on the same ports. */
+static noinline void follow_ipvs(struct mplb_packet *packet, struct mplb_service *service,
+				 bool opens)
+{
+	struct mplb_backend *backend = mplb_nat_adopt(packet, service);
+
+	if (!backend || opens)
+		return;
+	packet->backend = backend;
+	packet->query.cause = MPLB_CAUSE_IPVS;
+}
+
 /*
  * Chooses the backend for a connection's first packet, which has it if this returns
  * NF_ACCEPT. @snapshot is the one in which the caller saw a NAT mode.
  */
 unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service,
-			     const struct mplb_snapshot *snapshot)
+			     const struct mplb_snapshot *snapshot, bool opens)
 {
 	struct mplb_query *query = &packet->query;
 
 	/* Conntrack remembers the choice, so the service has no pins, and its views are equal. */
 	packet->backend = mplb_steer_steady(service, query);
+	if (unlikely(mplb_service_takes_over(service)))
+		follow_ipvs(packet, service, opens);
 	if (!packet->backend)
 		return mplb_when_empty(packet, snapshot);
 	/* While the mode switches to or from a tunnel, the ring may have the other family too. */

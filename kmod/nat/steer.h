@@ -27,10 +27,15 @@ struct mplb_nat_owner {
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow);
 struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table, const struct nf_conn *ct);
 unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service,
-			     const struct mplb_snapshot *snapshot);
+			     const struct mplb_snapshot *snapshot, bool opens);
 void mplb_nat_count(struct mplb_backend *backend, const struct sk_buff *skb, bool opens);
 enum mplb_parsed mplb_nat_parse(struct mplb_packet *packet);
 unsigned int mplb_nat_refuse(const struct mplb_packet *packet);
+
+/* takeover.c */
+struct mplb_backend *mplb_nat_adopt(const struct mplb_packet *packet, struct mplb_service *service);
+void mplb_nat_adopt_entry(struct nf_conn *ct, struct mplb_backend *backend);
+void mplb_nat_spare_reply(const struct mplb_packet *packet);
 
 static inline bool mplb_is_tracked(const struct mplb_service *service)
 {
@@ -54,6 +59,13 @@ static inline void mplb_flow_set_destination(struct mplb_flow *flow,
 	mplb_address_of(&flow->destination, &tuple->dst.u3, flow->ipv6);
 	flow->destination_port = tuple->dst.u.all;
 	flow->protocol = tuple->dst.protonum;
+}
+
+static inline void mplb_flow_of(struct mplb_flow *flow, const struct nf_conntrack_tuple *tuple)
+{
+	mplb_flow_set_destination(flow, tuple);
+	mplb_address_of(&flow->source, &tuple->src.u3, flow->ipv6);
+	flow->source_port = tuple->src.u.all;
 }
 
 #endif /* MPLB_NAT_STEER_H */

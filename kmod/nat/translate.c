@@ -20,12 +20,9 @@
 /* Fills in the packet from its entry, and returns its service, in whatever mode, or NULL. */
 static struct mplb_service *describe(struct mplb_packet *packet, const struct nf_conn *ct)
 {
-	const struct nf_conntrack_tuple *tuple = &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple;
 	struct mplb_flow *flow = &packet->query.flow;
 
-	mplb_flow_set_destination(flow, tuple);
-	mplb_address_of(&flow->source, &tuple->src.u3, flow->ipv6);
-	flow->source_port = tuple->src.u.all;
+	mplb_flow_of(flow, &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple);
 	packet->query.step = MPLB_STEP_MIDDLE;
 	return mplb_nat_service(mplb_datapath_table(packet->datapath), flow);
 }
@@ -81,13 +78,16 @@ unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 		return NF_ACCEPT;
 	mplb_packet_init(&packet, priv, skb, state);
 	service = describe(&packet, ct);
-	if (!service)
+	if (!service) {
+		if (unlikely(READ_ONCE(packet.datapath->balancer.ipvs.attached)))
+			mplb_nat_spare_reply(&packet);
 		return NF_ACCEPT;
+	}
 	snapshot = rcu_dereference(service->snapshot);
 	if (!mplb_mode_uses_conntrack(snapshot->settings.mode))
 		return NF_ACCEPT;
 
-	verdict = mplb_nat_choose(&packet, service, snapshot);
+	verdict = mplb_nat_choose(&packet, service, snapshot, is_opening(ct));
 	if (verdict != NF_ACCEPT)
 		return verdict;
 	if (!translate_destination(&packet, ct))
@@ -185,6 +185,10 @@ unsigned int mplb_masquerade_hook(void *priv, struct sk_buff *skb,
 	mplb_packet_init(&packet, priv, skb, state);
 	service = describe(&packet, ct);
 	if (!service || mplb_service_snapshot(service)->settings.mode != MPLB_MODE_FULLNAT)
+		return NF_ACCEPT;
+	/* The backend of a connection from IPVS knows the client by its own address. */
+	if (unlikely(mplb_service_takes_over(service)) && !is_opening(ct) &&
+	    mplb_nat_adopt(&packet, service))
 		return NF_ACCEPT;
 	return masquerade(&packet, service, ct) ? NF_ACCEPT : drop_untranslated(&packet, ct);
 }

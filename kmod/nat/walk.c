@@ -24,11 +24,13 @@
  * @visit: returns whether to remove an entry; runs under RCU and a lock of conntrack's
  * @table: the present services
  * @old_table: those from before a change, which include the ones that it deleted
+ * @ipvs: some service is being taken over from IPVS
  */
 struct walk {
 	bool (*visit)(const struct walk *walk, const struct nf_conn *ct);
 	const struct mplb_table *table;
 	const struct mplb_table *old_table;
+	bool ipvs;
 };
 
 static int visit_entry(struct nf_conn *ct, void *data)
@@ -48,6 +50,7 @@ static void run_walk(struct mplb_datapath *datapath, struct walk *walk)
 	typeof(nf_ct_iterate_cleanup_net) *iterate;
 
 	lockdep_assert_held(&datapath->balancer.lock);
+	walk->ipvs = datapath->balancer.ipvs.attached;
 	walk->table = mplb_balancer_table(&datapath->balancer);
 	/* mplb.ko must not load conntrack. If that is not loaded, there are no entries. */
 	iterate = symbol_get(nf_ct_iterate_cleanup_net);
@@ -106,9 +109,21 @@ static bool is_in_the_way(const struct walk *walk, const struct nf_conn *ct)
 	return is_reversed(walk, ct);
 }
 
+/* IPVS keeps such an entry if conntrack saw a reply first. The next request makes a right one. */
+static bool hides_from_take_over(const struct walk *walk, const struct nf_conn *ct)
+{
+	struct mplb_flow flow;
+
+	if (!walk->ipvs || ct->master || !is_reversed(walk, ct))
+		return false;
+	mplb_flow_set_destination(&flow, &ct->tuplehash[IP_CT_DIR_REPLY].tuple);
+	return mplb_service_takes_over(mplb_nat_service(walk->table, &flow));
+}
+
 static bool is_stale(const struct walk *walk, const struct nf_conn *ct)
 {
-	return is_cut(walk->old_table, ct) || is_in_the_way(walk, ct);
+	return is_cut(walk->old_table, ct) || is_in_the_way(walk, ct) ||
+	       hides_from_take_over(walk, ct);
 }
 
 void mplb_walk_remove_stale(struct mplb_datapath *datapath, const struct mplb_table *old_table)

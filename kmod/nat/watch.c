@@ -54,6 +54,15 @@ static bool is_for_nat_service(const struct mplb_packet *packet)
 	return mplb_is_tracked(mplb_nat_service(table, &packet->query.flow));
 }
 
+/* Conntrack picks up no connection by a FIN or RST. If IPVS has it, IPVS can pass that on. */
+static bool is_left_to_ipvs(const struct mplb_packet *packet)
+{
+	const struct mplb_table *table = mplb_datapath_table(packet->datapath);
+	struct mplb_service *service = mplb_nat_service(table, &packet->query.flow);
+
+	return service && mplb_nat_adopt(packet, service);
+}
+
 /* Untranslated, a stray packet in either direction would draw a reset that ends its connection. */
 static unsigned int catch_invalid(struct mplb_packet *packet, bool malformed)
 {
@@ -64,7 +73,7 @@ static unsigned int catch_invalid(struct mplb_packet *packet, bool malformed)
 
 	ct = find_entry(packet, &reply);
 	if (!ct) {
-		if (!is_for_nat_service(packet))
+		if (!is_for_nat_service(packet) || (!malformed && is_left_to_ipvs(packet)))
 			return NF_ACCEPT;
 		if (packet->query.flow.protocol == IPPROTO_UDP)
 			return mplb_drop(packet, MPLB_DROP_NAT);
@@ -149,9 +158,11 @@ static noinline unsigned int check_request(struct mplb_datapath *datapath, struc
 	}
 	if (!backend)
 		return NF_ACCEPT;
-	/* Someone else made the entry: conntrackd, or a DNAT rule that the service replaces. */
-	if (!(READ_ONCE(ct->status) & MPLB_CLAIMED))
+	/* Someone else made the entry: conntrackd, IPVS, or a DNAT rule that we replace. */
+	if (!(READ_ONCE(ct->status) & MPLB_CLAIMED)) {
+		mplb_nat_adopt_entry(ct, backend);
 		mplb_entry_claim(ct);
+	}
 	mplb_nat_count(backend, skb, false);
 	return NF_ACCEPT;
 }

@@ -24,6 +24,7 @@ int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
 		return err;
 	}
 	datapath->net = net;
+	datapath->balancer.ipvs.net = net;
 	ratelimit_state_init(&datapath->rejections, HZ, REJECTIONS_PER_SECOND);
 	/* Without this flag, the limiter would log how many rejections it suppressed. */
 	ratelimit_set_flags(&datapath->rejections, RATELIMIT_MSG_ON_RELEASE);

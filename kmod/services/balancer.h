@@ -28,6 +28,29 @@ struct mplb_totals {
 	u32 fullnat[2];		/* those of them in fullnat mode */
 };
 
+struct ip_vs_conn;
+struct ip_vs_iphdr;
+struct net;
+struct netns_ipvs;
+struct sk_buff;
+
+/**
+ * struct mplb_ipvs - the way to IPVS's connection table; see steering/ipvs.c
+ * @net: the balancer's namespace, or NULL in a unit test
+ * @by_request: finds a connection by a packet from its client
+ * @by_reply: finds one by a packet from its server
+ * @attached: the two functions may be called, under the RCU read lock
+ */
+struct mplb_ipvs {
+	struct net *net;
+	struct ip_vs_conn *(*by_request)(struct netns_ipvs *ipvs, int family,
+					 const struct sk_buff *skb,
+					 const struct ip_vs_iphdr *header);
+	struct ip_vs_conn *(*by_reply)(struct netns_ipvs *ipvs, int family,
+				       const struct sk_buff *skb, const struct ip_vs_iphdr *header);
+	bool attached;
+};
+
 /**
  * struct mplb_balancer - the configuration and state of a namespace
  * @table: the services, or NULL if there is none
@@ -44,6 +67,7 @@ struct mplb_totals {
  * @peering: the attributes of MPLB_A_PEERING, which are only stored; or NULL
  * @peering_len: their size
  * @has_peers: they name a peer, so services share their rounds and pins
+ * @ipvs: for the services that are being taken over
  * @key: the SipHash key
  * @key_shared: the operator gave the key, so it is not the random one
  * @withdrawn: the daemon is to announce no route; the module only stores this
@@ -64,6 +88,7 @@ struct mplb_balancer {
 	u32 peering_len;
 	void *peering;
 	bool has_peers;
+	struct mplb_ipvs ipvs;
 	u8 key[MPLB_KEY_LEN];
 	bool key_shared;
 	bool withdrawn;

@@ -151,6 +151,14 @@ static inline struct mplb_ring *mplb_settled_ring(const struct mplb_service *ser
 	return mplb_service_rings(service)->of[MPLB_VIEW_SETTLED];
 }
 
+/* Whether its settled view is that of IPVS, whose connections may not all have shown themselves. */
+static inline bool mplb_service_takes_over(const struct mplb_service *service)
+{
+	const struct mplb_rings *rings = mplb_service_rings(service);
+
+	return rings && rings->mappings[MPLB_VIEW_SETTLED].ipvs;
+}
+
 static inline unsigned long mplb_service_grace(const struct mplb_service *service)
 {
 	return READ_ONCE(service->views.grace);

@@ -19,6 +19,9 @@ void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before)
 	bool tracked = mplb_service_uses_conntrack(backend->service);
 	bool drains = state == MPLB_STATE_DRAINING || state == MPLB_STATE_DRAINED;
 
+	/* A backend that never had a weight here may still have connections from IPVS. */
+	if (state == MPLB_STATE_DRAINING && mplb_service_takes_over(backend->service))
+		before = MPLB_STATE_UP;
 	if (!drains || !backend->settings.drain)
 		backend->deadline = 0;
 	if (!drains || !tracked) {

@@ -2,6 +2,7 @@
 /* Turns new weights and mappings into updates of rings, and keeps the views' sums in step. */
 #include <linux/slab.h>
 
+#include "ipvs.h"
 #include "pins.h"
 #include "reweight.h"
 #include "rounds.h"
@@ -125,9 +126,13 @@ static int keep_weights(struct mplb_reweight *reweight, struct mplb_backend *bac
 				 weights[MPLB_VIEW_NEXT], weights[MPLB_VIEW_CURRENT]);
 }
 
-/* Makes all views equal to the current one, for the backends that are not edited too. */
+/*
+ * Makes all views equal to the current one, for the backends that are not edited too.
+ * A take-over goes on, since IPVS's connections do not depend on our weights.
+ */
 static int settle(struct mplb_reweight *reweight)
 {
+	bool ipvs = reweight->mappings[MPLB_VIEW_SETTLED].ipvs;
 	struct mplb_backend *backend;
 	u32 i;
 
@@ -142,6 +147,7 @@ static int settle(struct mplb_reweight *reweight)
 		cond_resched();
 	}
 	reweight->mappings[MPLB_VIEW_SETTLED] = reweight->mappings[MPLB_VIEW_CURRENT];
+	reweight->mappings[MPLB_VIEW_SETTLED].ipvs = ipvs;
 	reweight->mappings[MPLB_VIEW_NEXT] = reweight->mappings[MPLB_VIEW_CURRENT];
 	return 0;
 }
@@ -285,6 +291,8 @@ static void publish_rings(struct mplb_reweight *reweight)
 	}
 	if (!reweight->new_rings)
 		return;
+	if (reweight->new_rings->mappings[MPLB_VIEW_SETTLED].ipvs)
+		mplb_ipvs_attach(service->balancer);
 	rcu_assign_pointer(service->rings, reweight->new_rings);
 	reweight->new_rings = NULL;
 	mplb_rings_retire(old);

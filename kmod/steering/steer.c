@@ -13,7 +13,8 @@ static bool is_usable(struct mplb_member *winner)
 }
 
 /* Where a packet without a pin is to go. Sets the query's cause. */
-static struct mplb_backend *choose(struct mplb_member **winners, struct mplb_query *query)
+static struct mplb_backend *choose(const struct mplb_service *service, struct mplb_member **winners,
+				   struct mplb_query *query)
 {
 	if (mplb_winners_agree(winners)) {
 		query->cause = MPLB_CAUSE_HASH;
@@ -21,7 +22,8 @@ static struct mplb_backend *choose(struct mplb_member **winners, struct mplb_que
 		query->cause = MPLB_CAUSE_CURRENT;
 		return mplb_backend_of(winners[MPLB_VIEW_CURRENT]);
 	} else {
-		query->cause = MPLB_CAUSE_SETTLED;
+		query->cause = mplb_service_takes_over(service) ? MPLB_CAUSE_IPVS :
+								  MPLB_CAUSE_SETTLED;
 	}
 	return mplb_backend_of(winners[MPLB_VIEW_SETTLED]);
 }
@@ -49,7 +51,7 @@ static struct mplb_backend *steer_by_views(struct mplb_service *service, struct 
 	struct mplb_backend *backend;
 
 	query->hash = mplb_views_winners(service, &query->flow, winners);
-	backend = choose(winners, query);
+	backend = choose(service, winners, query);
 	if (query->cause == MPLB_CAUSE_HASH || !backend || query->step == MPLB_STEP_ERROR)
 		return backend;
 	backend = mplb_pin_add(backend, query);
@@ -99,5 +101,5 @@ struct mplb_backend *mplb_steer_foresee(struct mplb_service *service, struct mpl
 		return backend;
 	}
 	mplb_views_winners(service, &query->flow, winners);
-	return choose(winners, query);
+	return choose(service, winners, query);
 }

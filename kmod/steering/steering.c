@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "drains.h"
 #include "foreign.h"
+#include "ipvs.h"
 #include "news.h"
 #include "pins.h"
 #include "services/table.h"
@@ -91,6 +92,7 @@ void mplb_balancer_clear(struct mplb_balancer *balancer)
 		cond_resched();
 	}
 	mplb_table_retire(table);
+	mplb_ipvs_detach_unused(balancer);
 	balancer->totals = (struct mplb_totals){};
 	balancer->generation++;
 }

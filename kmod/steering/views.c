@@ -49,7 +49,8 @@ static bool round_is_over(const struct mplb_service *service)
 bool mplb_round_is_ripe(const struct mplb_service *service)
 {
 	return round_is_over(service) ||
-	       (!service->views.settled_backends && service->match.protocol != IPPROTO_UDP);
+	       (!service->views.settled_backends && service->match.protocol != IPPROTO_UDP &&
+		!mplb_service_takes_over(service));
 }
 
 /* Tells the daemon, through the serial, that the round has become ripe or has been restarted. */

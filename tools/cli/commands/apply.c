@@ -12,6 +12,10 @@ static const struct flag flag_state = {
 	"state", "FILE", "also set the marks in this output of 'save --state'"
 };
 
+static const struct flag flag_take_over = {
+	"take-over", NULL, "new services keep the connections that IPVS has for them"
+};
+
 /* A missing or bad state file is no error: a balancer must boot even without its marks. */
 static void inherit_saved_marks(struct config *config, const char *path)
 {
@@ -44,9 +48,12 @@ static int apply(const struct call *call)
 		.want = want_file,
 		.context = &file,
 		.whole = true,
+		.take_over = call_flag(call, &flag_take_over),
 	};
 	int err;
 
+	if (change.take_over && call_flag(call, &flag_now))
+		return fail_usage("'--take-over' keeps connections and '--now' breaks them");
 	if (config_read(call->count ? call->args[0] : DEFAULT_CONFIG_PATH, &file))
 		return -1;
 	key_warn_if_exposed(&file);
@@ -66,7 +73,9 @@ const struct command apply_command = {
 		"Backends that are drained, down or failing their health check stay so.\n"
 		"--dry-run also prints the share of each service's flows that would move,\n"
 		"and the share of its connections that would need a pin to stay.\n",
-	.flags = { &flag_dry_run, &flag_now, &flag_force, &flag_state, &flag_json },
+	.flags = {
+		&flag_dry_run, &flag_now, &flag_force, &flag_take_over, &flag_state, &flag_json
+	},
 	.max_args = 1,
 	.run = apply,
 };

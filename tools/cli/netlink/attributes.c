@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "netlink/attributes.h"
+#include "netlink/socket.h"
 
 void attributes_index(const void *start, size_t length, const struct nlattr **table, int max)
 {
@@ -59,17 +60,6 @@ static void attribute_copy(const struct nlattr *attribute, void *to, size_t size
 	if (attribute)
 		memcpy(to, mnl_attr_get_payload(attribute),
 		       MIN(size, mnl_attr_get_payload_len(attribute)));
-}
-
-static union mplb_addr attribute_address(const struct nlattr *attribute)
-{
-	union mplb_addr address = {};
-
-	if (attribute && mnl_attr_get_payload_len(attribute) == sizeof(struct in_addr))
-		mplb_addr_set_ipv4(&address, mnl_attr_get_u32(attribute));
-	else
-		attribute_copy(attribute, &address, sizeof(address));
-	return address;
 }
 
 static u64 attribute_idle(const struct nlattr *attribute)
@@ -161,7 +151,7 @@ static struct endpoint decode_endpoint(const struct nlattr *nest)
 
 	attributes_of_nest(nest, table, MPLB_ENDPOINT_A_MAX);
 	return (struct endpoint){
-		.address = attribute_address(table[MPLB_ENDPOINT_A_ADDRESS]),
+		.address = netlink_address(table[MPLB_ENDPOINT_A_ADDRESS]),
 		.port = attribute_number(table[MPLB_ENDPOINT_A_PORT]),
 	};
 }
@@ -226,7 +216,7 @@ static struct mplb_match decode_match(const struct nlattr **table)
 	const struct nlattr *prefix_len = table[MPLB_SERVICE_A_PREFIX_LEN];
 	const struct nlattr *port = table[MPLB_SERVICE_A_PORT];
 	struct mplb_match match = {
-		.address = attribute_address(table[MPLB_SERVICE_A_ADDRESS]),
+		.address = netlink_address(table[MPLB_SERVICE_A_ADDRESS]),
 		.protocol = attribute_number(table[MPLB_SERVICE_A_PROTOCOL]),
 		.port = attribute_number(port),
 		.port_last = attribute_number(table[MPLB_SERVICE_A_PORT_LAST] ?: port),
@@ -293,7 +283,7 @@ struct backend decode_backend(const struct nlattr *nest, const char **service)
 	attributes_of_nest(nest, table, MPLB_BACKEND_A_MAX);
 	if (service)
 		*service = attribute_string(table[MPLB_BACKEND_A_SERVICE]);
-	address = attribute_address(table[MPLB_BACKEND_A_ADDRESS]);
+	address = netlink_address(table[MPLB_BACKEND_A_ADDRESS]);
 	backend = backend_defaults(&address, attribute_number(table[MPLB_BACKEND_A_PORT]));
 	decode_settings(table, backend_settings, &backend);
 	backend.health = attribute_number(table[MPLB_BACKEND_A_HEALTH]);

@@ -39,14 +39,6 @@ int kernel_info(struct kernel *kernel, u32 flags, struct config *config)
 	return netlink_exchange(kernel, read_info, config);
 }
 
-static void put_service_name(struct nlmsghdr *request, const char *name)
-{
-	struct nlattr *nest = mnl_attr_nest_start(request, MPLB_A_SERVICE);
-
-	mnl_attr_put_strz(request, MPLB_SERVICE_A_NAME, name);
-	mnl_attr_nest_end(request, nest);
-}
-
 struct dump {
 	struct config *config;
 	struct service *service;
@@ -81,7 +73,7 @@ static int dump_services(struct kernel *kernel, const struct selection *selectio
 
 	mnl_attr_put_u32(request, MPLB_A_GET_FLAGS, selection->flags & ~MPLB_GET_KEY);
 	if (selection->service)
-		put_service_name(request, selection->service);
+		netlink_put_service(request, selection->service);
 	if (selection->backend) {
 		struct nlattr *nest = mnl_attr_nest_start(request, MPLB_A_BACKEND);
 
@@ -222,7 +214,7 @@ static int look_up(struct kernel *kernel, const char *service, const struct mplb
 
 	if (flags)
 		mnl_attr_put_u32(request, MPLB_A_GET_FLAGS, flags);
-	put_service_name(request, service);
+	netlink_put_service(request, service);
 	nest = mnl_attr_nest_start(request, MPLB_A_FLOW);
 	attribute_put_address(request, MPLB_FLOW_A_SOURCE, &flow->source);
 	mnl_attr_put_u16(request, MPLB_FLOW_A_SOURCE_PORT, ntohs(flow->source_port));

@@ -188,18 +188,12 @@ static json_t *describe_endpoint(const struct endpoint *endpoint)
 	return object;
 }
 
-static void append(json_t *array, json_t *value)
-{
-	if (json_array_append_new(array, value))
-		out_of_memory();
-}
-
 json_t *describe_peering(json_t *object, const struct peering *peering)
 {
 	json_t *peers = must(json_array());
 
 	for (size_t i = 0; i < peering->peer_count; i++)
-		append(peers, describe_endpoint(&peering->peers[i]));
+		json_append(peers, describe_endpoint(&peering->peers[i]));
 	json_put(object, "peers", peers);
 	json_put(object, "peer_listen",
 		 peering->listen.port ? describe_endpoint(&peering->listen) : json_null());
@@ -211,7 +205,7 @@ static json_t *describe_peer_keys(const struct peering *peering)
 	json_t *keys = must(json_array());
 
 	for (size_t i = 0; i < peering->key_count; i++)
-		append(keys, json_key(peering->keys[i]));
+		json_append(keys, json_key(peering->keys[i]));
 	return keys;
 }
 

@@ -17,6 +17,12 @@ void json_put(json_t *object, const char *name, json_t *value)
 		out_of_memory();
 }
 
+void json_append(json_t *array, json_t *value)
+{
+	if (json_array_append_new(array, value))
+		out_of_memory();
+}
+
 json_t *json_text(const char *text)
 {
 	json_t *string;

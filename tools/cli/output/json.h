@@ -9,6 +9,7 @@
 
 /* Each function here takes over the references that it is given. */
 void json_put(json_t *object, const char *name, json_t *value);
+void json_append(json_t *array, json_t *value);
 /* A string, whatever bytes @text holds; null for NULL. */
 json_t *json_text(const char *text);
 /* The key in hex. From then on, all memory of JSON values is wiped when it is freed. */

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
+
 #include "base/memory.h"
 #include "model/peering.h"
 #include "output/describe.h"
 #include "output/report.h"
 #include "reconcile/guard.h"
+#include "reconcile/ipvs.h"
 #include "syntax/settings.h"
 
 static void print_service(const char *sign, const struct service *service)
@@ -115,16 +118,50 @@ static void print_peering_change(const struct plan *plan)
 		puts("  peer-key (not shown)  # the other one now comes first");
 }
 
+/* The services that the plan may take over. The caller frees the list. */
+static struct ipvs_services read_ipvs_for(const struct plan *plan)
+{
+	return plan->take_over ? ipvs_read() : (struct ipvs_services){};
+}
+
+static struct text format_ipvsadm_delete(const struct mplb_match *theirs)
+{
+	const char *option = theirs->protocol == IPPROTO_TCP ? "-t" :
+			     theirs->protocol == IPPROTO_UDP ? "-u" : "--sctp-service";
+
+	return format(theirs->ipv6 ? "ipvsadm -D %s '[%s]:%u'" : "ipvsadm -D %s %s:%u", option,
+		      format_address(&theirs->address).s, theirs->port);
+}
+
+static void print_take_over(const struct ipvs_services *ipvs, const struct service *service)
+{
+	for_each_ipvs_overlap(theirs, ipvs, &service->match) {
+		printf("  # takes over %s from IPVS, which must keep it until this has settled\n",
+		       format_match(theirs).s);
+		/* IPVS may go on serving the other ports. */
+		if (theirs->port >= service->match.port &&
+		    theirs->port_last <= service->match.port_last)
+			printf("  # then, in %s or when 'mplb show' says so: %s\n",
+			       format_time(service->grace).s, format_ipvsadm_delete(theirs).s);
+	}
+}
+
 void report_text(const struct plan *plan)
 {
+	struct ipvs_services ipvs = read_ipvs_for(plan);
+
 	if (plan_is_empty(plan))
 		puts("No change.");
 	if (plan->new_key)
 		puts("+ key (not shown)");
 	if (plan->peering)
 		print_peering_change(plan);
-	for (size_t i = 0; i < plan->service_count; i++)
+	for (size_t i = 0; i < plan->service_count; i++) {
 		print_change(&plan->services[i]);
+		if (!plan->services[i].before)
+			print_take_over(&ipvs, plan->services[i].after);
+	}
+	free(ipvs.matches);
 }
 
 /* Takes over @before and @after, which may be NULL. */
@@ -154,7 +191,17 @@ static json_t *describe_backend_change(const struct service_change *service,
 			       after ? describe_backend(service->after, after) : NULL);
 }
 
-static void print_change_json(const struct service_change *change)
+static json_t *describe_take_over(const struct ipvs_services *ipvs, const struct service *service)
+{
+	json_t *list = must(json_array());
+
+	for_each_ipvs_overlap(theirs, ipvs, &service->match)
+		json_append(list, json_text(format_match(theirs).s));
+	return list;
+}
+
+static void print_change_json(const struct service_change *change,
+			      const struct ipvs_services *ipvs)
 {
 	const struct service *before = change->before, *after = change->after;
 	json_t *object = describe_change((after ?: before)->name,
@@ -165,6 +212,8 @@ static void print_change_json(const struct service_change *change)
 		json_put(object, "moved", json_real(change->moved));
 		json_put(object, "pinned", json_real(change->pinned));
 	}
+	if (!before && ipvs_find_overlap(ipvs, &after->match))
+		json_put(object, "takes_over", describe_take_over(ipvs, after));
 	json_list_open(object, "backends");
 	for (size_t i = 0; i < change->backend_count; i++) {
 		json_list_next(i);
@@ -186,6 +235,7 @@ static json_t *describe_peering_change(const struct plan *plan)
 
 void report_json(const struct plan *plan, bool dry_run)
 {
+	struct ipvs_services ipvs = read_ipvs_for(plan);
 	json_t *object = must(json_object());
 
 	json_put(object, "changed", json_boolean(!plan_is_empty(plan)));
@@ -196,10 +246,11 @@ void report_json(const struct plan *plan, bool dry_run)
 	json_list_open(object, "services");
 	for (size_t i = 0; i < plan->service_count; i++) {
 		json_list_next(i);
-		print_change_json(&plan->services[i]);
+		print_change_json(&plan->services[i], &ipvs);
 	}
 	json_list_close();
 	putchar('\n');
+	free(ipvs.matches);
 }
 
 void report_busy_deletions(const struct plan *plan)

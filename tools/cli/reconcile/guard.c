@@ -4,7 +4,7 @@
 
 #include "model/format.h"
 #include "reconcile/guard.h"
-#include "reconcile/ipvs.h"
+#include "reconcile/takeover.h"
 
 /* A service with little or no grace is in use for this long after a packet. */
 #define LEAST_IN_USE_MS 60000
@@ -46,14 +46,20 @@ static int check_running(const struct plan *plan, const struct service_change *c
 		    sudden_cause(plan, change), change->before->name);
 }
 
-static int check_added(const struct ipvs_services *ipvs, const struct service *service)
+static int check_added(const struct plan *plan, const struct ipvs_services *ipvs,
+		       const struct service *service)
 {
 	const struct mplb_match *theirs = ipvs_find_overlap(ipvs, &service->match);
 
 	if (!theirs)
 		return 0;
-	return fail("service '%s' would take over %s from IPVS, and break its connections",
+	if (plan->take_over)
+		return takeover_check(ipvs, service);
+	failure_set("service '%s' would take over %s from IPVS, and break its connections",
 		    service->name, format_match(theirs).s);
+	if (plan->running->status.features & MPLB_FEATURE_TAKE_OVER)
+		failure_append(", which 'apply --take-over' keeps");
+	return -1;
 }
 
 static bool adds_service(const struct plan *plan)
@@ -79,7 +85,7 @@ int guard_check(const struct plan *plan, bool whole)
 
 		if (change->after)
 			err = change->before ? check_running(plan, change) :
-					       check_added(&ipvs, change->after);
+					       check_added(plan, &ipvs, change->after);
 	}
 	free(ipvs.matches);
 	return err;

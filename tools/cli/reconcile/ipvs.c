@@ -72,10 +72,10 @@ static size_t first_not_below(const struct ipvs_services *ipvs, const struct mpl
 	return low;
 }
 
-const struct mplb_match *ipvs_find_overlap(const struct ipvs_services *ipvs,
-					   const struct mplb_match *match)
+static const struct mplb_match *find_overlap_from(const struct ipvs_services *ipvs,
+						  const struct mplb_match *match, size_t start)
 {
-	for (size_t i = first_not_below(ipvs, match); i < ipvs->count; i++) {
+	for (size_t i = start; i < ipvs->count; i++) {
 		const struct mplb_match *theirs = &ipvs->matches[i];
 
 		if (theirs->ipv6 != match->ipv6 ||
@@ -86,4 +86,17 @@ const struct mplb_match *ipvs_find_overlap(const struct ipvs_services *ipvs,
 			return theirs;
 	}
 	return NULL;
+}
+
+const struct mplb_match *ipvs_find_overlap(const struct ipvs_services *ipvs,
+					   const struct mplb_match *match)
+{
+	return find_overlap_from(ipvs, match, first_not_below(ipvs, match));
+}
+
+const struct mplb_match *ipvs_next_overlap(const struct ipvs_services *ipvs,
+					   const struct mplb_match *match,
+					   const struct mplb_match *previous)
+{
+	return find_overlap_from(ipvs, match, previous - ipvs->matches + 1);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The virtual services of IPVS in this namespace, which a new service must not take over. */
+/* The virtual services of IPVS in this namespace, whose packets a new service may take. */
 #ifndef MPLB_RECONCILE_IPVS_H
 #define MPLB_RECONCILE_IPVS_H
 
@@ -15,5 +15,13 @@ struct ipvs_services ipvs_read(void);
 /* An IPVS service whose packets @match would take, or NULL. */
 const struct mplb_match *ipvs_find_overlap(const struct ipvs_services *ipvs,
 					   const struct mplb_match *match);
+/* The next such service after @previous. */
+const struct mplb_match *ipvs_next_overlap(const struct ipvs_services *ipvs,
+					   const struct mplb_match *match,
+					   const struct mplb_match *previous);
+
+#define for_each_ipvs_overlap(theirs, ipvs, match) \
+	for (const struct mplb_match *(theirs) = ipvs_find_overlap(ipvs, match); (theirs); \
+	     (theirs) = ipvs_next_overlap(ipvs, match, theirs))
 
 #endif /* MPLB_RECONCILE_IPVS_H */

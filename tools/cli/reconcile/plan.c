@@ -234,6 +234,8 @@ static const char *peering_keyword(u64 fields)
 
 int plan_check_features(const struct plan *plan)
 {
+	if (plan->take_over && !(plan->running->status.features & MPLB_FEATURE_TAKE_OVER))
+		return fail("--take-over needs a newer module than the loaded one");
 	if (plan->peering && !(plan->running->status.features & MPLB_FEATURE_PEERS))
 		return fail("'%s' needs a newer module than the loaded one",
 			    peering_keyword(plan->peering));

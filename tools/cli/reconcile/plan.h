@@ -27,6 +27,7 @@ struct plan {
 	const struct config *running;
 	const struct config *wanted;
 	bool now;		/* it is to move established connections too */
+	bool take_over;		/* new services are to keep the connections of IPVS */
 	bool new_key;		/* if so, every service is listed */
 	u64 peering;		/* the fields that change; see model/peering.h */
 	struct service_change *services;

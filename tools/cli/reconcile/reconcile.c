@@ -22,7 +22,8 @@ static int commit(struct kernel *kernel, const struct change *change, const stru
 {
 	struct edits edits = {
 		.flags = (change->dry_run ? MPLB_COMMIT_DRY_RUN : 0) |
-			 (change->now ? MPLB_COMMIT_NOW : 0),
+			 (change->now ? MPLB_COMMIT_NOW : 0) |
+			 (change->take_over ? MPLB_COMMIT_TAKE_OVER : 0),
 		.has_generation = true,
 		.generation = plan->running->status.generation,
 	};
@@ -40,6 +41,7 @@ static void make_plan(const struct change *change, struct change_result *result,
 {
 	plan_make(&result->plan, &result->running, &result->wanted, hasten);
 	result->plan.now = change->now;
+	result->plan.take_over = change->take_over;
 	if (change->whole)
 		plan_add_peering(&result->plan);
 }

@@ -25,6 +25,7 @@ struct change {
 	bool dry_run;
 	bool now;	/* move established connections too */
 	bool hasten;	/* with @now, also end the changes under way of unchanged backends */
+	bool take_over;	/* new services keep the connections of IPVS */
 	bool force;	/* commit even if a guard objects */
 };
 

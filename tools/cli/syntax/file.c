@@ -121,22 +121,38 @@ static int read_lines(struct reader *reader)
 	return more;
 }
 
-static int read_file(const char *path, bool complete, struct config *config)
+static int read_config(struct lines *lines, bool complete, struct config *config)
 {
-	struct reader reader = { .config = config, .quotas = quotas_read() };
-	int err;
+	struct reader reader = {
+		.lines = lines,
+		.config = config,
+		.quotas = quotas_read(),
+		.globals = { .lines = lines, .config = config },
+	};
+	int err = read_lines(&reader);
 
-	reader.lines = lines_open(path);
-	if (!reader.lines)
-		return -1;
-	reader.globals = (struct globals_reader){ .lines = reader.lines, .config = config };
-	err = read_lines(&reader);
 	if (!err && complete)
 		err = globals_finish(&reader.globals);
-	lines_close(reader.lines);
 	if (err)
 		config_free(config);
 	return err;
+}
+
+static int read_file(const char *path, bool complete, struct config *config)
+{
+	struct lines *lines = lines_open(path);
+	int err;
+
+	if (!lines)
+		return -1;
+	err = read_config(lines, complete, config);
+	lines_close(lines);
+	return err;
+}
+
+int config_read_lines(struct lines *lines, struct config *config)
+{
+	return read_config(lines, true, config);
 }
 
 int config_read(const char *path, struct config *config)

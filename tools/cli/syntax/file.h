@@ -4,11 +4,14 @@
 #define MPLB_SYNTAX_FILE_H
 
 #include "model/config.h"
+#include "syntax/lines.h"
 
 #define DEFAULT_CONFIG_PATH "/etc/mplb/mplb.conf"
 
 /* Fills an empty @config, in the file's order. A failure leaves it empty. */
 int config_read(const char *path, struct config *config);
+/* The same from the rest of an open file. */
+int config_read_lines(struct lines *lines, struct config *config);
 /* The same for a saved file whose keys may have been cut out, so that its peers lack them. */
 int config_read_keyless(const char *path, struct config *config);
 /* Prints @config as a file that config_read() reads back. */

@@ -31,6 +31,7 @@ static const struct plan_case {
 	{ "old.hash", KEY WEB "hash source", OLD_MODULE, false, "'hash' would break most" },
 	{ "old.peer", KEY PEERS WEB, OLD_MODULE, false, "'peer' needs a newer module" },
 	{ "old.old_key", KEY "old-" NEW_KEY WEB, OLD_MODULE, false, "'old-key' needs a newer" },
+	{ "old.take_over", KEY WEB, OLD_MODULE, false, "--take-over needs a newer module" },
 	{ "new.key", NEW_KEY WEB, MPLB_FEATURE_MAPPINGS, false, NULL },
 	{ "new.no_peer", KEY WEB, MPLB_FEATURE_PEERS, false, NULL },
 	{ "new.peer", KEY PEERS WEB, MPLB_FEATURE_PEERS, true, NULL },
@@ -76,6 +77,7 @@ static const char *check_case(const struct plan_case *test)
 	running.services->status.idle = 0;
 	plan_make(&plan, &running, &wanted, false);
 	plan_add_peering(&plan);
+	plan.take_over = strstr(test->name, "take_over");
 	error = check_plan(test, &plan);
 	plan_free(&plan);
 	config_free(&wanted);

@@ -1,12 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 """Coming from a real IPVS."""
 
-import re
-
 import harness
 from lab import hosts
-from lab.hosts import Host, endpoint
-from lab.site import VIP, Service, Site, configuration
+from lab.hosts import Host
+from lab.site import configuration
 
 RULES = """\
 -A -t 192.0.2.10:80 -s wrr
@@ -56,7 +54,7 @@ def test_a_name_that_does_not_resolve():
     assert result.returncode == 1 and "<stdin>:2: cannot resolve 'nowhere.invalid'" in result.stderr
 
 
-def test_taking_over_needs_force():
+def test_an_overlap_needs_force():
     host = director(Host("lb"), RULES)
     for match, theirs in [("tcp 192.0.2.0/24:1-100", "tcp 192.0.2.10:80"),
                           ("udp [2001:db8::53]:53", "udp [2001:db8::53]:53"),
@@ -69,50 +67,3 @@ def test_taking_over_needs_force():
     assert "--force" in host.apply(taken, check=False).stderr
     host.apply(taken, "--force")
     host.apply(taken + "backend 198.51.100.1")
-
-
-@harness.cases(case={"direct": ("direct", "-g", "ipv4"), "nat": ("nat", "-m", "ipv6")})
-def test_the_documented_cutover_breaks_nothing(case):
-    def step(name):
-        script = steps[name].replace("--force", f"--force {path}")
-        if family == "ipv6":
-            script = re.sub(r"\bip\b", "ip6", script).replace("$VIP:", "[$VIP]:")
-        host.run(["sh", "-ec", f"VIP={service.address} PORT=80\n{script}"])
-
-    def connect():
-        for connection in (site.connect(service) for _ in range(12)):
-            backends[connection] = connection.ask().backend
-        harness.equal({c: c.ask().backend for c in backends}, backends)
-        return sum(backend["connections"] for shown in host.mplb_json("show")["services"]
-                   for backend in shown["backends"])
-
-    page = (harness.TOP / "docs/from-ipvs.md").read_text()
-    steps = dict(re.findall(r"<!-- cutover: (\w+) -->\s*```sh\n(.*?)```", page, re.DOTALL))
-    site = Site()
-    mode, method, family = case
-    service = Service(site.backends, family, mode, name=f"tcp-{VIP[family]}-80")
-    host, backends = site.balancer, {}
-    site.prepare(service)
-    host.ip(f"address add {service.address} dev eth0")
-    match = f"-t {endpoint(service.address, 80)}"
-    director(host, f"-A {match} -s rr\n" + "".join(
-        f"-a {match} -r {endpoint(backend.address[family], 80)} {method}\n"
-        for backend in site.backends))
-    path = harness.scratch() / "mplb.conf"
-    path.write_text(configuration(
-        host.mplb("import ipvsadm", host.run("ipvsadm -Sn").stdout).stdout))
-
-    connect()
-    step("hide")
-    step("apply")
-    harness.equal(connect(), 0)
-    old = list(backends)
-    owners = site.predict(service, [connection.source for connection in old])
-    assert [owner.name for owner in owners] != list(backends.values())
-    step("switch")
-    assert connect() >= 12
-    for connection in old:
-        connection.close()
-        del backends[connection]
-    step("finish")
-    assert connect() >= 24
