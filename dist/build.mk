@@ -10,7 +10,7 @@ DEB_DIR ?= $(CURDIR)
 
 CONFIG_DIR := /etc/mplb
 UNITS := $(patsubst %.in,%,$(notdir $(wildcard dist/systemd/*)))
-EXAMPLES := dist/mplb.conf dist/bird.conf dist/alerts.yml
+EXAMPLES := dist/mplb.conf dist/bird.conf dist/keepalived.conf dist/alerts.yml
 # In a recipe: the folder for the kernel that mplb.ko was built for.
 MODULE_RELEASE = $$(PATH=$$PATH:/usr/sbin modinfo -F vermagic mplb.ko | cut -d' ' -f1)
 # Copies $(1) to $(2) with the mode $(3), and fills in its @WORDS@.
@@ -20,7 +20,9 @@ fill_in = sed 's|@SBINDIR@|$(SBINDIR)|g; s|@LIBEXECDIR@|$(LIBEXECDIR)|g' \
 .PHONY: install install-modules install-tools uninstall deb
 install: install-modules install-tools
 
-install-modules: modules
+# The files that this replaces are the way back of "mplb upgrade".
+install-modules: modules $(OUT)/mplb
+	-test -n "$(DESTDIR)" || $(OUT)/mplb upgrade --keep-copy
 	install -D -m 644 -t "$(DESTDIR)/lib/modules/$(MODULE_RELEASE)/extra" mplb.ko mplb_nat.ko
 	test -n "$(DESTDIR)" || depmod $(MODULE_RELEASE)
 

@@ -7,7 +7,8 @@ state=${STATE_DIRECTORY:-/var/lib/mplb}/state
 new=$(mktemp "$state.XXXXXX")
 trap 'rm -f "$new"' EXIT
 
-"@SBINDIR@/mplb" save --state | sed '/^key /d' >"$new"
+# The marks need neither keys nor peers.
+"@SBINDIR@/mplb" save --state | sed -E '/^(key|old-key|peer|peer-key|peer-listen) /d' >"$new"
 if ! cmp -s "$new" "$state"; then
 	sync "$new"
 	mv "$new" "$state"

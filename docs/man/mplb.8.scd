@@ -17,8 +17,11 @@ multi-probe consistent hashing. Balancers with the same key and backends agree o
 every flow without talking to each other. *mplb* configures the module, separately
 in each network namespace.
 
-*genkey*, *check*, *import ipvsadm* and anything with *--config* need neither the
-module nor root. The other commands need CAP_NET_ADMIN, and load the module.
+*genkey*, *check*, *import ipvsadm*, *state import --check* and anything with
+*--config* need neither the module nor root. The other commands need
+CAP_NET_ADMIN, and *upgrade* and *trace* need root.
+
+A _service_ is a name, or else the _address_:_port_ of its *service* line.
 
 A change is made whole or not at all. Established connections keep their backend
 through it, unless that is deleted or marked down.
@@ -35,11 +38,13 @@ _file_ is /etc/mplb/mplb.conf unless given, and - is standard input.
 *check* [_file_]
 	Validate a file.
 
-*apply* [*--dry-run*] [*--now*] [*--force*] [*--state* _saved_] [_file_]
+*apply* [*--dry-run*] [*--now*] [*--force*] [*--take-over*] [*--state* _saved_] [_file_]
 	Make the kernel match the file, and print what changed. Backends that are
 	drained, down or failing their health check stay so. *--dry-run* only prints,
-	with the share of flows that would move. *--state* also sets the marks that
-	_saved_, an output of *save --state*, has for backends in both files.
+	with the shares of flows that would move and that would need a pin. *--state*
+	also sets the marks that _saved_, an output of *save --state*, has for
+	backends in both files. With *--take-over*, new services keep the connections
+	that IPVS has; leave its rules until they have settled.
 
 *save* [*--state*]
 	Print the kernel's configuration as a file, key included. *--state* adds
@@ -57,8 +62,8 @@ Settings are those of *mplb.conf*(5), one after another. The next *apply* undoes
 them. A _backend_ is an address, with its port if that is not the service's.
 
 *service add* _name_ *tcp*|*udp*|*sctp* _address_:_port_ [_setting_...]++
-*service set* _name_ _setting_...++
-*service del* _name_
+*service set* _service_ _setting_...++
+*service del* _service_
 	All words after *health exec* belong to the check.
 
 *backend add* _service_ _backend_ [_setting_...]++
@@ -66,11 +71,12 @@ them. A _backend_ is an address, with its port if that is not the service's.
 *backend del* _service_ _backend_
 	Deleting a backend resets its connections.
 
-*backend drain* _service_ _backend_ [*--wait*] [*--idle* _time_] [*--deadline* _time_]++
+*backend drain* _service_ _backend_ [*--wait*] [*--until* *idle*|*drained*] [*--idle* _time_] [*--deadline* _time_]++
 *backend undrain* _service_ _backend_
 	Send it no new connections, or end that. *--wait* returns once it is drained,
-	or has had no packet for *--idle* (30 seconds). After *--deadline* the kernel
-	cuts off the connections that are left.
+	or has had no packet for *--idle* (30 seconds), which *--until drained* does
+	not accept. With peers it waits for all members. After *--deadline* the
+	kernel cuts off the connections that are left.
 
 *backend down* _service_ _backend_++
 *backend up* _service_ _backend_
@@ -85,9 +91,18 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	*--interval* (1 second). It also says why a check fails, when *min-up* keeps
 	failing backends in use, and which limit to raise when pins are short.
 
-*lookup* [*--config* _file_] _service_ _client_ [_destination_]
+*lookup* [*--established*] [*--config* _file_] _service_ _client_ [_destination_]
 	Print the backend of a new connection from _client_ (_address_:_port_), or
 	*none*. With - for _client_, answer each line of standard input.
+	*--established* asks for a packet from the middle of the connection, and also
+	prints why it goes there.
+
+*connections* [*--backend* _address_] [*--client* _prefix_] [_service_]
+	List the connections that are remembered: those that a change has pinned, and
+	all of the NAT modes.
+
+*trace* [*--client* _prefix_] [_service_]
+	Print each packet's backend and why, or why it was dropped, until interrupted.
 
 *fingerprint* [*--config* _file_] [_service_]
 	Print a digest of the key and of all that affects the mapping. It does not
@@ -110,12 +125,47 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	address that has a usable backend in routing table _n_ (6752), for a routing
 	daemon to export. With *--listen*, serve /metrics there.
 
-*withdraw*++
+*withdraw* [*--wait*] [*--idle* _time_]++
 *announce*
 	Take this balancer's routes out of that table, or put them back. It goes on
-	forwarding.
+	forwarding. *--wait* returns once it has forwarded nothing for *--idle*
+	(5 seconds).
+
+## Peers
+
+*peers*
+	Print each member, whether it leads or is in step, and what a round waits for.
+
+*peers forget* _address_[:_port_]
+	Stop waiting for a member that is away.
+
+*ready* [_service_]
+	Exit with 0 if this balancer should get traffic: it has a usable backend, has
+	made its first pass of checks, is not withdrawn, and has caught up with the
+	peers that answer. For a *track_script* of *keepalived*(8).
+
+## State
+
+*state export*
+	Print the configuration with its keys, and the marks, views and pins.
+
+*state import* [*--check*] [*--dry-run*] [*--force*] [_state_]
+	Replace all services by an exported state, by default from standard input. A
+	file that is damaged or cut off changes nothing. *--check* only reads it. It
+	needs *--force* if a service is in use.
+
+*upgrade* [*--dry-run*] [*--force*] [*--keep-copy*]
+	Replace the loaded modules by the installed ones, and keep their state and
+	parameters. The services' packets are dropped for a moment, and no connection
+	breaks. If the new modules fail, the old ones come back. It needs *--force*
+	if another network namespace has services, or a module is too old for the
+	views and pins. *--keep-copy* only copies the loaded modules' files.
 
 # OPTIONS
+
+*--fleet*
+	With *backend drain*, *undrain*, *down* and *up*: do so on every member, and
+	fail naming any that was not reached.
 
 *--json*
 	Print JSON, one document a line.
@@ -125,9 +175,10 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	*backend drain*, also end a change of that backend that is under way.
 
 *--force*
-	Allow a change that would break most connections of a service in use: a new
-	key, *probes*, *points* or *hash*, or a switch to or from NAT. A file without
-	services over running ones, and taking over from IPVS, need it too.
+	Allow a change that would break most connections of a service in use: a
+	switch to or from NAT, or a new key, *probes*, *points* or *hash* with *--now*
+	or *grace 0*. A file without services over running ones needs it too, and so
+	does a service of IPVS without *--take-over*.
 
 *--config* _file_
 	Ask this file, and not the kernel.
@@ -154,6 +205,12 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 /var/lib/mplb/state
 	Operators' marks, which the systemd units keep across a reboot.
+
+/var/lib/mplb/modules/
+	Copies of the loaded modules' files, for the way back of *upgrade*.
+
+/run/mplb-upgrade.state
+	The state, if an *upgrade* was killed or left no module loaded.
 
 /sys/module/mplb/parameters/
 	The limits of each network namespace.

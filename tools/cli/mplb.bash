@@ -54,7 +54,7 @@ _mplb_read_line() {
 	for ((i = 0; i < ${#all[@]} - 1; i++)); do
 		case $previous in
 		--config) config=${all[i]} ;;
-		--idle | --deadline | --interval | --listen | --table) ;;
+		--idle | --deadline | --interval | --listen | --table | --until | --backend | --client) ;;
 		*) [[ ${all[i]} == --* ]] || words+=("${all[i]}") ;;
 		esac
 		previous=${all[i]}
@@ -78,11 +78,14 @@ _mplb_offer_settings() {
 
 _mplb_offer_argument() {
 	case "$command/$1/$previous" in
-	*/--config | apply/*/--state | check/0/* | apply/0/* | import*/0/*) _mplb_offer_files ;;
-	*/--idle | */--deadline | */--interval | */--listen | */--table) ;;
+	*/--config | apply/*/--state | check/0/* | apply/0/* | *import*/0/*) _mplb_offer_files ;;
+	*/--until) _mplb_offer idle drained ;;
+	*/--backend) _mplb_offer_names backend ;;
+	*/--idle | */--deadline | */--interval | */--listen | */--table | */--client) ;;
 	"service add"/[02]/*) ;;
 	"service add"/1/*) _mplb_offer tcp udp sctp ;;
-	service*/0/* | backend*/0/* | show/0/* | lookup/0/* | fingerprint/0/*)
+	service*/0/* | backend*/0/* | show/0/* | lookup/0/* | fingerprint/0/* | ready/0/* | \
+		connections/0/* | trace/0/*)
 		_mplb_offer_names service ;;
 	"service del"/* | "backend add"/1/*) ;;
 	backend*/1/*) _mplb_offer_names backend "${words[2]}" ;;
@@ -94,7 +97,7 @@ _mplb() {
 	local program=${COMP_WORDS[0]} words=() current previous='' config='' command length=1
 	COMPREPLY=()
 	_mplb_read_line
-	[[ ${words[0]-} == @(service|backend|import) ]] && length=2
+	[[ ${words[0]-} == @(service|backend|import|state|peers) ]] && length=2
 	command=${words[*]:0:length}
 	if [[ $current == -* ]]; then
 		_mplb_offer --help "$("$program" "${words[@]:0:length}" --help 2>/dev/null |

@@ -2,6 +2,7 @@
 #include "base/error.h"
 #include "commands/change.h"
 #include "output/report.h"
+#include "state/modules.h"
 
 static int make_change(struct kernel *kernel, const struct call *call, struct change change,
 		       struct change_result *result)
@@ -75,6 +76,9 @@ int change_run(const struct call *call, const struct change *change)
 
 	if (!err)
 		report(call, &result.plan, change->whole);
+	/* A package may replace the module's file at any time, and "upgrade" needs the old one. */
+	if (!err && !call_flag(call, &flag_dry_run))
+		modules_keep_quietly();
 	change_result_free(&result);
 	kernel_close(kernel);
 	return err;

@@ -3,8 +3,13 @@
 #include "model/mapping.h"
 #include "output/json.h"
 #include "reconcile/fetch.h"
+#include "state/connections.h"
 #include "syntax/parse.h"
 #include "syntax/words.h"
+
+static const struct flag flag_established = {
+	"established", NULL, "ask for a packet from the middle of a connection, and say why"
+};
 
 struct lookup {
 	const struct service *service;
@@ -12,6 +17,7 @@ struct lookup {
 	struct mapping mapping;
 	struct mplb_flow blank;		/* the default destination, without a client */
 	bool json;
+	bool established;
 };
 
 static int parse_client(const struct service *service, const char *word, struct mplb_flow *flow)
@@ -49,7 +55,7 @@ static int parse_destination(const struct service *service, const char *word,
 }
 
 static void print_json(const struct service *service, const struct mplb_flow *flow,
-		       const struct backend *backend)
+		       const struct backend *backend, const struct cause *cause)
 {
 	u16 port = ntohs(flow->destination_port);
 	json_t *object = json_pack("{ss ss ss}", "service", service->name, "client",
@@ -60,13 +66,24 @@ static void print_json(const struct service *service, const struct mplb_flow *fl
 	json_put(object, "address",
 		 json_text(backend ? format_address(&backend->address).s : NULL));
 	json_put(object, "port", backend ? json_integer(backend->port ?: port) : json_null());
+	if (cause)
+		json_put(object, "cause", json_text(backend ? cause->word : NULL));
 	json_print(object);
+}
+
+static void print_text(const struct backend *backend, const struct cause *cause)
+{
+	if (backend && cause)
+		printf("%s %s: %s\n", format_backend(backend).s, cause->word, cause->sentence);
+	else
+		puts(backend ? format_backend(backend).s : "none");
 }
 
 static int answer(struct lookup *lookup, const char *client, const char *destination)
 {
 	const struct service *service = lookup->service;
 	struct mplb_flow flow = lookup->blank;
+	const struct cause *cause = NULL;
 	const struct backend *backend;
 	struct backend winner;
 
@@ -74,7 +91,9 @@ static int answer(struct lookup *lookup, const char *client, const char *destina
 	    (destination && parse_destination(service, destination, &flow)))
 		return -1;
 	if (lookup->kernel) {
-		int found = kernel_lookup(lookup->kernel, service->name, &flow, &winner);
+		int found = lookup->established ?
+			    connection_find(lookup->kernel, service, &flow, &winner, &cause) :
+			    kernel_lookup(lookup->kernel, service->name, &flow, &winner);
 
 		if (found < 0)
 			return found;
@@ -83,9 +102,9 @@ static int answer(struct lookup *lookup, const char *client, const char *destina
 		backend = mapping_lookup(&lookup->mapping, &flow);
 	}
 	if (lookup->json)
-		print_json(service, &flow, backend);
+		print_json(service, &flow, backend, cause);
 	else
-		puts(backend ? format_backend(backend).s : "none");
+		print_text(backend, cause);
 	return 0;
 }
 
@@ -136,6 +155,8 @@ static int ask_file(const struct call *call, const char *path, struct config *co
 
 	if (!strcmp(path, "-") && !strcmp(call->args[1], "-"))
 		return fail_usage("the file and the clients cannot both be standard input");
+	if (call_flag(call, &flag_established))
+		return fail_usage("'--established' asks the kernel, and cannot go with '--config'");
 	if (fetch_keyed_file(path, config))
 		return -1;
 	lookup.service = require_service(config, call->args[0]);
@@ -154,6 +175,9 @@ static int ask_kernel(const struct call *call, struct config *config)
 	int err = kernel_open(&lookup.kernel) ?: fetch(lookup.kernel, &named, config);
 
 	lookup.service = config->services;
+	lookup.established = call_flag(call, &flag_established);
+	if (!err && lookup.established)
+		err = connections_check_module(config);
 	if (!err)
 		err = answer_call(&lookup, call);
 	kernel_close(lookup.kernel);
@@ -177,7 +201,7 @@ const struct command lookup_command = {
 	.help = "CLIENT and DESTINATION are ADDRESS:PORT. DESTINATION is the service's first\n"
 		"address and port unless given. With - for CLIENT, each line of standard input\n"
 		"is CLIENT [DESTINATION], and gets one line in answer.\n",
-	.flags = { &flag_config, &flag_json },
+	.flags = { &flag_established, &flag_config, &flag_json },
 	.min_args = 2,
 	.max_args = 3,
 	.run = run_lookup,

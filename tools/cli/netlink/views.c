@@ -69,14 +69,14 @@ static struct mplb_weights decode_weights(const struct nlattr *nest)
 }
 
 struct views_dump {
-	struct service_views views;	/* of the service that came last, if it has a name */
 	kernel_views_fn *handle;
 	void *context;
+	struct service_views views;	/* of the service that came last, or zeroed */
 };
 
 static void hand_over(struct views_dump *dump)
 {
-	if (*dump->views.name)
+	if (dump->views.match.protocol)
 		dump->handle(&dump->views, dump->context);
 	explicit_bzero(&dump->views, sizeof(dump->views));
 }
@@ -102,7 +102,7 @@ static void read_views(const struct nlmsghdr *reply, void *context)
 	attributes_of_message(reply, table, MPLB_A_MAX);
 	if (table[MPLB_A_SERVICE] && table[MPLB_A_VIEWS]) {
 		start_service(dump, table);
-	} else if (table[MPLB_A_WEIGHTS] && *dump->views.name) {
+	} else if (table[MPLB_A_WEIGHTS] && dump->views.match.protocol) {
 		struct mplb_weights weights = decode_weights(table[MPLB_A_WEIGHTS]);
 
 		weights.port = mplb_identity_port(&dump->views.match, weights.port);

@@ -32,10 +32,10 @@ def test_version():
 
 
 def test_help():
-    assert len(commands()) >= 24
+    assert len(commands()) >= 32
     for command in commands():
         contains(mplb("help", *command.split()).stdout, f"Usage: mplb {command}")
-        assert "--json" in flags(command) or command == "daemon"
+        assert "--json" in flags(command) or command in ("daemon", "state export")
     contains(mplb("backend", "-h").stdout, "backend undrain")
 
 
@@ -85,7 +85,7 @@ def test_every_json_member_is_documented():
 
 
 def test_completion_of_settings():
-    harness.equal(complete("service", "set", "web", ""), keywords("?")[4:])
+    harness.equal(complete("service", "set", "web", ""), keywords("?")[10:])
     harness.equal(complete("service", "set", "web", "mode", ""),
                   ["direct", "ipip", "gue", "nat", "fullnat"])
     harness.equal(complete("service", "set", "web", "health", ""),
@@ -102,6 +102,11 @@ def test_completion():
     harness.equal(sorted(complete("")), sorted({command.split()[0] for command in commands()}))
     harness.equal(complete("backend", "d"), ["del", "drain", "down"])
     harness.equal(complete("backend", "drain", "--d"), ["--deadline"])
+    harness.equal(complete("backend", "drain", "--until", ""), ["idle", "drained"])
+    harness.equal(complete("state", ""), ["export", "import"])
+    harness.equal(complete("state", "import", str(EVERYTHING)[:-3]), [str(EVERYTHING)])
+    harness.equal(complete("peers", ""), ["forget"])
+    harness.equal(complete("peers", "--j"), ["--json"])
     harness.equal(complete("service", "add", "web", ""), ["tcp", "udp", "sctp"])
     harness.equal(complete("service", "set", "web", "mode", "f"), ["fullnat"])
     harness.equal(complete("check", str(EVERYTHING)[:-3]), [str(EVERYTHING)])
@@ -121,6 +126,7 @@ def test_completion():
     "twice": (["fingerprint", "--config=a", "--config", "b"], "twice"),
     "too-many": (["check", "a", "b"], "'b'"),
     "too-few": (["lookup", "web"], "SERVICE CLIENT"),
+    "established": (["lookup", "--established", "--config", "-", "web", "a"], "asks the kernel"),
     "two-inputs": (["lookup", "--config", "-", "web", "-"], "standard input"),
 })
 def test_wrong_usage(case):

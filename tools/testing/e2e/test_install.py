@@ -186,6 +186,7 @@ def test_units():
     first = Booted(root, "first")
     wait_for(lambda: routes(first.host) == ["192.0.2.10", "192.0.2.11"], "the routes")
     harness.equal(states(first.host, "rights"), ["up"], "a check runs with no rights")
+    assert list(root.glob("var/lib/mplb/modules/mplb-*.ko")), "no way back for an upgrade"
     configure(1, 2, 3, 4)
     first.systemctl("reload mplb")
     first.host.mplb("backend drain web 198.18.0.2")
