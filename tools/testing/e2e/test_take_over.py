@@ -12,6 +12,7 @@ from pathlib import Path
 
 import harness
 from lab import hosts
+from lab.fleet import Fleet
 from lab.hosts import FAMILIES, endpoint
 from lab.pace import paced
 from lab.site import VIP, Service, Site, configuration
@@ -23,10 +24,11 @@ METHODS = {"direct": "-g", "ipip": "-i", "gue": "-i --tun-type gue --tun-port 60
 
 
 class Director(Site):
-    """Its balancer runs IPVS, which sends connections to the backends in turn."""
+    """Its first balancer runs IPVS, which sends connections to the backends in turn."""
 
-    def __init__(self):
-        super().__init__(backends=3)
+    def __init__(self, balancers=1):
+        super().__init__(backends=3, balancers=balancers)
+        self.route(self.balancer)
         hosts.run("modprobe -a ip_vs ip_vs_rr")
         self.services = []
         self.source_ports = itertools.count(10000)
@@ -141,6 +143,37 @@ def test_pins_hold_only_what_the_hash_would_move():
     harness.equal(site.balancer.show(service.name)["pins"], site.misplaced(service, before))
 
 
+def test_without_room_for_pins_the_entries_of_ipvs_are_kept_alive():
+    def least_time_left():
+        return min(int(line.split()[-1])
+                   for line in site.balancer.proc_net("ip_vs_conn").splitlines()[1:])
+
+    site = Director()
+    service = site.add("direct", "ipv4", "udp", "grace 900", "max-pins 0")
+    site.start_ipvs()
+    before = survey(site.open(service, 9))
+    full = least_time_left()
+    site.take_over()
+    wait_for(lambda: least_time_left() <= full - 3, "the entries to age")
+    wait_for(lambda: survey(before) == before and least_time_left() >= full - 1, "their renewal")
+    assert site.balancer.show(service.name)["delayed"]
+
+
+def test_an_upgrade_goes_on_with_a_take_over():
+    site = Director()
+    service = site.add("direct", "ipv4", "tcp")
+    site.start_ipvs()
+    before = survey(site.open(service, 9))
+    site.take_over()
+    site.balancer.mplb("upgrade --force")
+    harness.equal(survey(before), before)
+    assert site.misplaced(service, before)
+    site.balancer.run("ipvsadm -C")
+    assert not unload_ipvs()
+    site.balancer.mplb(f"service del {service.name}")
+    wait_for(unload_ipvs, "mplb to let go of IPVS")
+
+
 @harness.cases(mode=["ipip", "nat"])
 def test_changes_during_a_take_over(mode):
     site = Director()
@@ -213,6 +246,33 @@ def take_over_with_odd_first_packets(site, pairs):
 def test_in_nat_the_server_or_a_fin_may_come_first():
     site = Director()
     take_over_with_odd_first_packets(site, open_pairs(site))
+
+
+@harness.cases(first=["director", "peer"])
+@paced
+def test_a_peer_that_never_ran_ipvs_keeps_them(pace, first):
+    site = Director(balancers=2)
+    director, peer = site.balancers
+    fleet = Fleet(site, site.add("direct", "ipv4", "tcp", pace.setting),
+                  site.add("ipip", "ipv6", "udp", pace.setting))
+    site.start_ipvs()
+    talkers = Talkers([c for service in site.services for c in site.open(service, 6)], pace=pace)
+    if first == "peer":
+        fleet.boot(peer)
+    site.take_over(text=fleet.file())
+    fleet.start(director)
+    if first == "director":
+        fleet.apply(peer)
+        fleet.start(peer)
+    fleet.wait_in_step()
+    talkers.talk()
+    fleet.wait_shared()
+    site.route(peer)
+    talkers.talk()
+    fleet.wait_settled(PATIENCE + 2 * pace.grace)
+    site.route(director)
+    harness.equal(talkers.stop(), {})
+    fleet.stop()
 
 
 def test_what_cannot_be_kept_is_refused():

@@ -38,7 +38,7 @@ typedef unsigned int gfp_t;
 #define IS_ERR(pointer)			((unsigned long)(pointer) > -4096UL)
 #define IS_ERR_OR_NULL(pointer)		(!(pointer) || IS_ERR(pointer))
 
-#define IS_ENABLED(option) 0
+#define IS_ENABLED(option)		0
 #define HZ				250L
 #define msecs_to_jiffies(ms)		(((unsigned long)(ms) + 3) / 4)
 #define jiffies_to_msecs(time)		((u32)(4 * (time)))
