@@ -57,11 +57,11 @@ static const char *add_member(const struct drain_wait *wait, const json_t *peer,
 			      struct drain *drain)
 {
 	const json_t *backend = json_object_get(peer, "backend");
+	bool unused = json_is_null(json_object_get(backend, "idle"));
 	const struct backend_status status = {
 		.state = number_at(backend, "state"),
 		.held = number_at(backend, "held"),
-		.idle = json_is_null(json_object_get(backend, "idle")) ? NEVER :
-									  number_at(backend, "idle"),
+		.idle = unused ? NEVER : number_at(backend, "idle"),
 	};
 
 	/* One that is away may still forward, for as long as rounds wait for it. */

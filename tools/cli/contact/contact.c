@@ -12,6 +12,7 @@
 
 /* Several times the report of a balancer with the most services. */
 #define MAX_ANSWER (128 << 20)
+#define AGAIN_MS 50
 
 struct reader {
 	int fd;
@@ -75,11 +76,11 @@ static size_t read_some(void *buffer, size_t size, void *context)
 	return length;
 }
 
-static json_t *exchange(const struct contact *contact, const json_t *request)
+static json_t *exchange(const struct contact *contact, const json_t *request, u64 deadline)
 {
 	struct reader reader = {
 		.fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0),
-		.deadline = monotonic_ms() + CONTACT_TIME_MS,
+		.deadline = deadline,
 	};
 	json_t *answer = NULL;
 
@@ -91,6 +92,20 @@ static json_t *exchange(const struct contact *contact, const json_t *request)
 	if (!answer)
 		failure_set("the daemon does not answer: %s", strerror(reader.error ?: ECONNRESET));
 	return answer;
+}
+
+static json_t *insist(const struct contact *contact, const json_t *request)
+{
+	u64 deadline = monotonic_ms() + CONTACT_TIME_MS;
+
+	for (;;) {
+		json_t *answer = exchange(contact, request, deadline);
+
+		if (!true_at(answer, "again") || monotonic_ms() + CONTACT_TIME_MS / 2 > deadline)
+			return answer;
+		json_decref(answer);
+		sleep_ms(AGAIN_MS);
+	}
 }
 
 json_t *contact_ask(const struct config_status *status, json_t *request)
@@ -105,7 +120,7 @@ json_t *contact_ask(const struct config_status *status, json_t *request)
 	else if (status->contact_length != sizeof(struct contact))
 		failure_set("the daemon is of an older release, or an upgrade is under way");
 	else
-		answer = exchange((const struct contact *)status->contact, request);
+		answer = insist((const struct contact *)status->contact, request);
 	json_decref(request);
 	if (!text_at(answer, "error"))
 		return answer;

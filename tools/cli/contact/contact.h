@@ -8,7 +8,8 @@
  * socket's name and the secret in the module, where only CAP_NET_ADMIN can read them.
  *
  * After the secret comes one JSON object, and then the end of the stream. The answer
- * is one JSON object too, which has "error" if the request failed.
+ * is one JSON object too, which has "error" if the request failed, and also "again" if
+ * it is likely to succeed in a moment.
  */
 #ifndef MPLB_CONTACT_CONTACT_H
 #define MPLB_CONTACT_CONTACT_H

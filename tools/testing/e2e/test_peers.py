@@ -311,6 +311,9 @@ def test_drains_wait_for_all_members(pace):
     site, service, fleet = running_fleet(pace.setting)
     first, second = site.balancers
     drain = f"backend drain web {service.backend(site.backends[0])} --wait"
+    for flags in "--until never", "--until drained --idle 1s":
+        harness.equal(first.mplb(f"{drain} {flags}", check=False).returncode, 2)
+    harness.equal(marks(first, "drain"), [False, False])
     talkers = Talkers(open_some(site, service), pace=pace)
 
     # The second has never seen a packet, so by itself it would be done at once.

@@ -14,7 +14,7 @@ import threading
 from pathlib import Path
 
 import harness
-from lab.daemon import QUICK, Daemon, listen, lone_balancer, sanitized, states
+from lab.daemon import Daemon, listen, lone_balancer, sanitized, states
 from lab.doctor import findings
 from lab.fleet import PEER_KEY, PEER_PORT, Fleet, is_ready, listening_ports, pins
 from lab.hosts import run
@@ -166,7 +166,8 @@ class Crowd:
 def test_a_flood_and_a_wrong_key_change_nothing():
     site = Site(backends=3, balancers=3)
     first, second, stranger = site.balancers
-    service = Service(site.backends[:2], settings=[f"health tcp port 8080 {QUICK} down-after 1h"])
+    service = Service(site.backends[:2],
+                      settings=["health tcp port 8080 interval 1s timeout 20s down-after 1h"])
     site.prepare(service, site.backends)
     servers = [listen(host, host.address["ipv4"]) for host in site.backends]
     site.route(first)
@@ -185,7 +186,7 @@ def test_a_flood_and_a_wrong_key_change_nothing():
     Daemon(stranger)
     crowd = Crowd(site.client, (fleet.address(first), PEER_PORT))
     wait_for(lambda: crowd.count > 300, "the flood", 4 * PATIENCE)
-    assert descriptors(fleet.daemons[first]) <= before + 64 + 32
+    assert descriptors(fleet.daemons[first]) <= before + 64 + 32, "handshakes, and checks"
     talkers.add(site.connect(service) for _ in range(16))
     second.apply(fleet.file(named=[first]))
     fleet.start(second)
@@ -210,13 +211,16 @@ def test_a_member_that_stops_reading_is_dropped():
         status = Path(f"/proc/{fleet.daemons[first].process.pid}/status").read_text()
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1])
 
+    def send_flows(source, count):
+        return flood(site.client, "udp", source, service.address, service.port, count)
+
     site = Site(backends=2, balancers=2)
     first, second = site.balancers
     service = Service(site.backends[:1], protocol="udp", settings=["grace 1h"])
     site.route(first)
     fleet = Fleet(site, service)
     fleet.boot()
-    flood(site.client, "udp", FLOOD_SOURCE["ipv4"], service.address, service.port, 1).wait()
+    send_flows(FLOOD_SOURCE["ipv4"], 1).wait()
     # From now on the views disagree about nearly all flows.
     first.mplb(f"backend add web {service.backend(site.backends[1])} weight 100")
     fleet.wait_in_step()
@@ -225,13 +229,16 @@ def test_a_member_that_stops_reading_is_dropped():
     stopped = fleet.daemons[second].process
     stopped.send_signal(signal.SIGSTOP)
     harness.defer(stopped.send_signal, signal.SIGCONT)
-    flooding = flood(site.client, "udp", FLOOD_SOURCE["ipv4"], service.address, service.port, 60000)
+    flooding = send_flows(FLOOD_SOURCE["ipv4"], 30000)
     fleet.wait(lambda: {"peer-lags", "peer-away"} & set(findings(first)), "the doctor to name it")
     fleet.wait_state(first, second, "away")
     flooding.wait()
-    assert pins(first) > 50000 > pins(second)
-    harness.note(f"{pins(first)} pins; the daemon grew by {peak_kib() - before} KiB")
-    assert peak_kib() - before < 2048
+    dropped, held = peak_kib(), pins(first)
+    assert dropped - before < 16 << 10
+    send_flows("100.64.0.0", 60000).wait()
+    assert pins(first) > held + 50000 > 50000 + pins(second)
+    harness.note(f"the daemon grew by {dropped - before} KiB, then by {peak_kib() - dropped}")
+    assert peak_kib() - dropped < 512, "nothing is kept for a member that is away"
 
     stopped.send_signal(signal.SIGCONT)
     fleet.wait_in_step(limit=4 * PATIENCE)

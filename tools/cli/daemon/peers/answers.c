@@ -125,7 +125,8 @@ json_t *answer_ready(const struct node *node, json_t *checked)
 	for (size_t i = 0; node && i < fleet_service_count(node->fleet); i++) {
 		struct service_report service = fleet_service(node->fleet, i);
 
-		json_put(services, service.name, json_text(service.ready ? NULL : service.reason.s));
+		json_put(services, service.name,
+			 json_text(service.ready ? NULL : service.reason.s));
 	}
 	return must(json_pack("{so so}", "checked", checked, "fleet", services));
 }
@@ -158,6 +159,11 @@ static int take_service(const struct node *node, const json_t *request, struct m
 	return fail("there is no service '%s'", text_at(request, "service") ?: "");
 }
 
+static json_t *answer_backend(const struct node *node)
+{
+	return must(json_pack("{so}", "peers", describe_members(node, true)));
+}
+
 static json_t *answer_busy(void)
 {
 	return must(json_pack("{sb}", "busy", true));
@@ -179,17 +185,23 @@ static void queue_question(struct node *node, struct questions *questions, struc
 	}
 }
 
-static void refuse(struct client *client, const char *why)
+/* The daemon has just started, or the peer lines have just come. */
+static json_t *answer_later(void)
 {
-	failure_set("%s", why);
-	control_answer(client, NULL);
+	return must(json_pack("{ss sb}", "error", "the daemon has not joined a fleet; see its log",
+			      "again", true));
+}
+
+static json_t *answer_unknown(void)
+{
+	return must(json_pack("{ss}", "error", "the daemon is older than this tool; restart it"));
 }
 
 void answer_request(struct node *node, struct questions *questions, struct client *client,
 		    const json_t *request)
 {
 	if (!node)
-		refuse(client, "the daemon has not joined a fleet; see its log");
+		control_answer(client, answer_later());
 	else if (text_is(request, "ask", "peers"))
 		control_answer(client, answer_peers(node));
 	else if (text_is(request, "ask", "forget"))
@@ -197,7 +209,7 @@ void answer_request(struct node *node, struct questions *questions, struct clien
 	else if (text_is(request, "ask", "backend"))
 		queue_question(node, questions, client, request);
 	else
-		refuse(client, "the daemon is older than this tool; restart it");
+		control_answer(client, answer_unknown());
 }
 
 static bool all_have_answered(const struct node *node)
@@ -234,8 +246,7 @@ void questions_advance(struct questions *questions, struct node *node)
 			node_turn_soon(node);
 			return;
 		} else if (late || all_have_answered(node)) {
-			answer_first(questions,
-				     must(json_pack("{so}", "peers", describe_members(node, true))));
+			answer_first(questions, answer_backend(node));
 		} else {
 			return;
 		}

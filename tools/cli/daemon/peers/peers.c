@@ -41,6 +41,7 @@ struct peers {
 	struct addresses *addresses;
 	struct event *turn;
 	struct node *node;	/* NULL while there is no fleet */
+	bool woken;		/* the main thread has seen peer lines, so there should be one */
 	u64 published;		/* the node's poll that the board tells of */
 	u64 next_log;
 };
@@ -97,39 +98,48 @@ static void publish(struct peers *peers)
 	pthread_mutex_unlock(&board->lock);
 }
 
-static void leave_fleet(struct peers *peers)
+/* Gives the node its turn, and ends it if the fleet has. Returns when the next one is due. */
+static u64 run_node(struct peers *peers)
 {
+	u64 due;
+
+	if (!node_turn(peers->node, &due))
+		return due;
 	node_free(peers->node);
 	peers->node = NULL;
 	log_line("peers: this balancer has left its fleet");
+	return NEVER;
 }
 
-static void join_fleet(struct peers *peers)
+static u64 start_node(struct peers *peers)
 {
 	int error = node_new(&peers->node, peers->turn, &peers->contact, peers->addresses);
 
+	if (!error)
+		return run_node(peers);
 	if (error == -ENODEV)
-		return;
-	if (error && log_allowed(&peers->next_log))
+		return NEVER;
+	if (log_allowed(&peers->next_log))
 		warning("peers: %s; trying again", failure());
-	timer_set(peers->turn, error ? clock_ms() + RETRY_MS : 0);
+	return clock_ms() + RETRY_MS;
 }
 
-/* A module that was unloaded may be back already, so leaving is followed by one try to join. */
+/* A node that ends with its module may be followed at once by one for the next module. */
 static void take_turn(struct peers *peers)
 {
-	u64 due = 0;
+	u64 due = NEVER;
 
 	take_addresses(peers);
-	if (peers->node && node_turn(peers->node, &due))
-		leave_fleet(peers);
+	if (peers->node)
+		due = run_node(peers);
+	if (!peers->node && peers->woken && peers->addresses)
+		due = start_node(peers);
+	peers->woken &= !peers->node && due != NEVER;
 	if (peers->published != (peers->node ? peers->node->polled : 0))
 		publish(peers);
 	questions_advance(&peers->questions, peers->node);
-	if (peers->node)
-		timer_set(peers->turn, peers->node->turn_wanted ? 0 : due);
-	else if (peers->addresses)
-		join_fleet(peers);
+	if (due != NEVER)
+		timer_set(peers->turn, peers->node && peers->node->turn_wanted ? 0 : due);
 }
 
 static void on_turn(int fd, short what, void *peers)
@@ -141,6 +151,7 @@ static void on_wake(void *context)
 {
 	struct peers *peers = context;
 
+	peers->woken = true;
 	if (peers->node)
 		peers->node->next_poll = MIN(peers->node->next_poll, peers->node->rested);
 	take_turn(peers);
