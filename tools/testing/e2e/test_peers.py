@@ -263,6 +263,26 @@ def test_a_restarted_daemon_goes_on():
     assert not first.show("web")["settled"]
 
 
+def test_a_partition_heals():
+    site, service, fleet = running_fleet()
+    first, second = site.balancers
+    talkers = Talkers(open_some(site, service))
+    second.nft("table inet cut { chain c { type filter hook input priority 0; "
+               f"ip saddr {fleet.address(first)} drop; }}; }}")
+    service.backends = site.backends
+    fleet.apply()
+    talkers.add(open_some(site, service))
+    fleet.wait_state(second, first, "away")
+    fleet.wait_state(first, second, "away")
+    harness.equal((pins(second), routes(second)), (0, [VIP["ipv4"]]))
+    assert is_ready(second), "a peer that does not answer keeps nobody from being ready"
+    assert "no peer is in step" in first.mplb("withdraw").stderr
+    second.nft("flush ruleset")
+    fleet.wait_in_step()
+    fleet.wait_shared()
+    visit_each(site, talkers, second, first)
+
+
 def test_it_never_dials_from_a_services_address():
     site = Site(backends=1, balancers=2)
     first, second = site.balancers
