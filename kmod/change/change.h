@@ -57,7 +57,7 @@ struct mplb_backend_draft {
  * @service: the service, which the draft has created if @action adds it
  * @snapshot: the new snapshot, or NULL if the old one stays. After publishing, the old one.
  * @backends: the drafts of those backends that are edited
- * @reweight: the edits of its ring
+ * @reweight: the edits of its views, and so of their rings
  * @backend_count: how many backends it will have
  * @action: enum mplb_action, or 0 if only its backends or the key are edited
  * @changed: the service itself is added, deleted or given other settings

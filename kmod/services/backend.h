@@ -18,11 +18,11 @@ struct mplb_stamps {
 
 /**
  * struct mplb_backend - a server, as one service sees it
- * @member: its address and port, which identify it in the service and on the ring
+ * @member: its address and port, which identify it in the service and on its rings
  * @service: its owner
  * @route: the cached route to it, made by the first packet that needs one
  * @encap: how packets are sent to it, from its own settings and its service's
- * @weights: its weight in each view, as the ring has them
+ * @weights: its weight in each view, as that view's ring has it
  * @flushed: its connections were taken from it, and it gets no packet and no pin until
  *	it is used again. While it is in the fleet's views all the same, this is its mask.
  * @foreign: it is not configured, and is in the service's list of foreign backends

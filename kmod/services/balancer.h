@@ -59,7 +59,7 @@ struct mplb_ipvs {
  * @news: what peers must hear of them; made by steering/ for the first peer
  * @memcg: the cgroup that is charged for what packets allocate, or NULL for none
  * @lock: serialises all changes; packets never take it
- * @busy: the services that need the timer, for a round, a drain or pins
+ * @busy: the services that need the timer, for a round, a drain, pins or foreign backends
  * @totals: updated by each change
  * @generation: counts changes, other than those of health marks
  * @serial: counts changes to the services' views
@@ -68,7 +68,7 @@ struct mplb_ipvs {
  * @peering_len: their size
  * @has_peers: they name a peer, so services share their rounds and pins
  * @ipvs: for the services that are being taken over
- * @key: the SipHash key
+ * @key: the SipHash key of the current views; the other two may have earlier ones
  * @key_shared: the operator gave the key, so it is not the random one
  * @withdrawn: the daemon is to announce no route; the module only stores this
  * @conntrack_stale: conntrack may have entries that a change has outdated

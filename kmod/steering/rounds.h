@@ -15,6 +15,8 @@
  * Either the timer sees the new start and lets the round run, or the packet sees
  * that round_seq has moved. The timer sleeps while round_seq is odd, and packets
  * never wait for it, which is why this is no seqcount_t.
+ *
+ * With peers, the daemon's request to set the views takes the timer's part.
  */
 #ifndef MPLB_ROUNDS_H
 #define MPLB_ROUNDS_H

@@ -52,7 +52,7 @@ void mplb_service_update_phase(struct mplb_service *service)
 		phase = mplb_pins_close(service) ? MPLB_PHASE_STEADY : MPLB_PHASE_PINNED;
 	if (phase != service->phase)
 		mplb_views_touch(service);
-	/* A packet that sees the phase also sees the pin set it needs, or the ring it allows. */
+	/* A packet that sees the phase also sees the pin set it needs, or the rings it allows. */
 	smp_store_release(&service->phase, phase);
 
 	if (phase == MPLB_PHASE_STEADY && list_empty(&service->draining) &&
