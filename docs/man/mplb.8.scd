@@ -24,7 +24,8 @@ CAP_NET_ADMIN, and *upgrade* and *trace* need root.
 A _service_ is a name, or else the _address_:_port_ of its *service* line.
 
 A change is made whole or not at all. Established connections keep their backend
-through it, unless that is deleted or marked down.
+through it, unless that is deleted or marked down. Among balancers that are peers
+they also keep it when they move from one to another.
 
 # COMMANDS
 
@@ -47,7 +48,7 @@ _file_ is /etc/mplb/mplb.conf unless given, and - is standard input.
 	that IPVS has; leave its rules until they have settled.
 
 *save* [*--state*]
-	Print the kernel's configuration as a file, key included. *--state* adds
+	Print the kernel's configuration as a file, keys included. *--state* adds
 	*drain* and *down* where an operator set them.
 
 *import ipvsadm* [*--numeric*] [_rules_]
@@ -62,7 +63,7 @@ Settings are those of *mplb.conf*(5), one after another. The next *apply* undoes
 them. A _backend_ is an address, with its port if that is not the service's.
 
 *service add* _name_ *tcp*|*udp*|*sctp* _address_:_port_ [_setting_...]++
-*service set* _service_ _setting_...++
+*service set* _service_ [*--now*] _setting_...++
 *service del* _service_
 	All words after *health exec* belong to the check.
 
@@ -123,7 +124,8 @@ them. A _backend_ is an address, with its port if that is not the service's.
 *daemon* [*--listen* _address_:_port_] [*--table* _n_]
 	Run the health checks, in the foreground. Keep a route to each service
 	address that has a usable backend in routing table _n_ (6752), for a routing
-	daemon to export. With *--listen*, serve /metrics there.
+	daemon to export. With *peer* lines, share views and pins with the other
+	balancers, over TCP port 9753. With *--listen*, serve /metrics there.
 
 *withdraw* [*--wait*] [*--idle* _time_]++
 *announce*
@@ -135,9 +137,11 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 *peers*
 	Print each member, whether it leads or is in step, and what a round waits for.
+	It fails if there are *peer* lines and no daemon answers.
 
 *peers forget* _address_[:_port_]
-	Stop waiting for a member that is away.
+	Stop waiting for a member that is away. Use it only for one that forwards
+	nothing.
 
 *ready* [_service_]
 	Exit with 0 if this balancer should get traffic: it has a usable backend, has
@@ -151,15 +155,16 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 *state import* [*--check*] [*--dry-run*] [*--force*] [_state_]
 	Replace all services by an exported state, by default from standard input. A
-	file that is damaged or cut off changes nothing. *--check* only reads it. It
-	needs *--force* if a service is in use.
+	file that is damaged or cut off changes nothing. *--check* only reads it, and
+	*--dry-run* also asks the module. It needs *--force* if a service is in use.
 
 *upgrade* [*--dry-run*] [*--force*] [*--keep-copy*]
 	Replace the loaded modules by the installed ones, and keep their state and
 	parameters. The services' packets are dropped for a moment, and no connection
 	breaks. If the new modules fail, the old ones come back. It needs *--force*
-	if another network namespace has services, or a module is too old for the
-	views and pins. *--keep-copy* only copies the loaded modules' files.
+	if another network namespace has services, a module is too old for the views
+	and pins, or a take-over in mode nat is under way. *--dry-run* only checks,
+	and *--keep-copy* only copies the loaded modules' files.
 
 # OPTIONS
 
@@ -172,7 +177,8 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 *--now*
 	Move established connections too, which breaks them. With *backend set* and
-	*backend drain*, also end a change of that backend that is under way.
+	*backend drain*, also end a change of that backend that is under way. With
+	peers it acts on all members.
 
 *--force*
 	Allow a change that would break most connections of a service in use: a
@@ -191,7 +197,8 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 # EXIT STATUS
 
-0 for success, 1 for failure and 2 for wrong usage.
+0 for success, 1 for failure and 2 for wrong usage. It is also 1 if *ready* finds
+the balancer not ready, or *doctor* finds an error.
 
 # ENVIRONMENT
 
@@ -227,4 +234,4 @@ mplb backend undrain web 198.51.100.1
 
 # SEE ALSO
 
-*mplb.conf*(5), *ipvsadm*(8)
+*mplb.conf*(5), *ipvsadm*(8), *keepalived*(8)
