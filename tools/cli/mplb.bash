@@ -82,6 +82,7 @@ _mplb_offer_argument() {
 	*/--until) _mplb_offer idle drained ;;
 	*/--backend) _mplb_offer_names backend ;;
 	*/--idle | */--deadline | */--interval | */--listen | */--table | */--client) ;;
+	"peers forget"/0/*) _mplb_offer_names peer ;;
 	"service add"/[02]/*) ;;
 	"service add"/1/*) _mplb_offer tcp udp sctp ;;
 	service*/0/* | backend*/0/* | show/0/* | lookup/0/* | fingerprint/0/* | ready/0/* | \
