@@ -126,18 +126,18 @@ enum member_state {
 
 struct member_report {
 	struct endpoint endpoint;
+	u64 since;		/* the time since it came or went */
+	u64 bytes_sent;
+	u64 bytes_received;
+	struct fleet_backend backend;
+	struct text reason;	/* why it is away or joining, or "" */
 	enum member_state state;
 	bool leader;		/* of some service */
 	bool lags;		/* it has been silent, or has not taken our output, for some seconds */
 	bool holds_round;	/* some round would have ended or begun, but for it */
 	bool forgotten;		/* it is away, and nothing waits for it any more */
 	bool dismissed;		/* and fleet_forget() is why */
-	u64 since;		/* the time since it came or went */
-	u64 bytes_sent;
-	u64 bytes_received;
-	struct text reason;	/* why it is away or joining, or "" */
 	bool answered;		/* the last fleet_ask(), with @backend */
-	struct fleet_backend backend;
 };
 
 /* Fills in up to FLEET_MAX_MEMBERS, by address, and returns how many. */
