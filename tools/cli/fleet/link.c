@@ -90,7 +90,7 @@ void fleet_link_close(struct fleet_link *link, const char *why)
 	link_doom(link, "%s", why);
 	/* A dial counts as under way for as long as its link lasts. */
 	if (link->dialled)
-		fleet_dial_failed(fleet, &link->remote, link->doom.s);
+		members_end_dial(link);
 	while (*place != link)
 		place = &(*place)->next;
 	*place = link->next;

@@ -4,11 +4,18 @@
  * and each member tells the rest whom it knows, so that all end up with a link to all.
  * A daemon says who it is with a random id, which shows when two addresses are one
  * member's, or when two have dialled each other at once.
+ *
+ * A dial that comes back to this daemon may have gone to its own address behind NAT. But
+ * anybody on the path can bring that about too, without the key. So it is believed only
+ * until the next dial, and never of an address at which another daemon has been.
  */
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "fleet/private.h"
+
+/* How soon an address that seems to be this daemon's own is tried again. */
+#define RECHECK_MS 10000
 
 static bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
@@ -131,7 +138,7 @@ static void supersede(struct fleet_link *old)
 	link_doom(old, "a newer link replaces it");
 }
 
-void members_greet(struct fleet_link *link, u64 id, u16 port)
+static void greet_other(struct fleet_link *link, u64 id, u16 port)
 {
 	struct fleet *fleet = link->fleet;
 	struct endpoint endpoint = { link->remote.address, link->dialled ? link->remote.port : port };
@@ -142,11 +149,12 @@ void members_greet(struct fleet_link *link, u64 id, u16 port)
 		return;
 	}
 	member->tried = true;
-	member->is_self = id == fleet->id;
+	member->met = true;
+	member->is_self = false;
 	if (member->link && member->id != id)
 		link_doom(member->link, "its daemon has started anew");
 	member->id = id;
-	if (member->is_self || (twin && !is_preferred(link, twin->link, id))) {
+	if (twin && !is_preferred(link, twin->link, id)) {
 		link_doom(link, "another link does its work");
 		return;
 	}
@@ -164,14 +172,35 @@ void members_greet(struct fleet_link *link, u64 id, u16 port)
 	note_change(fleet, member);
 }
 
+/* The accepting end of a loop stays open, or its hello might never reach the dialling end. */
+void members_greet(struct fleet_link *link, u64 id, u16 port)
+{
+	link->is_loop = id == link->fleet->id;
+	if (!link->is_loop)
+		greet_other(link, id, port);
+	else if (link->dialled)
+		link_doom(link, "that address leads back to this daemon");
+}
+
+static void end_dial(struct fleet *fleet, struct fleet_member *member, bool is_self)
+{
+	member->dialling = false;
+	member->next_dial = fleet->clock.now + (is_self ? RECHECK_MS : RETRY_MS);
+	if (member->is_self == is_self)
+		return;
+	member->is_self = is_self;
+	/* If it is another member after all, it may have been forwarding until now. */
+	member->since = fleet->clock.now;
+	fleet->review_all = true;
+}
+
 void fleet_dial_failed(struct fleet *fleet, const struct endpoint *peer, const char *why)
 {
 	struct fleet_member *member = find(fleet, peer);
 
 	if (!member)
 		return;
-	member->dialling = false;
-	member->next_dial = fleet->clock.now + RETRY_MS;
+	end_dial(fleet, member, false);
 	if (member->link)
 		return;
 	member->reason = format("%s", why);
@@ -181,6 +210,21 @@ void fleet_dial_failed(struct fleet *fleet, const struct endpoint *peer, const c
 		fleet->review_all = true;
 	}
 	member->tried = true;
+}
+
+void members_end_dial(const struct fleet_link *link)
+{
+	struct fleet *fleet = link->fleet;
+	struct fleet_member *member = find(fleet, &link->remote);
+
+	if (!link->is_loop || !member || member->met) {
+		fleet_dial_failed(fleet, &link->remote, link->doom.s);
+		return;
+	}
+	if (!member->is_self)
+		fleet_log(fleet, "peer %s leads back to this daemon, and does not count while it does",
+			  format_endpoint(&link->remote.address, link->remote.port).s);
+	end_dial(fleet, member, true);
 }
 
 static bool is_alias(const struct fleet *fleet, const struct fleet_member *member)
@@ -227,14 +271,12 @@ static void drop_strangers(struct fleet *fleet)
 
 static void dial(struct fleet *fleet, struct fleet_member *member)
 {
-	if (member->link || member->is_self || member->dialling ||
-	    fleet->clock.now < member->next_dial || (member->id && find_linked(fleet, member->id)))
+	if (member->link || member->dialling || fleet->clock.now < member->next_dial ||
+	    (member->id && find_linked(fleet, member->id)))
 		return;
 	member->dialling = true;
-	if (fleet->ops->dial(fleet->context, &member->endpoint))
-		return;
-	member->is_self = true;
-	fleet->review_all = true;
+	if (!fleet->ops->dial(fleet->context, &member->endpoint))
+		end_dial(fleet, member, true);
 }
 
 void members_step(struct fleet *fleet)

@@ -43,7 +43,8 @@ struct fleet_member {
 	struct key_ring fingerprints;
 	bool listed;		/* @services is, or was, complete */
 	bool configured;
-	bool is_self;
+	bool is_self;		/* as far as the last dial has shown */
+	bool met;		/* another daemon has had a link from there */
 	bool is_alias;		/* another entry stands for the same daemon */
 	bool dialling;
 	bool tried;		/* it has had its chance to answer */
@@ -61,6 +62,7 @@ struct fleet_link {
 	void *connection;
 	struct endpoint remote;
 	bool dialled;
+	bool is_loop;		/* its hello was this daemon's own */
 	struct fleet_member *member;	/* NULL before its hello, and once it is doomed */
 	struct text doom;	/* why the next step hangs up, or "" */
 
@@ -206,6 +208,8 @@ void service_committed(struct fleet *fleet, struct fleet_service *service, int e
 void members_configure(struct fleet *fleet, const struct peering *peering);
 void members_step(struct fleet *fleet);
 void members_greet(struct fleet_link *link, u64 id, u16 port);
+/* The link that a dial has led to is being closed. */
+void members_end_dial(const struct fleet_link *link);
 void members_learn(struct fleet *fleet, const struct acquaintance *acquaintance);
 void members_lose(struct fleet_link *link, const char *why);
 void members_free(struct fleet *fleet);

@@ -219,7 +219,7 @@ static void (*const handlers[])(struct fleet_link *link, struct input *in) = {
 static void handle(struct fleet_link *link, u16 type, struct input *in)
 {
 	link->last_heard = link->fleet->clock.now;
-	if ((type == MESSAGE_HELLO) != !link->member)
+	if (link->is_loop || (type == MESSAGE_HELLO) != !link->member)
 		input_refuse(in, "a link starts with one hello");
 	else if (type < ARRAY_SIZE(handlers) && handlers[type])
 		handlers[type](link, in);
