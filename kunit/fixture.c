@@ -138,7 +138,7 @@ void fixture_configure(struct fixture *f, const struct mplb_service_settings *se
 
 void fixture_set_grace(struct fixture *f, unsigned long grace)
 {
-	struct mplb_service_settings settings = rcu_dereference_raw(f->service->snapshot)->settings;
+	struct mplb_service_settings settings = fixture_settings(f);
 
 	settings.grace_ms = jiffies_to_msecs(grace);
 	fixture_configure(f, &settings);
@@ -146,10 +146,34 @@ void fixture_set_grace(struct fixture *f, unsigned long grace)
 
 void fixture_set_max_pins(struct fixture *f, u32 max_pins)
 {
-	struct mplb_service_settings settings = rcu_dereference_raw(f->service->snapshot)->settings;
+	struct mplb_service_settings settings = fixture_settings(f);
 
 	settings.max_pins = max_pins;
 	fixture_configure(f, &settings);
+}
+
+void fixture_set_key(struct fixture *f, u8 byte, bool at_once)
+{
+	struct mplb_change change;
+	u8 key[MPLB_KEY_LEN];
+
+	memset(key, byte, sizeof(key));
+	fixture_begin(f, &change);
+	change.key = key;
+	change.at_once = at_once;
+	must_commit(f, &change, mplb_change_index(&change));
+}
+
+void fixture_set_peers(struct fixture *f, bool has_peers)
+{
+	/* A change only stores the attributes, so any bytes stand for them. */
+	const u32 attrs = 1;
+	struct mplb_change change;
+
+	fixture_begin(f, &change);
+	must_commit(f, &change,
+		    mplb_change_set_peering(&change, &attrs, has_peers ? sizeof(attrs) : 0,
+					    has_peers) ?: mplb_change_index(&change));
 }
 
 void fixture_replace(struct fixture *f, int from, int to)
@@ -179,7 +203,7 @@ struct mplb_backend *fixture_backend(struct fixture *f, int backend)
 	return mplb_backend_find(f->service, &address, 0);
 }
 
-static struct mplb_flow flow_of(const struct fixture *f, u32 client)
+struct mplb_flow fixture_flow(const struct fixture *f, u32 client)
 {
 	struct mplb_flow flow = {
 		.destination = f->service->match.address,
@@ -199,7 +223,7 @@ static int number_of(const struct mplb_backend *backend)
 
 int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening_number)
 {
-	struct mplb_query query = { flow_of(f, client), opening_number, step };
+	struct mplb_query query = { fixture_flow(f, client), opening_number, step };
 	int backend;
 
 	rcu_read_lock();
@@ -211,7 +235,7 @@ int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening
 
 int fixture_winner(struct fixture *f, u32 client, enum mplb_view view)
 {
-	struct mplb_flow flow = flow_of(f, client);
+	struct mplb_flow flow = fixture_flow(f, client);
 	struct mplb_member *winners[MPLB_VIEWS];
 	int backend;
 

@@ -36,6 +36,13 @@ struct edit {
 		.init = fixture_init, .exit = fixture_exit,			\
 	}
 
+#define EXPECT_WEIGHTS(f, number, settled, next, latest)		\
+	KUNIT_EXPECT_MEMEQ(test, fixture_backend(f, number)->weights,	\
+			   ((u16[]){ settled, next, latest }), MPLB_VIEWS * sizeof(u16))
+
+#define EXPECT_STATE(f, number, state) \
+	KUNIT_EXPECT_EQ(test, mplb_backend_state(fixture_backend(f, number)), state)
+
 int fixture_suite_init(struct kunit_suite *suite);
 void fixture_suite_exit(struct kunit_suite *suite);
 int fixture_init(struct kunit *test);
@@ -43,6 +50,7 @@ void fixture_exit(struct kunit *test);
 
 struct mplb_match fixture_match(u16 port);
 union mplb_addr fixture_address(int backend);
+struct mplb_flow fixture_flow(const struct fixture *f, u32 client);
 void fixture_begin(struct fixture *f, struct mplb_change *change);
 int fixture_draft(struct fixture *f, struct mplb_change *change, int backend, struct edit edit);
 /* Publishes the change if it and @err allow, ends it, and returns the first error. */
@@ -55,6 +63,9 @@ void fixture_replace(struct fixture *f, int from, int to);
 void fixture_set_grace(struct fixture *f, unsigned long grace);
 void fixture_set_max_pins(struct fixture *f, u32 max_pins);
 void fixture_configure(struct fixture *f, const struct mplb_service_settings *settings);
+/* Every byte of the key becomes @byte. */
+void fixture_set_key(struct fixture *f, u8 byte, bool at_once);
+void fixture_set_peers(struct fixture *f, bool has_peers);
 void fixture_edit(struct fixture *f, int backend, struct edit edit);
 struct mplb_backend *fixture_backend(struct fixture *f, int backend);
 
@@ -66,6 +77,11 @@ void fixture_run_workers(struct fixture *f);
 u32 fixture_client(struct fixture *f, u32 after, int settled, int latest);
 /* Lets time pass, a second at a time, with the service in use or not. */
 void fixture_wait(struct fixture *f, unsigned long time, bool in_use);
+
+static inline struct mplb_service_settings fixture_settings(struct fixture *f)
+{
+	return rcu_dereference_raw(f->service->snapshot)->settings;
+}
 
 static inline void fixture_add(struct fixture *f, int backend)
 {

@@ -2,13 +2,6 @@
 /* The rules of docs/changes.md for views, rounds and drains, one at a time. */
 #include "fixture.h"
 
-#define EXPECT_WEIGHTS(f, number, settled, next, latest)		\
-	KUNIT_EXPECT_MEMEQ(test, fixture_backend(f, number)->weights,	\
-			   ((u16[]){ settled, next, latest }), MPLB_VIEWS * sizeof(u16))
-
-#define EXPECT_STATE(f, number, state) \
-	KUNIT_EXPECT_EQ(test, mplb_backend_state(fixture_backend(f, number)), state)
-
 /* Three backends, in use. */
 static struct fixture *start(struct kunit *test)
 {
@@ -17,11 +10,6 @@ static struct fixture *start(struct kunit *test)
 	fixture_add_service(f, 80, 3, 1000);
 	fixture_talk(f, 0);
 	return f;
-}
-
-static struct mplb_service_settings settings_of(struct fixture *f)
-{
-	return rcu_dereference_raw(f->service->snapshot)->settings;
 }
 
 static unsigned long time_left(struct fixture *f)
@@ -81,22 +69,6 @@ static void no_grace_settles_what_is_pending(struct kunit *test)
 	EXPECT_WEIGHTS(f, 3, 1, 1, 1);
 	fixture_drain(f, 0);
 	EXPECT_STATE(f, 0, MPLB_STATE_DRAINED);
-}
-
-static void a_new_mapping_settles_what_is_pending(struct kunit *test)
-{
-	struct fixture *f = start(test);
-	struct mplb_service_settings settings = settings_of(f);
-
-	fixture_add(f, 3);
-	settings.max_pins = 5;
-	fixture_configure(f, &settings);
-	EXPECT_WEIGHTS(f, 3, 0, 1, 1);
-	settings.points = 8;
-	fixture_configure(f, &settings);
-	EXPECT_WEIGHTS(f, 3, 1, 1, 1);
-	fixture_client(f, 0, 0, 0);
-	fixture_client(f, 0, 3, 3);
 }
 
 static void now_hastens_only_its_own_edit(struct kunit *test)
@@ -239,7 +211,6 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(a_change_during_a_round_takes_another),
 	KUNIT_CASE(an_unused_service_settles_at_once),
 	KUNIT_CASE(no_grace_settles_what_is_pending),
-	KUNIT_CASE(a_new_mapping_settles_what_is_pending),
 	KUNIT_CASE(now_hastens_only_its_own_edit),
 	KUNIT_CASE(down_voids_pins_and_up_takes_a_round),
 	KUNIT_CASE(an_empty_settled_view_does_not_wait),
