@@ -98,10 +98,10 @@ static int send_weights(struct sk_buff *skb, struct netlink_callback *cb)
 	struct dump *dump = *dump_of(cb);
 
 	for (; dump->sent < dump->state.count; dump->sent++) {
+		const struct mplb_weights *weights = &dump->state.weights[dump->sent];
 		void *header = mplb_dump_begin(skb, cb);
 
-		if (!header ||
-		    mplb_dump_finish(skb, header, put_weights(skb, &dump->state.weights[dump->sent])))
+		if (!header || mplb_dump_finish(skb, header, put_weights(skb, weights)))
 			return -EMSGSIZE;
 	}
 	return 0;
@@ -247,6 +247,14 @@ static bool read_weights(const struct nlattr *nest, struct mplb_weights *weights
 	return true;
 }
 
+/* The last batch is the request itself, whose other attributes are no edits. */
+static bool is_staged_edit(const struct list_head *batches, const struct mplb_batch *batch,
+			   const struct nlattr *attr)
+{
+	return !list_is_last(&batch->link, batches) && nla_type(attr) != MPLB_A_WEIGHTS &&
+	       nla_type(attr) != MPLB_A_TRANSACTION;
+}
+
 /* With @weights NULL, this only counts them. Returns their number, or a negative errno. */
 static int gather_weights(const struct list_head *batches, struct mplb_weights *weights,
 			  struct netlink_ext_ack *extack)
@@ -257,6 +265,10 @@ static int gather_weights(const struct list_head *batches, struct mplb_weights *
 
 	list_for_each_entry(batch, batches, link) {
 		nla_for_each_attr(attr, batch->attrs, batch->len, left) {
+			if (is_staged_edit(batches, batch, attr)) {
+				NL_SET_ERR_MSG(extack, "staged edits need a commit");
+				return -EINVAL;
+			}
 			if (nla_type(attr) != MPLB_A_WEIGHTS)
 				continue;
 			/* Each view may have a full set of backends, and more may have stamps. */
@@ -281,7 +293,7 @@ static int read_request(struct genl_info *info, const struct list_head *batches,
 	int count = gather_weights(batches, NULL, info->extack);
 
 	if (!read_views(info->attrs[MPLB_A_VIEWS], state)) {
-		GENL_SET_ERR_MSG(info, "the settled and the next view each need a mapping with a key");
+		GENL_SET_ERR_MSG(info, "the settled and next views each need a mapping with a key");
 		return -EINVAL;
 	}
 	if (count <= 0)

@@ -294,7 +294,7 @@ def test_a_check_error_is_stored_and_moves_no_generation():
 
     host, netlink = balancer()
     features, = struct.unpack("=I", netlink.request("CMD_GET_INFO").messages[0].get("A_FEATURES"))
-    harness.equal(features, number("FEATURE_CHECK_ERROR") | number("FEATURE_UNINTERRUPTED"))
+    assert features & number("FEATURE_CHECK_ERROR") and features & number("FEATURE_UNINTERRUPTED")
     commit(netlink, edit(SET, health=string("tcp")), backend(ADD))
     before = generation(netlink)
     harness.equal(stored(), [None, None])

@@ -14,6 +14,7 @@ from lab.hosts import Host, run
 from lab.netlink import DUMP, Netlink, attribute, nest, string, u32
 from lab.packets import packed
 from test_netlink import ADD_MEMBERSHIP, DEL, SOL_NETLINK, edit, events_group, listen
+from test_netlink_state import pin, views
 
 KEY = bytes.fromhex("9c41e7d2b85f306aa1c4f87e52d90b63")
 WEB = "service web tcp 192.0.2.10:80\nbackend 198.51.100.1\n"
@@ -56,7 +57,12 @@ def test_every_request_needs_the_capability():
                    netlink.request("CMD_COMMIT", transaction),
                    netlink.request("CMD_ABORT", transaction),
                    netlink.request("CMD_LOOKUP", lookup),
-                   netlink.request("CMD_CLAIM_DAEMON")]
+                   netlink.request("CMD_CLAIM_DAEMON"),
+                   netlink.request("CMD_GET_VIEWS", flags=DUMP),
+                   netlink.request("CMD_SET_VIEWS", nest("SERVICE", name=string("web")), views()),
+                   netlink.request("CMD_GET_PINS", flags=DUMP),
+                   netlink.request("CMD_PUT_PINS", pin()),
+                   netlink.request("CMD_TAKE_NEWS")]
         harness.equal(replies, [(errno.EPERM, "", [])] * len(replies))
         with contextlib.suppress(PermissionError):
             netlink.socket.setsockopt(SOL_NETLINK, ADD_MEMBERSHIP, group)

@@ -11,7 +11,9 @@ import harness
 import lab
 from lab.netlink import DUMP, Netlink, attribute, nest, number, parse, string, u8, u16, u32
 from lab.packets import packed
-from test_netlink import SET, backend, balancer, edit, listen
+from lab.site import FLOOD_SOURCE
+from test_netlink import ADD, SET, backend, balancer, commit, edit, listen
+from test_netlink_state import WEB, peering, pin, views, weights
 
 # From linux/genetlink.h and linux/netlink.h.
 CONTROLLER, GET_FAMILY, GET_POLICY = 16, 3, 10
@@ -24,7 +26,7 @@ SIZES = {"flag": 0, "u8": 1, "u16": 2, "u32": 4, "u64": 8}
 
 # A nest in these requests only selects something, and so takes only a part of its set.
 SELECTORS = {"service": ["name"], "backend": ["address", "port"]}
-SELECTING = "get-services", "lookup"
+SELECTING = "get-services", "lookup", "get-views", "set-views", "get-pins"
 
 
 def prepare(folder):
@@ -115,10 +117,19 @@ def check_attributes(data, attribute_set, allowed):
     return seen
 
 
+def overflow_the_news(host, netlink):
+    """Nearly every packet makes a pin, and there are more than the queues of news hold."""
+    commit(netlink, peering(), edit(SET, hash=u8("HASH_FLOW")), backend(ADD, weight=u16(1000)))
+    host.ip("link add out up type dummy", "address add 198.51.100.200/24 dev out",
+            "route add default dev out")
+    host.run(["traffic", "flood", "ack", FLOOD_SOURCE["ipv4"], "192.0.2.10", 80, 34000])
+
+
 def test_replies_and_events_are_those_of_the_spec():
     host, netlink = balancer()
     listener = listen(host)
     everything = attribute("A_GET_FLAGS", u32(number("GET_KEY") | number("GET_ROUTES")))
+    established = attribute("A_GET_FLAGS", u32("GET_ESTABLISHED"))
     edits = (edit(SET, hash=u8("HASH_SOURCE")) +
              backend(SET, "198.51.100.1", check_error=string("timed out")))
     flow = nest("FLOW", source=packed("203.0.113.1"), source_port=u16(1))
@@ -126,9 +137,18 @@ def test_replies_and_events_are_those_of_the_spec():
         "commit": netlink.request("CMD_COMMIT", edits).messages,
         "event": [message for _ in range(3) for message in listener.receive()],
         "stage": netlink.request("CMD_STAGE", edits).messages,
-        "get-info": netlink.request("CMD_GET_INFO", everything).messages,
         "get-services": netlink.request("CMD_GET_SERVICES", everything, flags=DUMP).messages[:-1],
-        "lookup": netlink.request("CMD_LOOKUP", nest("SERVICE", name=string("web")), flow).messages,
+        "lookup": netlink.request("CMD_LOOKUP", WEB, flow, established).messages,
+        "put-pins": netlink.request("CMD_PUT_PINS", pin(opening_number=u32(1))).messages,
+        "get-pins": netlink.request("CMD_GET_PINS", flags=DUMP).messages[:-1],
+    }
+    overflow_the_news(host, netlink)
+    netlink.request("CMD_CLAIM_DAEMON", attribute("A_CONTACT", b"here"))
+    messages |= {
+        "get-info": netlink.request("CMD_GET_INFO", everything).messages,
+        "set-views": netlink.request("CMD_SET_VIEWS", WEB, views(), weights()).messages,
+        "get-views": netlink.request("CMD_GET_VIEWS", everything, flags=DUMP).messages[:-1],
+        "take-news": netlink.request("CMD_TAKE_NEWS").messages,
     }
     for name, operation in spec()["operations"].items():
         seen = {pair for message in messages.get(name, [])
