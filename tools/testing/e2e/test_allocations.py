@@ -12,11 +12,12 @@ from pathlib import Path
 import harness
 from lab import kernel
 from lab.hosts import FAMILIES, Host, run
-from lab.netlink import DUMP, Netlink, attribute, number, parse, string, u8, u16, u32
+from lab.netlink import DUMP, Netlink, attribute, nest, number, parse, string, u8, u16, u32
 from lab.packets import ACK, SYN, packed
 from lab.site import MODES, Service, Site, configuration
 from lab.waiting import wait_for
 from test_netlink import ADD, DEL, SET, backend, edit, many_backends, new
+from test_netlink_state import mapping, peering, pin, state, views, weights
 
 KERNELS = ["debug"]
 FAILSLAB = Path("/sys/kernel/debug/failslab")
@@ -144,6 +145,47 @@ def test_each_allocation_of_a_change(key):
         undo()
     harness.note(f"{nth - 1} allocations failed in turn, and {refusals} stopped the change")
     assert refusals > 100
+
+
+def test_each_allocation_of_new_views():
+    netlink, countdown = Netlink(Host("lb")), Countdown()
+    harness.equal(netlink.request("CMD_COMMIT", old_configuration(), peering())[:2], (0, ""))
+    before = state(netlink)
+    allow_failures(extent_of_the_module())
+    for nth in itertools.count(1):
+        countdown.left = nth
+        with countdown.running():
+            netlink.send("CMD_SET_VIEWS", nest("SERVICE", name=string("web")),
+                         views(mapping("SETTLED"), mapping("NEXT", points=u16(4))), weights(),
+                         *(weights(f"198.18.0.{n}") for n in range(1, 4)))
+        reply = netlink.finish()
+        if not reply.errno:
+            break
+        harness.equal(reply.errno, errno.ENOMEM, f"allocation {nth}: {reply.extack}")
+        assert "no memory" in reply.extack, nth
+        harness.equal(state(netlink), before, f"after allocation {nth}")
+    assert nth > 10 and state(netlink) != before
+
+
+@harness.cases(command=["PUT_PINS", "GET_PINS", "GET_VIEWS", "TAKE_NEWS", "COMMIT"])
+def test_each_allocation_of_a_request_for_peers(command):
+    """It says that memory was short, or has counted the pin as refused."""
+    netlink, countdown = Netlink(Host("lb")), Countdown()
+    harness.equal(netlink.request("CMD_COMMIT", old_configuration())[:2], (0, ""))
+    body = {"PUT_PINS": pin(backend=packed("198.18.0.1")), "COMMIT": peering()}.get(command, b"")
+    allow_failures(extent_of_the_module())
+    for nth in itertools.count(1):
+        countdown.left = nth
+        with countdown.running():
+            netlink.send(f"CMD_{command}", body, **{"flags": DUMP} if "GET" in command else {})
+        reply = netlink.finish()
+        if countdown.left:
+            break
+        assert reply.errno in (0, errno.ENOMEM), (nth, reply)
+        assert "no memory" in reply.extack or not reply.errno, (nth, reply)
+        if command == "PUT_PINS" and not reply.errno:
+            harness.equal(reply.messages[0].get("A_PINS_REFUSED"), u32(not state(netlink)[2]))
+    assert nth > 1 and not reply.errno
 
 
 @harness.cases(failing=["module", "acknowledgement"])

@@ -15,8 +15,10 @@ from lab.netlink import ACK, DUMP, NESTED, Netlink, attribute, nest, number, str
 from lab.packets import Flow, packed, patch
 from lab.site import MODES, VIP, Service, Site, addresses
 from lab.tap import Tap
+from test_netlink_state import mapping, peering, views
 
 KERNELS = ["debug"]
+DUMPS = "CMD_GET_SERVICES", "CMD_GET_VIEWS", "CMD_GET_PINS"
 EDGES = [b"\0", b"\1", b"\x7f", b"\x80", b"\xff", b"\0\0", b"\xff\xff", b"\xff\xff\xff\xff"]
 
 
@@ -48,8 +50,8 @@ def rounds():
 class Requests:
     """Draws requests that are often sound. Few names, so that they meet what others made."""
 
-    def __init__(self, rng):
-        self.rng = rng
+    def __init__(self, rng, flows):
+        self.rng, self.flows = rng, flows
         self.pick = lambda *choices: rng.choice(choices)
         self.transaction = u32(1)
 
@@ -113,23 +115,60 @@ class Requests:
 
     def commit(self):
         return "CMD_COMMIT", self.edits() + self.attributes(
-            0.1, commit_flags=u32(self.pick(1, 2, 2, 3)))
+            0.1, commit_flags=u32(self.pick(1, 2, 2, 3, 4))) + (
+            self.pick(peering(), peering(b"")) if self.rng.random() < 0.05 else b"")
+
+    def mapping(self, view):
+        pick = self.pick
+        return mapping(view, **self.some(
+            0.1, key=self.rng.randbytes(16), probes=u16(pick(1, 64)), points=u16(pick(1, 256)),
+            hash=u8(1), hash_bits=u8(pick(0, 24)), ipvs=b""))
+
+    def set_views(self):
+        pick = self.pick
+        body = views(self.mapping("SETTLED"), self.mapping("NEXT"), **self.some(
+            0.3, flags=u32(self.rng.randrange(4)), rank=self.rng.randbytes(8),
+            fleet_grace=self.time(), held=self.time(), idle=self.time()))
+        for _ in range(pick(0, 1, 1, 2, 3)):
+            body += self.nest("WEIGHTS", address=self.host(), settled=u16(pick(0, 1, 65535)),
+                              next=u16(pick(0, 1, 3)), **self.some(
+                0.1, port=u16(81), mode=u8(self.rng.randrange(6)), gue_port=u16(9),
+                flags=u32(self.rng.randrange(8))))
+        return "CMD_SET_VIEWS", self.nest("SERVICE", name=self.name()) + body + self.attributes(
+            0.05, transaction=self.transaction)
+
+    def pin(self):
+        pick, flow = self.pick, self.rng.choice(self.flows)
+        return self.nest(
+            "PIN", protocol=u8(pick(6, 6, 17, 132)), source=packed(flow.source),
+            source_port=u16(flow.source_port), destination=packed(flow.destination),
+            destination_port=u16(flow.destination_port), backend=self.host(), **self.some(
+                0.3, flags=u32(self.rng.randrange(16)), opening_number=u32(pick(0, 1)),
+                age=pick(self.time(), b"\xff" * 4), mode=u8(self.rng.randrange(6)),
+                gue_port=u16(9), backend_port=u16(pick(0, 80, 81))))
+
+    def put_pins(self):
+        return "CMD_PUT_PINS", b"".join(self.pin() for _ in range(self.pick(1, 1, 4)))
 
     def other(self):
         service = self.nest("SERVICE", name=self.name())
-        flags = attribute("A_GET_FLAGS", u32(self.rng.randrange(8)))
+        flags = attribute("A_GET_FLAGS", u32(self.rng.randrange(64)))
         transaction = attribute("A_TRANSACTION", self.transaction)
         return self.pick(
             ("CMD_STAGE", self.edits()), ("CMD_COMMIT", transaction), ("CMD_ABORT", transaction),
-            ("CMD_GET_INFO", flags), ("CMD_CLAIM_DAEMON", b""),
+            ("CMD_GET_INFO", flags), ("CMD_CLAIM_DAEMON", self.attributes(0.5, contact=b"here")),
+            ("CMD_GET_VIEWS", flags + self.pick(b"", service)),
+            ("CMD_GET_PINS", self.pick(b"", service)),
+            ("CMD_TAKE_NEWS", self.attributes(0.5, all_heard=b"")),
             ("CMD_GET_SERVICES", flags + self.pick(
                 b"", service, service + self.nest("BACKEND", address=self.host()))),
-            ("CMD_LOOKUP", service + self.nest("FLOW", source=self.host(), **self.some(
+            ("CMD_LOOKUP", flags + service + self.nest("FLOW", source=self.host(), **self.some(
                 0.3, source_port=u16(9), destination=packed(VIP["ipv4"]),
                 destination_port=u16(80)))))
 
     def draw(self):
-        command, body = self.pick(self.commit, self.commit, self.other)()
+        command, body = self.pick(*[self.commit] * 4, self.other, self.other, self.set_views,
+                                  self.put_pins)()
         return command, mutate(self.rng, body) if self.rng.random() < 0.15 else body
 
 
@@ -146,14 +185,15 @@ def test_netlink():
              for family in FAMILIES for port in range(1, 9)]
     traffic_of_clients = [flow.tcp(flags) for flow in flows for flags in (packets.SYN, packets.ACK)]
     rng = chance.seeded()
-    netlink, requests = Netlink(site.balancer), Requests(rng)
+    netlink, requests = Netlink(site.balancer), Requests(rng, flows)
     outcomes = collections.Counter()
     before = generation()
 
     for count in rounds():
         command, body = requests.draw()
-        reply = netlink.request(command, body, flags=DUMP if command == "CMD_GET_SERVICES" else ACK)
+        reply = netlink.request(command, body, flags=DUMP if command in DUMPS else ACK)
         outcomes[errno.errorcode.get(reply.errno, "accepted")] += 1
+        outcomes[command] += command in ("CMD_SET_VIEWS", "CMD_PUT_PINS") and not reply.errno
         what = f"request {count}, {command} {body.hex()}: {reply[:2]}"
         assert reply.extack or not reply.errno, what
         if command == "CMD_COMMIT":
@@ -168,8 +208,9 @@ def test_netlink():
             netlink.socket.close()
             netlink = Netlink(site.balancer)
 
-    harness.note(f"{count} requests: {dict(outcomes)}")
+    harness.note(f"{count} requests: {dict(+outcomes)}")
     assert outcomes["changes"] > count / 50 and outcomes["EINVAL"] > count / 50
+    assert outcomes["CMD_SET_VIEWS"] and outcomes["CMD_PUT_PINS"]
     service = Service(site.backends, name="afterwards")
     site.prepare(service)
     site.balancer.apply(f"key {'5a' * 16}\n{service}", "--force")

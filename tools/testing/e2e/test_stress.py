@@ -12,6 +12,7 @@ from contextlib import nullcontext
 
 import harness
 from lab import chance, traffic
+from lab.fleet import PEER_KEY
 from lab.hosts import FAMILIES, Host, run
 from lab.site import (FLOOD_SOURCE, MODES, NAT_MODES, SERVICE_NETS, STATELESS_MODES, VIP, Service,
                       Site, configuration, each_kind)
@@ -21,11 +22,12 @@ from test_lifecycle import loaded
 # On a link that comes and goes.
 PASSING = {"ipv4": "198.18.7.", "ipv6": "2001:db8:7::"}
 SECONDS_BETWEEN_UNLOADS = 30
+PEERS = f"peer 198.51.100.250\npeer-key {PEER_KEY}\n"
 
 
 class Stress:
     """Each method of ACTORS is one turn of a thread, which has a generator of its own."""
-    ACTORS = ["apply", "command", "command", "read", "replug", "reroute", "visit"]
+    ACTORS = ["apply", "command", "command", "read", "replug", "reroute", "transfer", "visit"]
 
     def __init__(self):
         self.site = site = Site(backends=2)
@@ -48,11 +50,13 @@ class Stress:
 
     def mplb(self, host, arguments, stdin=""):
         """It must succeed, unless it meets an unload."""
-        with self.unloading if arguments.startswith(("apply", "backend")) else nullcontext():
+        commits = arguments.startswith(("apply", "backend", "state import"))
+        with self.unloading if commits else nullcontext():
             epoch = self.epoch
         result = host.mplb(arguments, stdin, check=False)
         excused = result.returncode == 1 and (epoch % 2 or epoch != self.epoch)
         assert excused or not result.returncode, f"{arguments}: {result}"
+        return "" if result.returncode else result.stdout
 
     def variant(self, rng, service):
         """It keeps its own backends, which the commands count on."""
@@ -70,8 +74,9 @@ class Stress:
         variants = [self.variant(rng, service) for service in self.churned]
         passing = [Service(self.site.backends, family, rng.choice(MODES), name=f"wide-{family}",
                            port="1-99") for family in FAMILIES if rng.random() < 0.5]
+        # With peers and no daemon, rounds wait and the queues of news overflow.
         self.mplb(self.site.balancer, "apply --force -" + rng.choice(["", " --now"]),
-                  configuration(*self.untouched, *variants, *passing))
+                  rng.choice(["", PEERS]) + configuration(*self.untouched, *variants, *passing))
 
     def command(self, rng):
         service = rng.choice(self.churned)
@@ -83,7 +88,15 @@ class Stress:
 
     def read(self, rng):
         self.mplb(self.site.balancer, rng.choice(
-            ["show", "save --state", "metrics", "lookup direct-ipv4 203.0.113.5:1"]))
+            ["show", "save --state", "metrics", "lookup direct-ipv4 203.0.113.5:1",
+             "lookup --established direct-ipv4 203.0.113.5:1", "connections direct-ipv4"]))
+
+    def transfer(self, rng):
+        """Views and pins leave while they change, and enter a namespace that then ends."""
+        if state := self.mplb(self.site.balancer, "state export"):
+            host = Host("heir")
+            self.mplb(host, "state import --force -", state)
+            host.delete()
 
     def replug(self, rng):
         balancer = self.site.balancer
