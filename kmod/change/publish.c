@@ -36,8 +36,10 @@ static void store_settings(struct mplb_backend_draft *edit,
 
 static bool suits(const struct mplb_service_settings *service, const struct mplb_backend *backend)
 {
-	return !mplb_backend_error(&backend->service->match, service->mode, &backend->member.address,
-				   ntohs(backend->member.port), backend->settings.mode);
+	const struct mplb_member *member = &backend->member;
+
+	return !mplb_backend_error(&backend->service->match, service->mode, &member->address,
+				   ntohs(member->port), backend->settings.mode);
 }
 
 /* A deleted or foreign backend that the new mode need not suit keeps its encap. */

@@ -192,8 +192,8 @@ enum mplb_state mplb_backend_state(const struct mplb_backend *backend)
 		return MPLB_STATE_UP;
 	if (backend->flushed)
 		return MPLB_STATE_DRAINED;
-	if (mplb_backend_is_in_a_view(backend) || mplb_backend_held(backend) || backend->uncounted ||
-	    mplb_service_takes_over(backend->service))
+	if (mplb_backend_is_in_a_view(backend) || mplb_backend_held(backend) ||
+	    backend->uncounted || mplb_service_takes_over(backend->service))
 		return MPLB_STATE_DRAINING;
 	return MPLB_STATE_DRAINED;
 }

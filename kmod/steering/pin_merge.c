@@ -38,7 +38,8 @@ static bool has_same_backend(const struct mplb_pin *pin, const struct mplb_pin_r
 
 static enum verdict judge(const struct mplb_pin *pin, const struct arrival *new)
 {
-	bool was_closing = pin->queue == MPLB_PINS_CLOSING, closing = new->queue == MPLB_PINS_CLOSING;
+	bool was_closing = pin->queue == MPLB_PINS_CLOSING;
+	bool closing = new->queue == MPLB_PINS_CLOSING;
 	bool same_backend = has_same_backend(pin, new->record);
 	bool same = same_backend && pin->saw_opening == new->saw_opening &&
 		    (!pin->saw_opening || pin->opening_number == new->record->opening_number);

@@ -207,7 +207,8 @@ static int prepare_updates(struct mplb_reweight *reweight, const struct mplb_rin
 		if (mplb_rings_first(rings, view) != view)
 			continue;
 		if (mplb_rings_are_one(rings))
-			reweight->updates[view] = mplb_ring_prepare(rings->of[view], reweight->edits,
+			reweight->updates[view] = mplb_ring_prepare(rings->of[view],
+								    reweight->edits,
 								    reweight->count);
 		else
 			reweight->updates[view] = prepare_one_of_several(reweight, rings, view);

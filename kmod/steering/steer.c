@@ -18,13 +18,13 @@ static struct mplb_backend *choose(const struct mplb_service *service, struct mp
 {
 	if (mplb_winners_agree(winners)) {
 		query->cause = MPLB_CAUSE_HASH;
-	} else if (query->step == MPLB_STEP_OPEN || !is_usable(winners[MPLB_VIEW_SETTLED])) {
+		return mplb_backend_of(winners[MPLB_VIEW_SETTLED]);
+	}
+	if (query->step == MPLB_STEP_OPEN || !is_usable(winners[MPLB_VIEW_SETTLED])) {
 		query->cause = MPLB_CAUSE_CURRENT;
 		return mplb_backend_of(winners[MPLB_VIEW_CURRENT]);
-	} else {
-		query->cause = mplb_service_takes_over(service) ? MPLB_CAUSE_IPVS :
-								  MPLB_CAUSE_SETTLED;
 	}
+	query->cause = mplb_service_takes_over(service) ? MPLB_CAUSE_IPVS : MPLB_CAUSE_SETTLED;
 	return mplb_backend_of(winners[MPLB_VIEW_SETTLED]);
 }
 

@@ -23,6 +23,8 @@ static unsigned long ms_ago(u32 ms)
 
 static void describe(const struct mplb_backend *backend, struct mplb_weights *weights)
 {
+	long time_left = backend->deadline - mplb_now();
+
 	*weights = (struct mplb_weights){
 		.address = backend->member.address,
 		.port = ntohs(backend->member.port),
@@ -35,7 +37,7 @@ static void describe(const struct mplb_backend *backend, struct mplb_weights *we
 	memcpy(weights->of, backend->weights, sizeof(weights->of));
 	mplb_backend_own_mode(backend, &weights->mode, &weights->gue_port);
 	if (backend->deadline)
-		weights->deadline = jiffies_to_msecs(max_t(long, backend->deadline - mplb_now(), 1));
+		weights->deadline = jiffies_to_msecs(max(time_left, 1L));
 }
 
 /* With @weights NULL, this only counts them. */

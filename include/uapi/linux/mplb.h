@@ -400,14 +400,14 @@ enum mplb_views_flags {
 	MPLB_VIEWS_RIPE		= 1 << 3,	/* the round may end, for all this balancer knows */
 	MPLB_VIEWS_DELAYED	= 1 << 4,	/* refused pins have restarted this round */
 	MPLB_VIEWS_FRESH	= 1 << 5,	/* it was added with peers, and has no RANK yet */
-	MPLB_VIEWS_NOW		= 1 << 6,	/* all views are to become the current one at once */
+	MPLB_VIEWS_NOW		= 1 << 6,	/* all views are to equal the current one now */
 	MPLB_VIEWS_PINNED	= 1 << 7,	/* it has pins, or packets may make some */
 };
 
 enum mplb_weights_flags {
 	MPLB_WEIGHTS_FOREIGN	= 1 << 0,	/* not configured here; it gets no new connection */
 	MPLB_WEIGHTS_MASKED	= 1 << 1,	/* deleted, down or cut off; it gets no packet */
-	MPLB_WEIGHTS_NOW	= 1 << 2,	/* its current weight is to enter all views at once */
+	MPLB_WEIGHTS_NOW	= 1 << 2,	/* its current weight is to enter all views now */
 };
 
 enum mplb_pin_flags {
@@ -421,7 +421,7 @@ enum mplb_pin_flags {
 enum mplb_cause {
 	MPLB_CAUSE_HASH,	/* all views agree */
 	MPLB_CAUSE_PIN,
-	MPLB_CAUSE_CURRENT,	/* they differ, and it opens a connection or settled has no answer */
+	MPLB_CAUSE_CURRENT,	/* they differ, and it is a SYN or settled has no answer */
 	MPLB_CAUSE_SETTLED,	/* they differ, and it does not */
 	MPLB_CAUSE_NO_ROOM,	/* by the settled view, for want of a pin */
 	MPLB_CAUSE_IPVS,	/* by the settled view, which is IPVS's table */
