@@ -8,6 +8,11 @@
 #include "fleet/private.h"
 
 #define LOG_PAUSE_MS 60000
+/*
+ * Each change is followed by another review at once. So a peer that asks for what no
+ * change can give it would keep a core and the module's lock busy, but for this limit.
+ */
+#define CHANGES_A_SECOND 16
 
 void fleet_log(const struct fleet *fleet, const char *format, ...)
 {
@@ -98,6 +103,12 @@ void service_committed(struct fleet *fleet, struct fleet_service *service, int e
 {
 	service->pending = true;
 	fleet->changed_module = true;
+	if (fleet->clock.now >= service->burst_ends) {
+		service->burst_ends = fleet->clock.now + 1000;
+		service->burst = 0;
+	}
+	if (++service->burst >= CHANGES_A_SECOND)
+		service->not_before = service->burst_ends;
 	if (!error)
 		return;
 	service->not_before = fleet->clock.now + RETRY_MS;

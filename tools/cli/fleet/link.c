@@ -201,7 +201,9 @@ static void send_members(struct fleet_link *link)
 
 	link->told_members = link->fleet->members_version;
 	for_each_member(member, link->fleet) {
-		if (!member->link || member->link == link)
+		/* One that has come from a link-local address is of no use to the others. */
+		if (!member->link || member->link == link ||
+		    mplb_host_error(&member->endpoint.address))
 			continue;
 		put_endpoint(&link->output, &member->endpoint);
 		put_number(&link->output, member->id, 8);

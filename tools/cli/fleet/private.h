@@ -111,7 +111,9 @@ struct fleet_service {
 
 	bool pending;		/* the module has been changed, and not yet read again */
 	u64 due;		/* when it is to be reviewed, or NEVER without news */
-	u64 not_before;		/* the module has refused a change */
+	u64 not_before;		/* the module has refused a change, or has had too many */
+	u64 burst_ends;		/* the second in which it has had @burst changes */
+	u32 burst;
 	u64 diverged;		/* since when its settled view is not the leader's, or 0 */
 	u64 shrunk;		/* since when the longest grace is @shrunk_to, below the fleet's; or 0 */
 	u32 shrunk_to;

@@ -120,6 +120,12 @@ static void store(struct fleet *fleet, struct fleet_service *service, u64 rank, 
 	draft_commit(fleet, service, &draft);
 }
 
+/* Peers would refuse a rank beyond the highest, and ids break a tie. */
+static u64 last_rank(const struct parties *parties)
+{
+	return MIN(parties->highest_rank + 1, MAX_RANK);
+}
+
 /* The rank is the time at which the service was added, but clocks need not agree. */
 static void join(struct fleet *fleet, struct fleet_service *service, const struct parties *parties)
 {
@@ -132,7 +138,7 @@ static void join(struct fleet *fleet, struct fleet_service *service, const struc
 		draft = copy_of(fleet, service, parties->leader->summary);
 	else
 		draft = draft_unchanged(fleet, service);
-	draft.state.rank = fresh ? MAX(rank, parties->highest_rank + 1) : rank;
+	draft.state.rank = fresh ? MAX(rank, last_rank(parties)) : rank;
 	draft.state.fleet_grace = parties->grace;
 	draft_commit(fleet, service, &draft);
 }
@@ -222,7 +228,7 @@ static bool may_lead(struct fleet *fleet, struct fleet_service *service,
 	if (!knows_idleness(fleet, service))
 		return false;
 	if ((service->own.flags & SUMMARY_IDLE) && any_busy)
-		store(fleet, service, parties->highest_rank + 1, 0);
+		store(fleet, service, last_rank(parties), 0);
 	return !(service->own.flags & SUMMARY_IDLE);
 }
 

@@ -157,7 +157,7 @@ struct summary *summary_take(struct input *in, u64 now, size_t *count)
 		summary->mappings[view] = take_mapping(in, summary->match.ipv6);
 	*count = take_number(in, 4);
 	forced = take_number(in, 1);
-	if (summary->grace > MPLB_MAX_TIME_MS || summary->rank > INT64_MAX ||
+	if (summary->grace > MPLB_MAX_TIME_MS || summary->rank > MAX_RANK ||
 	    *count > (size_t)MAX_BACKENDS || forced > MAX_FORCED)
 		input_refuse(in, "a number of a service is out of range");
 	while (!in->error && summary->forced_count < forced)

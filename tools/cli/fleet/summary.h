@@ -7,6 +7,7 @@
 
 /* A leader may force this many settled views before its followers have taken the first. */
 #define MAX_FORCED 4
+#define MAX_RANK ((u64)INT64_MAX)
 
 /* These go over the wire, so they never change. */
 enum summary_flags {

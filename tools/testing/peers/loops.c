@@ -40,7 +40,7 @@ static bool counts(const struct subject *subject, int number)
 /* Starts a round, and returns what that waits for. */
 static enum round_wait wait_of_a_round(struct subject *subject)
 {
-	subject_backend(subject, WEB, backend_endpoint(WEB, 3))->of[MPLB_VIEW_CURRENT] = 1;
+	subject_backend(subject, WEB, sample_backend(WEB, 3))->of[MPLB_VIEW_CURRENT] = 1;
 	subject_step(subject, 0);
 	return service_of(subject, WEB).wait;
 }

@@ -18,6 +18,7 @@ int main(int argc, char **argv)
 	run_bounds_tests();
 	run_loop_tests();
 	run_refusal_tests();
+	run_spread_tests();
 	run_version_tests();
 	run_recording_tests();
 	return report_end();

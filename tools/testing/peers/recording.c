@@ -31,14 +31,14 @@ static struct mplb_pin_record ipv6_pin(void)
 {
 	return (struct mplb_pin_record){
 		.flow = {
-			.source = backend_endpoint(DNS, 99).address,
+			.source = sample_backend(DNS, 99).address,
 			.destination = service_match(DNS).address,
 			.source_port = htons(40001),
 			.destination_port = htons(53),
 			.protocol = IPPROTO_UDP,
 			.ipv6 = true,
 		},
-		.backend = backend_endpoint(WEB, 3).address,
+		.backend = sample_backend(WEB, 3).address,
 		.backend_port = 5353,
 		.mode = MPLB_MODE_GUE,
 		.gue_port = 6081,
@@ -52,8 +52,8 @@ static struct mplb_pin_record ipv6_pin(void)
 static void prepare_elder(struct subject *elder)
 {
 	struct mplb_mapping *mappings = elder->services[DNS].state.mappings;
-	struct mplb_weights *added = subject_backend(elder, WEB, backend_endpoint(DNS, 3));
-	struct mplb_weights *drained = subject_backend(elder, WEB, backend_endpoint(WEB, 1));
+	struct mplb_weights *added = subject_backend(elder, WEB, sample_backend(DNS, 3));
+	struct mplb_weights *drained = subject_backend(elder, WEB, sample_backend(WEB, 1));
 
 	added->of[MPLB_VIEW_NEXT] = 300;
 	added->of[MPLB_VIEW_CURRENT] = 400;
@@ -86,7 +86,7 @@ static void bring_third(struct subject *elder, struct line *third)
 static void act(struct side *sides, struct line *third, int turn)
 {
 	struct subject *elder = sides[ELDER].subject;
-	struct endpoint backend = backend_endpoint(WEB, 1);
+	struct endpoint backend = sample_backend(WEB, 1);
 	struct mplb_match match = service_match(WEB);
 	struct mplb_pin_record pin = ipv6_pin();
 
@@ -291,8 +291,8 @@ static bool has_pin(const struct subject *subject, size_t index, struct mplb_pin
 
 static void check_views(struct subject *newcomer)
 {
-	const struct mplb_weights *added = subject_backend(newcomer, WEB, backend_endpoint(DNS, 3));
-	const struct mplb_weights *drained = subject_backend(newcomer, WEB, backend_endpoint(WEB, 1));
+	const struct mplb_weights *added = subject_backend(newcomer, WEB, sample_backend(DNS, 3));
+	const struct mplb_weights *drained = subject_backend(newcomer, WEB, sample_backend(WEB, 1));
 	const struct mplb_mapping *settled = newcomer->services[DNS].state.mappings;
 
 	CHECK(!added->of[MPLB_VIEW_SETTLED] && added->of[MPLB_VIEW_NEXT] == 300);

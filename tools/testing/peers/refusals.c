@@ -203,7 +203,7 @@ static void a_service_counts_once_it_is_whole(void)
 	hear(&scene.line, MESSAGE_WEIGHTS, BACKEND("03"));
 	subject_step(scene.subject, 0);
 	CHECK(has_changed(scene.subject, changes));
-	CHECK(subject_backend(scene.subject, WEB, backend_endpoint(WEB, 3))->of[MPLB_VIEW_SETTLED]);
+	CHECK(subject_backend(scene.subject, WEB, sample_backend(WEB, 3))->of[MPLB_VIEW_SETTLED]);
 	subject_free(scene.subject);
 }
 

@@ -57,6 +57,7 @@ bool check_ends(struct scene *scene, const char *why);
 void run_bounds_tests(void);
 void run_loop_tests(void);
 void run_refusal_tests(void);
+void run_spread_tests(void);
 void run_version_tests(void);
 void run_recording_tests(void);
 /* Prints what two members of this release say to each other. */

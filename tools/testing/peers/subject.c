@@ -46,7 +46,7 @@ struct mplb_match service_match(int service)
 	return (struct mplb_match){ ipv6(5, 0x10), 53, 53, 128, IPPROTO_UDP, true };
 }
 
-struct endpoint backend_endpoint(int service, int number)
+struct endpoint sample_backend(int service, int number)
 {
 	return service == WEB ? ipv4(0xc6336400 + number, 0) : (struct endpoint){ ipv6(1, number), 0 };
 }
@@ -61,7 +61,7 @@ struct mplb_pin_record sample_pin(size_t number)
 			.destination_port = htons(80),
 			.protocol = IPPROTO_TCP,
 		},
-		.backend = backend_endpoint(WEB, 1).address,
+		.backend = sample_backend(WEB, 1).address,
 		.flags = MPLB_PIN_SAW_OPENING,
 		.opening_number = number,
 		.age = 250,
@@ -356,7 +356,7 @@ static void add_service(struct subject *subject, int service)
 		stored->state.mappings[view] = (struct mplb_mapping){ .probes = 21, .points = 32 };
 		memset(stored->state.mappings[view].key, KEY_BYTE, MPLB_KEY_LEN);
 		for (int number = 1; number <= 2; number++)
-			subject_backend(subject, service, backend_endpoint(service, number))->of[view] = 1;
+			subject_backend(subject, service, sample_backend(service, number))->of[view] = 1;
 	}
 }
 

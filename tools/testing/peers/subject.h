@@ -49,7 +49,7 @@ struct line {
 /* 198.51.100.200 plus @number, at the usual port. */
 struct endpoint member_endpoint(int number);
 struct mplb_match service_match(int service);
-struct endpoint backend_endpoint(int service, int number);
+struct endpoint sample_backend(int service, int number);
 /* Each number below 2^32 gives another flow of WEB. */
 struct mplb_pin_record sample_pin(size_t number);
 

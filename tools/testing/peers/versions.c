@@ -26,14 +26,14 @@ static void unknown_types_are_passed_over(void)
 	hear(&scene.line, MESSAGE_WEIGHTS, BACKEND("03"));
 	subject_step(scene.subject, 0);
 	CHECK(scene.line.link && !scene.subject->pin_count);
-	CHECK(subject_backend(scene.subject, WEB, backend_endpoint(WEB, 3))->of[MPLB_VIEW_SETTLED]);
+	CHECK(subject_backend(scene.subject, WEB, sample_backend(WEB, 3))->of[MPLB_VIEW_SETTLED]);
 	subject_free(scene.subject);
 	free(largest);
 }
 
 static void longer_messages_are_understood(void)
 {
-	struct endpoint backend = backend_endpoint(WEB, 1);
+	struct endpoint backend = sample_backend(WEB, 1);
 	struct mplb_match match = service_match(WEB);
 	struct scene scene;
 
@@ -50,7 +50,7 @@ static void longer_messages_are_understood(void)
 	hear(&scene.line, MESSAGE_PINS_END, MORE);
 	subject_step(scene.subject, 0);
 	CHECK(member_of(scene.subject, 1).state == MEMBER_IN_STEP && member_of(scene.subject, 1).leader);
-	CHECK(subject_backend(scene.subject, WEB, backend_endpoint(WEB, 3))->of[MPLB_VIEW_SETTLED]);
+	CHECK(subject_backend(scene.subject, WEB, sample_backend(WEB, 3))->of[MPLB_VIEW_SETTLED]);
 
 	hear(&scene.line, MESSAGE_QUESTION, "0000002a" WEB_MATCH "04c6336401 0000" MORE);
 	CHECK(has_said(&scene.line, MESSAGE_ANSWER, "0000002a 01 00 00000007 00000000000005dc"
@@ -78,7 +78,7 @@ static void unknown_flags_and_modes_are_left_out(void)
 	hear(&scene.line, MESSAGE_WEIGHTS, "04c6336403 0000 09 0002 0002 0002 78");
 	hear(&scene.line, MESSAGE_PINS, FLOW "04c6336403 0000 09 f5 00000005 000000fa" PIN);
 	subject_step(scene.subject, 0);
-	foreign = subject_backend(scene.subject, WEB, backend_endpoint(WEB, 3));
+	foreign = subject_backend(scene.subject, WEB, sample_backend(WEB, 3));
 	CHECK(foreign->of[MPLB_VIEW_SETTLED] == 2 && foreign->mode == MPLB_MODE_SERVICE);
 	CHECK(scene.subject->pin_count == 2 && scene.subject->pins[0].mode == MPLB_MODE_SERVICE);
 	CHECK(scene.subject->pins[0].flags == (MPLB_PIN_SAW_OPENING | MPLB_PIN_CLOSING));
