@@ -5,7 +5,7 @@ FUZZ := tools/testing/fuzz
 FUZZERS := $(patsubst $(FUZZ)/%.c,$(OUT)/fuzz/%,$(wildcard $(FUZZ)/*.c))
 fuzz_objects = $(patsubst %.c,$(OUT)/fuzz/objects/%.o,$(1))
 FUZZ_SHARED := $(call fuzz_objects,$(filter-out %/main.c,$(CLI_SRCS)) $(RING_SRCS) \
-	$(wildcard $(FUZZ)/support/*.c))
+	$(wildcard $(FUZZ)/support/*.c) tools/testing/peers/subject.c)
 
 $(OUT)/fuzz/objects/%.o: %.c
 	@mkdir -p $(@D)
