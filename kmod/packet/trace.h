@@ -37,6 +37,7 @@ TRACE_DEFINE_ENUM(MPLB_CAUSE_PIN);
 TRACE_DEFINE_ENUM(MPLB_CAUSE_CURRENT);
 TRACE_DEFINE_ENUM(MPLB_CAUSE_SETTLED);
 TRACE_DEFINE_ENUM(MPLB_CAUSE_NO_ROOM);
+TRACE_DEFINE_ENUM(MPLB_CAUSE_IPVS);
 
 TRACE_EVENT(mplb_steer,
 	TP_PROTO(const struct mplb_datapath *datapath, const struct mplb_query *query,
@@ -76,7 +77,8 @@ TRACE_EVENT(mplb_steer,
 				   { MPLB_CAUSE_PIN, "pin" },
 				   { MPLB_CAUSE_CURRENT, "current" },
 				   { MPLB_CAUSE_SETTLED, "settled" },
-				   { MPLB_CAUSE_NO_ROOM, "no_room" }))
+				   { MPLB_CAUSE_NO_ROOM, "no_room" },
+				   { MPLB_CAUSE_IPVS, "ipvs" }))
 );
 
 TRACE_DEFINE_ENUM(MPLB_DROP_NO_BACKEND);

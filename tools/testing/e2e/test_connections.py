@@ -2,12 +2,13 @@
 """Where a client is, and why: `connections`, `lookup --established` and `trace`."""
 
 import json
+import re
 import signal
 import subprocess
 from pathlib import Path
 
 import harness
-from lab.hosts import FAMILIES, endpoint
+from lab.hosts import FAMILIES, endpoint, run
 from lab.site import NAT_MODES, Service, Site, each_kind
 from lab.waiting import wait_for
 
@@ -139,6 +140,15 @@ def test_trace(family):
         trace.process.send_signal(number)
         harness.equal(trace.process.wait(), 0)
     harness.equal(list(INSTANCES.iterdir()), [])
+
+
+def test_the_tracepoint_names_every_cause():
+    run("modprobe mplb")
+    header = (harness.TOP / "include/uapi/linux/mplb.h").read_text()
+    layout = (INSTANCES.parent / "events/mplb/mplb_steer/format").read_text()
+    harness.equal(re.findall(r'{ (\d+), "(\w+)" }', layout.rpartition("REC->cause")[2]),
+                  [(str(number), name.lower())
+                   for number, name in enumerate(re.findall(r"\tMPLB_CAUSE_(\w+),", header))])
 
 
 def test_a_trace_that_cannot_go_on():
