@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "base/suggest.h"
+#include "netlink/upgrading.h"
 #include "reconcile/fetch.h"
 #include "syntax/file.h"
 #include "syntax/parse.h"
@@ -107,6 +108,8 @@ int fetch_service_name(const char *word, char name[MPLB_MAX_NAME_LEN + 1])
 
 	if (is_match <= 0)
 		return is_match;
+	if (upgrade_wait())
+		return -1;
 	if (!kernel_open_loaded(&kernel) && !dump_candidates(kernel, word, &config))
 		service = require_service(&config, word);
 	if (service)

@@ -190,10 +190,11 @@ def test_signals_wait_and_other_commands_too():
     gap = ask_in_the_gap(site, talkers)
     gap.process.send_signal(signal.SIGTERM)
     other = site.balancer.start("mplb save --state", stdout=subprocess.PIPE, text=True)
+    by_address = site.balancer.start(f"mplb show {VIP['ipv4']}:80", stdout=subprocess.DEVNULL)
     assert "being upgraded" in site.balancer.mplb("upgrade", check=False).stderr
     gap.finish(-signal.SIGTERM)
     expect_answers(talkers)
-    harness.equal(other.communicate()[0], saved)
+    harness.equal((other.communicate()[0], by_address.wait()), (saved, 0))
     assert "mplb" not in tables(site.balancer)
 
 
