@@ -65,7 +65,7 @@ static int follow_rule(struct importer *importer, const struct rule *rule)
 		break;
 	case VERB_SYNC:
 		warn_here(importer, "the synchronisation daemon is left out",
-			  "balancers with one key agree without it, except in the NAT modes");
+			  "'peer' lines take its place, and conntrackd does in the NAT modes");
 		break;
 	default:
 		result = ipvs_table_apply(&importer->table, rule);
