@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "doctor/host/query.h"
+#include "netlink/socket.h"
 
 static void read_table(const struct nlmsghdr *reply, void *context)
 {
@@ -31,7 +32,7 @@ static void read_entry(const struct nlmsghdr *reply, void *context)
 
 	query_attributes(reply, sizeof(*header), table, NDA_DST);
 	entry = (struct neighbour){
-		.address = network_address(table[NDA_DST]),
+		.address = netlink_address(table[NDA_DST]),
 		.ifindex = header->ndm_ifindex,
 		.state = header->ndm_state,
 		.exempt = (header->ndm_state & NUD_PERMANENT) ||

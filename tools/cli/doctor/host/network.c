@@ -9,21 +9,10 @@
 #include "base/memory.h"
 #include "doctor/host/query.h"
 #include "doctor/host/sysctl.h"
+#include "netlink/socket.h"
 
 /* Reserved addresses, which only a default route covers. They are looked up, and sent nothing. */
 static const char *const faraway[2] = { "::ffff:240.0.0.1", "3fff::1" };
-
-union mplb_addr network_address(const struct nlattr *attribute)
-{
-	size_t length = attribute ? mnl_attr_get_payload_len(attribute) : 0;
-	union mplb_addr address = {};
-
-	if (length == sizeof(struct in_addr))
-		mplb_addr_set_ipv4(&address, mnl_attr_get_u32(attribute));
-	else if (length == sizeof(address))
-		memcpy(&address, mnl_attr_get_payload(attribute), length);
-	return address;
-}
 
 static enum device_kind kind_of(const struct nlattr *link_info)
 {
@@ -104,8 +93,8 @@ static void read_route(const struct nlmsghdr *reply, void *context)
 		.prefix_len = header->rtm_dst_len,
 		.has_gateway = table[RTA_GATEWAY] || table[RTA_VIA],
 		.device = find_device(lookup->network, attribute_number(table[RTA_OIF])),
-		.gateway = network_address(table[RTA_GATEWAY]),
-		.source = network_address(table[RTA_PREFSRC]),
+		.gateway = netlink_address(table[RTA_GATEWAY]),
+		.source = netlink_address(table[RTA_PREFSRC]),
 	};
 }
 

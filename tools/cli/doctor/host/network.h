@@ -68,8 +68,4 @@ struct host_route network_fib_match(const struct network *network, const union m
 struct host_route network_input_route(const struct network *network, const union mplb_addr *address,
 				      const struct host_route *back);
 
-/* The address in an attribute, of the family that its length tells. Zero for NULL. */
-struct nlattr;
-union mplb_addr network_address(const struct nlattr *attribute);
-
 #endif /* MPLB_DOCTOR_HOST_NETWORK_H */
