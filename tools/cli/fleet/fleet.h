@@ -15,7 +15,7 @@
 #include "model/views.h"
 
 /* The other members, whether the file names them or not. */
-#define FLEET_MAX_MEMBERS (2 * MPLB_MAX_PEERS)
+#define FLEET_MAX_MEMBERS ((size_t)2 * MPLB_MAX_PEERS)
 /* The most pins that one call of read_pin_dump() may return. */
 #define FLEET_DUMP_BATCH 1024
 
@@ -133,7 +133,7 @@ struct member_report {
 	struct text reason;	/* why it is away or joining, or "" */
 	enum member_state state;
 	bool leader;		/* of some service */
-	bool lags;		/* it has been silent, or has not taken our output, for some seconds */
+	bool lags;		/* for some seconds it has said or read nothing */
 	bool holds_round;	/* some round would have ended or begun, but for it */
 	bool forgotten;		/* it is away, and nothing waits for it any more */
 	bool dismissed;		/* and fleet_forget() is why */
@@ -142,7 +142,7 @@ struct member_report {
 
 /* Fills in up to FLEET_MAX_MEMBERS, by address, and returns how many. */
 size_t fleet_members(const struct fleet *fleet, struct member_report *reports);
-/* Stops waiting for the members at this address, and port unless that is 0. Fails if none is away. */
+/* Stops waiting for those at this address, and port unless that is 0. Fails if none is away. */
 int fleet_forget(struct fleet *fleet, const struct endpoint *member);
 
 enum round_wait {
@@ -158,7 +158,7 @@ struct service_report {
 	const char *name;
 	const struct mplb_match *match;
 	bool shared;		/* it has rounds; otherwise it is always in step */
-	bool in_step;		/* this member has the fleet's views and pins, and may add a route */
+	bool in_step;		/* it has the fleet's views and pins, and may add a route */
 	bool ready;		/* it has had them, or moving its traffic would break connections */
 	struct text reason;	/* why it is not in step or not ready, or "" */
 	bool lacks_key;		/* of the fleet's views, which is then the reason */

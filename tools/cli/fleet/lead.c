@@ -201,7 +201,8 @@ static bool all_are_ripe(const struct round *round)
 		if ((theirs->flags & SUMMARY_LACKS_KEY) &&
 		    party_has_key(round->fleet, party, (struct view){ leader, MPLB_VIEW_NEXT }))
 			continue;
-		if (settled_of(theirs) != settled_of(leader) || next_of(theirs) != next_of(leader)) {
+		if (settled_of(theirs) != settled_of(leader) ||
+		    next_of(theirs) != next_of(leader)) {
 			wait_for(round, theirs->flags & SUMMARY_LACKS_KEY ? WAIT_KEY : WAIT_VIEWS,
 				 party->member, 0);
 			return false;

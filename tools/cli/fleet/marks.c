@@ -50,7 +50,8 @@ static void take_over(struct fleet *fleet, struct fleet_service *service,
 	}
 	if (count)
 		service_committed(fleet, service,
-				  fleet->ops->set_marks(fleet->context, service->name, later, count));
+				  fleet->ops->set_marks(fleet->context, service->name, later,
+							count));
 	free(later);
 }
 

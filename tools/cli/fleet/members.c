@@ -141,7 +141,9 @@ static void supersede(struct fleet_link *old)
 static void greet_other(struct fleet_link *link, u64 id, u16 port)
 {
 	struct fleet *fleet = link->fleet;
-	struct endpoint endpoint = { link->remote.address, link->dialled ? link->remote.port : port };
+	struct endpoint endpoint = {
+		link->remote.address, link->dialled ? link->remote.port : port
+	};
 	struct fleet_member *member = provide(fleet, &endpoint), *twin = find_linked(fleet, id);
 
 	if (!member) {
@@ -161,7 +163,8 @@ static void greet_other(struct fleet_link *link, u64 id, u16 port)
 	if (twin)
 		supersede(twin->link);
 	else
-		fleet_log(fleet, "peer %s has come", format_endpoint(&endpoint.address, endpoint.port).s);
+		fleet_log(fleet, "peer %s has come",
+			  format_endpoint(&endpoint.address, endpoint.port).s);
 
 	index_clear(&member->services, summary_free);
 	member->fingerprints.count = 0;
@@ -222,7 +225,7 @@ void members_end_dial(const struct fleet_link *link)
 		return;
 	}
 	if (!member->is_self)
-		fleet_log(fleet, "peer %s leads back to this daemon, and does not count while it does",
+		fleet_log(fleet, "peer %s leads back to this daemon, so it does not count for now",
 			  format_endpoint(&link->remote.address, link->remote.port).s);
 	end_dial(fleet, member, true);
 }

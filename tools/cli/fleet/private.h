@@ -63,6 +63,7 @@ struct fleet_link {
 	struct endpoint remote;
 	bool dialled;
 	bool is_loop;		/* its hello was this daemon's own */
+	bool peer_has_pins;	/* by its heartbeat */
 	struct fleet_member *member;	/* NULL before its hello, and once it is doomed */
 	struct text doom;	/* why the next step hangs up, or "" */
 
@@ -73,7 +74,6 @@ struct fleet_link {
 	size_t backends;		/* in all its summaries */
 	struct acquaintance acquaintances[FLEET_MAX_MEMBERS];
 	size_t acquaintance_count;
-	bool peer_has_pins;		/* by its heartbeat */
 
 	struct buffer output;
 	size_t largest_service;		/* in bytes; it counts on top of the limit on @output */
@@ -115,7 +115,7 @@ struct fleet_service {
 	u64 burst_ends;		/* the second in which it has had @burst changes */
 	u32 burst;
 	u64 diverged;		/* since when its settled view is not the leader's, or 0 */
-	u64 shrunk;		/* since when the longest grace is @shrunk_to, below the fleet's; or 0 */
+	u64 shrunk;		/* since when the longest grace has been only @shrunk_to, or 0 */
 	u32 shrunk_to;
 	bool was_ready;
 	struct service_report report;

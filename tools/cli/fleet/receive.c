@@ -168,7 +168,8 @@ static void on_question(struct fleet_link *link, struct input *in)
 		fleet->ops->read_backend(fleet->context, service->name, &identity, &backend);
 	mark = message_begin(out, MESSAGE_ANSWER);
 	put_number(out, question, 4);
-	put_number(out, (backend.known ? ANSWER_KNOWN : 0) | (backend.foreign ? ANSWER_FOREIGN : 0) |
+	put_number(out, (backend.known ? ANSWER_KNOWN : 0) |
+			(backend.foreign ? ANSWER_FOREIGN : 0) |
 			(backend.drain ? ANSWER_DRAIN : 0) | (backend.down ? ANSWER_DOWN : 0), 1);
 	put_number(out, backend.state, 1);
 	put_number(out, backend.held, 4);

@@ -69,7 +69,8 @@ size_t fleet_members(const struct fleet *fleet, struct member_report *reports)
 		*report = (struct member_report){
 			.endpoint = member->endpoint,
 			.state = MEMBER_AWAY,
-			.forgotten = !member->link && (member->forgotten || since > fleet->longest_grace),
+			.forgotten = !member->link &&
+				     (member->forgotten || since > fleet->longest_grace),
 			.dismissed = member->forgotten,
 			.since = since,
 			.bytes_sent = member->bytes_sent,

@@ -251,7 +251,7 @@ static const char *act(struct fleet *fleet, struct fleet_service *service,
 		return "it has not heard from all of its peers yet";
 	if (service->report.lacks_key)
 		return "the fleet's views have a key that it lacks; give it that as 'key' or 'old-key'";
-	if (!service->own.rank) {
+	if (!leader || !service->own.rank) {
 		join(fleet, service, parties);
 		return "it is joining the fleet";
 	}

@@ -98,8 +98,9 @@ struct draft draft_unchanged(const struct fleet *fleet, const struct fleet_servi
 void draft_commit(struct fleet *fleet, struct fleet_service *service, struct draft *draft)
 {
 	if (!draft->lacks_key)
-		service_committed(fleet, service, fleet->ops->set_views(fleet->context, service->name,
-									&draft->state));
+		service_committed(fleet, service,
+				  fleet->ops->set_views(fleet->context, service->name,
+							&draft->state));
 	draft_discard(draft);
 }
 

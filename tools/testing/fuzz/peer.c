@@ -99,7 +99,8 @@ static void step(u64 ms)
 	for (struct wire *wire = wires; wire < wires + LINKS; wire++) {
 		line_carry(&wire->line, &wire->witness_line);
 		if (wire->witness && *wire->witness_line.link->doom.s) {
-			fprintf(stderr, "a peer ends the link: %s\n", wire->witness_line.link->doom.s);
+			fprintf(stderr, "a peer ends the link: %s\n",
+				wire->witness_line.link->doom.s);
 			abort();
 		}
 	}
@@ -152,13 +153,15 @@ static void echo(struct wire *wire, struct input *in)
 static void edit(struct input *in)
 {
 	u8 which = take_number(in, 1), flags = take_number(in, 1), weight = take_number(in, 1);
-	struct stored_service *stored = &subject->services[which % SERVICES];
-	struct mplb_weights *backend = subject_backend(subject, which % SERVICES,
-						       sample_backend(which % SERVICES, 1 + which / 64));
+	int service = which % SERVICES;
+	struct stored_service *stored = &subject->services[service];
+	struct mplb_weights *backend = subject_backend(subject, service,
+						       sample_backend(service, 1 + which / 64));
 
 	stored->is_busy = flags & 0x10;
 	stored->is_deleted = flags & 0x20;
-	memset(stored->state.mappings[MPLB_VIEW_CURRENT].key, flags & 0x40 ? 0x22 : 0x11, MPLB_KEY_LEN);
+	memset(stored->state.mappings[MPLB_VIEW_CURRENT].key, flags & 0x40 ? 0x22 : 0x11,
+	       MPLB_KEY_LEN);
 	if (!backend)
 		return;
 	backend->of[MPLB_VIEW_CURRENT] = flags & MPLB_WEIGHTS_MASKED ? 0 : weight;

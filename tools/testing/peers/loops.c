@@ -29,7 +29,8 @@ static bool dials_within(struct subject *subject, u64 ms)
 	size_t before = subject->dials;
 
 	subject_step(subject, ms);
-	return subject->dials > before && mplb_addr_equal(&subject->dialled.address, &wanted.address);
+	return subject->dials > before &&
+	       mplb_addr_equal(&subject->dialled.address, &wanted.address);
 }
 
 static bool counts(const struct subject *subject, int number)

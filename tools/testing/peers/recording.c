@@ -196,9 +196,11 @@ static void read_recording(struct side *sides)
 		const char *turn = strsep(&rest, " "), *name = strsep(&rest, " ");
 		size_t number = strtoul(turn, NULL, 10);
 
-		if (*turn != '#' && CHECK(rest && number < TURNS))
-			put_hex(&sides[strcmp(name, side_names[ELDER]) ? NEWCOMER : ELDER].recorded[number],
-				strsep(&rest, "\n"));
+		if (*turn == '#' || !CHECK(rest && number < TURNS))
+			continue;
+		for (int which = 0; which < SIDES; which++)
+			if (!strcmp(name, side_names[which]))
+				put_hex(&sides[which].recorded[number], strsep(&rest, "\n"));
 	}
 	fclose(file);
 }
@@ -233,15 +235,16 @@ static bool still_says(const struct side *side, struct message_bytes old)
 
 		if (new.type != old.type || new.length < old.length)
 			continue;
-		if (old.type == MESSAGE_HELLO ? !memcmp(new.body, old.body, newest) &&
-						!memcmp(new.body + id, old.body + id, old.length - id) :
-						!memcmp(new.body, old.body, old.length))
+		if (old.type != MESSAGE_HELLO && !memcmp(new.body, old.body, old.length))
+			return true;
+		if (old.type == MESSAGE_HELLO && !memcmp(new.body, old.body, newest) &&
+		    !memcmp(new.body + id, old.body + id, old.length - id))
 			return true;
 	}
 	return false;
 }
 
-/* Which summaries pass on the way to an outcome is no part of the format, so only the first count. */
+/* The summaries on the way to an outcome are no part of the format, so only the first count. */
 static bool is_a_passing_state(struct message_bytes old, int which, int turn)
 {
 	return (old.type == MESSAGE_SERVICE || old.type == MESSAGE_WEIGHTS) &&

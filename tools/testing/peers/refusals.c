@@ -58,7 +58,8 @@ static const struct refusal malformed[] = {
 static const struct refusal oversized[] = {
 	{ "out of range", { { MESSAGE_SERVICE, LEADS("00100001") } } },
 	{ "out of range", { { MESSAGE_SERVICE, LEADS("ffffffff") } } },
-	{ "out of range", { { MESSAGE_SERVICE, WEB_SERVICE("8000000000000000", SHARED, "00000000") } } },
+	{ "out of range", { { MESSAGE_SERVICE,
+				WEB_SERVICE("8000000000000000", SHARED, "00000000") } } },
 	{ "out of range", { { MESSAGE_SERVICE, WEB_MATCH FIRST_RANK "240c8401 00000000" SHARED
 				MAPPING MAPPING MAPPING "00000000 00" } } },
 	{ "out of range", { { MESSAGE_SERVICE, HEAD MAPPING MAPPING MAPPING "00000000 05"
@@ -100,8 +101,8 @@ static bool has_changed(const struct subject *subject, size_t changes_before)
 {
 	const struct fleet *fleet = subject->fleet;
 
-	return subject->changes != changes_before || subject->pin_count || fleet->member_count != 2 ||
-	       fleet->members[0]->services.count;
+	return subject->changes != changes_before || subject->pin_count ||
+	       fleet->member_count != 2 || fleet->members[0]->services.count;
 }
 
 /* Says all of the messages, and the last one but for @missing bytes. Returns its whole length. */

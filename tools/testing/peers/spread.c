@@ -17,7 +17,8 @@ static void a_link_local_member_is_not_passed_on(void)
 	line_open(&plain, scene.subject, member_endpoint(3), false);
 	hear(&plain, MESSAGE_HELLO, "6d706c62 0001 0001 0000000000000003 2619");
 	subject_step(scene.subject, 0);
-	CHECK(odd.link && has_said(&scene.line, MESSAGE_MEMBERS, "04c63364cb 2619 0000000000000003"));
+	CHECK(odd.link);
+	CHECK(has_said(&scene.line, MESSAGE_MEMBERS, "04c63364cb 2619 0000000000000003"));
 	subject_free(scene.subject);
 }
 

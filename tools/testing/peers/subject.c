@@ -42,13 +42,17 @@ struct endpoint member_endpoint(int number)
 struct mplb_match service_match(int service)
 {
 	if (service == WEB)
-		return (struct mplb_match){ ipv4(0xc000020a, 0).address, 80, 80, 32, IPPROTO_TCP, false };
+		return (struct mplb_match){
+			ipv4(0xc000020a, 0).address, 80, 80, 32, IPPROTO_TCP, false
+		};
 	return (struct mplb_match){ ipv6(5, 0x10), 53, 53, 128, IPPROTO_UDP, true };
 }
 
 struct endpoint sample_backend(int service, int number)
 {
-	return service == WEB ? ipv4(0xc6336400 + number, 0) : (struct endpoint){ ipv6(1, number), 0 };
+	if (service == WEB)
+		return ipv4(0xc6336400 + number, 0);
+	return (struct endpoint){ ipv6(1, number), 0 };
 }
 
 struct mplb_pin_record sample_pin(size_t number)
@@ -132,7 +136,8 @@ static void log_line(void *context, const char *line)
 
 static bool is_our_key(const u8 key[MPLB_KEY_LEN])
 {
-	return (*key == KEY_BYTE || *key == OLD_KEY_BYTE) && !memcmp(key, key + 1, MPLB_KEY_LEN - 1);
+	return (*key == KEY_BYTE || *key == OLD_KEY_BYTE) &&
+	       !memcmp(key, key + 1, MPLB_KEY_LEN - 1);
 }
 
 static bool is_ripe(const struct subject *subject, const struct stored_service *stored)
@@ -145,8 +150,8 @@ static int store_weights(struct stored_service *stored, const struct mplb_view_s
 {
 	for (u32 i = 0; i < stored->state.count; i++)
 		memset(stored->weights[i].of, 0, MPLB_VIEW_CURRENT * sizeof(u16));
-	for (const struct mplb_weights *given = state->weights; given < state->weights + state->count;
-	     given++) {
+	for (u32 i = 0; i < state->count; i++) {
+		const struct mplb_weights *given = &state->weights[i];
 		struct mplb_weights *ours;
 
 		if (!given->of[MPLB_VIEW_SETTLED] && !given->of[MPLB_VIEW_NEXT])
@@ -164,10 +169,12 @@ static int store_weights(struct stored_service *stored, const struct mplb_view_s
 		ours->gue_port = given->gue_port;
 	}
 	/* A request for --now lasts until it has been met. */
-	for (struct mplb_weights *ours = stored->weights; ours < stored->weights + stored->state.count;
-	     ours++)
-		if (ours->of[0] == ours->of[1] && ours->of[1] == ours->of[2])
-			ours->flags &= ~MPLB_WEIGHTS_NOW;
+	for (u32 i = 0; i < stored->state.count; i++) {
+		const u16 *of = stored->weights[i].of;
+
+		if (of[0] == of[1] && of[1] == of[2])
+			stored->weights[i].flags &= ~MPLB_WEIGHTS_NOW;
+	}
 	return 0;
 }
 
@@ -180,7 +187,7 @@ static int set_views(void *context, const char *name, const struct mplb_view_sta
 	stored->is_unread = true;
 	require(state->fleet_grace <= MPLB_MAX_TIME_MS, "sets a grace that is out of range");
 	for (int view = 0; view < MPLB_VIEW_CURRENT; view++) {
-		require(is_our_key(state->mappings[view].key), "sets a key that it was never given");
+		require(is_our_key(state->mappings[view].key), "sets a key that it never got");
 		require(!mplb_mapping_error(&state->mappings[view], service_named(name) == DNS),
 			"sets an impossible mapping");
 		new.state.mappings[view] = state->mappings[view];
@@ -214,7 +221,7 @@ static int set_marks(void *context, const char *name, const struct mplb_weights 
 		struct mplb_weights *ours = find_backend(stored, identity_of(given));
 
 		require(ours && !(ours->flags & MPLB_WEIGHTS_FOREIGN), "marks an unknown backend");
-		require(given->deadline <= MPLB_MAX_TIME_MS, "sets a deadline that is out of range");
+		require(given->deadline <= MPLB_MAX_TIME_MS, "sets a deadline out of range");
 		if (given->drain_stamp)
 			ours->deadline = given->deadline;
 		ours->drain_stamp = given->drain_stamp ?: ours->drain_stamp;
@@ -325,9 +332,9 @@ static void read_service(struct subject *subject, int service)
 	memcpy(views.name, names[service], strlen(names[service]));
 	views.state = stored->state;
 	views.state.age = subject->clock.now;
-	views.state.held = MIN(subject->clock.now - stored->round_start, MPLB_MAX_TIME_MS);
+	views.state.held = MIN(subject->clock.now - stored->round_start, UINT32_MAX);
 	views.state.idle = stored->is_busy ? 0 : MPLB_NEVER_USED;
-	views.state.weights = xmemdup(stored->weights, stored->state.count * sizeof(*stored->weights));
+	views.state.weights = xmemdup(stored->weights, sizeof(stored->weights));
 	fleet_put_service(subject->fleet, &views);
 }
 
@@ -355,8 +362,8 @@ static void add_service(struct subject *subject, int service)
 	for (int view = 0; view < MPLB_VIEWS; view++) {
 		stored->state.mappings[view] = (struct mplb_mapping){ .probes = 21, .points = 32 };
 		memset(stored->state.mappings[view].key, KEY_BYTE, MPLB_KEY_LEN);
-		for (int number = 1; number <= 2; number++)
-			subject_backend(subject, service, sample_backend(service, number))->of[view] = 1;
+		subject_backend(subject, service, sample_backend(service, 1))->of[view] = 1;
+		subject_backend(subject, service, sample_backend(service, 2))->of[view] = 1;
 	}
 }
 
@@ -387,7 +394,7 @@ void subject_free(struct subject *subject)
 	free(subject);
 }
 
-/* The daemon reads the module again at once after a change, so endless changes take a whole core. */
+/* The daemon reads the module again at once after a change, so endless ones take a whole core. */
 void subject_step(struct subject *subject, u64 ms)
 {
 	int steps = 0;

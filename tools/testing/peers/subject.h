@@ -62,7 +62,8 @@ void subject_free(struct subject *subject);
 /* Lets time pass, and steps until the module is left alone. Aborts if that never happens. */
 void subject_step(struct subject *subject, u64 ms);
 /* The entry of a backend, which is added if need be. NULL if there is no room. */
-struct mplb_weights *subject_backend(struct subject *subject, int service, struct endpoint identity);
+struct mplb_weights *subject_backend(struct subject *subject, int service,
+				     struct endpoint identity);
 
 void line_open(struct line *line, struct subject *subject, struct endpoint remote, bool dialled);
 /* Takes all that waits to be sent on @from, and gives it to @to unless that is NULL. */

@@ -49,7 +49,8 @@ static void longer_messages_are_understood(void)
 	CHECK(has_said(&scene.line, MESSAGE_PINS_END, ""));
 	hear(&scene.line, MESSAGE_PINS_END, MORE);
 	subject_step(scene.subject, 0);
-	CHECK(member_of(scene.subject, 1).state == MEMBER_IN_STEP && member_of(scene.subject, 1).leader);
+	CHECK(member_of(scene.subject, 1).state == MEMBER_IN_STEP);
+	CHECK(member_of(scene.subject, 1).leader);
 	CHECK(subject_backend(scene.subject, WEB, sample_backend(WEB, 3))->of[MPLB_VIEW_SETTLED]);
 
 	hear(&scene.line, MESSAGE_QUESTION, "0000002a" WEB_MATCH "04c6336401 0000" MORE);
@@ -58,7 +59,8 @@ static void longer_messages_are_understood(void)
 	fleet_ask(scene.subject->fleet, &match, &backend);
 	hear(&scene.line, MESSAGE_ANSWER, "00000001 01 00 00000009 0000000000000000"
 			"0000000000000000 0000000000000004" MORE);
-	CHECK(member_of(scene.subject, 1).answered && member_of(scene.subject, 1).backend.held == 9);
+	CHECK(member_of(scene.subject, 1).answered);
+	CHECK(member_of(scene.subject, 1).backend.held == 9);
 	CHECK(member_of(scene.subject, 1).backend.down_stamp == 4);
 
 	hear(&scene.line, MESSAGE_GONE, WEB_MATCH MORE);
