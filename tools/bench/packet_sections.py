@@ -18,6 +18,12 @@ MOST_FOR_MANY_SERVICES = 1.1
 MOST_OF_IPVSADM = 0.1
 MOST_FOR_TEN_TIMES = 13
 MOST_CHANGE_GROWTH = 3
+MOST_OF_IPVS_SYNC = 1 / 20
+# With fewer new connections a second, most pins travel alone, and headers outweigh them.
+LEAST_JUDGED_RATE = 2000
+# The most of IPVS's cost for a steady packet, whether there are peers or not.
+STEADY_TARGETS = (0.47, 0.35)
+MOST_FOR_PEERS = 1.01
 
 
 def in_guest(measurement: str, machine: tuple[str, ...] = ("-i",)) -> dict[str, Any]:
@@ -108,4 +114,75 @@ def changes(_: Program) -> Tables:
     yield "instructions a change in the kernel", table
 
 
-SECTIONS = [modes, situations, syn_flood, backend_memory, commands, changes]
+def peer_bytes() -> Tables:
+    runs = in_guest("peer_bytes")
+    table = Table(["bytes", "new a second", "connections", "heartbeats", "all else", "IPVS",
+                   "ratio", "target"])
+    for run in runs["runs"]:
+        ours, theirs = run["mplb"], sum(run["IPVS"].values())
+        share = sum(ours.values()) / theirs if run["connections"] else 0
+        if not run["drains"]:
+            table.misses += bool(ours["other"])
+            cells = [f"**{ours['other']:,} (missed)**" if ours["other"] else "0", f"{theirs:,}",
+                     figure(share) if share else "", "nothing else"]
+        else:
+            judged = run["rate"] >= LEAST_JUDGED_RATE
+            cells = [f"{ours['other']:,}", f"{theirs:,}",
+                     table.judge(share, most=MOST_OF_IPVS_SYNC if judged else math.inf),
+                     str(MOST_OF_IPVS_SYNC) if judged else "not held to it"]
+        table.add("one backend drains" if run["drains"] else "settled", f"{run['rate']:,}",
+                  f"{run['connections']:,}", f"{ours['heartbeats']:,}", *cells)
+    yield "bytes between two balancers", table
+
+
+def catch_up() -> Tables:
+    runs = in_guest("catch_up")
+    table = Table(["pins", "million instructions", "a pin", "of that, fetching", "seconds", "MB",
+                   "times the row above", "target"])
+    base, last = runs.pop("0"), 0
+    table.add("0", figure(base["all"] / 1e6), "", "", figure(base["seconds"]),
+              figure(base["bytes"] / 1e6), "", "")
+    for pins, run in runs.items():
+        # What joining costs without any pins would flatter the ratio.
+        cost = run["all"] - base["all"]
+        table.add(f"{int(pins):,}", figure(run["all"] / 1e6), figure(cost / int(pins)),
+                  figure((run["fetching"] - base["fetching"]) / int(pins)),
+                  figure(run["seconds"]), figure(run["bytes"] / 1e6),
+                  table.judge(cost / last, most=MOST_FOR_TEN_TIMES) if last else "",
+                  str(MOST_FOR_TEN_TIMES) if last else "")
+        last = cost
+    yield "a member catches up", table
+
+
+def peer_packets() -> Tables:
+    costs = in_guest("peer_packets")
+    table = Table(["direct, IPv4", "established / new", "of IPVS alone", "target", "of mplb alone",
+                   "target"])
+
+    def against(case: str, base: str, targets: tuple[float, ...]) -> list[str]:
+        return [" / ".join(table.judge(cost / other, most=most)
+                           for cost, other, most in zip(costs[case], costs[base], targets)),
+                " / ".join(f"{most:.2f}" for most in targets if most < math.inf)]
+
+    free = (math.inf, math.inf)
+    table.add("mplb alone", whole(costs["alone"]), *against("alone", "IPVS", STEADY_TARGETS),
+              "", "")
+    for name, case, steady in (("with a peer", "peer", True),
+                               ("with a peer, while a backend is added", "changing", False),
+                               ("with a peer, once that has settled", "settled", True)):
+        table.add(name, whole(costs[case]),
+                  *against(case, "IPVS", STEADY_TARGETS if steady else free),
+                  *against(case, "alone", (MOST_FOR_PEERS,) * 2 if steady else free))
+    table.add("IPVS alone", whole(costs["IPVS"]), "", "", "", "")
+    table.add("IPVS with its sync daemon", whole(costs["IPVS sync"]),
+              *against("IPVS sync", "IPVS", free), "", "")
+    yield "instructions a packet with peers", table
+
+
+def fleet(_: Program) -> Tables:
+    yield from peer_bytes()
+    yield from catch_up()
+    yield from peer_packets()
+
+
+SECTIONS = [modes, situations, syn_flood, backend_memory, commands, changes, fleet]

@@ -8,14 +8,15 @@ import shutil
 import socket
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from lab import netlink
 from lab.hosts import FAMILIES, run
+from peers import catch_up, peer_bytes, peer_packets
 from rig import (BACKENDS, FIRST_BACKEND, FLOWS, IPVS_METHODS, KEY, VIP, Rig, addresses, ipvs_rules,
-                 kernel_memory, service)
+                 kernel_memory, service, work)
 
 Results = dict[str, Any]
 MILLION = 1000000
@@ -103,18 +104,6 @@ def backend_memory() -> Results:
     return {"idle": (idle - before) / count, "busy": (busy - before) / count}
 
 
-def work(action: Callable[[], Any]) -> int:
-    """Instructions of all tasks, the kernel's workers included, without any waiting."""
-    def running_time() -> int:
-        time.sleep(0.1)
-        return sum(int(line.split()[7]) for line in Path("/proc/schedstat").read_text().split("\n")
-                   if line.startswith("cpu"))
-
-    before = running_time()
-    action()
-    return running_time() - before
-
-
 def command(rig: Rig, words: str, stdin: str = "") -> int:
     Path("/tmp/input").write_text(stdin)
 
@@ -192,7 +181,8 @@ def main() -> None:
         shutil.copy(str(shutil.which(program)), "/tmp/bin")
     os.environ["PATH"] = "/tmp/bin:" + os.environ["PATH"]
     run("modprobe -a mplb mplb_nat ip_vs_mh")
-    measurements = [modes, situations, syn_flood, backend_memory, commands, changes]
+    measurements = [modes, situations, syn_flood, backend_memory, commands, changes,
+                    peer_bytes, catch_up, peer_packets]
     print(json.dumps({each.__name__: each for each in measurements}[sys.argv[1]]()))
 
 

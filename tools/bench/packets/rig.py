@@ -4,7 +4,9 @@
 import ipaddress
 import re
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from lab.hosts import Host, endpoint
 
@@ -13,6 +15,7 @@ VIP = {"ipv4": "198.18.128.0", "ipv6": "2001:db8:5::10"}
 FIRST_BACKEND = {"ipv4": "100.64.0.2", "ipv6": "2001:db8:1::2"}
 BACKENDS = 100
 FLOWS = 1000
+FRAMES_A_CONNECTION = 6
 KEY = "key 000102030405060708090a0b0c0d0e0f\n"
 IPVS_METHODS = {"direct": "-g", "ipip": "-i", "gue": "-i --tun-type gue --tun-port 6080",
                 "nat": "-m"}
@@ -45,9 +48,21 @@ def kernel_memory() -> int:
     return 1024 * sum(map(int, fields))
 
 
+def work(action: Callable[[], Any]) -> int:
+    """Instructions of all tasks, the kernel's workers included, without any waiting."""
+    def running_time() -> int:
+        time.sleep(0.1)
+        return sum(int(line.split()[7]) for line in Path("/proc/schedstat").read_text().split("\n")
+                   if line.startswith("cpu"))
+
+    before = running_time()
+    action()
+    return running_time() - before
+
+
 class Rig(Host):
-    def __init__(self, family: str = "ipv4"):
-        super().__init__("rig")
+    def __init__(self, family: str = "ipv4", name: str = "rig"):
+        super().__init__(name)
         self.family = family
         self.vip = VIP[family]
         self.backends = addresses(FIRST_BACKEND[family], BACKENDS)
@@ -84,15 +99,28 @@ class Rig(Host):
         line, = re.findall(r"^ *out:(.*)", self.proc_net("dev"), re.M)
         return int(line.split()[9])
 
-    def send(self, kind: str, first: int, flows: int, passes: int = 1, mac: str = MAC,
-             spread: tuple[int, int] = (1, 0)) -> float:
+    def _run_sender(self, expected: int, mac: str, *plan: Any) -> float:
         """The time of one frame. Every one must leave, or a drop would look fast."""
         before = self._sent()
-        cost = self.run(["mplb-sender", "wire", mac, self.vip, kind, first, flows, passes, *spread])
-        left, expected = self._sent() - before, flows * passes * (mac == MAC)
+        cost = self.run(["mplb-sender", "wire", mac, self.vip, *plan])
+        left = self._sent() - before
         if left != expected:
             raise AssertionError(f"{left} of {expected} frames left the balancer")
         return float(cost.stdout)
+
+    def send(self, kind: str, first: int, flows: int, passes: int = 1, mac: str = MAC,
+             spread: tuple[int, int] = (1, 0)) -> float:
+        return self._run_sender(flows * passes * (mac == MAC), mac, kind, first, flows, passes,
+                                *spread)
+
+    def carry(self, connections: int, rate: int) -> None:
+        """Whole connections of new flows, `rate` a second, of which each lasts a second."""
+        frames = connections * FRAMES_A_CONNECTION
+        seconds = frames / 1e9 * self._run_sender(frames, MAC, "whole", self._next_flow,
+                                                  connections, rate, 1, 0)
+        self._next_flow += connections
+        if seconds > 1.02 * (connections / rate + 1):
+            raise AssertionError(f"{connections} connections at {rate}/s took {seconds:.1f} s")
 
     def costs(self, spread: tuple[int, int] = (1, 0)) -> list[float]:
         """Instructions for a packet of an established connection, and of a new one."""

@@ -2,6 +2,10 @@
 /*
  * Sends the shortest TCP frames into a device, and prints the nanoseconds that
  * each took. Flow N goes to the address DESTINATION + (N % SPREAD) * STRIDE.
+ *
+ * The kinds "syn" and "ack" send that frame COUNT times for each flow, as fast as
+ * they can. The kind "whole" opens COUNT connections a second, and closes each
+ * a second later.
  */
 #include <arpa/inet.h>
 #include <err.h>
@@ -22,17 +26,39 @@
 #define CLIENT_NET	0xc6130000U
 #define CLIENT_NET6	"2001:db8:f::"
 #define CLIENT_PORTS	1000
+#define NS_A_SECOND	1000000000L
+
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
 struct frame {
 	unsigned char bytes[ETH_HLEN + sizeof(struct ip6_hdr) + sizeof(struct tcphdr)];
+};
+
+/* What a client sends in one frame. The numbers count from the start of the connection. */
+struct segment {
+	uint8_t flags;
+	uint32_t sent, received;
+};
+
+static const struct segment opening[] = {
+	{ TH_SYN, 0, 0 },
+	{ TH_ACK, 1, 1 },
+	{ TH_ACK | TH_PUSH, 1, 1 },
+	{ TH_ACK, 1, 1001 },
+};
+
+static const struct segment closing[] = {
+	{ TH_ACK | TH_FIN, 1, 1001 },
+	{ TH_ACK, 2, 1002 },
 };
 
 struct plan {
 	struct ether_addr mac;
 	struct in6_addr destination;	/* IPv4 in the last word */
 	bool ipv6;
-	bool syn;
-	unsigned long first_flow, flows, passes, spread, stride;
+	bool whole;
+	struct segment segment;		/* unless it sends whole connections */
+	unsigned long first_flow, flows, count, spread, stride;
 };
 
 static uint32_t add_words(uint32_t sum, const void *data, size_t len)
@@ -81,15 +107,17 @@ static uint32_t put_ipv6(unsigned char *at, uint32_t client, struct in6_addr des
 			 sizeof(ip.ip6_dst));
 }
 
-static size_t build(struct frame *frame, const struct plan *plan, unsigned long flow)
+static size_t build(struct frame *frame, const struct plan *plan, unsigned long flow,
+		    struct segment segment)
 {
 	struct ether_header ether = { .ether_shost = { 2, 0, 0, 0, 0, 0xfe } };
 	size_t offset = ETH_HLEN + (plan->ipv6 ? sizeof(struct ip6_hdr) : sizeof(struct iphdr));
 	struct in6_addr destination = plan->destination;
 	struct tcphdr tcp = {
-		.source = htons(20000 + flow % CLIENT_PORTS), .dest = htons(80),
-		.seq = htonl(1000), .ack_seq = htonl(plan->syn ? 0 : 2000), .doff = sizeof(tcp) / 4,
-		.syn = plan->syn, .ack = !plan->syn, .window = htons(65535),
+		.th_sport = htons(20000 + flow % CLIENT_PORTS), .th_dport = htons(80),
+		.th_seq = htonl(1000 + segment.sent),
+		.th_ack = htonl(segment.flags & TH_ACK ? 2000 + segment.received : 0),
+		.th_off = sizeof(tcp) / 4, .th_flags = segment.flags, .th_win = htons(65535),
 	};
 	uint32_t sum;
 
@@ -123,14 +151,75 @@ static double now(void)
 	return (double)time.tv_sec * 1e9 + (double)time.tv_nsec;
 }
 
+static void send_frame(int fd, const struct frame *frame, size_t len)
+{
+	if (send(fd, frame->bytes, len, 0) < 0)
+		err(1, "send");
+}
+
+/* The frames are built beforehand, so that the time is only that of sending them. */
+static double send_passes(int fd, const struct plan *plan)
+{
+	struct frame *frames = calloc(plan->flows, sizeof(*frames));
+	double start, time;
+	size_t len = 0;
+
+	if (!frames)
+		err(1, "no room for %lu frames", plan->flows);
+	for (unsigned long i = 0; i < plan->flows; i++)
+		len = build(&frames[i], plan, plan->first_flow + i, plan->segment);
+
+	start = now();
+	for (unsigned long pass = 0; pass < plan->count; pass++)
+		for (unsigned long i = 0; i < plan->flows; i++)
+			send_frame(fd, &frames[i], len);
+	time = now() - start;
+	free(frames);
+	return time / (double)(plan->flows * plan->count);
+}
+
+static void sleep_until(double ns)
+{
+	struct timespec time = { (long)ns / NS_A_SECOND, (long)ns % NS_A_SECOND };
+
+	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, NULL);
+}
+
+static size_t send_segments(int fd, const struct plan *plan, unsigned long flow,
+			    const struct segment *segments, size_t count)
+{
+	struct frame frame;
+
+	for (size_t i = 0; i < count; i++)
+		send_frame(fd, &frame, build(&frame, plan, plan->first_flow + flow, segments[i]));
+	return count;
+}
+
+static double send_connections(int fd, const struct plan *plan)
+{
+	unsigned long rate = plan->count;
+	double start = now();
+	size_t frames = 0;
+
+	for (unsigned long i = 0; i < plan->flows + rate; i++) {
+		sleep_until(start + (double)i * NS_A_SECOND / (double)rate);
+		if (i < plan->flows)
+			frames += send_segments(fd, plan, i, opening, ARRAY_SIZE(opening));
+		if (i >= rate)
+			frames += send_segments(fd, plan, i - rate, closing, ARRAY_SIZE(closing));
+	}
+	return (now() - start) / (double)frames;
+}
+
 static struct plan read_plan(char **argv)
 {
 	struct plan plan = {
 		.ipv6 = strchr(argv[1], ':'),
-		.syn = !strcmp(argv[2], "syn"),
+		.whole = !strcmp(argv[2], "whole"),
+		.segment.flags = strcmp(argv[2], "syn") ? TH_ACK : TH_SYN,
 		.first_flow = strtoul(argv[3], NULL, 10),
 		.flows = strtoul(argv[4], NULL, 10),
-		.passes = strtoul(argv[5], NULL, 10),
+		.count = strtoul(argv[5], NULL, 10),
 		.spread = strtoul(argv[6], NULL, 10),
 		.stride = strtoul(argv[7], NULL, 10),
 	};
@@ -139,36 +228,23 @@ static struct plan read_plan(char **argv)
 	if (!ether_aton_r(argv[0], &plan.mac) ||
 	    inet_pton(plan.ipv6 ? AF_INET6 : AF_INET, argv[1], address) != 1)
 		errx(2, "expected a MAC address and an IP address, not %s %s", argv[0], argv[1]);
-	if (!plan.flows || !plan.passes || !plan.spread)
-		errx(2, "FLOWS, PASSES and SPREAD start at 1");
+	if (!plan.whole && strcmp(argv[2], "syn") != 0 && strcmp(argv[2], "ack") != 0)
+		errx(2, "expected the kind syn, ack or whole, not %s", argv[2]);
+	if (!plan.flows || !plan.count || !plan.spread)
+		errx(2, "FLOWS, COUNT and SPREAD start at 1");
 	return plan;
 }
 
 int main(int argc, char **argv)
 {
-	struct frame *frames;
 	struct plan plan;
-	size_t len = 0;
-	double start;
 	int fd;
 
 	if (argc != 10)
-		errx(2, "expected DEVICE MAC DESTINATION syn|ack FIRST FLOWS PASSES SPREAD STRIDE");
+		errx(2, "expected DEVICE MAC DESTINATION KIND FIRST FLOWS COUNT SPREAD STRIDE");
 	plan = read_plan(argv + 2);
 	fd = open_device(argv[1]);
-	frames = calloc(plan.flows, sizeof(*frames));
-	if (!frames)
-		err(1, "no room for %lu frames", plan.flows);
-	for (unsigned long i = 0; i < plan.flows; i++)
-		len = build(&frames[i], &plan, plan.first_flow + i);
-
-	start = now();
-	for (unsigned long pass = 0; pass < plan.passes; pass++)
-		for (unsigned long i = 0; i < plan.flows; i++)
-			if (send(fd, frames[i].bytes, len, 0) < 0)
-				err(1, "send");
-	printf("%.1f\n", (now() - start) / (double)(plan.flows * plan.passes));
-	free(frames);
+	printf("%.1f\n", plan.whole ? send_connections(fd, &plan) : send_passes(fd, &plan));
 	close(fd);
 	return 0;
 }
