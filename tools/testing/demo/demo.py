@@ -11,6 +11,7 @@ HERE = Path(__file__).resolve().parent
 sys.path[1:1] = [str(HERE.parent), str(HERE.parent / "e2e")]
 
 from lab import manual  # noqa: E402
+from lab.fleet import is_ready, packets, pins  # noqa: E402
 from lab.hosts import Host, run, stop  # noqa: E402
 from lab.site import VIP, Site  # noqa: E402
 from lab.traffic import Answer, Connection, Talkers  # noqa: E402
@@ -23,6 +24,9 @@ PICTURE = f"""\
                            +---- be1 ... be4   nginx, at 198.51.100.1 to .4"""
 CONFIGURATION = f"""\
 key-file /etc/mplb/key
+peer 198.51.100.201
+peer 198.51.100.202
+peer-key-file /etc/mplb/peer-key
 
 service web tcp {ADDRESS}:80
     backend 198.51.100.1
@@ -33,6 +37,7 @@ SHELL_HELP = f"""
 You are root on lb1. `on HOST COMMAND` runs a command elsewhere. Try:
 
     mplb show
+    mplb peers
     on client curl {ADDRESS}
     mplb backend add web 198.51.100.4 && on lb2 mplb backend add web 198.51.100.4
 
@@ -85,15 +90,31 @@ def set_up_backends(site: Site) -> dict[Host, subprocess.Popen[bytes]]:
     return {backend: start_nginx(backend) for backend in site.backends}
 
 
-def set_up_balancers(site: Site) -> None:
-    heading("Both balancers get the same key and the same file")
+def start_daemon(balancer: Host) -> subprocess.Popen[bytes]:
+    path = Path(f"/run/mplb-{balancer.name}.log")
+    print(f"{balancer.name}# mplb daemon 2>{path} &")
+    with path.open("w") as log:
+        return balancer.start("mplb daemon", stdin=subprocess.DEVNULL, stderr=log)
+
+
+def are_in_step(balancer: Host) -> bool:
+    return is_ready(balancer) and all(peer["state"] == "in-step"
+                                      for peer in balancer.mplb_json("peers")["peers"])
+
+
+def set_up_balancers(site: Site) -> dict[Host, subprocess.Popen[bytes]]:
+    heading("Both balancers get the same keys and the same file, which makes them peers")
     type_on(site.balancer, "modprobe mplb && mkdir /etc/mplb")
-    type_on(site.balancer, "(umask 077; mplb genkey >/etc/mplb/key)")
+    type_on(site.balancer, "(umask 077; cd /etc/mplb; mplb genkey >key; mplb genkey >peer-key)")
     Path("/etc/mplb/mplb.conf").write_text(CONFIGURATION)
     type_on(site.balancer, "cat /etc/mplb/mplb.conf")
     for balancer in site.balancers:
         type_on(balancer, "mplb apply")
+    daemons = {balancer: start_daemon(balancer) for balancer in site.balancers}
+    for balancer in site.balancers:
+        wait_for(lambda: are_in_step(balancer), "the balancers to find each other")
     site.route(*site.balancers)
+    return daemons
 
 
 def show_the_spread(site: Site) -> None:
@@ -111,37 +132,63 @@ def report(load: Talkers) -> None:
 
 
 def show_agreement(site: Site, load: Talkers) -> bool:
-    heading("The balancers agree, though they never talk and remember no connection")
+    heading("The balancers agree, though they remember no connection and share none")
     answers = {type_on(balancer, "mplb fingerprint && mplb lookup web 203.0.113.10:40000")
                for balancer in site.balancers}
-    for chosen in [site.balancers[:1], site.balancers[1:], site.balancers]:
-        print(f"The router now sends {CONNECTIONS} open connections through "
-              + " and ".join(balancer.name for balancer in chosen))
-        site.route(*chosen)
+    for chosen in reversed(site.balancers):
+        print(f"The router now sends all {CONNECTIONS} open connections through {chosen.name}")
+        site.route(chosen)
         report(load)
     return len(answers) == 1
 
 
-def replace_connections(site: Site, load: Talkers) -> None:
-    """Clients come and go, until none of those that were there is left."""
-    old = [connection for connection in load.backends if connection not in load.broken]
+def replace_connections(site: Site, load: Talkers, old: list[Connection]) -> None:
+    print(f"\n{len(old)} clients finish one after another, and new ones come")
     for start in range(0, len(old), 10):
         load.close(old[start:start + 10])
         load.add(HttpConnection(site.client) for _ in old[start:start + 10])
-        time.sleep(0.3)
+        time.sleep(0.2)
 
 
-def show_a_change(site: Site, load: Talkers, leaving: subprocess.Popen[bytes]) -> None:
+def start_a_change(site: Site, load: Talkers, finishing: list[Connection]) -> None:
     heading("Under load, be4 joins and be1 leaves")
     for balancer in site.balancers:
         type_on(balancer, "mplb backend add web 198.51.100.4")
-        type_on(balancer, "mplb backend drain web 198.51.100.1")
+    type_on(site.balancer, "mplb backend drain web 198.51.100.1 --fleet")
+    replace_connections(site, load, finishing)
     report(load)
-    type_on(site.balancer, "mplb show")
-    print(f"\nThe {CONNECTIONS} clients finish one after another, and new ones come")
-    replace_connections(site, load)
-    for balancer in site.balancers:
-        type_on(balancer, "mplb backend drain web 198.51.100.1 --wait --idle 3s")
+    print("\nlb2 gets no packet, but lb1 tells it of the connections that the change would move")
+    first, second = site.balancers
+    wait_for(lambda: 0 < pins(first) == pins(second), "both balancers to hold the same pins")
+    type_on(second, "mplb show")
+
+
+def fail_over(site: Site, load: Talkers, daemon: subprocess.Popen[bytes]) -> None:
+    heading("In the middle of that change lb1 dies, and the router moves all to lb2")
+    dead, heir = site.balancers
+    before = packets(heir)
+    # With the link cut first, lb2 would take ten seconds to notice, and the demo as much longer.
+    daemon.kill()
+    daemon.wait()
+    site.router.ip(f"link set {dead.name} down")
+    site.route(heir)
+    report(load)
+    # Otherwise the connections would have survived without showing anything.
+    if heir.show("web")["settled"]:
+        sys.exit("The change was over before the failover")
+    if packets(heir) - before < CONNECTIONS - len(load.broken):
+        sys.exit("The connections have not moved to lb2")
+
+
+def end_the_change(site: Site, load: Talkers, finishing: list[Connection],
+                   leaving: subprocess.Popen[bytes]) -> None:
+    heading("lb2 finishes the drain alone")
+    dead, heir = site.balancers
+    wait_for(lambda: heir.mplb_json("peers")["peers"][0]["state"] == "away", "lb2 to miss lb1")
+    type_on(heir, "mplb peers")
+    type_on(heir, f"mplb peers forget {dead.address['ipv4']}")
+    replace_connections(site, load, finishing)
+    type_on(heir, "mplb backend drain web 198.51.100.1 --wait --idle 3s")
     print("nginx on be1 is stopped")
     stop(leaving)
     report(load)
@@ -159,15 +206,18 @@ def main() -> None:
     print(PICTURE)
     site = Site(backends=4, balancers=2)
     servers = set_up_backends(site)
-    set_up_balancers(site)
+    daemons = set_up_balancers(site)
     if sys.argv[1:] == ["--shell"]:
         open_shell(site)
         return
     show_the_spread(site)
     load = Talkers((HttpConnection(site.client) for _ in range(CONNECTIONS)), pause=0.5)
+    old = list(load.backends)
     try:
         agreed = show_agreement(site, load)
-        show_a_change(site, load, servers[site.backends[0]])
+        start_a_change(site, load, old[:CONNECTIONS // 2])
+        fail_over(site, load, daemons[site.balancer])
+        end_the_change(site, load, old[CONNECTIONS // 2:], servers[site.backends[0]])
     finally:
         broken = load.stop()
     heading(f"The balancers {'agree' if agreed else 'DISAGREE'}. "
