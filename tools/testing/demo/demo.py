@@ -97,9 +97,8 @@ def start_daemon(balancer: Host) -> subprocess.Popen[bytes]:
         return balancer.start("mplb daemon", stdin=subprocess.DEVNULL, stderr=log)
 
 
-def are_in_step(balancer: Host) -> bool:
-    return is_ready(balancer) and all(peer["state"] == "in-step"
-                                      for peer in balancer.mplb_json("peers")["peers"])
+def peer_states(balancer: Host) -> list[str]:
+    return [peer["state"] for peer in balancer.mplb_json("peers")["peers"]]
 
 
 def set_up_balancers(site: Site) -> dict[Host, subprocess.Popen[bytes]]:
@@ -112,7 +111,8 @@ def set_up_balancers(site: Site) -> dict[Host, subprocess.Popen[bytes]]:
         type_on(balancer, "mplb apply")
     daemons = {balancer: start_daemon(balancer) for balancer in site.balancers}
     for balancer in site.balancers:
-        wait_for(lambda: are_in_step(balancer), "the balancers to find each other")
+        wait_for(lambda: is_ready(balancer) and peer_states(balancer) == ["in-step"],
+                 "the balancers to find each other")
     site.route(*site.balancers)
     return daemons
 
@@ -184,7 +184,7 @@ def end_the_change(site: Site, load: Talkers, finishing: list[Connection],
                    leaving: subprocess.Popen[bytes]) -> None:
     heading("lb2 finishes the drain alone")
     dead, heir = site.balancers
-    wait_for(lambda: heir.mplb_json("peers")["peers"][0]["state"] == "away", "lb2 to miss lb1")
+    wait_for(lambda: peer_states(heir) == ["away"], "lb2 to miss lb1")
     type_on(heir, "mplb peers")
     type_on(heir, f"mplb peers forget {dead.address['ipv4']}")
     replace_connections(site, load, finishing)
