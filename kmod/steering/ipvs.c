@@ -121,7 +121,14 @@ static struct mplb_backend *backend_of(struct mplb_service *service,
 		backend = mplb_backend_find_rcu(service, &address, 0);
 	if (nat && !backend)
 		backend = mplb_backend_find_rcu(service, &address, connection->dport);
-	return backend && !READ_ONCE(backend->flushed) ? backend : NULL;
+	/*
+	 * A backend that a change has only drafted is in the index too. It must get no pin, as
+	 * it is freed without a purge if the change is dropped. Publishing gives it an encap,
+	 * so this pairs with mplb_backend_update_encap().
+	 */
+	if (!backend || !smp_load_acquire(&backend->encap.word))
+		return NULL;
+	return READ_ONCE(backend->flushed) ? NULL : backend;
 }
 
 /* Returns whether IPVS knows the flow, and if so sets its @backend, or NULL if that is gone. */

@@ -8,16 +8,22 @@ import re
 import select
 import socket
 import termios
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import harness
 from lab import hosts
 from lab.fleet import Fleet
 from lab.hosts import FAMILIES, endpoint
+from lab.netlink import Netlink, attribute, u32
 from lab.pace import paced
+from lab.packets import packed
 from lab.site import VIP, Service, Site, configuration
 from lab.traffic import Talkers
 from lab.waiting import PATIENCE, wait_for
+from test_netlink import ADD, backend as backend_edit, member
+from test_netlink_state import dumped
 
 IPVS = Path("/sys/module/ip_vs")
 METHODS = {"direct": "-g", "ipip": "-i", "gue": "-i --tun-type gue --tun-port 6080", "nat": "-m"}
@@ -141,6 +147,36 @@ def test_pins_hold_only_what_the_hash_would_move():
     harness.equal(survey(before), before)
     survey(site.open(service, 9))
     harness.equal(site.balancer.show(service.name)["pins"], site.misplaced(service, before))
+
+
+def test_a_backend_that_is_only_drafted_gets_no_pin():
+    """IPVS has connections to it, and a dry run frees it again."""
+    def dry_runs():
+        while not done.is_set():
+            harness.equal(netlink.request("CMD_COMMIT", request)[:2], (0, ""))
+
+    site = Director()
+    service = site.add("direct", "ipv4", "udp")
+    site.start_ipvs()
+    connections = survey(site.open(service, 90))
+    site.take_over()
+    gone = service.backend(site.backends[0])
+    site.balancer.mplb(f"backend del {service.name} {gone}")
+
+    netlink, done = Netlink(site.balancer), threading.Event()
+    request = attribute("A_COMMIT_FLAGS", u32("COMMIT_DRY_RUN")) + b"".join(
+        backend_edit(ADD, address, service.name)
+        for address in [gone, *(f"198.18.0.{n}" for n in range(1, 255))])
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(dry_runs)
+        try:
+            for connection in connections:
+                connection.ask()
+        finally:
+            done.set()
+        running.result()
+    pinned = {member(message, "PIN", "backend") for message in dumped(netlink, "CMD_GET_PINS")}
+    harness.equal(pinned, {packed(service.backend(host)) for host in site.backends[1:]})
 
 
 def test_without_room_for_pins_the_entries_of_ipvs_are_kept_alive():
