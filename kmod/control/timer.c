@@ -34,8 +34,11 @@ static void tick(struct work_struct *work)
 	struct mplb_namespace *ns = container_of(work, struct mplb_namespace, timer.work);
 	struct mplb_balancer *balancer = mplb_balancer_of(ns);
 	struct mplb_service *service, *next;
+	struct mem_cgroup *outer;
 
 	mutex_lock(&balancer->lock);
+	/* The end of a round may build whole rings, for which a worker would charge nobody. */
+	outer = set_active_memcg(balancer->memcg);
 	mplb_nat_count_drains(ns->nat);
 	list_for_each_entry_safe(service, next, &balancer->busy, busy) {
 		tick_service(ns, service);
@@ -48,6 +51,7 @@ static void tick(struct work_struct *work)
 	}
 	mplb_ipvs_detach_unused(balancer);
 	mplb_timer_arm(ns);
+	set_active_memcg(outer);
 	mutex_unlock(&balancer->lock);
 }
 

@@ -6,6 +6,7 @@ import errno
 import json
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import harness
@@ -13,6 +14,7 @@ from lab import kernel
 from lab.hosts import Host, run
 from lab.netlink import DUMP, Netlink, attribute, nest, string, u32
 from lab.packets import packed
+from lab.waiting import wait_for
 from test_netlink import ADD_MEMBERSHIP, DEL, SOL_NETLINK, edit, events_group, listen
 from test_netlink_state import pin, views
 
@@ -167,3 +169,23 @@ def test_a_user_namespace_has_its_own_balancer_and_pays_for_it():
     shown, = json.loads(tenant.mplb("show web --json"))["services"]
     assert shown["pins"] > 0 and shown["pins_refused"] > 0
     harness.equal(sum(backend["packets"] for backend in shown["backends"]), 10001)
+
+
+def test_a_ring_that_the_timer_builds_is_paid_for_too():
+    def large(probes, grace):
+        return (WEB + f"probes {probes}\npoints 256\ngrace {grace}\n" +
+                "".join(f"backend 198.18.{n >> 8}.{n & 255}\n" for n in range(500)))
+
+    run("modprobe -a mplb dummy")
+    tenant = Tenant()
+    tenant.run(["ip", "-batch", "-"], "link add out up type dummy\n"
+               "address add 198.51.100.200/8 dev out\nroute add default dev out\n")
+    start = tenant.kernel_memory()
+    tenant.mplb("apply -", large(21, "1h"))
+    tenant.flood(1)
+    tenant.mplb("apply -", large(5, "1h"))
+    tenant.mplb("apply -", large(5, "5s"))
+    wait_for(lambda: json.loads(tenant.mplb("show --json"))["services"][0]["settled"], "the round")
+    # The old rings, which the tenant has paid for, go after a grace period of RCU.
+    time.sleep(1)
+    assert tenant.kernel_memory() - start > 500 * 256 * 4
