@@ -159,12 +159,36 @@ static void down_acts_in_every_mapping(struct kunit *test)
 	}
 }
 
+static void an_earlier_mapping_keeps_to_the_limit_on_points(struct kunit *test)
+{
+	struct edit add = { MPLB_ACTION_ADD, { .weight = 1 } };
+	struct mplb_service_settings settings;
+	struct fixture *f = test->priv;
+	struct mplb_change change;
+	int backend, err = 0;
+
+	fixture_add_service(f, 80, 1, 1000);
+	settings = fixture_settings(f);
+	settings.points = MPLB_MAX_POINTS;
+	fixture_configure(f, &settings);
+	fixture_talk(f, 0);
+	settings.points = 1;
+	fixture_configure(f, &settings);
+
+	fixture_begin(f, &change);
+	change.at_once = true;
+	for (backend = 1; !err && backend <= MPLB_MAX_SERVICE_POINTS / MPLB_MAX_POINTS; backend++)
+		err = fixture_draft(f, &change, backend, add);
+	KUNIT_EXPECT_EQ(test, fixture_commit(f, &change, err), -ENOSPC);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_new_mapping_pins_what_it_would_move, remapping_gen_params),
 	KUNIT_CASE(three_mappings_and_new_weights_overlap),
 	KUNIT_CASE(going_back_to_the_old_key_breaks_no_connection),
 	KUNIT_CASE(now_takes_no_round),
 	KUNIT_CASE(down_acts_in_every_mapping),
+	KUNIT_CASE(an_earlier_mapping_keeps_to_the_limit_on_points),
 	{}
 };
 

@@ -195,6 +195,22 @@ static void foreign_backends_count_towards_the_limit(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, f->balancer.foreign_backends, 0);
 }
 
+static void deleted_backends_free_no_room_while_the_views_have_them(struct kunit *test)
+{
+	struct edit add = { MPLB_ACTION_ADD, { .weight = 1 } };
+	struct fixture *f = start(test);
+	struct mplb_change change;
+
+	mplb_limits.backends = 3;
+	fixture_edit(f, 2, (struct edit){ MPLB_ACTION_DEL });
+	fixture_begin(f, &change);
+	KUNIT_EXPECT_EQ(test, fixture_commit(f, &change, fixture_draft(f, &change, 3, add)),
+			-ENOSPC);
+	KUNIT_ASSERT_EQ(test, set_views(f, "11", "11", 0), 0);
+	fixture_wait(f, GRACE, true);
+	fixture_add(f, 3);
+}
+
 static void without_peers_the_module_ends_the_rounds_again(struct kunit *test)
 {
 	struct fixture *f = start(test);
@@ -221,6 +237,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(a_foreign_backend_gets_no_new_connection),
 	KUNIT_CASE(a_foreign_backend_stays_while_something_names_it),
 	KUNIT_CASE(foreign_backends_count_towards_the_limit),
+	KUNIT_CASE(deleted_backends_free_no_room_while_the_views_have_them),
 	KUNIT_CASE(without_peers_the_module_ends_the_rounds_again),
 	{}
 };

@@ -68,7 +68,14 @@ static int check_service(struct mplb_change *change, const struct mplb_service_d
 static int check_limits(struct mplb_change *change)
 {
 	const struct mplb_totals *before = &change->balancer->totals, *after = &change->totals;
+	u32 foreign = change->balancer->foreign_backends;
 
+	/* With peers a deleted backend stays as a foreign one, and so frees no room. */
+	if (change->new_backends && foreign &&
+	    (u64)after->backends + foreign > READ_ONCE(mplb_limits.backends))
+		return mplb_change_fail(change, -ENOSPC,
+					"too many backends with the %u foreign ones: see max_backends",
+					foreign);
 	return mplb_change_check_limit(change, "backends", after->backends, before->backends,
 				       &mplb_limits.backends) ?:
 	       mplb_change_check_limit(change, "points", after->points, before->points,
@@ -209,13 +216,18 @@ static int prepare_service(struct mplb_change *change, struct mplb_service_draft
 	if (draft->action == MPLB_ACTION_DEL)
 		return 0;
 	if (draft->snapshot && clear_health_results(change, draft))
-		return -ENOMEM;
+		return mplb_change_fail_memory(change);
 	list_for_each_entry(edit, &draft->backends, link) {
 		if (prepare_backend(change, &draft->reweight, edit))
-			return -ENOMEM;
+			return mplb_change_fail_memory(change);
 		cond_resched();
 	}
-	return mplb_reweight_prepare(&draft->reweight);
+	if (!mplb_reweight_fits(&draft->reweight))
+		return mplb_change_fail(change, -ENOSPC,
+					"service %s: its earlier views would be too large; %s",
+					mplb_change_snapshot(draft->service)->settings.name,
+					"let it settle first");
+	return mplb_reweight_prepare(&draft->reweight) ? mplb_change_fail_memory(change) : 0;
 }
 
 int mplb_change_prepare(struct mplb_change *change)
@@ -242,8 +254,9 @@ int mplb_change_prepare(struct mplb_change *change)
 			  change->withdrawn != balancer->withdrawn;
 	change->only_health = !change->changed;
 	list_for_each_entry(draft, &change->services, link) {
-		if (prepare_service(change, draft))
-			return mplb_change_fail_memory(change);
+		err = prepare_service(change, draft);
+		if (err)
+			return err;
 		cond_resched();
 	}
 	return 0;

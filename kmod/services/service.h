@@ -24,6 +24,7 @@ struct mplb_snapshot {
  * struct mplb_views - what the backends' weights add up to
  * @unsettled: backends whose weights differ. A round runs while there is one.
  * @settled_backends: how many have a weight in the settled view
+ * @next_backends: how many have one in the next view
  * @waiting_backends: how many need another round after this one
  * @round_start: packets move it on when they are refused a pin
  * @round_seq: odd while a round is being ended; see steering/rounds.h
@@ -43,6 +44,7 @@ struct mplb_snapshot {
 struct mplb_views {
 	struct list_head unsettled;
 	u32 settled_backends;
+	u32 next_backends;
 	u32 waiting_backends;
 	unsigned long round_start;
 	u32 round_seq;

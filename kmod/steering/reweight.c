@@ -35,6 +35,7 @@ void mplb_reweight_init(struct mplb_reweight *reweight, struct mplb_service *ser
 	*reweight = (struct mplb_reweight){
 		.service = service,
 		.settled_backends = service->views.settled_backends,
+		.next_backends = service->views.next_backends,
 		.shared = service->views.shared,
 		.settles = !rings,
 	};
@@ -68,6 +69,7 @@ int mplb_reweight_add(struct mplb_reweight *reweight, struct mplb_backend *backe
 		.weights = { settled, next, latest },
 	};
 	reweight->settled_backends += !!settled - !!backend->weights[MPLB_VIEW_SETTLED];
+	reweight->next_backends += !!next - !!backend->weights[MPLB_VIEW_NEXT];
 	backend->reweighting = true;
 	cond_resched();
 	return 0;
@@ -228,6 +230,19 @@ static bool needs_round(const struct mplb_reweight *reweight, const struct mplb_
 	return !mplb_rings_are_one(rings);
 }
 
+/*
+ * A weight for all views also enters those with an earlier mapping, which may have more
+ * points. This tells whether they stay within the limits of a service.
+ */
+bool mplb_reweight_fits(const struct mplb_reweight *reweight)
+{
+	const struct mplb_mapping *mappings = reweight->mappings;
+
+	return reweight->settles ||
+	       !(mplb_size_error(reweight->settled_backends, mappings[MPLB_VIEW_SETTLED].points) ||
+		 mplb_size_error(reweight->next_backends, mappings[MPLB_VIEW_NEXT].points));
+}
+
 int mplb_reweight_prepare(struct mplb_reweight *reweight)
 {
 	bool settles = reweight->settles || (!reweight->settled_backends && !reweight->shared);
@@ -254,6 +269,7 @@ static bool record(struct mplb_views *views, const struct mplb_ring_edit *edit)
 	int view;
 
 	views->settled_backends += !!new[MPLB_VIEW_SETTLED] - !!old[MPLB_VIEW_SETTLED];
+	views->next_backends += !!new[MPLB_VIEW_NEXT] - !!old[MPLB_VIEW_NEXT];
 	views->waiting_backends += is_waiting(new) - is_waiting(old);
 	for (view = 0; view < MPLB_VIEWS; view++)
 		WRITE_ONCE(backend->weights[view], new[view]);

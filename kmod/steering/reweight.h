@@ -15,6 +15,7 @@
  * @count: of @edits
  * @capacity: of @edits
  * @settled_backends: how many backends the settled view will have afterwards
+ * @next_backends: likewise, the next view
  * @shared: the service will be shared, so that an edit reaches only the current view
  * @settles: all views are to become the current one, without a round
  * @ends_round: this is the timer's step from one round to the next
@@ -32,6 +33,7 @@ struct mplb_reweight {
 	u32 count;
 	u32 capacity;
 	u32 settled_backends;
+	u32 next_backends;
 	bool shared;
 	bool settles;
 	bool ends_round;
@@ -45,6 +47,7 @@ int mplb_reweight_set(struct mplb_reweight *reweight, struct mplb_backend *backe
 int mplb_reweight_add(struct mplb_reweight *reweight, struct mplb_backend *backend, u16 settled,
 		      u16 next, u16 latest);
 bool mplb_reweight_remap(struct mplb_reweight *reweight, const struct mplb_mapping *mapping);
+bool mplb_reweight_fits(const struct mplb_reweight *reweight);
 int mplb_reweight_prepare(struct mplb_reweight *reweight);
 void mplb_reweight_publish(struct mplb_reweight *reweight);
 void mplb_reweight_uninit(struct mplb_reweight *reweight);
