@@ -57,7 +57,7 @@ def is_closed(client):
 def test_only_the_key_opens_a_link():
     def shake_hands(*options):
         result = host.run(["openssl", "s_client", "-connect", f"198.18.0.0:{PEER_PORT}", *options],
-                          check=False)
+                          check=False, errors="replace")
         return result.returncode == 0 and result.stdout
 
     host, daemon = lone_member()
