@@ -156,7 +156,7 @@ static inline int mplb_change_fail_memory(struct mplb_change *change)
 
 static inline bool mplb_change_has_new_key(const struct mplb_change *change)
 {
-	return change->key && memcmp(change->key, change->balancer->key, MPLB_KEY_LEN);
+	return change->key && memcmp(change->key, change->balancer->key, MPLB_KEY_LEN) != 0;
 }
 
 /* The snapshot that the service will have. This is only valid before publishing. */

@@ -77,7 +77,8 @@ struct mplb_backend {
 
 /* Visits the service's configured backends, and then its foreign ones. */
 #define mplb_for_each_known_backend(backend, service) \
-	for (struct mplb_backend *at = NULL; (backend = at = mplb_backend_next_known(service, at));)
+	for (struct mplb_backend *at = NULL; \
+	     ((backend) = at = mplb_backend_next_known(service, at));)
 
 int mplb_backend_index_init(struct rhashtable *index);
 struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *service,

@@ -152,7 +152,7 @@ static const struct fleet_ops ops = {
 /* The machines' clocks are hours apart. */
 static struct fleet_clock clock_of(const struct balancer *balancer)
 {
-	u64 offset = balancer->number * 7 % BALANCERS * 100 * MINUTE;
+	u64 offset = balancer->number * 7 % BALANCERS * 100ULL * MINUTE;
 
 	return (struct fleet_clock){ world.now + offset, world.now + 1000 * MINUTE - offset };
 }
