@@ -40,8 +40,7 @@ struct edit {
 	KUNIT_EXPECT_MEMEQ(test, fixture_backend(f, number)->weights,	\
 			   ((u16[]){ settled, next, latest }), MPLB_VIEWS * sizeof(u16))
 
-#define EXPECT_STATE(f, number, state) \
-	KUNIT_EXPECT_EQ(test, mplb_backend_state(fixture_backend(f, number)), state)
+#define EXPECT_STATE(f, number, state) KUNIT_EXPECT_EQ(test, fixture_state(f, number), state)
 
 int fixture_suite_init(struct kunit_suite *suite);
 void fixture_suite_exit(struct kunit_suite *suite);
@@ -107,6 +106,14 @@ static inline struct mplb_pin_status fixture_pins(struct fixture *f)
 {
 	guard(mutex)(&f->balancer.lock);
 	return mplb_pins_status(f->service);
+}
+
+static inline enum mplb_state fixture_state(struct fixture *f, int number)
+{
+	const struct mplb_backend *backend = fixture_backend(f, number);
+
+	guard(mutex)(&f->balancer.lock);
+	return mplb_backend_state(backend);
 }
 
 static inline int fixture_talk(struct fixture *f, u32 client)

@@ -64,10 +64,10 @@ static void streams_hold_a_drain_until_its_deadline(struct kunit *test)
 	fixture_edit(f, 0, drain);
 	KUNIT_EXPECT_EQ(test, keep_talking(f, backends, GRACE / 2, 19), 0);
 	KUNIT_EXPECT_EQ(test, f->service->phase, MPLB_PHASE_PINNED);
-	KUNIT_EXPECT_EQ(test, mplb_backend_state(fixture_backend(f, 0)), MPLB_STATE_DRAINING);
+	EXPECT_STATE(f, 0, MPLB_STATE_DRAINING);
 
 	KUNIT_EXPECT_EQ(test, keep_talking(f, backends, GRACE / 2 + HZ, 1), 0);
-	KUNIT_EXPECT_EQ(test, mplb_backend_state(fixture_backend(f, 0)), MPLB_STATE_DRAINED);
+	EXPECT_STATE(f, 0, MPLB_STATE_DRAINED);
 	for (client = 0; client < CLIENTS; client++)
 		KUNIT_EXPECT_EQ(test, fixture_talk(f, client), 1);
 }
