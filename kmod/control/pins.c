@@ -10,16 +10,16 @@
 #define PIN_SIZE (4 + 3 * 20 + 9 * 8)
 
 /* @match selects a service if it has a protocol. Unlike a pointer, it stays valid. */
-struct dump {
+struct pin_dump {
 	struct mplb_pin_walk walk;
 	struct mplb_match match;
 	struct netlink_callback *cb;
 	struct sk_buff *skb;
 };
 
-static struct dump **dump_of(struct netlink_callback *cb)
+static struct pin_dump **dump_of(struct netlink_callback *cb)
 {
-	return (struct dump **)cb->ctx;
+	return (struct pin_dump **)cb->ctx;
 }
 
 static int put_pin(struct sk_buff *skb, const struct mplb_pin_record *pin)
@@ -47,7 +47,7 @@ static int put_pin(struct sk_buff *skb, const struct mplb_pin_record *pin)
 static int send_pin(const struct mplb_service *service, const struct mplb_pin_record *pin,
 		    void *context)
 {
-	const struct dump *dump = context;
+	const struct pin_dump *dump = context;
 	void *header;
 
 	if (dump->match.protocol && mplb_match_compare(&dump->match, &service->match))
@@ -60,7 +60,7 @@ static int start_dump(struct netlink_callback *cb, struct mplb_balancer *balance
 {
 	const struct nlattr *service = genl_info_dump(cb)->attrs[MPLB_A_SERVICE];
 	const struct mplb_table_entry *entry = NULL;
-	struct dump *dump;
+	struct pin_dump *dump;
 
 	if (service)
 		entry = mplb_find_named_service(balancer, service, cb->extack);

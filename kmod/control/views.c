@@ -9,7 +9,7 @@
 #include "timer.h"
 
 /**
- * struct dump - the state of one dump, between its buffers
+ * struct view_dump - the state of one dump, between its buffers
  * @state: a copy of the views of the service that was sent last, so that they are of one moment
  * @sent: how many of its weights have been sent
  * @since: services with no later serial are left out
@@ -17,7 +17,7 @@
  * @one_service: the request named a service
  * @last_service: the name of the one that was sent last, or "" at the start
  */
-struct dump {
+struct view_dump {
 	struct mplb_view_state state;
 	u32 sent;
 	u64 since;
@@ -26,9 +26,9 @@ struct dump {
 	char last_service[MPLB_MAX_NAME_LEN + 1];
 };
 
-static struct dump **dump_of(struct netlink_callback *cb)
+static struct view_dump **dump_of(struct netlink_callback *cb)
 {
-	return (struct dump **)cb->ctx;
+	return (struct view_dump **)cb->ctx;
 }
 
 static bool put_mapping(struct sk_buff *skb, int type, const struct mplb_mapping *mapping,
@@ -95,7 +95,7 @@ static int put_weights(struct sk_buff *skb, const struct mplb_weights *weights)
 
 static int send_weights(struct sk_buff *skb, struct netlink_callback *cb)
 {
-	struct dump *dump = *dump_of(cb);
+	struct view_dump *dump = *dump_of(cb);
 
 	for (; dump->sent < dump->state.count; dump->sent++) {
 		const struct mplb_weights *weights = &dump->state.weights[dump->sent];
@@ -107,7 +107,7 @@ static int send_weights(struct sk_buff *skb, struct netlink_callback *cb)
 	return 0;
 }
 
-static void forget_service(struct dump *dump)
+static void forget_service(struct view_dump *dump)
 {
 	kvfree(dump->state.weights);
 	memzero_explicit(&dump->state, sizeof(dump->state));
@@ -117,7 +117,7 @@ static void forget_service(struct dump *dump)
 static int send_service(struct sk_buff *skb, struct netlink_callback *cb,
 			const struct mplb_table_entry *entry)
 {
-	struct dump *dump = *dump_of(cb);
+	struct view_dump *dump = *dump_of(cb);
 	void *header;
 
 	if (entry->service->views.serial <= dump->since)
@@ -142,7 +142,7 @@ static int send_service(struct sk_buff *skb, struct netlink_callback *cb,
 static int start_dump(struct sk_buff *skb, struct netlink_callback *cb,
 		      struct mplb_balancer *balancer)
 {
-	struct dump *dump = kzalloc(sizeof(*dump), GFP_KERNEL_ACCOUNT);
+	struct view_dump *dump = kzalloc(sizeof(*dump), GFP_KERNEL_ACCOUNT);
 	struct nlattr **attrs = genl_info_dump(cb)->attrs;
 	const struct mplb_table_entry *entry;
 
