@@ -12,8 +12,6 @@ from lab.hosts import FAMILIES, endpoint, run
 from lab.site import NAT_MODES, Service, Site, each_kind
 from lab.waiting import wait_for
 
-# The debug kernel has no ctnetlink.
-KERNELS = ["6.1", "6.12"]
 INSTANCES = Path("/sys/kernel/tracing/instances")
 
 

@@ -6,8 +6,6 @@ from lab.pace import paced
 from test_take_over import (Director, open_pairs, outlive_ipvs, send,
                             take_over_with_odd_first_packets)
 
-# The debug kernel's IPVS knows nothing of conntrack.
-KERNELS = ["6.1", "6.12"]
 # Without a firewall, conntrack has seen no packet until mplb starts it.
 FIREWALL = {"firewall": True, "no-firewall": False}
 
