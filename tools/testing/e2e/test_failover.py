@@ -12,6 +12,8 @@ from lab.hosts import stop
 from lab.site import VIP, Service, Site
 from lab.traffic import Talkers
 
+# VRRP and BGP time out by the clock, and the debug kernel cannot carry this load in time.
+KERNELS = ["6.1", "6.12"]
 SHARING = {"peers": True, "alone": False}
 CHECK = "health tcp port 8080 interval 1s timeout 20s"
 

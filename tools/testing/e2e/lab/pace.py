@@ -8,13 +8,15 @@ that comes with a long one is no verdict: the test is repeated with a longer gra
 
 import contextlib
 import functools
+import os
 import threading
 import time
 from typing import Any, Callable, Hashable, Iterator
 
 import harness
 
-GRACES = [3, 12, 48]
+# The debug kernel often misses the shortest, and an attempt that fails takes it minutes.
+GRACES = [12, 48] if os.environ.get("MPLB_KERNEL") == "debug" else [3, 12, 48]
 
 
 class Pace:
