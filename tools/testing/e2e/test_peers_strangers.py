@@ -22,6 +22,8 @@ from lab.site import FLOOD_SOURCE, Service, Site, configuration
 from lab.traffic import Talkers, flood
 from lab.waiting import PATIENCE, wait_for
 
+# These try the daemon alone, and filling its queue takes the debug kernel seven minutes.
+KERNELS = ["6.1", "6.12"]
 WRONG_KEY = "e0e1e2e3e4e5e6e7e8e9eaebecedeeef"
 # The start of a TLS record of 16,000 bytes.
 RECORD_HEAD = b"\x16\x03\x01\x3e\x80"
