@@ -16,6 +16,8 @@ doc: |
   loaded module and with its replies.
 
 definitions:
+  - {type: const, name: xdp-function-name, value: mplb_xdp_balance}
+  - {type: const, name: xdp-redirect-base, value: 256}
   - {type: const, name: key-len, value: 16}
   - {type: const, name: max-name-len, value: 63}
   - {type: const, name: max-health-len, value: 1023}
@@ -31,6 +33,9 @@ definitions:
   - {type: const, name: max-peer-keys, value: 2}
   - {type: const, name: max-contact-len, value: 64}
   - {type: const, name: max-news, value: 192}
+  - {type: const, name: max-xdp-devices, value: 32}
+  - {type: const, name: max-device-name-len, value: 15}
+  - {type: const, name: max-service-denied, value: 262144}
   - {type: const, name: default-probes, value: 21}
   - {type: const, name: default-points, value: 32}
   - {type: const, name: default-weight, value: 1}
@@ -42,11 +47,12 @@ definitions:
   - {type: const, name: default-max-backends, value: 1048576}
   - {type: const, name: default-max-points, value: 33554432}
   - {type: const, name: default-max-pins, value: 1048576}
+  - {type: const, name: default-max-denied, value: 4194304}
   - type: flags
     name: features
     name-prefix: mplb-feature-
     doc: What the module can do beyond the first release.
-    entries: [check-error, uninterrupted, mappings, state, peers, take-over]
+    entries: [check-error, uninterrupted, mappings, state, peers, take-over, xdp, deny]
   - type: flags
     name: commit-flags
     name-prefix: mplb-commit-
@@ -138,7 +144,12 @@ definitions:
     name: drop
     doc: The reasons for dropping a packet, which index the attribute drops.
     entries: [no-backend, no-route, not-on-link, ttl, too-big, malformed, martian, fragment, lro,
-              no-memory, transmit, nat]
+              no-memory, transmit, nat, denied]
+  - type: enum
+    name: pass
+    doc: The reasons for which XDP leaves a frame to the stack, which index the attribute passed.
+    entries: [no-service, device, offload, other-mac, vlan, protocol, fragment, malformed, buffer,
+              mode, ttl, refused, local, route, neighbour, egress, too-big]
 
 attribute-sets:
   - name: mplb
@@ -198,6 +209,11 @@ attribute-sets:
         type: flag
         doc: The news reach all members, so closed pins may expire.
       - {name: cause, type: u8, enum: cause}
+      - {name: xdp, type: nest, nested-attributes: xdp}
+      - name: xdp-function
+        type: u32
+        doc: The BTF id of the function that an XDP program calls; absent without BTF.
+      - {name: deny, type: nest, nested-attributes: deny, multi-attr: true}
 
   - name: service
     name-prefix: mplb-service-a-
@@ -257,6 +273,9 @@ attribute-sets:
       - name: shared
         type: flag
         doc: Its rounds are the fleet's.
+      - name: denied
+        type: u32
+        doc: How many prefixes it denies; absent if none.
 
   - name: service-status
     subset-of: service
@@ -271,6 +290,7 @@ attribute-sets:
       - name: pins-evicted
       - name: pins-needed
       - name: shared
+      - name: denied
 
   - name: backend
     name-prefix: mplb-backend-a-
@@ -370,6 +390,54 @@ attribute-sets:
     attributes:
       - {name: address, type: binary}
       - {name: port, type: u16}
+
+  - name: xdp
+    name-prefix: mplb-xdp-a-
+    enum-name: mplb-xdp-attr
+    attr-cnt-name: --mplb-xdp-a-count
+    doc: The devices on which frames are balanced in XDP. An edit replaces the whole list.
+    attributes:
+      - {name: device, type: nest, nested-attributes: device, multi-attr: true}
+
+  - name: device
+    name-prefix: mplb-device-a-
+    enum-name: mplb-device-attr
+    attr-cnt-name: --mplb-device-a-count
+    attributes:
+      - {name: pad, type: pad}
+      - {name: name, type: string, checks: {max-len: max-device-name-len}}
+      - name: ifindex
+        type: u32
+        doc: Absent while there is no such device.
+      - name: attached
+        type: flag
+        doc: It has a native program, which may be another's.
+      - {name: sent, type: u64}
+      - name: passed
+        type: binary
+        sub-type: u64
+        doc: A counter for each value of the enum pass.
+
+  - name: device-status
+    subset-of: device
+    doc: What only the kernel sends.
+    attributes:
+      - name: ifindex
+      - name: attached
+      - name: sent
+      - name: passed
+
+  - name: deny
+    name-prefix: mplb-deny-a-
+    enum-name: mplb-deny-attr
+    attr-cnt-name: --mplb-deny-a-count
+    doc: All of a commit's edits for one service together replace its list of denied clients.
+    attributes:
+      - {name: service, type: string, checks: {max-len: max-name-len}}
+      - name: prefix
+        type: binary
+        multi-attr: true
+        doc: An address, and one byte for the length of the prefix.
 
   - name: views
     name-prefix: mplb-views-a-
@@ -479,7 +547,7 @@ operations:
           attributes: [get-flags]
         reply:
           attributes: [generation, key-shared, withdrawn, daemon, nat-missing, pins, max-pins,
-                       drops, features, key, serial, peering, contact]
+                       drops, features, key, serial, peering, contact, xdp, xdp-function]
     - name: get-services
       doc: |
         Dumps the services in the order of their names, each followed by its
@@ -498,7 +566,7 @@ operations:
       flags: [uns-admin-perm]
       do:
         request:
-          attributes: [transaction, service, backend, key, withdrawn, peering, weights]
+          attributes: [transaction, service, backend, key, withdrawn, peering, weights, xdp, deny]
         reply:
           attributes: [transaction]
     - name: commit
@@ -508,7 +576,7 @@ operations:
       do:
         request:
           attributes: [generation, transaction, commit-flags, service, backend, key, withdrawn,
-                       peering]
+                       peering, xdp, deny]
         reply:
           attributes: [generation, changed]
     - name: abort
@@ -583,6 +651,15 @@ operations:
           attributes: [all-heard]
         reply:
           attributes: [pin, news-lost]
+    - name: get-denied
+      doc: Dumps the prefixes that the named service denies, by address and then by length.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      dump:
+        request:
+          attributes: [service]
+        reply:
+          attributes: [generation, deny]
 
 mcast-groups:
   list:

@@ -19,6 +19,12 @@ struct mplb_match {
 	bool ipv6;
 };
 
+/* A range of clients. @len counts the bits of the address's own family. */
+struct mplb_prefix {
+	union mplb_addr address;
+	u8 len;
+};
+
 /* Whether the mode rewrites a packet's destination address and port. */
 static inline bool mplb_mode_is_nat(u8 mode)
 {
@@ -77,6 +83,14 @@ static inline int mplb_match_compare_prefix(const struct mplb_match *a, const st
 static inline int mplb_match_compare(const struct mplb_match *a, const struct mplb_match *b)
 {
 	return mplb_match_compare_prefix(a, b) ?: a->port - b->port ?: b->port_last - a->port_last;
+}
+
+/* By address, and then a prefix before those inside it. For sort() and qsort(). */
+static inline int mplb_prefix_compare(const void *left, const void *right)
+{
+	const struct mplb_prefix *a = left, *b = right;
+
+	return memcmp(&a->address, &b->address, sizeof(a->address)) ?: a->len - b->len;
 }
 
 static inline const char *mplb_name_error(const char *name)
@@ -145,6 +159,38 @@ static inline const char *mplb_match_error(const struct mplb_match *match)
 		return "the address has bits set beyond its prefix";
 	if (match->prefix_len == mplb_addr_bits(match->ipv6))
 		return mplb_host_error(&match->address);
+	return NULL;
+}
+
+/* Checks a prefix that the service of @match is to deny. */
+static inline const char *mplb_denied_error(const struct mplb_match *match,
+					    const struct mplb_prefix *prefix)
+{
+	union mplb_addr mask;
+
+	if (mplb_addr_is_ipv4(&prefix->address) == match->ipv6)
+		return "a denied prefix must be of the service's address family";
+	if (prefix->len > mplb_addr_bits(match->ipv6))
+		return "the prefix is longer than the address";
+	mask = mplb_addr_mask(match->ipv6, prefix->len);
+	mask = mplb_addr_and(&prefix->address, &mask);
+	if (!mplb_addr_equal(&mask, &prefix->address))
+		return "the address has bits set beyond its prefix";
+	return NULL;
+}
+
+/* The kernel's own rules for a name, and that it must stay one word of a saved file. */
+static inline const char *mplb_device_name_error(const char *name)
+{
+	const unsigned char *c;
+
+	if (!*name || strlen(name) > MPLB_MAX_DEVICE_NAME_LEN)
+		return "a device's name has 1 to 15 characters";
+	if (!strcmp(name, ".") || !strcmp(name, ".."))
+		return "no device can have this name";
+	for (c = (const unsigned char *)name; *c; c++)
+		if (*c <= ' ' || *c >= 0x7f || strchr("/:#\"'\\", *c))
+			return "a device's name has only visible ASCII, and none of / : # \" ' \\";
 	return NULL;
 }
 

@@ -14,8 +14,9 @@
  *
  * MPLB_CMD_GET_INFO
  *   Reply: GENERATION, KEY_SHARED, WITHDRAWN, DAEMON, NAT_MISSING, PINS,
- *   MAX_PINS, DROPS, FEATURES, SERIAL, PEERING, and CONTACT if the daemon gave
- *   one. KEY, and the keys in PEERING, come only if GET_FLAGS has MPLB_GET_KEY.
+ *   MAX_PINS, DROPS, FEATURES, SERIAL, PEERING, XDP, XDP_FUNCTION if there is
+ *   one, and CONTACT if the daemon gave one. KEY, and the keys in PEERING, come
+ *   only if GET_FLAGS has MPLB_GET_KEY.
  *
  * MPLB_CMD_GET_SERVICES (dump)
  *   Request: optional GET_FLAGS; optional SERVICE with a NAME, to get that
@@ -30,8 +31,8 @@
  *   and a backend always belongs to the service that was sent last.
  *
  * MPLB_CMD_STAGE
- *   Adds edits to a transaction: any number of SERVICE and BACKEND, and KEY,
- *   WITHDRAWN and PEERING; or for SET_VIEWS any number of WEIGHTS. Without
+ *   Adds edits to a transaction: any number of SERVICE, BACKEND and DENY, and KEY,
+ *   WITHDRAWN, PEERING and XDP; or for SET_VIEWS any number of WEIGHTS. Without
  *   TRANSACTION it opens one. A transaction belongs to its socket. It ends with
  *   that socket, with COMMIT, SET_VIEWS or ABORT, and when its edits cannot be
  *   stored. Commit only if every STAGE was acknowledged.
@@ -42,8 +43,9 @@
  *   or none of them. With GENERATION, fails with -EAGAIN unless that is still
  *   the generation. Optional COMMIT_FLAGS.
  *   The order of edits means nothing. A SERVICE edit names its service as it
- *   was before the commit, a BACKEND edit as it is afterwards. Nothing may be
- *   edited twice, but a name may be both deleted and added.
+ *   was before the commit, a BACKEND or DENY edit as it is afterwards. Nothing
+ *   may be edited twice, but a name may be both deleted and added. All DENY
+ *   edits of one service together replace its list.
  *   Reply: GENERATION, CHANGED.
  *
  * MPLB_CMD_ABORT
@@ -91,6 +93,21 @@
  *   With peers, packets queue the pins that those must hear of. This takes up to
  *   MPLB_MAX_NEWS from the queue. Request: optional ALL_HEARD.
  *   Reply: any number of PIN, and NEWS_LOST if the queue has overflowed.
+ *
+ * MPLB_CMD_GET_DENIED (dump)
+ *   Request: SERVICE with a NAME. Replies: each has GENERATION and one DENY. The
+ *   prefixes come once each, by address and then by length. If the generation
+ *   moves on, the dump ends early with NLM_F_DUMP_INTR.
+ *
+ * XDP
+ *   The module balances frames for a program that userspace loads and attaches
+ *   in native mode, to a device that MPLB_A_XDP names. The program calls
+ *
+ *     unsigned int mplb_xdp_balance(struct xdp_md *ctx)
+ *
+ *   and holds no pointer into the frame across the call. A result below
+ *   MPLB_XDP_REDIRECT_BASE is the program's own. For any other it returns
+ *   bpf_redirect(result - MPLB_XDP_REDIRECT_BASE, 0).
  */
 #ifndef _UAPI_LINUX_MPLB_H
 #define _UAPI_LINUX_MPLB_H
@@ -98,6 +115,8 @@
 #define MPLB_GENL_NAME		"mplb"
 #define MPLB_GENL_VERSION	1
 #define MPLB_GROUP_EVENTS	"events"
+#define MPLB_XDP_FUNCTION_NAME	"mplb_xdp_balance"
+#define MPLB_XDP_REDIRECT_BASE	256
 
 #define MPLB_KEY_LEN		16
 #define MPLB_MAX_NAME_LEN	63
@@ -114,6 +133,9 @@
 #define MPLB_MAX_PEER_KEYS	2
 #define MPLB_MAX_CONTACT_LEN	64
 #define MPLB_MAX_NEWS		192
+#define MPLB_MAX_XDP_DEVICES	32
+#define MPLB_MAX_DEVICE_NAME_LEN 15
+#define MPLB_MAX_SERVICE_DENIED	262144
 
 #define MPLB_DEFAULT_PROBES	21
 #define MPLB_DEFAULT_POINTS	32
@@ -128,6 +150,7 @@
 #define MPLB_DEFAULT_MAX_BACKENDS 1048576
 #define MPLB_DEFAULT_MAX_POINTS	33554432
 #define MPLB_DEFAULT_MAX_PINS	1048576
+#define MPLB_DEFAULT_MAX_DENIED	4194304
 
 enum mplb_cmd {
 	MPLB_CMD_UNSPEC,
@@ -144,6 +167,7 @@ enum mplb_cmd {
 	MPLB_CMD_GET_PINS,
 	MPLB_CMD_PUT_PINS,
 	MPLB_CMD_TAKE_NEWS,
+	MPLB_CMD_GET_DENIED,
 };
 
 enum mplb_attr {
@@ -178,6 +202,9 @@ enum mplb_attr {
 	MPLB_A_NEWS_LOST,	/* flag */
 	MPLB_A_ALL_HEARD,	/* flag: the news reach all members, so closed pins may expire */
 	MPLB_A_CAUSE,		/* u8, enum mplb_cause */
+	MPLB_A_XDP,		/* nest, enum mplb_xdp_attr; an edit replaces it whole */
+	MPLB_A_XDP_FUNCTION,	/* u32: the BTF id of the function; absent without BTF */
+	MPLB_A_DENY,		/* nest, enum mplb_deny_attr */
 	__MPLB_A_COUNT
 };
 
@@ -225,6 +252,7 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_PINS_EVICTED,	/* u64: pins that gave way at a limit */
 	MPLB_SERVICE_A_PINS_NEEDED,	/* u32: a limit that would do; absent while this one does */
 	MPLB_SERVICE_A_SHARED,		/* flag: its rounds are the fleet's, and may take longer */
+	MPLB_SERVICE_A_DENIED,		/* u32: how many prefixes it denies; absent if none */
 	__MPLB_SERVICE_A_COUNT
 };
 
@@ -312,6 +340,41 @@ enum mplb_endpoint_attr {
 };
 
 #define MPLB_ENDPOINT_A_MAX (__MPLB_ENDPOINT_A_COUNT - 1)
+
+/* The devices on which the module balances frames in XDP, once the program is attached. */
+enum mplb_xdp_attr {
+	MPLB_XDP_A_UNSPEC,
+	MPLB_XDP_A_DEVICE,		/* nest, enum mplb_device_attr; up to MPLB_MAX_XDP_DEVICES */
+	__MPLB_XDP_A_COUNT
+};
+
+#define MPLB_XDP_A_MAX (__MPLB_XDP_A_COUNT - 1)
+
+/* The order of the devices means nothing. One that stays in the list keeps its counters. */
+enum mplb_device_attr {
+	MPLB_DEVICE_A_UNSPEC,
+	MPLB_DEVICE_A_PAD,
+	MPLB_DEVICE_A_NAME,		/* string; the device need not exist */
+
+	/* From the kernel only. */
+	MPLB_DEVICE_A_IFINDEX,		/* u32; absent while there is no such device */
+	MPLB_DEVICE_A_ATTACHED,		/* flag: it has a native program, perhaps another's */
+	MPLB_DEVICE_A_SENT,		/* u64: frames that came in here and left by XDP */
+	MPLB_DEVICE_A_PASSED,		/* array of u64, indexed by enum mplb_pass */
+	__MPLB_DEVICE_A_COUNT
+};
+
+#define MPLB_DEVICE_A_MAX (__MPLB_DEVICE_A_COUNT - 1)
+
+/* A part of a service's list of denied clients. Without a PREFIX, an edit empties the list. */
+enum mplb_deny_attr {
+	MPLB_DENY_A_UNSPEC,
+	MPLB_DENY_A_SERVICE,		/* string; edits only */
+	MPLB_DENY_A_PREFIX,		/* an address, and one byte for its length; any number */
+	__MPLB_DENY_A_COUNT
+};
+
+#define MPLB_DENY_A_MAX (__MPLB_DENY_A_COUNT - 1)
 
 /* SET_VIEWS needs SETTLED and NEXT. It keeps RANK and FLEET_GRACE unless they are given. */
 enum mplb_views_attr {
@@ -435,6 +498,8 @@ enum mplb_features {
 	MPLB_FEATURE_STATE		= 1 << 3,	/* views and pins can be read and set */
 	MPLB_FEATURE_PEERS		= 1 << 4,	/* PEERING, CONTACT, stamps, TAKE_NEWS */
 	MPLB_FEATURE_TAKE_OVER		= 1 << 5,	/* MPLB_COMMIT_TAKE_OVER */
+	MPLB_FEATURE_XDP		= 1 << 6,	/* MPLB_A_XDP, even without BTF */
+	MPLB_FEATURE_DENY		= 1 << 7,	/* MPLB_A_DENY, MPLB_CMD_GET_DENIED */
 };
 
 enum mplb_commit_flags {
@@ -519,7 +584,30 @@ enum mplb_drop {
 	MPLB_DROP_NO_MEMORY,
 	MPLB_DROP_TRANSMIT,	/* by the firewall, queue or device on the way out */
 	MPLB_DROP_NAT,		/* conntrack did not take it, or no port was free */
+	MPLB_DROP_DENIED,	/* the service denies the client */
 	__MPLB_DROP_COUNT
+};
+
+/* Why XDP left a frame to the stack. All but the first are about frames for a service. */
+enum mplb_pass {
+	MPLB_PASS_NO_SERVICE,
+	MPLB_PASS_DEVICE,	/* the device is another's port, is on standby, or has IPv6 off */
+	MPLB_PASS_OFFLOAD,	/* an offload may hide a VLAN tag, or has left a checksum undone */
+	MPLB_PASS_OTHER_MAC,	/* it is not addressed to this device */
+	MPLB_PASS_VLAN,		/* no such VLAN is up here, or that VLAN maps priorities */
+	MPLB_PASS_PROTOCOL,	/* not plain TCP or UDP: ICMP, SCTP, options, extension headers */
+	MPLB_PASS_FRAGMENT,
+	MPLB_PASS_MALFORMED,
+	MPLB_PASS_BUFFER,	/* it is in several buffers, or has no room for more headers */
+	MPLB_PASS_MODE,		/* the service is in a NAT mode */
+	MPLB_PASS_TTL,
+	MPLB_PASS_REFUSED,	/* a martian source, or no backend to use */
+	MPLB_PASS_LOCAL,	/* this host may be the one to serve it */
+	MPLB_PASS_ROUTE,	/* no route, or one with IPsec, an encapsulation or no Ethernet */
+	MPLB_PASS_NEIGHBOUR,	/* the next hop's link-layer address is not known yet */
+	MPLB_PASS_EGRESS,	/* XDP cannot send by the route's device */
+	MPLB_PASS_TOO_BIG,
+	__MPLB_PASS_COUNT
 };
 
 #endif /* _UAPI_LINUX_MPLB_H */

@@ -85,6 +85,7 @@ struct config_status {
 	u32 features;		/* enum mplb_features */
 	u32 pins;
 	u32 max_pins;
+	u32 xdp_function;	/* its BTF id, or 0 if the module has no BTF */
 	bool key_shared;
 	bool withdrawn;
 	bool daemon;
@@ -109,12 +110,29 @@ struct peering {
 	u8 old_key[MPLB_KEY_LEN];
 };
 
+/* A device of an xdp line. Only the kernel fills in the members after @line. */
+struct xdp_device {
+	char name[MPLB_MAX_DEVICE_NAME_LEN + 1];
+	u32 line;
+	u32 ifindex;		/* 0 while there is no such device */
+	bool attached;		/* it has a native program, which may be another's */
+	u64 sent;
+	u64 passed[__MPLB_PASS_COUNT];
+};
+
+/* In the order of their names. */
+struct xdp_devices {
+	struct xdp_device list[MPLB_MAX_XDP_DEVICES];
+	size_t count;
+};
+
 /* The mapping's key, its old one, and those for peers. */
 #define MAX_KEYS (2 + MPLB_MAX_PEER_KEYS)
 
 /* Starts out zeroed. */
 struct config {
 	struct peering peering;
+	struct xdp_devices xdp;
 	bool has_key;
 	u8 key[MPLB_KEY_LEN];
 	char *exposed_key_paths[MAX_KEYS];	/* the world-readable files that held a key */

@@ -53,6 +53,7 @@ static const char *const drops[__MPLB_DROP_COUNT] = {
 	[MPLB_DROP_NO_MEMORY] = "no_memory",
 	[MPLB_DROP_TRANSMIT] = "transmit",
 	[MPLB_DROP_NAT] = "nat",
+	[MPLB_DROP_DENIED] = "denied",
 };
 
 static const char *const events[] = {
