@@ -63,6 +63,7 @@ static void report(const struct call *call, struct plan *plan, bool whole)
 		report_text(plan);
 	if (whole) {
 		report_busy_deletions(plan);
+		report_ignored_xdp(plan->running, plan->wanted);
 		warn_of_missing_key(plan);
 		warn_of_missing_old_key(plan);
 	}

@@ -48,6 +48,7 @@ void config_copy(struct config *copy, const struct config *config)
 	*copy = (struct config){ .has_key = config->has_key, .status = config->status };
 	memcpy(copy->key, config->key, sizeof(copy->key));
 	copy->peering = config->peering;
+	copy->xdp = config->xdp;
 	for (size_t i = 0; i < config->service_count; i++) {
 		const struct service *original = &config->services[i];
 		struct service *service = config_add_service(copy, original);

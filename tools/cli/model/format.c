@@ -56,6 +56,26 @@ static const char *const drops[__MPLB_DROP_COUNT] = {
 	[MPLB_DROP_DENIED] = "denied",
 };
 
+static const char *const passes[__MPLB_PASS_COUNT] = {
+	[MPLB_PASS_NO_SERVICE] = "no_service",
+	[MPLB_PASS_DEVICE] = "device",
+	[MPLB_PASS_OFFLOAD] = "offload",
+	[MPLB_PASS_OTHER_MAC] = "other_mac",
+	[MPLB_PASS_VLAN] = "vlan",
+	[MPLB_PASS_PROTOCOL] = "protocol",
+	[MPLB_PASS_FRAGMENT] = "fragment",
+	[MPLB_PASS_MALFORMED] = "malformed",
+	[MPLB_PASS_BUFFER] = "buffer",
+	[MPLB_PASS_MODE] = "mode",
+	[MPLB_PASS_TTL] = "ttl",
+	[MPLB_PASS_REFUSED] = "refused",
+	[MPLB_PASS_LOCAL] = "local",
+	[MPLB_PASS_ROUTE] = "route",
+	[MPLB_PASS_NEIGHBOUR] = "neighbour",
+	[MPLB_PASS_EGRESS] = "egress",
+	[MPLB_PASS_TOO_BIG] = "too_big",
+};
+
 static const char *const events[] = {
 	[MPLB_EVENT_COMMIT] = "commit",
 	[MPLB_EVENT_ADDED] = "added",
@@ -71,6 +91,7 @@ const struct names state_names = NAMES(states);
 const struct names health_names = NAMES(healths);
 const struct names route_names = NAMES(routes);
 const struct names drop_names = NAMES(drops);
+const struct names pass_names = NAMES(passes);
 const struct names event_names = NAMES(events);
 
 const char *name_of(const struct names *names, unsigned int value)

@@ -18,8 +18,8 @@ struct names {
 
 #define NAMES(array) { array, sizeof(array) / sizeof((array)[0]) }
 
-extern const struct names protocol_names, mode_names;
-extern const struct names state_names, health_names, route_names, drop_names, event_names;
+extern const struct names protocol_names, mode_names, drop_names, pass_names;
+extern const struct names state_names, health_names, route_names, event_names;
 
 /* "unknown" for a value from a newer module. */
 const char *name_of(const struct names *names, unsigned int value);

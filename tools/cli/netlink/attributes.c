@@ -3,6 +3,7 @@
 #include <sys/param.h>
 
 #include "base/memory.h"
+#include "model/devices.h"
 #include "netlink/attributes.h"
 #include "netlink/socket.h"
 
@@ -191,6 +192,37 @@ static void decode_contact(const struct nlattr *contact, struct config_status *s
 					     sizeof(status->contact));
 }
 
+static void decode_device(const struct nlattr *nest, struct xdp_devices *devices)
+{
+	const struct nlattr *table[MPLB_DEVICE_A_MAX + 1];
+	struct xdp_device *device;
+	const char *name;
+
+	attributes_of_nest(nest, table, MPLB_DEVICE_A_MAX);
+	name = attribute_string(table[MPLB_DEVICE_A_NAME]);
+	if (mplb_device_name_error(name) || xdp_devices_find(devices, name))
+		return;
+	device = xdp_devices_add(devices, name);
+	if (!device)
+		return;
+	device->ifindex = attribute_number(table[MPLB_DEVICE_A_IFINDEX]);
+	device->attached = table[MPLB_DEVICE_A_ATTACHED];
+	device->sent = attribute_number(table[MPLB_DEVICE_A_SENT]);
+	attribute_copy(table[MPLB_DEVICE_A_PASSED], device->passed, sizeof(device->passed));
+}
+
+static void decode_xdp(const struct nlattr *nest, struct xdp_devices *devices)
+{
+	const struct nlattr *attribute;
+
+	devices->count = 0;
+	if (!nest)
+		return;
+	mnl_attr_for_each_nested(attribute, nest)
+		if (mnl_attr_get_type(attribute) == MPLB_XDP_A_DEVICE)
+			decode_device(attribute, devices);
+}
+
 void decode_info(const struct nlattr **table, struct config *config)
 {
 	config->status = (struct config_status){
@@ -199,6 +231,7 @@ void decode_info(const struct nlattr **table, struct config *config)
 		.features = attribute_number(table[MPLB_A_FEATURES]),
 		.pins = attribute_number(table[MPLB_A_PINS]),
 		.max_pins = attribute_number(table[MPLB_A_MAX_PINS]),
+		.xdp_function = attribute_number(table[MPLB_A_XDP_FUNCTION]),
 		.key_shared = attribute_number(table[MPLB_A_KEY_SHARED]),
 		.withdrawn = attribute_number(table[MPLB_A_WITHDRAWN]),
 		.daemon = attribute_number(table[MPLB_A_DAEMON]),
@@ -209,6 +242,7 @@ void decode_info(const struct nlattr **table, struct config *config)
 	config->has_key = table[MPLB_A_KEY];
 	decode_contact(table[MPLB_A_CONTACT], &config->status);
 	decode_peering(table[MPLB_A_PEERING], &config->peering);
+	decode_xdp(table[MPLB_A_XDP], &config->xdp);
 }
 
 static struct mplb_match decode_match(const struct nlattr **table)

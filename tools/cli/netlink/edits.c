@@ -94,3 +94,19 @@ void edit_withdrawn(struct edits *edits, bool withdrawn)
 	mnl_attr_put_u8(draft_start(&draft), MPLB_A_WITHDRAWN, withdrawn);
 	draft_finish(edits, &draft);
 }
+
+void edit_xdp(struct edits *edits, const struct xdp_devices *devices)
+{
+	struct draft draft;
+	struct nlmsghdr *message = draft_start(&draft);
+	struct nlattr *list = mnl_attr_nest_start(message, MPLB_A_XDP);
+
+	for (size_t i = 0; i < devices->count; i++) {
+		struct nlattr *nest = mnl_attr_nest_start(message, MPLB_XDP_A_DEVICE);
+
+		mnl_attr_put_strz(message, MPLB_DEVICE_A_NAME, devices->list[i].name);
+		mnl_attr_nest_end(message, nest);
+	}
+	mnl_attr_nest_end(message, list);
+	draft_finish(edits, &draft);
+}

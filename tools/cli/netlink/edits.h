@@ -27,5 +27,7 @@ void edit_service(struct edits *edits, enum mplb_action action, const char *name
 void edit_backend(struct edits *edits, enum mplb_action action, const char *service,
 		  const struct backend *backend, u64 fields);
 void edit_withdrawn(struct edits *edits, bool withdrawn);
+/* Replaces the list of devices. It needs MPLB_FEATURE_XDP. */
+void edit_xdp(struct edits *edits, const struct xdp_devices *devices);
 
 #endif /* MPLB_NETLINK_EDITS_H */

@@ -26,7 +26,7 @@ struct selection {
 	const struct backend *backend;	/* of that service, by address and port */
 };
 
-/* Fills in the status and the peering of an empty @config, and with MPLB_GET_KEY its keys. */
+/* Fills in the status, peering and devices of an empty @config, and with MPLB_GET_KEY its keys. */
 int kernel_info(struct kernel *kernel, u32 flags, struct config *config);
 /* Adds the services to that, sorted and of one generation. A failure leaves @config empty. */
 int kernel_dump(struct kernel *kernel, const struct selection *selection, struct config *config);

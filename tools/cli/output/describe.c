@@ -163,10 +163,18 @@ static void print_service(const struct config *config, const struct service *ser
 	json_list_close();
 }
 
+/* @counters has one for each of @reasons. */
+static json_t *describe_counters(const struct names *reasons, const u64 *counters)
+{
+	json_t *object = must(json_object());
+
+	for (size_t reason = 0; reason < reasons->count; reason++)
+		put_number(object, name_of(reasons, reason), counters[reason]);
+	return object;
+}
+
 static void describe_status(json_t *object, const struct config_status *status)
 {
-	json_t *drops = must(json_object());
-
 	put_number(object, "generation", status->generation);
 	json_put(object, "key_shared", json_boolean(status->key_shared));
 	json_put(object, "withdrawn", json_boolean(status->withdrawn));
@@ -174,9 +182,30 @@ static void describe_status(json_t *object, const struct config_status *status)
 	json_put(object, "nat_missing", json_boolean(status->nat_missing));
 	put_number(object, "pins", status->pins);
 	put_number(object, "max_pins", status->max_pins);
-	for (size_t reason = 0; reason < ARRAY_SIZE(status->drops); reason++)
-		put_number(drops, name_of(&drop_names, reason), status->drops[reason]);
-	json_put(object, "drops", drops);
+	json_put(object, "drops", describe_counters(&drop_names, status->drops));
+}
+
+static void describe_device_status(json_t *object, const struct xdp_device *device)
+{
+	json_put(object, "exists", json_boolean(device->ifindex));
+	json_put(object, "attached", json_boolean(device->attached));
+	put_number(object, "sent", device->sent);
+	json_put(object, "passed", describe_counters(&pass_names, device->passed));
+}
+
+json_t *describe_devices(const struct xdp_devices *devices, bool running)
+{
+	json_t *list = must(json_array());
+
+	for (size_t i = 0; i < devices->count; i++) {
+		json_t *object = must(json_object());
+
+		json_put(object, "device", json_text(devices->list[i].name));
+		if (running)
+			describe_device_status(object, &devices->list[i]);
+		json_append(list, object);
+	}
+	return list;
 }
 
 static json_t *describe_endpoint(const struct endpoint *endpoint)
@@ -234,6 +263,8 @@ void describe_config(const struct config *config, enum detail detail, json_t *ob
 		describe_status(object, &config->status);
 	if (config->peering.peer_count || config->peering.listen.port)
 		describe_peering(object, &config->peering);
+	if (config->xdp.count)
+		json_put(object, "xdp", describe_devices(&config->xdp, detail != DETAIL_FILE));
 	json_list_open(object, "services");
 	for (size_t i = 0; i < config->service_count; i++) {
 		json_list_next(i);

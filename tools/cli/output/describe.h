@@ -18,6 +18,8 @@ json_t *describe_seconds(u64 ms);
 
 /* Adds the peers and where to listen for them, but no key. Returns @object. */
 json_t *describe_peering(json_t *object, const struct peering *peering);
+/* An array with an object for each device, which has its status if it is @running. */
+json_t *describe_devices(const struct xdp_devices *devices, bool running);
 /* An object with all keys in clear. */
 json_t *describe_keys(const struct config *config);
 

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "model/devices.h"
 #include "model/peering.h"
 #include "output/describe.h"
 #include "output/report.h"
@@ -118,6 +119,14 @@ static void print_peering_change(const struct plan *plan)
 		puts("  peer-key (not shown)  # the other one now comes first");
 }
 
+static void print_own_devices(char sign, const struct xdp_devices *devices,
+			      const struct xdp_devices *other)
+{
+	for (size_t i = 0; i < devices->count; i++)
+		if (!xdp_devices_find(other, devices->list[i].name))
+			printf("%c xdp %s\n", sign, devices->list[i].name);
+}
+
 /* The services that the plan may take over. The caller frees the list. */
 static struct ipvs_services read_ipvs_for(const struct plan *plan)
 {
@@ -156,6 +165,10 @@ void report_text(const struct plan *plan)
 		puts("+ key (not shown)");
 	if (plan->peering)
 		print_peering_change(plan);
+	if (plan->xdp) {
+		print_own_devices('-', &plan->running->xdp, &plan->wanted->xdp);
+		print_own_devices('+', &plan->wanted->xdp, &plan->running->xdp);
+	}
 	for (size_t i = 0; i < plan->service_count; i++) {
 		print_change(&plan->services[i]);
 		if (!plan->services[i].before)
@@ -233,6 +246,15 @@ static json_t *describe_peering_change(const struct plan *plan)
 	return object;
 }
 
+static json_t *describe_xdp_change(const struct plan *plan)
+{
+	json_t *object = must(json_object());
+
+	json_put(object, "before", describe_devices(&plan->running->xdp, false));
+	json_put(object, "after", describe_devices(&plan->wanted->xdp, false));
+	return object;
+}
+
 void report_json(const struct plan *plan, bool dry_run)
 {
 	struct ipvs_services ipvs = read_ipvs_for(plan);
@@ -243,6 +265,8 @@ void report_json(const struct plan *plan, bool dry_run)
 	json_put(object, "key_changed", json_boolean(plan->new_key));
 	if (plan->peering)
 		json_put(object, "peering", describe_peering_change(plan));
+	if (plan->xdp)
+		json_put(object, "xdp", describe_xdp_change(plan));
 	json_list_open(object, "services");
 	for (size_t i = 0; i < plan->service_count; i++) {
 		json_list_next(i);
@@ -273,4 +297,11 @@ void report_busy_deletions(const struct plan *plan)
 					"deleting it breaks its connections, 'weight 0' drains it");
 		}
 	}
+}
+
+void report_ignored_xdp(const struct config *running, const struct config *wanted)
+{
+	if (wanted->xdp.count && !(running->status.features & MPLB_FEATURE_XDP))
+		warning("'xdp' needs a newer module than the loaded one, and is left out; %s",
+			"packets are balanced without XDP");
 }

@@ -3,6 +3,7 @@
 #include <sys/param.h>
 
 #include "base/memory.h"
+#include "model/devices.h"
 #include "model/fingerprint.h"
 #include "model/mapping.h"
 #include "model/peering.h"
@@ -106,6 +107,12 @@ void plan_add_peering(struct plan *plan)
 	plan->peering = peering_differences(&plan->running->peering, &plan->wanted->peering);
 }
 
+void plan_add_xdp(struct plan *plan)
+{
+	plan->xdp = (plan->running->status.features & MPLB_FEATURE_XDP) &&
+		    !xdp_devices_equal(&plan->running->xdp, &plan->wanted->xdp);
+}
+
 void plan_free(struct plan *plan)
 {
 	for (size_t i = 0; i < plan->service_count; i++)
@@ -115,7 +122,7 @@ void plan_free(struct plan *plan)
 
 bool plan_is_empty(const struct plan *plan)
 {
-	return !plan->new_key && !plan->peering && !plan->service_count;
+	return !plan->new_key && !plan->peering && !plan->xdp && !plan->service_count;
 }
 
 const char *plan_remapping(const struct plan *plan, const struct service_change *change)
@@ -268,6 +275,8 @@ void plan_edits(const struct plan *plan, struct edits *edits)
 		edits->key = plan->wanted->key;
 	if (plan->peering)
 		edits->peering = &plan->wanted->peering;
+	if (plan->xdp)
+		edit_xdp(edits, &plan->wanted->xdp);
 	for (size_t i = 0; i < plan->service_count; i++)
 		service_edits(&plan->services[i], edits);
 }

@@ -30,6 +30,7 @@ struct plan {
 	bool take_over;		/* new services are to keep the connections of IPVS */
 	bool new_key;		/* if so, every service is listed */
 	u64 peering;		/* the fields that change; see model/peering.h */
+	bool xdp;		/* the list of devices changes */
 	struct service_change *services;
 	size_t service_count;
 };
@@ -43,6 +44,8 @@ void plan_make(struct plan *plan, const struct config *running, const struct con
 	       bool hasten);
 /* Adds the lines for peers, which only a whole configuration has. Both need their keys. */
 void plan_add_peering(struct plan *plan);
+/* Adds the xdp lines, likewise. It leaves them out if the module is too old for them. */
+void plan_add_xdp(struct plan *plan);
 void plan_free(struct plan *plan);
 bool plan_is_empty(const struct plan *plan);
 /* What changes the mapping of a service that stays, as in "a new key", or NULL if nothing does. */

@@ -42,8 +42,10 @@ static void make_plan(const struct change *change, struct change_result *result,
 	plan_make(&result->plan, &result->running, &result->wanted, hasten);
 	result->plan.now = change->now;
 	result->plan.take_over = change->take_over;
-	if (change->whole)
+	if (change->whole) {
 		plan_add_peering(&result->plan);
+		plan_add_xdp(&result->plan);
+	}
 }
 
 static int attempt_change(struct kernel *kernel, const struct change *change,

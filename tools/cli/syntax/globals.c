@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "model/devices.h"
 #include "model/peering.h"
 #include "syntax/globals.h"
 #include "syntax/key.h"
@@ -13,6 +14,7 @@ const char *const global_keywords[GLOBALS] = {
 	[GLOBAL_PEER_KEY] = "peer-key",
 	[GLOBAL_PEER_KEY_FILE] = "peer-key-file",
 	[GLOBAL_PEER_LISTEN] = "peer-listen",
+	[GLOBAL_XDP] = "xdp",
 };
 
 static int take_key(const struct globals_reader *reader, struct words *words, bool in_file,
@@ -120,6 +122,26 @@ static int take_peer_listen(struct peering *peering, struct words *words)
 	return take_endpoint(words, true, &peering->listen);
 }
 
+static int take_xdp(struct globals_reader *reader, struct words *words)
+{
+	const char *name = words_take(words, "a device's name");
+	struct xdp_devices *devices = &reader->config->xdp;
+	const struct xdp_device *earlier;
+	struct xdp_device *device;
+
+	if (!name || parse_device_name(name))
+		return -1;
+	earlier = xdp_devices_find(devices, name);
+	if (earlier)
+		return fail("'%s': this device is given twice, first on line %u", name,
+			    earlier->line);
+	device = xdp_devices_add(devices, name);
+	if (!device)
+		return fail("'%s': a file has at most %d xdp lines", name, MPLB_MAX_XDP_DEVICES);
+	device->line = reader->lines->number;
+	return 0;
+}
+
 int globals_take(struct globals_reader *reader, enum global keyword, struct words *words)
 {
 	switch (keyword) {
@@ -134,6 +156,8 @@ int globals_take(struct globals_reader *reader, enum global keyword, struct word
 		return take_peer_key(reader, words, keyword == GLOBAL_PEER_KEY_FILE);
 	case GLOBAL_PEER:
 		return take_peer(reader, words);
+	case GLOBAL_XDP:
+		return take_xdp(reader, words);
 	default:
 		return take_peer_listen(&reader->config->peering, words);
 	}
@@ -187,5 +211,7 @@ bool globals_print(const struct config *config)
 		print_endpoint(GLOBAL_PEER_LISTEN, &peering->listen);
 	for (size_t i = 0; i < peering->peer_count; i++)
 		print_endpoint(GLOBAL_PEER, &peering->peers[i]);
-	return config->has_key || !peering_is_empty(peering);
+	for (size_t i = 0; i < config->xdp.count; i++)
+		printf("%s %s\n", global_keywords[GLOBAL_XDP], config->xdp.list[i].name);
+	return config->has_key || !peering_is_empty(peering) || config->xdp.count;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The lines that belong to no service: keys and peers. They may stand anywhere in a file. */
+/* The lines that belong to no service: keys, peers and devices. They may stand anywhere. */
 #ifndef MPLB_SYNTAX_GLOBALS_H
 #define MPLB_SYNTAX_GLOBALS_H
 
@@ -14,6 +14,7 @@ enum global {
 	GLOBAL_PEER_KEY,
 	GLOBAL_PEER_KEY_FILE,
 	GLOBAL_PEER_LISTEN,
+	GLOBAL_XDP,
 	GLOBALS
 };
 

@@ -247,3 +247,10 @@ int parse_service_name(const char *word)
 
 	return error ? fail("'%s': expected a service's name; %s", word, error) : 0;
 }
+
+int parse_device_name(const char *word)
+{
+	const char *error = mplb_device_name_error(word);
+
+	return error ? fail("'%s': %s", word, error) : 0;
+}

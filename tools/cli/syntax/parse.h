@@ -19,6 +19,7 @@ int parse_endpoint(const char *word, union mplb_addr *address, u16 *port);
 /* The PREFIX:PORTS of a service, into a @match that has its protocol. */
 int parse_match(const char *word, struct mplb_match *match);
 int parse_service_name(const char *word);
+int parse_device_name(const char *word);
 
 /* The parts of HOST, HOST:PORT or [HOST]:PORT. */
 struct host_port {
