@@ -44,7 +44,7 @@ static int apply(const struct call *call)
 	const char *state = call_flag(call, &flag_state);
 	struct config file = {};
 	const struct change change = {
-		.selection = &(struct selection){ .flags = MPLB_GET_KEY },
+		.selection = &(struct selection){ .flags = MPLB_GET_KEY, .denied = true },
 		.want = want_file,
 		.context = &file,
 		.whole = true,

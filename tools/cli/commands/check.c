@@ -9,12 +9,19 @@
 
 static void print_summary(const struct config *config)
 {
-	size_t backends = 0;
+	size_t backends = 0, denied = 0;
 
-	for (size_t i = 0; i < config->service_count; i++)
+	for (size_t i = 0; i < config->service_count; i++) {
 		backends += config->services[i].backend_count;
-	printf("Valid: %s, %s, %s.\n", format_count(config->service_count, "service").s,
-	       format_count(backends, "backend").s, config->has_key ? "a key" : "no key");
+		denied += config->services[i].denied.count;
+	}
+	printf("Valid: %s, %s, ", format_count(config->service_count, "service").s,
+	       format_count(backends, "backend").s);
+	if (denied)
+		printf("%s denied, ", format_prefix_count(denied).s);
+	if (config->xdp.count)
+		printf("XDP on %s, ", format_count(config->xdp.count, "device").s);
+	puts(config->has_key ? "a key." : "no key.");
 }
 
 static int check(const struct call *call)

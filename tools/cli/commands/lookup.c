@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "commands/command.h"
 #include "model/mapping.h"
+#include "model/prefixes.h"
 #include "output/json.h"
 #include "reconcile/fetch.h"
 #include "state/connections.h"
@@ -55,7 +56,8 @@ static int parse_destination(const struct service *service, const char *word,
 }
 
 static void print_json(const struct service *service, const struct mplb_flow *flow,
-		       const struct backend *backend, const struct cause *cause)
+		       const struct backend *backend, const struct cause *cause,
+		       const struct mplb_prefix *denied)
 {
 	u16 port = ntohs(flow->destination_port);
 	json_t *object = json_pack("{ss ss ss}", "service", service->name, "client",
@@ -68,12 +70,17 @@ static void print_json(const struct service *service, const struct mplb_flow *fl
 	json_put(object, "port", backend ? json_integer(backend->port ?: port) : json_null());
 	if (cause)
 		json_put(object, "cause", json_text(backend ? cause->word : NULL));
+	if (denied)
+		json_put(object, "denied_by", json_text(format_denied(denied).s));
 	json_print(object);
 }
 
-static void print_text(const struct backend *backend, const struct cause *cause)
+static void print_text(const struct backend *backend, const struct cause *cause,
+		       const struct mplb_prefix *denied)
 {
-	if (backend && cause)
+	if (denied)
+		printf("denied by %s\n", format_denied(denied).s);
+	else if (backend && cause)
 		printf("%s %s: %s\n", format_backend(backend).s, cause->word, cause->sentence);
 	else
 		puts(backend ? format_backend(backend).s : "none");
@@ -83,6 +90,7 @@ static int answer(struct lookup *lookup, const char *client, const char *destina
 {
 	const struct service *service = lookup->service;
 	struct mplb_flow flow = lookup->blank;
+	const struct mplb_prefix *denied;
 	const struct cause *cause = NULL;
 	const struct backend *backend;
 	struct backend winner;
@@ -101,10 +109,13 @@ static int answer(struct lookup *lookup, const char *client, const char *destina
 	} else {
 		backend = mapping_lookup(&lookup->mapping, &flow);
 	}
+	denied = prefixes_match(&service->denied, &flow.source);
+	if (denied)
+		backend = NULL;
 	if (lookup->json)
-		print_json(service, &flow, backend, cause);
+		print_json(service, &flow, backend, cause, denied);
 	else
-		print_text(backend, cause);
+		print_text(backend, cause, denied);
 	return 0;
 }
 
@@ -170,7 +181,11 @@ static int ask_file(const struct call *call, const char *path, struct config *co
 
 static int ask_kernel(const struct call *call, struct config *config)
 {
-	const struct selection named = { .flags = MPLB_GET_NO_BACKENDS, .service = call->args[0] };
+	const struct selection named = {
+		.flags = MPLB_GET_NO_BACKENDS,
+		.service = call->args[0],
+		.denied = true,
+	};
 	struct lookup lookup = {};
 	int err = kernel_open(&lookup.kernel) ?: fetch(lookup.kernel, &named, config);
 
@@ -200,7 +215,8 @@ const struct command lookup_command = {
 	.summary = "Print the backend that a new connection would get",
 	.help = "CLIENT and DESTINATION are ADDRESS:PORT. DESTINATION is the service's first\n"
 		"address and port unless given. With - for CLIENT, each line of standard input\n"
-		"is CLIENT [DESTINATION], and gets one line in answer.\n",
+		"is CLIENT [DESTINATION], and gets one line in answer. A client that the service\n"
+		"denies gets 'denied by PREFIX'.\n",
 	.flags = { &flag_established, &flag_config, &flag_json },
 	.min_args = 2,
 	.max_args = 3,

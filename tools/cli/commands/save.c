@@ -25,7 +25,7 @@ static int save(const struct call *call)
 {
 	struct config config = {};
 
-	if (fetch_once(&(struct selection){ .flags = MPLB_GET_KEY }, &config))
+	if (fetch_once(&(struct selection){ .flags = MPLB_GET_KEY, .denied = true }, &config))
 		return -1;
 	clear_marks(&config, !call_flag(call, &flag_state));
 	if (call_flag(call, &flag_json))

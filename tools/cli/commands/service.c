@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "commands/change.h"
 #include "commands/help.h"
+#include "syntax/deny.h"
 #include "syntax/settings.h"
 
 #define EXEC_HELP "All words after 'health exec' belong to the check.\n"
+#define DENY_HELP \
+	"'deny' adds to the denied prefixes and 'undeny' takes one away, each as often\n" \
+	"as it is given. 'deny none' first empties the list.\n"
 
 static void print_settings(void)
 {
@@ -11,13 +15,16 @@ static void print_settings(void)
 	help_settings(service_settings, "  ", "   ");
 }
 
+static void print_changeable_settings(void)
+{
+	print_settings();
+	puts("  undeny PREFIX");
+}
+
 static int take_settings(struct words *words, struct service *service)
 {
-	u64 given = 0;
-
-	while (words_peek(words))
-		if (service_take_setting(words, service, &given))
-			return -1;
+	if (service_take_settings(words, service))
+		return -1;
 	if (*words->warning.s)
 		warning("%s", words->warning.s);
 	return 0;
@@ -60,7 +67,12 @@ static int want_nothing(const void *context, const struct config *running, struc
 
 static int change_named(const struct call *call, change_want_fn *want)
 {
-	const struct selection named = { .flags = MPLB_GET_NO_BACKENDS, .service = call->args[0] };
+	const struct words settings = { .list = call->args, .count = call->count, .next = 1 };
+	const struct selection named = {
+		.flags = MPLB_GET_NO_BACKENDS,
+		.service = call->args[0],
+		.denied = deny_is_mentioned(&settings),
+	};
 	const struct change change = { .selection = &named, .want = want, .context = call };
 
 	return change_run(call, &change);
@@ -92,8 +104,8 @@ const struct command service_set_command = {
 	.name = "service set",
 	.args = "SERVICE SETTING...",
 	.summary = "Change some settings of a service",
-	.print_settings = print_settings,
-	.help = EXEC_HELP,
+	.print_settings = print_changeable_settings,
+	.help = EXEC_HELP DENY_HELP,
 	.flags = { &flag_now, &flag_force, &flag_json },
 	.min_args = 2,
 	.max_args = ANY_NUMBER,

@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "base/memory.h"
 #include "commands/command.h"
+#include "model/devices.h"
 #include "output/describe.h"
 #include "output/overview.h"
 #include "reconcile/fetch.h"
@@ -18,7 +19,7 @@ static const struct flag flag_interval = {
 	"interval", "TIME", "between the pictures of --watch (default 1s)"
 };
 
-/* A counter starts again if its backend was deleted and added meanwhile. */
+/* A counter starts again if its backend or device was deleted and added meanwhile. */
 static void subtract(u64 *counter, u64 earlier)
 {
 	if (*counter >= earlier)
@@ -40,6 +41,20 @@ static void subtract_service(struct service *service, const struct service *earl
 	}
 }
 
+static void subtract_devices(struct xdp_devices *devices, const struct xdp_devices *earlier)
+{
+	for (size_t i = 0; i < devices->count; i++) {
+		struct xdp_device *device = &devices->list[i];
+		const struct xdp_device *old = xdp_devices_find(earlier, device->name);
+
+		if (!old)
+			continue;
+		subtract(&device->sent, old->sent);
+		for (size_t reason = 0; reason < ARRAY_SIZE(device->passed); reason++)
+			subtract(&device->passed[reason], old->passed[reason]);
+	}
+}
+
 static void print_rates(const struct config *config, const struct config *earlier, u64 ms)
 {
 	struct config growth;
@@ -53,6 +68,7 @@ static void print_rates(const struct config *config, const struct config *earlie
 		if (old)
 			subtract_service(&growth.services[i], old);
 	}
+	subtract_devices(&growth.xdp, &earlier->xdp);
 	overview_print(&growth, (double)ms / 1000);
 	config_free(&growth);
 }
@@ -79,6 +95,7 @@ static int print_snapshots(const struct call *call, struct kernel *kernel, u32 i
 	const struct selection selection = {
 		.flags = MPLB_GET_KEY | MPLB_GET_ROUTES,
 		.service = call->count ? call->args[0] : NULL,
+		.denied = call_flag(call, &flag_json),
 	};
 	struct config earlier = {};
 	u64 then = 0;

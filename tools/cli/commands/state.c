@@ -6,6 +6,7 @@
 #include "commands/command.h"
 #include "model/format.h"
 #include "output/json.h"
+#include "output/report.h"
 #include "state/file.h"
 #include "state/gate.h"
 #include "state/modules.h"
@@ -71,6 +72,16 @@ static int restore_behind_gate(struct kernel *kernel, const struct state *state,
 	return err ? fail_also("; the state may be imported in part") : 0;
 }
 
+static int warn_if_no_xdp(struct kernel *kernel, const struct state *state)
+{
+	struct config running = {};
+	int err = kernel_info(kernel, 0, &running);
+
+	if (!err)
+		report_ignored_xdp(&running, &state->config);
+	return err;
+}
+
 static int load(const struct call *call, struct state *state, u64 *refused)
 {
 	struct kernel *kernel;
@@ -78,6 +89,7 @@ static int load(const struct call *call, struct state *state, u64 *refused)
 
 	if (err == -ECANCELED)
 		failure_append("; add --force if you mean it");
+	err = err ?: warn_if_no_xdp(kernel, state);
 	if (!err && !call_flag(call, &flag_dry_run)) {
 		warn_if_old(state);
 		state_bring_up_to_date(state);

@@ -48,7 +48,7 @@ static void json_sample(struct page *page, const char *const *labels, u64 value)
 	json_list_element(object);
 }
 
-/* No value needs escaping: each is an address, one of our words, or passed mplb_name_error(). */
+/* No value needs escaping: each is an address, one of our words, or a name that was checked. */
 static void sample(struct page *page, const char *const *labels, u64 value)
 {
 	/* No sample has over seven labels, and none is longer than a struct text. */
@@ -167,6 +167,30 @@ static void write_services(struct page *page, const struct config *config)
 	EACH_SERVICE("pins_needed",
 		     "A max-pins that would hold its live connections, or 0 if the limits do.",
 		     service->status.pins_needed);
+	EACH_SERVICE("denied_prefixes", "Prefixes of clients that it denies.",
+		     service->denied.count);
+}
+
+#define for_each_device(item, config)	for_each(item, (config)->xdp.list, (config)->xdp.count)
+
+#define EACH_DEVICE(metric, help, value) do { \
+	family(page, "xdp_" metric, help); \
+	for_each_device(device, config) \
+		sample(page, LABELS("device", device->name), value); \
+} while (0)
+
+static void write_devices(struct page *page, const struct config *config)
+{
+	EACH_DEVICE("device_exists", "Whether the device of an xdp line exists.",
+		    device->ifindex != 0);
+	EACH_DEVICE("attached", "Whether it has a program in native mode.", device->attached);
+	EACH_DEVICE("sent_total", "Packets from it that XDP sent to a backend.", device->sent);
+	family(page, "xdp_passed_total", "Packets from it that XDP left to the stack, by reason.");
+	for_each_device(device, config)
+		for (unsigned int i = 0; i < __MPLB_PASS_COUNT; i++)
+			sample(page,
+			       LABELS("device", device->name, "reason", name_of(&pass_names, i)),
+			       device->passed[i]);
 }
 
 static void write_states(struct page *page, const char *service, const char *backend, u8 current)
@@ -261,6 +285,7 @@ void metrics_write_module(FILE *out, const struct config *config)
 		json_list_open(must(json_object()), "metrics");
 	write_namespace(&page, config);
 	write_services(&page, config);
+	write_devices(&page, config);
 	write_backends(&page, config);
 	write_fleet(&page, config);
 	if (!out)

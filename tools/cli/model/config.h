@@ -55,6 +55,15 @@ struct service_status {
 	bool shared;		/* its rounds are the fleet's */
 };
 
+/*
+ * Each prefix once, in the order of mplb_prefix_compare(). A list may be long, so the kernel
+ * tells only its count unless it is asked for more, and @list is then NULL.
+ */
+struct prefixes {
+	struct mplb_prefix *list;
+	size_t count;
+};
+
 struct service {
 	char name[MPLB_MAX_NAME_LEN + 1];
 	struct mplb_match match;
@@ -70,6 +79,7 @@ struct service {
 	struct in_addr tunnel_source4;
 	struct in6_addr tunnel_source6;
 	char *health;		/* for health_parse(), or NULL */
+	struct prefixes denied;
 	u32 line;
 	struct backend *backends;
 	size_t backend_count;
@@ -148,6 +158,8 @@ struct config {
 #define FIELD(attribute)	(1ULL << (attribute))
 _Static_assert(MPLB_SERVICE_A_MAX < 64 && MPLB_BACKEND_A_MAX < 64, "a set of fields is a u64");
 
+/* This setting has a line for each prefix, and edits of its own. */
+#define FIELD_DENIED		FIELD(MPLB_SERVICE_A_DENIED)
 /* The fields that are no settings: a service's name, and the daemon's marks on a backend. */
 #define FIELD_NAME		FIELD(MPLB_SERVICE_A_NEW_NAME)
 #define FIELD_HEALTH		FIELD(MPLB_BACKEND_A_HEALTH)

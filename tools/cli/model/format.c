@@ -146,6 +146,15 @@ struct text format_prefix(const struct mplb_match *match)
 	return format("%s/%u", format_address(&match->address).s, match->prefix_len);
 }
 
+struct text format_denied(const struct mplb_prefix *prefix)
+{
+	return format_prefix(&(struct mplb_match){
+		.address = prefix->address,
+		.prefix_len = prefix->len,
+		.ipv6 = !mplb_addr_is_ipv4(&prefix->address),
+	});
+}
+
 struct text format_ports(const struct mplb_match *match)
 {
 	if (!match->port)
@@ -215,4 +224,9 @@ struct text format_share(double share)
 struct text format_count(u64 count, const char *noun)
 {
 	return format("%" PRIu64 " %s%s", count, noun, count == 1 ? "" : "s");
+}
+
+struct text format_prefix_count(size_t count)
+{
+	return format("%zu prefix%s", count, count == 1 ? "" : "es");
 }

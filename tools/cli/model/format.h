@@ -34,6 +34,7 @@ struct text format_backend(const struct backend *backend);
 struct text format_peer(const struct endpoint *peer);
 /* 192.0.2.0/28, or the bare address. */
 struct text format_prefix(const struct mplb_match *match);
+struct text format_denied(const struct mplb_prefix *prefix);
 /* 80, 8000-8099 or any. */
 struct text format_ports(const struct mplb_match *match);
 /* tcp 192.0.2.0/28:80 */
@@ -50,5 +51,7 @@ struct text format_amount(double amount);
 struct text format_share(double share);
 /* "1 backend", "2 backends" */
 struct text format_count(u64 count, const char *noun);
+/* "1 prefix", "2 prefixes" */
+struct text format_prefix_count(size_t count);
 
 #endif /* MPLB_MODEL_FORMAT_H */

@@ -61,6 +61,8 @@ const struct setting service_settings[] = {
 	{ "when-empty", SETTING_CHOICE, MPLB_SERVICE_A_WHEN_EMPTY, MEMBER(service, when_empty),
 	  .what = "an action", CHOICES(empty_actions) },
 	{ "health", SETTING_CHECK, MPLB_SERVICE_A_HEALTH, MEMBER(service, health) },
+	{ "deny", SETTING_PREFIXES, MPLB_SERVICE_A_DENIED, MEMBER(service, denied),
+	  .feature = MPLB_FEATURE_DENY },
 	{}
 };
 

@@ -23,6 +23,7 @@ enum setting_type {
 	SETTING_CHOICE,		/* one of several words */
 	SETTING_ADDRESSES,	/* two rows, for IPv4 and then IPv6; all zeros is "auto" */
 	SETTING_CHECK,		/* a health check as an allocated string, or NULL */
+	SETTING_PREFIXES,	/* a struct prefixes, of which these places see only the count */
 };
 
 struct setting {
@@ -86,6 +87,7 @@ void setting_set(const struct setting *row, void *owner, u32 value);
 u32 setting_initial(const struct setting *row, const struct mplb_match *match);
 /* The string of a SETTING_CHECK. */
 const char *setting_text(const struct setting *row, const void *owner);
+struct prefixes *setting_prefixes(const struct setting *row, const void *owner);
 /* Whether the member is all zeros. */
 bool setting_is_zero(const struct setting *row, const void *owner);
 /* False for an argument of another choice than the one that @owner has. */
@@ -96,7 +98,7 @@ void setting_choose(const struct setting *setting, void *owner, const struct mpl
 
 /* Gives a zeroed @owner its defaults. */
 void settings_init(const struct setting *table, void *owner, const struct mplb_match *match);
-/* Gives a struct that was copied by assignment its own copies of the strings. */
+/* Gives a struct that was copied by assignment its own copies of the strings and lists. */
 void settings_unshare(const struct setting *table, void *owner);
 void settings_free(const struct setting *table, void *owner);
 /* The set of fields in which two owners differ. An argument counts as its setting. */

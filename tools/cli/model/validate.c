@@ -8,10 +8,10 @@
 #include "model/format.h"
 #include "model/validate.h"
 
-static struct quota quota_read(const char *noun, u64 default_limit)
+static struct quota quota_read(const char *parameter, const char *noun, u64 default_limit)
 {
-	FILE *file = fopen(format("/sys/module/mplb/parameters/max_%s", noun).s, "re");
-	struct quota quota = { .limit = default_limit, .noun = noun };
+	FILE *file = fopen(format("/sys/module/mplb/parameters/%s", parameter).s, "re");
+	struct quota quota = { .limit = default_limit, .parameter = parameter, .noun = noun };
 	char text[32];
 
 	if (!file)
@@ -25,9 +25,10 @@ static struct quota quota_read(const char *noun, u64 default_limit)
 struct quotas quotas_read(void)
 {
 	return (struct quotas){
-		.services = quota_read("services", MPLB_DEFAULT_MAX_SERVICES),
-		.backends = quota_read("backends", MPLB_DEFAULT_MAX_BACKENDS),
-		.points = quota_read("points", MPLB_DEFAULT_MAX_POINTS),
+		.services = quota_read("max_services", "services", MPLB_DEFAULT_MAX_SERVICES),
+		.backends = quota_read("max_backends", "backends", MPLB_DEFAULT_MAX_BACKENDS),
+		.points = quota_read("max_points", "points", MPLB_DEFAULT_MAX_POINTS),
+		.denied = quota_read("max_denied", "denied prefixes", MPLB_DEFAULT_MAX_DENIED),
 	};
 }
 
@@ -35,8 +36,8 @@ int quota_take(struct quota *quota, u64 amount)
 {
 	quota->used += amount;
 	if (quota->used > quota->limit)
-		return fail("more than %" PRIu64 " %s, the limit of the module parameter max_%s",
-			    quota->limit, quota->noun, quota->noun);
+		return fail("more than %" PRIu64 " %s, the limit of the module parameter %s",
+			    quota->limit, quota->noun, quota->parameter);
 	return 0;
 }
 

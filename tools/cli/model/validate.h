@@ -5,10 +5,11 @@
 
 #include "model/config.h"
 
-/* Counts the services, backends or ring points of a file against a limit of the module. */
+/* Counts the services, backends, points or prefixes of a file against a limit of the module. */
 struct quota {
 	u64 used;
 	u64 limit;
+	const char *parameter;
 	const char *noun;
 };
 
@@ -16,6 +17,7 @@ struct quotas {
 	struct quota services;
 	struct quota backends;
 	struct quota points;
+	struct quota denied;
 };
 
 /* The limits are those of the loaded module, or else its defaults. */

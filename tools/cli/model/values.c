@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "model/prefixes.h"
 #include "model/settings.h"
 
 u32 setting_get(const struct setting *row, const void *owner)
@@ -45,6 +46,11 @@ const char *setting_text(const struct setting *row, const void *owner)
 	return *(char **)setting_member(row, owner);
 }
 
+struct prefixes *setting_prefixes(const struct setting *row, const void *owner)
+{
+	return setting_member(row, owner);
+}
+
 bool setting_is_zero(const struct setting *row, const void *owner)
 {
 	static const union mplb_addr largest_member;
@@ -85,6 +91,8 @@ void settings_unshare(const struct setting *table, void *owner)
 	for_each_row(row, table)
 		if (row->type == SETTING_CHECK && setting_text(row, owner))
 			*(char **)setting_member(row, owner) = xstrdup(setting_text(row, owner));
+		else if (row->type == SETTING_PREFIXES)
+			prefixes_unshare(setting_prefixes(row, owner));
 }
 
 void settings_free(const struct setting *table, void *owner)
@@ -92,12 +100,16 @@ void settings_free(const struct setting *table, void *owner)
 	for_each_row(row, table)
 		if (row->type == SETTING_CHECK)
 			free(*(char **)setting_member(row, owner));
+		else if (row->type == SETTING_PREFIXES)
+			prefixes_free(setting_prefixes(row, owner));
 }
 
 static bool row_differs(const struct setting *row, const void *a, const void *b)
 {
 	if (row->type == SETTING_CHECK)
 		return strcmp(setting_text(row, a) ?: "", setting_text(row, b) ?: "") != 0;
+	if (row->type == SETTING_PREFIXES)
+		return !prefixes_equal(setting_prefixes(row, a), setting_prefixes(row, b));
 	return memcmp(setting_member(row, a), setting_member(row, b), row->size) != 0;
 }
 

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "model/devices.h"
+#include "model/prefixes.h"
 #include "netlink/attributes.h"
 #include "netlink/socket.h"
 
@@ -115,11 +116,47 @@ void decode_settings(const struct nlattr **attributes, const struct setting *tab
 			setting_set(row, owner, 0);
 		else if (row->type == SETTING_ADDRESSES)
 			attribute_copy(attribute, member, row->size);
+		else if (row->type == SETTING_PREFIXES)
+			setting_prefixes(row, owner)->count = attribute_number(attribute);
 		else if (row->type == SETTING_CHECK && *attribute_string(attribute))
 			*(char **)member = xstrdup(attribute_string(attribute));
 		else if (row->type != SETTING_CHECK && attribute)
 			setting_set(row, owner, attribute_number(attribute));
 	}
+}
+
+/* On the wire an IPv4 address is the last four bytes of ours. */
+void encode_prefix(struct nlmsghdr *message, const struct mplb_prefix *prefix)
+{
+	size_t size = mplb_addr_bits(!mplb_addr_is_ipv4(&prefix->address)) / 8;
+	u8 bytes[sizeof(prefix->address) + 1];
+
+	memcpy(bytes, prefix->address.bytes + sizeof(prefix->address) - size, size);
+	bytes[size] = prefix->len;
+	mnl_attr_put(message, MPLB_DENY_A_PREFIX, size + 1, bytes);
+}
+
+static void decode_prefix(const struct nlattr *attribute, struct prefixes *prefixes)
+{
+	size_t size = mnl_attr_get_payload_len(attribute) - 1UL;
+	const u8 *bytes = mnl_attr_get_payload(attribute);
+	struct mplb_prefix prefix;
+
+	if (size != sizeof(struct in_addr) && size != sizeof(struct in6_addr))
+		return;
+	mplb_addr_set_ipv4(&prefix.address, 0);
+	memcpy(prefix.address.bytes + sizeof(prefix.address) - size, bytes, size);
+	prefix.len = bytes[size];
+	prefixes_append(prefixes, &prefix);
+}
+
+void decode_prefixes(const struct nlattr *nest, struct prefixes *prefixes)
+{
+	const struct nlattr *attribute;
+
+	mnl_attr_for_each_nested(attribute, nest)
+		if (mnl_attr_get_type(attribute) == MPLB_DENY_A_PREFIX)
+			decode_prefix(attribute, prefixes);
 }
 
 static void put_endpoint(struct nlmsghdr *message, u16 type, const struct endpoint *endpoint)

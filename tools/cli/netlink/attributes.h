@@ -20,11 +20,18 @@ const char *attribute_string(const struct nlattr *attribute);
 void attribute_put_address(struct nlmsghdr *message, u16 type, const union mplb_addr *address);
 void attribute_put_identity(struct nlmsghdr *message, const struct backend *backend);
 
-/* Puts the settings of @owner that are among @fields. */
+/* Puts the settings of @owner that are among @fields, which must not have a list of prefixes. */
 void encode_settings(struct nlmsghdr *message, const struct setting *table, const void *owner,
 		     u64 fields);
 /* @owner has its defaults, and keeps them for the settings that an older module lacks. */
 void decode_settings(const struct nlattr **attributes, const struct setting *table, void *owner);
+
+/* The most that encode_prefix() puts. */
+#define MAX_PREFIX_BYTES 24
+
+void encode_prefix(struct nlmsghdr *message, const struct mplb_prefix *prefix);
+/* Appends the prefixes of a DENY nest. */
+void decode_prefixes(const struct nlattr *nest, struct prefixes *prefixes);
 
 /* The most that encode_peering() puts. */
 #define MAX_PEERING_BYTES 2560

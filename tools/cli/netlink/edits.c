@@ -62,6 +62,26 @@ void edit_service(struct edits *edits, enum mplb_action action, const char *name
 	draft_finish(edits, &draft);
 }
 
+/* The kernel joins the parts, each of which fills a draft. An empty list is one empty part. */
+void edit_denied(struct edits *edits, const struct service *service)
+{
+	const struct prefixes *denied = &service->denied;
+	size_t sent = 0;
+
+	do {
+		struct draft draft;
+		struct nlmsghdr *message = draft_start(&draft);
+		struct nlattr *nest = mnl_attr_nest_start(message, MPLB_A_DENY);
+
+		mnl_attr_put_strz(message, MPLB_DENY_A_SERVICE, service->name);
+		while (sent < denied->count &&
+		       message->nlmsg_len <= sizeof(draft) - MAX_PREFIX_BYTES)
+			encode_prefix(message, &denied->list[sent++]);
+		mnl_attr_nest_end(message, nest);
+		draft_finish(edits, &draft);
+	} while (sent < denied->count);
+}
+
 void edit_backend(struct edits *edits, enum mplb_action action, const char *service,
 		  const struct backend *backend, u64 fields)
 {

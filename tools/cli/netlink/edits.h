@@ -20,9 +20,11 @@ struct edits {
 /* Leaves @edits empty. */
 void edits_free(struct edits *edits);
 
-/* @name is the one before the commit. @fields is a set of FIELD() bits. */
+/* @name is the one before the commit. @fields is a set of FIELD() bits, but FIELD_DENIED. */
 void edit_service(struct edits *edits, enum mplb_action action, const char *name,
 		  const struct service *service, u64 fields);
+/* Replaces the list of denied clients. It needs MPLB_FEATURE_DENY. */
+void edit_denied(struct edits *edits, const struct service *service);
 /* Reads only the address and port of @backend, and its @fields. */
 void edit_backend(struct edits *edits, enum mplb_action action, const char *service,
 		  const struct backend *backend, u64 fields);

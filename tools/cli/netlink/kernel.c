@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/error.h"
+#include "model/prefixes.h"
 #include "netlink/attributes.h"
 #include "netlink/socket.h"
 
@@ -84,6 +85,47 @@ static int dump_services(struct kernel *kernel, const struct selection *selectio
 	return kernel->interrupted ? -EAGAIN : err;
 }
 
+static void read_denied(const struct nlmsghdr *reply, void *context)
+{
+	const struct nlattr *table[MPLB_A_MAX + 1];
+	struct dump *dump = context;
+
+	attributes_of_message(reply, table, MPLB_A_MAX);
+	if (attribute_number(table[MPLB_A_GENERATION]) != dump->config->status.generation)
+		dump->other_generation = true;
+	if (table[MPLB_A_DENY])
+		decode_prefixes(table[MPLB_A_DENY], &dump->service->denied);
+}
+
+/* A service or a list that has gone since the dump of the services is a race like any other. */
+static int dump_denied(struct kernel *kernel, struct dump *dump)
+{
+	struct service *service = dump->service;
+	size_t count = service->denied.count;
+	int err;
+
+	prefixes_free(&service->denied);
+	netlink_put_service(netlink_request(kernel, MPLB_CMD_GET_DENIED, NLM_F_DUMP),
+			    service->name);
+	err = netlink_exchange(kernel, read_denied, dump);
+	if (kernel->interrupted || dump->other_generation || err == -ENOENT ||
+	    (!err && service->denied.count != count))
+		return -EAGAIN;
+	return err;
+}
+
+static int dump_all_denied(struct kernel *kernel, struct dump *dump)
+{
+	int err = 0;
+
+	for (size_t i = 0; !err && i < dump->config->service_count; i++) {
+		dump->service = &dump->config->services[i];
+		if (dump->service->denied.count)
+			err = dump_denied(kernel, dump);
+	}
+	return err;
+}
+
 int kernel_dump_once(struct kernel *kernel, const struct selection *selection,
 		     struct config *config)
 {
@@ -97,6 +139,8 @@ int kernel_dump(struct kernel *kernel, const struct selection *selection, struct
 		int err = kernel_info(kernel, selection->flags, config) ?:
 			  dump_services(kernel, selection, &dump);
 
+		if (!err && selection->denied)
+			err = dump_all_denied(kernel, &dump);
 		if (dump.other_generation)
 			err = -EAGAIN;
 		if (!err) {

@@ -19,11 +19,12 @@ int kernel_open_loaded(struct kernel **kernel);
 /* @kernel may be NULL. */
 void kernel_close(struct kernel *kernel);
 
-/* What to dump. Zeroed, it is everything but the key and the routes. */
+/* What to dump. Zeroed, it is everything but the key, the routes and the denied prefixes. */
 struct selection {
 	u32 flags;			/* enum mplb_get_flags */
 	const char *service;
 	const struct backend *backend;	/* of that service, by address and port */
+	bool denied;			/* the prefixes, not only their count; for kernel_dump() */
 };
 
 /* Fills in the status, peering and devices of an empty @config, and with MPLB_GET_KEY its keys. */

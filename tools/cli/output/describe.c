@@ -42,6 +42,8 @@ static json_t *describe_setting(const struct setting *row, const void *owner)
 		       json_text(format_setting_address(row, owner).s);
 	case SETTING_CHECK:
 		return json_text(setting_text(row, owner));
+	case SETTING_PREFIXES:
+		return json_integer((json_int_t)setting_prefixes(row, owner)->count);
 	default:
 		return json_integer(setting_get(row, owner));
 	}
@@ -67,6 +69,15 @@ json_t *describe_service(const struct service *service)
 	put_number(object, "port_last", match->port_last);
 	describe_settings(object, service_settings, service);
 	return object;
+}
+
+json_t *describe_prefixes(const struct prefixes *prefixes)
+{
+	json_t *list = must(json_array());
+
+	for (size_t i = 0; i < prefixes->count; i++)
+		json_append(list, json_text(format_denied(&prefixes->list[i]).s));
+	return list;
 }
 
 json_t *describe_backend(const struct service *service, const struct backend *backend)
@@ -150,6 +161,7 @@ static void print_service(const struct config *config, const struct service *ser
 {
 	json_t *object = describe_service(service);
 
+	json_put(object, "deny", describe_prefixes(&service->denied));
 	if (config->has_key)
 		put_fingerprint(object, FINGERPRINT_CONFIGURED,
 				fingerprint_service(config, service, FINGERPRINT_CONFIGURED));

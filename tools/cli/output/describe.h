@@ -13,6 +13,8 @@ json_t *describe_service(const struct service *service);
 /* If @service is NULL, the port and the mode are null unless the backend has its own. */
 json_t *describe_backend(const struct service *service, const struct backend *backend);
 void describe_backend_status(json_t *object, const struct backend *backend);
+/* An array of strings. It needs the list, where describe_service() tells only the count. */
+json_t *describe_prefixes(const struct prefixes *prefixes);
 /* A time in seconds: an integer where that is exact, and null for NEVER. */
 json_t *describe_seconds(u64 ms);
 

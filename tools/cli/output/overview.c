@@ -159,8 +159,9 @@ static void print_settings(const struct service *service)
 
 	service_print(service);
 	for_each_row(row, service_settings) {
-		/* A check is long, so it gets a line of its own. */
-		bool starts_line = row == service_settings || row->type == SETTING_CHECK;
+		/* A check is long, so it gets a line of its own, and so does what follows it. */
+		bool starts_line = row == service_settings || row->type == SETTING_CHECK ||
+				   row->type == SETTING_PREFIXES;
 
 		if (!row->always_shown && !(custom & FIELD(row->attribute)))
 			continue;
@@ -198,20 +199,41 @@ static void print_settling(const struct config *config, const struct service *se
 	print_pin_shortage(config, service);
 }
 
-static void print_drops(const struct config_status *status, double seconds)
+static struct text format_total(u64 counter, double seconds)
+{
+	return format("%s%s", format_counter(counter, seconds).s, seconds > 0 ? "/s" : "");
+}
+
+/* Prints a line of those @counters that are not 0, if there are any. */
+static void print_reasons(const char *heading, const struct names *reasons, const u64 *counters,
+			  double seconds)
 {
 	bool any = false;
 
-	for (size_t reason = 0; reason < ARRAY_SIZE(status->drops); reason++) {
-		if (!status->drops[reason])
+	for (size_t reason = 0; reason < reasons->count; reason++) {
+		if (!counters[reason])
 			continue;
-		printf("%s%s %s%s", any ? ", " : "\nDropped in this namespace: ",
-		       name_of(&drop_names, reason),
-		       format_counter(status->drops[reason], seconds).s, seconds > 0 ? "/s" : "");
+		printf("%s%s %s", any ? ", " : heading, name_of(reasons, reason),
+		       format_total(counters[reason], seconds).s);
 		any = true;
 	}
 	if (any)
 		putchar('\n');
+}
+
+static void print_devices(const struct xdp_devices *devices, double seconds)
+{
+	if (devices->count)
+		putchar('\n');
+	for (size_t i = 0; i < devices->count; i++) {
+		const struct xdp_device *device = &devices->list[i];
+		const char *state = !device->ifindex ? "no such device" :
+				    !device->attached ? "no program" : "attached";
+
+		printf("xdp %s: %s, sent %s\n", device->name, state,
+		       format_total(device->sent, seconds).s);
+		print_reasons("  passed on: ", &pass_names, device->passed, seconds);
+	}
 }
 
 void overview_print(const struct config *config, double seconds)
@@ -226,7 +248,8 @@ void overview_print(const struct config *config, double seconds)
 		print_backends(&config->services[i], seconds);
 		print_kept_backends(&config->services[i]);
 	}
-	print_drops(&config->status, seconds);
+	print_devices(&config->xdp, seconds);
+	print_reasons("\nDropped in this namespace: ", &drop_names, config->status.drops, seconds);
 	if (config->status.withdrawn)
 		puts("\nThis balancer is withdrawn; 'mplb announce' puts its routes back.");
 	if (config->status.nat_missing)

@@ -4,11 +4,15 @@
 #include "base/memory.h"
 #include "model/devices.h"
 #include "model/peering.h"
+#include "model/prefixes.h"
 #include "output/describe.h"
 #include "output/report.h"
 #include "reconcile/guard.h"
 #include "reconcile/ipvs.h"
 #include "syntax/settings.h"
+
+/* A list of denied clients is often made by a program, and may change by thousands of lines. */
+#define MOST_PREFIXES_SHOWN 20
 
 static void print_service(const char *sign, const struct service *service)
 {
@@ -53,6 +57,30 @@ static void print_backend_change(const struct backend_change *change)
 		print_backend("+     ", change->after);
 }
 
+/* The prefixes that @service denies and @other does not. Either may be NULL. */
+static struct prefixes own_prefixes(const struct service *service, const struct service *other)
+{
+	const struct prefixes none = {};
+
+	return prefixes_without(service ? &service->denied : &none, other ? &other->denied : &none);
+}
+
+static void print_own_prefixes(const char *sign, const struct service *service,
+			       const struct service *other)
+{
+	struct prefixes own = own_prefixes(service, other);
+
+	for (size_t i = 0; i < own.count && i < MOST_PREFIXES_SHOWN; i++) {
+		fputs(sign, stdout);
+		denied_print(&own.list[i]);
+		putchar('\n');
+	}
+	if (own.count > MOST_PREFIXES_SHOWN)
+		printf("%s# and %zu more; --json lists all\n", sign,
+		       own.count - MOST_PREFIXES_SHOWN);
+	prefixes_free(&own);
+}
+
 static void print_heading(const struct service_change *change)
 {
 	bool renamed = change->fields & FIELD_NAME;
@@ -75,13 +103,17 @@ static void print_heading(const struct service_change *change)
 static void print_change(const struct service_change *change)
 {
 	print_heading(change);
-	for_each_setting(setting, service_settings, change->fields) {
+	for_each_setting(setting, service_settings, change->fields & ~FIELD_DENIED) {
 		if (change->before)
 			print_setting("-     ", change->before, setting);
 		print_setting("+     ", change->after, setting);
 	}
 	for (size_t i = 0; i < change->backend_count; i++)
 		print_backend_change(&change->backends[i]);
+	if (change->fields & FIELD_DENIED) {
+		print_own_prefixes("-     ", change->before, change->after);
+		print_own_prefixes("+     ", change->after, change->before);
+	}
 }
 
 /* Prints the lines that @peering has and @other lacks. */
@@ -213,6 +245,19 @@ static json_t *describe_take_over(const struct ipvs_services *ipvs, const struct
 	return list;
 }
 
+static json_t *describe_deny_change(const struct service_change *change)
+{
+	struct prefixes removed = own_prefixes(change->before, change->after);
+	struct prefixes added = own_prefixes(change->after, change->before);
+	json_t *object = must(json_object());
+
+	json_put(object, "removed", describe_prefixes(&removed));
+	json_put(object, "added", describe_prefixes(&added));
+	prefixes_free(&removed);
+	prefixes_free(&added);
+	return object;
+}
+
 static void print_change_json(const struct service_change *change,
 			      const struct ipvs_services *ipvs)
 {
@@ -227,6 +272,8 @@ static void print_change_json(const struct service_change *change,
 	}
 	if (!before && ipvs_find_overlap(ipvs, &after->match))
 		json_put(object, "takes_over", describe_take_over(ipvs, after));
+	if (change->fields & FIELD_DENIED)
+		json_put(object, "deny", describe_deny_change(change));
 	json_list_open(object, "backends");
 	for (size_t i = 0; i < change->backend_count; i++) {
 		json_list_next(i);

@@ -256,10 +256,12 @@ static void service_edits(const struct service_change *change, struct edits *edi
 {
 	enum mplb_action action = change_action(change->before, change->after);
 	const struct service *service = change->after ?: change->before;
+	u64 fields = change->fields & ~FIELD_DENIED;
 
-	if (action != MPLB_ACTION_SET || change->fields)
-		edit_service(edits, action, (change->before ?: service)->name, service,
-			     change->fields);
+	if (action != MPLB_ACTION_SET || fields)
+		edit_service(edits, action, (change->before ?: service)->name, service, fields);
+	if (change->fields & FIELD_DENIED)
+		edit_denied(edits, service);
 	for (size_t i = 0; i < change->backend_count; i++) {
 		const struct backend_change *backend = &change->backends[i];
 

@@ -74,7 +74,7 @@ static int commit_configuration(struct kernel *kernel, const struct config *conf
 				bool force)
 {
 	const struct change change = {
-		.selection = &(struct selection){ .flags = MPLB_GET_KEY },
+		.selection = &(struct selection){ .flags = MPLB_GET_KEY, .denied = true },
 		.want = want_before_marks,
 		.context = config,
 		.whole = true,

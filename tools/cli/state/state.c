@@ -211,7 +211,7 @@ static int fetch_views(struct kernel *kernel, struct state *state)
 
 int state_fetch_services(struct kernel *kernel, struct state *state)
 {
-	const struct selection everything = { .flags = MPLB_GET_KEY };
+	const struct selection everything = { .flags = MPLB_GET_KEY, .denied = true };
 
 	for (unsigned int attempt = 0;; attempt++) {
 		int err;

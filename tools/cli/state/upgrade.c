@@ -50,6 +50,7 @@ static int check_limits(const struct config *config)
 		const struct service *service = &config->services[i];
 
 		err = quota_take(&quotas.backends, service->backend_count) ?:
+		      quota_take(&quotas.denied, service->denied.count) ?:
 		      quota_take(&quotas.points, (u64)service->backend_count * service->points);
 	}
 	return err ? fail_within("the running configuration could not be loaded again") : 0;

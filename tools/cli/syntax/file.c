@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "model/validate.h"
+#include "syntax/deny.h"
 #include "syntax/file.h"
 #include "syntax/globals.h"
 #include "syntax/health.h"
@@ -20,15 +21,29 @@ struct reader {
 	struct config *config;
 	struct service *service;	/* the one that lines belong to */
 	u64 given;			/* its settings so far */
+	unsigned int blamed;		/* the line that a failure is about, if not the present one */
 	struct quotas quotas;
 	struct globals_reader globals;
 };
+
+/* Only now is it known how many of its prefixes are distinct. */
+static int end_service(struct reader *reader)
+{
+	struct service *service = reader->service;
+
+	if (!service || (!deny_finish(&service->denied) &&
+			 !quota_take(&reader->quotas.denied, service->denied.count)))
+		return 0;
+	reader->blamed = service->line;
+	return fail_within("service '%s'", service->name);
+}
 
 static int read_service(struct reader *reader, struct words *words)
 {
 	struct service service;
 
-	if (service_take(words, &service) || quota_take(&reader->quotas.services, 1))
+	if (end_service(reader) || service_take(words, &service) ||
+	    quota_take(&reader->quotas.services, 1))
 		return -1;
 	service.line = reader->lines->number;
 	reader->service = config_add_service(reader->config, &service);
@@ -106,18 +121,18 @@ static int read_lines(struct reader *reader)
 	struct lines *lines = reader->lines;
 	char *list[MAX_WORDS];
 	struct words words;
-	unsigned int line;
 	int more;
 
 	while ((more = lines_next(lines)) > 0) {
 		if (words_split(lines->text, list, &words) ||
 		    (words.count && (read_words(reader, &words) || words_end(&words))))
-			return lines_blame(lines, lines->number);
+			return lines_blame(lines, reader->blamed ?: lines->number);
 		if (*words.warning.s)
 			warning("%s:%u: %s", lines->name, lines->number, words.warning.s);
 	}
-	if (!more && validate_config(reader->config, &reader->quotas.points, &line))
-		return lines_blame(lines, line);
+	if (!more && (end_service(reader) ||
+		      validate_config(reader->config, &reader->quotas.points, &reader->blamed)))
+		return lines_blame(lines, reader->blamed);
 	return more;
 }
 
@@ -167,7 +182,7 @@ int config_read_keyless(const char *path, struct config *config)
 
 static void print_service(const struct service *service)
 {
-	u64 fields = service_custom_fields(service);
+	u64 fields = service_custom_fields(service) & ~FIELD_DENIED;
 
 	service_print(service);
 	for_each_setting(setting, service_settings, fields) {
@@ -177,6 +192,10 @@ static void print_service(const struct service *service)
 	for (size_t i = 0; i < service->backend_count; i++) {
 		fputs("\n" INDENT, stdout);
 		backend_print(&service->backends[i]);
+	}
+	for (size_t i = 0; i < service->denied.count; i++) {
+		fputs("\n" INDENT, stdout);
+		denied_print(&service->denied.list[i]);
 	}
 	putchar('\n');
 }

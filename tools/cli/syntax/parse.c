@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "base/suggest.h"
+#include "model/prefixes.h"
 #include "syntax/parse.h"
 
 #define DIGITS "0123456789"
@@ -239,6 +240,38 @@ int parse_match(const char *word, struct mplb_match *match)
 		return fail_in_word(word, &parts);
 	error = mplb_match_error(match);
 	return error ? fail("'%s': %s", word, error) : 0;
+}
+
+static int check_denied(const char *word, const struct mplb_match *match,
+			const struct mplb_prefix *prefix)
+{
+	const char *error = mplb_denied_error(match, prefix);
+	struct mplb_prefix meant;
+
+	if (!error)
+		return 0;
+	failure_set("'%s': %s", word, error);
+	if (prefix->len > mplb_addr_bits(!mplb_addr_is_ipv4(&prefix->address)))
+		return -1;
+	meant = prefix_around(&prefix->address, prefix->len);
+	if (!mplb_denied_error(match, &meant))
+		failure_append("; did you mean '%s'?", format_denied(&meant).s);
+	return -1;
+}
+
+int parse_denied(const char *word, const struct mplb_match *match, struct mplb_prefix *prefix)
+{
+	struct mplb_match clients = {};
+	struct host_port parts;
+
+	if (split_host_port(word, &parts))
+		return -1;
+	if (parts.port)
+		return fail("'%s': expected an address or a prefix, without a port", word);
+	if (parse_prefix(parts.host, &clients))
+		return fail_in_word(word, &parts);
+	*prefix = (struct mplb_prefix){ .address = clients.address, .len = clients.prefix_len };
+	return check_denied(word, match, prefix);
 }
 
 int parse_service_name(const char *word)

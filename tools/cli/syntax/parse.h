@@ -18,6 +18,8 @@ int parse_address(const char *word, union mplb_addr *address);
 int parse_endpoint(const char *word, union mplb_addr *address, u16 *port);
 /* The PREFIX:PORTS of a service, into a @match that has its protocol. */
 int parse_match(const char *word, struct mplb_match *match);
+/* ADDRESS or ADDRESS/LENGTH, of clients that the service of @match can have. */
+int parse_denied(const char *word, const struct mplb_match *match, struct mplb_prefix *prefix);
 int parse_service_name(const char *word);
 int parse_device_name(const char *word);
 

@@ -38,6 +38,9 @@ static void print_value(FILE *out, const struct setting *row, const void *owner)
 	case SETTING_CHECK:
 		fprintf(out, " %s", setting_text(row, owner) ?: "none");
 		break;
+	case SETTING_PREFIXES:
+		fprintf(out, " %s", format_prefix_count(setting_prefixes(row, owner)->count).s);
+		break;
 	}
 }
 
@@ -79,6 +82,11 @@ void backend_print(const struct backend *backend)
 	}
 }
 
+void denied_print(const struct mplb_prefix *prefix)
+{
+	printf("deny %s", format_denied(prefix).s);
+}
+
 /* What stands for the value of a flag, a number or a time in the help. */
 static const char *symbol(const struct setting *row)
 {
@@ -118,6 +126,8 @@ struct text format_setting_usage(const struct setting *setting)
 		return format("%s ADDRESS|auto", setting->keyword);
 	case SETTING_CHECK:
 		return format("%s %s", setting->keyword, HEALTH_USAGE);
+	case SETTING_PREFIXES:
+		return format("%s PREFIX|none", setting->keyword);
 	default:
 		return format("%s %s", setting->keyword, symbol(setting));
 	}

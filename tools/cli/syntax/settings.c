@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads settings from words. syntax/print.c does the reverse. */
+#include "syntax/deny.h"
 #include "syntax/health.h"
 #include "syntax/parse.h"
 #include "syntax/settings.h"
@@ -116,6 +117,9 @@ u64 setting_take(struct words *words, const struct setting *setting, void *owner
 	case SETTING_CHECK:
 		err = health_take(words, match, setting_member(setting, owner));
 		break;
+	case SETTING_PREFIXES:
+		err = deny_take(words, match, setting_prefixes(setting, owner));
+		break;
 	}
 	return err ? 0 : FIELD(setting->attribute);
 }
@@ -138,11 +142,26 @@ int service_take_setting(struct words *words, struct service *service, u64 *give
 
 	if (!fields)
 		return -1;
-	if (*given & fields)
+	if (*given & fields & ~FIELD_DENIED)
 		return fail("'%s' is given twice for service '%s'", setting->keyword,
 			    service->name);
 	*given |= fields;
 	return 0;
+}
+
+int service_take_settings(struct words *words, struct service *service)
+{
+	struct deny_edit edit = {};
+	u64 given = 0;
+	int result = 0;
+
+	while (result >= 0 && words_peek(words))
+		result = deny_edit_take(&edit, words, &service->match) ?:
+			 service_take_setting(words, service, &given);
+	if (result >= 0)
+		result = deny_edit_apply(&edit, service);
+	deny_edit_free(&edit);
+	return result;
 }
 
 int backend_take_settings(struct words *words, struct backend *backend)

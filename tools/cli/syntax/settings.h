@@ -13,6 +13,8 @@
 int service_take(struct words *words, struct service *service);
 /* Takes one setting. @given is the set of fields so far, so that a repetition is refused. */
 int service_take_setting(struct words *words, struct service *service, u64 *given);
+/* Takes all the words that are left of a command, which may also edit the denied prefixes. */
+int service_take_settings(struct words *words, struct service *service);
 /* Takes all the words that are left, which are those after a backend's address. */
 int backend_take_settings(struct words *words, struct backend *backend);
 
@@ -20,6 +22,8 @@ int backend_take_settings(struct words *words, struct backend *backend);
 void service_print(const struct service *service);
 void service_print_setting(const struct service *service, const struct setting *setting);
 void backend_print(const struct backend *backend);
+/* The setting itself prints only as a count, which is for people. */
+void denied_print(const struct mplb_prefix *prefix);
 
 /* The rest works on any table. @match is that of the service, or NULL for a backend. */
 

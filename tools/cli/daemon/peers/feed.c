@@ -220,7 +220,11 @@ void feed_read_backend(void *node, const char *service, const struct endpoint *i
 		       struct fleet_backend *backend)
 {
 	struct backend wanted = backend_defaults(&identity->address, identity->port);
-	struct selection selection = { MPLB_GET_UNINTERRUPTED, service, &wanted };
+	struct selection selection = {
+		.flags = MPLB_GET_UNINTERRUPTED,
+		.service = service,
+		.backend = &wanted,
+	};
 
 	if (read_one_backend(feed_of(node), &selection, backend))
 		return;
