@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from raw import Program
-from table import Table, Tables, figure
+from table import Table, Tables, figure, whole
+from whole_way_section import whole_way
 
 TOOLS = Path(__file__).resolve().parents[1]
 # The most of IPVS's cost, for an established and for a new connection.
-TARGETS = {"direct": (0.50, 0.35), "ipip": (0.65, 0.50), "gue": (0.65, 0.50), "nat": (1.15, 1.55)}
+TARGETS = {"direct": (0.42, 0.35), "ipip": (0.52, 0.50), "gue": (0.65, 0.50), "nat": (1.15, 1.55)}
 MOST_FOR_MANY_SERVICES = 1.1
+MOST_FOR_A_DRAIN = 1.2
 MOST_OF_IPVSADM = 0.1
 MOST_FOR_TEN_TIMES = 13
 MOST_CHANGE_GROWTH = 3
@@ -36,10 +38,6 @@ def in_guest(measurement: str, machine: tuple[str, ...] = ("-i",)) -> dict[str, 
     return results
 
 
-def whole(costs: list[float]) -> str:
-    return " / ".join(f"{cost:,.0f}" for cost in costs)
-
-
 def modes(_: Program) -> Tables:
     costs = in_guest("modes")
     for family, name in (("ipv4", "IPv4"), ("ipv6", "IPv6")):
@@ -58,14 +56,16 @@ def modes(_: Program) -> Tables:
 
 def situations(_: Program) -> Tables:
     costs = in_guest("situations")
-    table = Table(["direct, IPv4", "established / new", "against", "ratio"])
+    table = Table(["direct, IPv4", "established / new", "against", "ratio", "target"])
     for name, case, other, base, most in (
             ("10,000 services", "services 10000", "one service", "services 1",
              MOST_FOR_MANY_SERVICES),
-            ("while a backend is added", "changing", "no change", "services 1", math.inf),
+            ("while a backend is added", "add", "no change", "services 1", math.inf),
+            ("while one backend drains", "drain", "no change", "services 1", MOST_FOR_A_DRAIN),
             ("matches no service, forwarded", "no match", "no mplb", "forwarding", math.inf)):
         table.add(name, whole(costs[case]), f"{other}: {whole(costs[base])}", " / ".join(
-            table.judge(cost / plain, most=most) for cost, plain in zip(costs[case], costs[base])))
+            table.judge(cost / plain, most=most) for cost, plain in zip(costs[case], costs[base])),
+            str(most) if most < math.inf else "")
     yield "instructions a packet in other situations", table
 
 
@@ -185,4 +185,4 @@ def fleet(_: Program) -> Tables:
     yield from peer_packets()
 
 
-SECTIONS = [modes, situations, syn_flood, backend_memory, commands, changes, fleet]
+SECTIONS = [whole_way, modes, situations, syn_flood, backend_memory, commands, changes, fleet]

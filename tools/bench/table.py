@@ -16,6 +16,10 @@ def figure(value: float) -> str:
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
+def whole(costs: list[float]) -> str:
+    return " / ".join(f"{cost:,.0f}" for cost in costs)
+
+
 @dataclass
 class Plot:
     title: str

@@ -2,8 +2,9 @@
 # The linters. Their settings are in .checkpatch.conf, .clang-tidy and setup.cfg.
 
 LINTERS := $(addprefix lint-,checkpatch sparse-oldest sparse-6.1 sparse-6.12 c shell flake8 mypy)
-KERNEL_CODE = $(call sources,include kmod kunit,-name '*.[ch]')
-USER_CODE = $(call sources,tools,-name '*.c') $(RING_SRCS)
+CARD := tools/bench/packets/card
+KERNEL_CODE = $(call sources,include kmod kunit $(CARD),-name '*.[ch]')
+USER_CODE = $(filter-out $(CARD)/%,$(call sources,tools,-name '*.c')) $(RING_SRCS)
 TYPED_PYTHON = $(call sources,.,-name '*.py' ! -name 'test_*')
 
 .PHONY: lint $(LINTERS)
@@ -21,6 +22,7 @@ lint-checkpatch:
 
 lint-sparse-oldest lint-sparse-6.1 lint-sparse-6.12: lint-sparse-%:
 	$(GUEST)/modules.sh $* lint >/dev/null
+	$(CARD)/build.sh $* lint >/dev/null
 
 lint-c: $$(addprefix tidy/,$$(USER_CODE))
 

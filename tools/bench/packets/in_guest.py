@@ -4,7 +4,6 @@
 import contextlib
 import json
 import os
-import shutil
 import socket
 import sys
 import time
@@ -13,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from lab import netlink
-from lab.hosts import FAMILIES, run
+from lab.hosts import FAMILIES
 from peers import catch_up, peer_bytes, peer_packets
 from rig import (BACKENDS, FIRST_BACKEND, FLOWS, IPVS_METHODS, KEY, VIP, Rig, addresses, ipvs_rules,
-                 kernel_memory, service, work)
+                 kernel_memory, prepare_guest, service, work)
 
 Results = dict[str, Any]
 MILLION = 1000000
@@ -63,13 +62,15 @@ def situations() -> Results:
     for count in (1, 10000):
         with fresh() as rig:
             results[f"services {count}"] = many_services(rig, count)
-    with fresh() as rig:
-        rig.use_mplb("direct")
-        rig.send("ack", 0, FLOWS)
-        rig.mplb(["backend", "add", "web", addresses(FIRST_BACKEND["ipv4"], BACKENDS + 1)[-1]])
-        results["changing"] = rig.costs()
-        if rig.show("web")["settled"]:
-            raise AssertionError("the change settled before it was measured")
+    pool = addresses(FIRST_BACKEND["ipv4"], BACKENDS + 1)
+    for verb, backend in (("add", pool[-1]), ("drain", pool[0])):
+        with fresh() as rig:
+            rig.use_mplb("direct")
+            rig.send("ack", 0, FLOWS)
+            rig.mplb(["backend", verb, "web", backend])
+            results[verb] = rig.costs()
+            if rig.show("web")["settled"]:
+                raise AssertionError("the change settled before it was measured")
     with fresh() as rig:
         rig.use_routing()
         results["forwarding"] = rig.costs()
@@ -174,13 +175,7 @@ def changes() -> Results:
 
 
 def main() -> None:
-    # The clock would race ahead while a program is read from the host.
-    os.mkdir("/tmp/bin")
-    os.umask(0o077)
-    for program in ("mplb", "mplb-sender", "ipvsadm"):
-        shutil.copy(str(shutil.which(program)), "/tmp/bin")
-    os.environ["PATH"] = "/tmp/bin:" + os.environ["PATH"]
-    run("modprobe -a mplb mplb_nat ip_vs_mh")
+    prepare_guest("mplb", "mplb-sender", "ipvsadm")
     measurements = [modes, situations, syn_flood, backend_memory, commands, changes,
                     peer_bytes, catch_up, peer_packets]
     print(json.dumps({each.__name__: each for each in measurements}[sys.argv[1]]()))

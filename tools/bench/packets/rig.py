@@ -2,13 +2,15 @@
 """In the guest: one namespace, which frames enter by a veth and leave by a dummy device."""
 
 import ipaddress
+import os
 import re
+import shutil
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from lab.hosts import Host, endpoint
+from lab.hosts import Host, endpoint, run
 
 MAC, WRONG_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
 VIP = {"ipv4": "198.18.128.0", "ipv6": "2001:db8:5::10"}
@@ -38,6 +40,16 @@ def ipvs_rules(address: str, backends: list[str], mode: str = "direct") -> str:
         for backend in backends)
 
 
+def prepare_guest(*programs: str) -> None:
+    # The clock would race ahead while a program is read from the host.
+    os.mkdir("/tmp/bin")
+    os.umask(0o077)
+    for program in programs:
+        shutil.copy(str(shutil.which(program)), "/tmp/bin")
+    os.environ["PATH"] = "/tmp/bin:" + os.environ["PATH"]
+    run("modprobe -a mplb mplb_nat ip_vs_mh")
+
+
 def kernel_memory() -> int:
     """Bytes, once deferred frees have happened."""
     time.sleep(6)
@@ -60,22 +72,15 @@ def work(action: Callable[[], Any]) -> int:
     return running_time() - before
 
 
-class Rig(Host):
-    def __init__(self, family: str = "ipv4", name: str = "rig"):
+class Balancer(Host):
+    """A namespace that can balance in each of the rivals' ways. It has no devices yet."""
+
+    def __init__(self, family: str, name: str):
         super().__init__(name)
         self.family = family
         self.vip = VIP[family]
         self.backends = addresses(FIRST_BACKEND[family], BACKENDS)
-        self._next_flow = FLOWS
         self.forward()
-        self.ip("link set lo up", f"link add in address {MAC} up type veth peer name wire",
-                "link set wire up", "link add out up type dummy",
-                "address add 100.64.0.1/10 dev out", "address add 2001:db8:1::1/64 dev out nodad",
-                "route add 198.19.0.0/16 dev in", "route add 2001:db8:f::/64 dev in",
-                *(f"neighbour add {backend} lladdr 02:00:00:00:01:{n:02x} dev out nud permanent"
-                  for n, backend in enumerate(addresses(FIRST_BACKEND[family], BACKENDS + 1))))
-        # The new links announce themselves for a while.
-        time.sleep(5)
 
     def use_mplb(self, mode: str) -> None:
         self.apply(KEY + service("web", self.vip, self.backends, mode))
@@ -94,6 +99,20 @@ class Rig(Host):
 
     def use_routing(self) -> None:
         self.ip(f"route add {self.vip} via {self.backends[0]}")
+
+
+class Rig(Balancer):
+    def __init__(self, family: str = "ipv4", name: str = "rig"):
+        super().__init__(family, name)
+        self._next_flow = FLOWS
+        self.ip("link set lo up", f"link add in address {MAC} up type veth peer name wire",
+                "link set wire up", "link add out up type dummy",
+                "address add 100.64.0.1/10 dev out", "address add 2001:db8:1::1/64 dev out nodad",
+                "route add 198.19.0.0/16 dev in", "route add 2001:db8:f::/64 dev in",
+                *(f"neighbour add {backend} lladdr 02:00:00:00:01:{n:02x} dev out nud permanent"
+                  for n, backend in enumerate(addresses(FIRST_BACKEND[family], BACKENDS + 1))))
+        # The new links announce themselves for a while.
+        time.sleep(5)
 
     def _sent(self) -> int:
         line, = re.findall(r"^ *out:(.*)", self.proc_net("dev"), re.M)
