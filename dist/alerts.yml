@@ -85,6 +85,15 @@ groups:
         annotations:
           summary: Packets are dropped ({{ $labels.reason }}); run 'mplb doctor'.
 
+      - alert: MplbXdpNotAttached
+        expr: mplb_xdp_attached == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Packets from {{ $labels.device }} are balanced without XDP, which costs more;
+            run 'mplb doctor'.
+
       - alert: MplbPinsRefused
         expr: rate(mplb_service_pins_refused_total[5m]) > 0
         for: 10m

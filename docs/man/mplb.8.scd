@@ -65,7 +65,9 @@ them. A _backend_ is an address, with its port if that is not the service's.
 *service add* _name_ *tcp*|*udp*|*sctp* _address_:_port_ [_setting_...]++
 *service set* _service_ [*--now*] _setting_...++
 *service del* _service_
-	All words after *health exec* belong to the check.
+	All words after *health exec* belong to the check. *deny* _prefix_ adds to the
+	clients that the service drops, *undeny* _prefix_ takes a prefix away, and
+	*deny none* first empties the list.
 
 *backend add* _service_ _backend_ [_setting_...]++
 *backend set* _service_ _backend_ _setting_...++
@@ -83,6 +85,14 @@ them. A _backend_ is an address, with its port if that is not the service's.
 *backend up* _service_ _backend_
 	Take it out at once, which resets its connections, or let it back.
 
+## XDP
+
+*xdp attach* _device_++
+*xdp detach* _device_
+	Balance what arrives on the device in its driver, before the firewall, or end
+	that. They do what adding or removing an *xdp* line and *apply* would, and the
+	next *apply* undoes them.
+
 ## Looking
 
 *show* [*--watch*] [*--interval* _time_] [_service_]
@@ -90,11 +100,13 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	weight, and GOT its share of the connections, or else of the packets. HELD
 	counts the connections that a change keeps on it. *--watch* prints rates each
 	*--interval* (1 second). It also says why a check fails, when *min-up* keeps
-	failing backends in use, and which limit to raise when pins are short.
+	failing backends in use, and which limit to raise when pins are short. For
+	each device of an *xdp* line it counts the packets that XDP sent, and those
+	that it passed on, by reason.
 
 *lookup* [*--established*] [*--config* _file_] _service_ _client_ [_destination_]
-	Print the backend of a new connection from _client_ (_address_:_port_), or
-	*none*. With - for _client_, answer each line of standard input.
+	Print the backend of a new connection from _client_ (_address_:_port_), *none*,
+	or *denied by* _prefix_. With - for _client_, answer each line of standard input.
 	*--established* asks for a packet from the middle of the connection, and also
 	prints why it goes there.
 

@@ -30,9 +30,13 @@ _mplb_offer_names() {
 			cat -- "$config"
 		elif [[ -d /sys/module/mplb ]]; then
 			"$program" save
-		fi 2>/dev/null
+		fi 2>/dev/null | grep -v '^[[:space:]]*deny '
 	)
 	_mplb_offer "${names[*]}"
+}
+
+_mplb_offer_devices() {
+	_mplb_offer "$(sed -nE 's/^ *([[:alnum:]_.-]+):.*/\1/p' /proc/net/dev)"
 }
 
 _mplb_offer_commands() {
@@ -83,6 +87,8 @@ _mplb_offer_argument() {
 	*/--backend) _mplb_offer_names backend ;;
 	*/--idle | */--deadline | */--interval | */--listen | */--table | */--client) ;;
 	"peers forget"/0/*) _mplb_offer_names peer ;;
+	"xdp attach"/0/*) _mplb_offer_devices ;;
+	"xdp detach"/0/*) _mplb_offer_names xdp ;;
 	"service add"/[02]/*) ;;
 	"service add"/1/*) _mplb_offer tcp udp sctp ;;
 	service*/0/* | backend*/0/* | show/0/* | lookup/0/* | fingerprint/0/* | ready/0/* | \
@@ -98,7 +104,7 @@ _mplb() {
 	local program=${COMP_WORDS[0]} words=() current previous='' config='' command length=1
 	COMPREPLY=()
 	_mplb_read_line
-	[[ ${words[0]-} == @(service|backend|import|state|peers) ]] && length=2
+	[[ ${words[0]-} == @(service|backend|import|state|peers|xdp) ]] && length=2
 	command=${words[*]:0:length}
 	if [[ $current == -* ]]; then
 		_mplb_offer --help "$("$program" "${words[@]:0:length}" --help 2>/dev/null |

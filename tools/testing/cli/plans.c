@@ -7,6 +7,7 @@
 #include "../ring/report.h"
 #include "base/memory.h"
 #include "model/format.h"
+#include "netlink/attributes.h"
 #include "reconcile/guard.h"
 #include "syntax/file.h"
 
@@ -21,7 +22,7 @@ static const struct plan_case {
 	const char *name;
 	const char *file;
 	u32 features;
-	bool sends_peering;
+	bool sends;		/* the peers, or an edit for a list */
 	const char *refusal;	/* a part of it, or NULL */
 } cases[] = {
 	{ "old.weight", KEY WEB "backend 198.51.100.2", OLD_MODULE, false, NULL },
@@ -32,6 +33,13 @@ static const struct plan_case {
 	{ "old.peer", KEY PEERS WEB, OLD_MODULE, false, "'peer' needs a newer module" },
 	{ "old.old_key", KEY "old-" NEW_KEY WEB, OLD_MODULE, false, "'old-key' needs a newer" },
 	{ "old.take_over", KEY WEB, OLD_MODULE, false, "--take-over needs a newer module" },
+	{ "old.deny", KEY WEB "deny 10.0.0.1", OLD_MODULE, false, "'deny' needs a newer module" },
+	{ "old.deny_new", KEY WEB "service b udp 192.0.2.1:1\ndeny 10.0.0.1", OLD_MODULE, false,
+	  "'deny' needs a newer module" },
+	{ "old.xdp", KEY WEB "xdp eth0\nbackend 198.51.100.2", OLD_MODULE, false, NULL },
+	{ "new.deny", KEY WEB "deny 10.0.0.1", MPLB_FEATURE_DENY, true, NULL },
+	{ "new.xdp", KEY WEB "xdp eth0", MPLB_FEATURE_XDP, true, NULL },
+	{ "new.no_list", KEY WEB "grace 5", MPLB_FEATURE_XDP | MPLB_FEATURE_DENY, false, NULL },
 	{ "new.key", NEW_KEY WEB, MPLB_FEATURE_MAPPINGS, false, NULL },
 	{ "new.no_peer", KEY WEB, MPLB_FEATURE_PEERS, false, NULL },
 	{ "new.peer", KEY PEERS WEB, MPLB_FEATURE_PEERS, true, NULL },
@@ -50,17 +58,19 @@ static int read_text(const char *text, struct config *config)
 
 static const char *check_plan(const struct plan_case *test, const struct plan *plan)
 {
+	const struct nlattr *sent[MPLB_A_MAX + 1];
 	struct edits edits = {};
-	bool sends_peering;
+	bool sends;
 
 	if (plan_check_features(plan) || guard_check(plan, true))
 		return test->refusal && strstr(failure(), test->refusal) ? NULL : failure();
 	if (test->refusal)
 		return "accepted";
 	plan_edits(plan, &edits);
-	sends_peering = edits.peering;
+	attributes_index(edits.attributes, edits.length, sent, MPLB_A_MAX);
+	sends = edits.peering || sent[MPLB_A_XDP] || sent[MPLB_A_DENY];
 	edits_free(&edits);
-	return sends_peering == test->sends_peering ? NULL : "wrong about sending the peers";
+	return sends == test->sends ? NULL : "wrong about sending the peers or a list";
 }
 
 static const char *check_case(const struct plan_case *test)
@@ -77,6 +87,7 @@ static const char *check_case(const struct plan_case *test)
 	running.services->status.idle = 0;
 	plan_make(&plan, &running, &wanted, false);
 	plan_add_peering(&plan);
+	plan_add_xdp(&plan);
 	plan.take_over = strstr(test->name, "take_over");
 	error = check_plan(test, &plan);
 	plan_free(&plan);

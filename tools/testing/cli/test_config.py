@@ -21,6 +21,7 @@ def test_defaults():
         "port": 80, "port_last": 80, "mode": "direct", "gue_port": None, "tunnel_source4": None,
         "tunnel_source6": None, "hash": "flow", "hash_bits": None, "probes": 21, "points": 32,
         "grace": 900, "max_pins": 524288, "when_empty": "reject", "health": None,
+        "denied": 0, "deny": [],
         "backends": [{"address": "198.51.100.1", "port": 80, "mode": "direct", "gue_port": None,
                       "weight": 1, "drain": False, "down": False, "share": 1.0}]}]})
     pick(service("mode gue", WEB.replace("tcp", "udp")), {"grace": 30, "gue_port": 6080})
@@ -28,7 +29,8 @@ def test_defaults():
 
 def test_every_setting():
     api, dns, media, rest = checked(EVERYTHING.read_text())["services"]
-    pick(api, {"mode": "nat", "hash": "source", "hash_bits": 24})
+    pick(api, {"mode": "nat", "hash": "source", "hash_bits": 24,
+               "deny": ["203.0.113.0/25", "203.0.113.200"]})
     harness.equal([(b["port"], b["share"]) for b in api["backends"]],
                   [(443, 0.25), (8443, 0.75), (9443, 0)])
     pick(dns, {"gue_port": 6081, "tunnel_source4": "198.51.100.200", "grace": 0,
@@ -41,7 +43,7 @@ def test_every_setting():
                  "port_last": 8099, "probes": 3, "points": 5, "grace": 7200, "max_pins": 1000})
     pick(rest, {"prefix_length": 28, "port": 0, "port_last": 65535, "hash_bits": 32})
     harness.equal(mplb("check", "-", stdin=EVERYTHING.read_text()).stdout,
-                  "Valid: 4 services, 8 backends, a key.\n")
+                  "Valid: 4 services, 8 backends, 3 prefixes denied, a key.\n")
 
 
 def test_times():

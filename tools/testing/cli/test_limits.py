@@ -48,6 +48,10 @@ def backends(count):
     return "".join(f"backend {host(number)}\n" for number in range(count))
 
 
+def denied(count):
+    return "".join(f"deny {host(number)}\n" for number in range(count))
+
+
 def services(count, lines=""):
     return "".join(f"service s{n} tcp {host(n)}:80\n{lines}" for n in range(count))
 
@@ -99,6 +103,17 @@ def test_backends():
 def test_points():
     at_the_limit(services(8, "points 256\n" + backends(16384)), SERVICE + backends(1),
                  "33554432 points", "max_points")
+
+
+def test_denied_prefixes_of_a_service():
+    at_the_limit(SERVICE + denied(262144) * 3, "deny 192.0.2.1", "'web'", "262144 prefixes")
+    refused(["check", "-"], SERVICE + denied(600000), "<stdin>:524289:", "262144 prefixes")
+    refused(["check", "-"], SERVICE + denied(262145) + services(1), "<stdin>:1:", "'web'")
+
+
+def test_denied_prefixes():
+    at_the_limit(services(16, denied(262144)), SERVICE + denied(1), "4194304 denied prefixes",
+                 "max_denied")
 
 
 def test_running_out_of_memory_is_said():

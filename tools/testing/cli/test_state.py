@@ -31,6 +31,12 @@ def test_the_sample_of_version_1_is_read(text):
     harness.equal(json.loads(mplb(*CHECK, "--json", stdin=text).stdout), READ)
 
 
+def test_devices_and_denied_clients_are_lines_of_its_configuration():
+    text = SAMPLE.replace("mode nat\n", "mode nat\ndeny 10.0.0.0/8\nxdp elsewhere0\n")
+    harness.equal(json.loads(mplb(*CHECK, "--json", stdin=sealed(text)).stdout), READ)
+    contains(refusal(*CHECK, stdin=text), "checksum does not match")
+
+
 def test_the_checksum_is_as_documented():
     harness.equal(sealed(SAMPLE), SAMPLE)
 

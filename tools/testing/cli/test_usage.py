@@ -85,12 +85,13 @@ def test_every_json_member_is_documented():
 
 
 def test_completion_of_settings():
-    harness.equal(complete("service", "set", "web", ""), keywords("?")[10:])
+    harness.equal(complete("service", "set", "web", ""), [*keywords("?")[11:], "undeny"])
     harness.equal(complete("service", "set", "web", "mode", ""),
                   ["direct", "ipip", "gue", "nat", "fullnat"])
     harness.equal(complete("service", "set", "web", "health", ""),
                   ["tcp", "http", "https", "exec", "none"])
     harness.equal(complete("service", "set", "web", "grace", ""), [])
+    harness.equal(complete("service", "set", "web", "deny", ""), ["none"])
     harness.equal(complete("service", "set", "web", "grace", "5", "w"), ["when-empty"])
     harness.equal(complete("backend", "set", "web", "198.51.100.1", ""), ["weight", "mode"])
     harness.equal(complete("backend", "set", "web", "198.51.100.1", "weight", ""), [])
@@ -106,6 +107,8 @@ def test_completion():
     harness.equal(complete("state", ""), ["export", "import"])
     harness.equal(complete("state", "import", str(EVERYTHING)[:-3]), [str(EVERYTHING)])
     harness.equal(complete("peers", ""), ["forget"])
+    harness.equal(complete("xdp", ""), ["attach", "detach"])
+    assert "lo" in complete("xdp", "attach", "l")
     harness.equal(complete("peers", "--j"), ["--json"])
     harness.equal(complete("service", "add", "web", ""), ["tcp", "udp", "sctp"])
     harness.equal(complete("service", "set", "web", "mode", "f"), ["fullnat"])

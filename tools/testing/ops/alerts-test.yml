@@ -58,6 +58,8 @@ tests:
         values: 0+1x300
       - series: 'mplb_health_checks_inconclusive_total{instance="good",cause="conntrack_full"}'
         values: 5x300
+      - {series: 'mplb_xdp_attached{instance="bad"}', values: 0x300}
+      - {series: 'mplb_xdp_attached{instance="good"}', values: 1x300}
       - {series: 'mplb_withdrawn{instance="bad"}', values: 1x300}
       - {series: 'mplb_withdrawn{instance="good"}', values: 0x100 1x200}
     promql_expr_test:
@@ -75,6 +77,7 @@ tests:
           - {labels: '{alertname="MplbPinsEvicted",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbFailingBackendInUse",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbChecksInconclusive",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbXdpNotAttached",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbLeftWithdrawn",instance="bad"}', value: 1}
 
   # Each alert names the limit that is in the way, and a value that would do.

@@ -5,6 +5,7 @@
 
 #include "base/unicode.h"
 #include "files.h"
+#include "model/devices.h"
 #include "model/format.h"
 #include "output/describe.h"
 #include "reconcile/plan.h"
@@ -85,7 +86,7 @@ void expect_round_trip(struct config *config)
 	config_sort(&again);
 	plan_make(&plan, config, &again, 0);
 	plan_add_peering(&plan);
-	if (!plan_is_empty(&plan))
+	if (!plan_is_empty(&plan) || !xdp_devices_equal(&config->xdp, &again.xdp))
 		abort();
 	plan_free(&plan);
 	config_free(&again);
