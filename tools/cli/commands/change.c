@@ -3,6 +3,7 @@
 #include "commands/change.h"
 #include "output/report.h"
 #include "state/modules.h"
+#include "xdp/follow.h"
 
 static int make_change(struct kernel *kernel, const struct call *call, struct change change,
 		       struct change_result *result)
@@ -77,6 +78,9 @@ int change_run(const struct call *call, const struct change *change)
 
 	if (!err)
 		report(call, &result.plan, change->whole);
+	if (!err && change->whole && !call_flag(call, &flag_dry_run))
+		follow_list(kernel, &result.running.xdp,
+			    call_flag(call, &flag_json) ? VOICE_QUIET : VOICE_REPORT);
 	/* A package may replace the module's file at any time, and "upgrade" needs the old one. */
 	if (!err && !call_flag(call, &flag_dry_run))
 		modules_keep_quietly();

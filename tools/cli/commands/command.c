@@ -34,6 +34,8 @@ const struct command *const commands[] = {
 	&daemon_command,
 	&withdraw_command,
 	&announce_command,
+	&xdp_attach_command,
+	&xdp_detach_command,
 	&peers_command,
 	&peers_forget_command,
 	&ready_command,

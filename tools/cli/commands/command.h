@@ -62,5 +62,6 @@ extern const struct command withdraw_command, announce_command;
 extern const struct command peers_command, peers_forget_command, ready_command;
 extern const struct command state_export_command, state_import_command, upgrade_command;
 extern const struct command connections_command, trace_command;
+extern const struct command xdp_attach_command, xdp_detach_command;
 
 #endif /* MPLB_COMMANDS_COMMAND_H */

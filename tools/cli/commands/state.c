@@ -11,6 +11,7 @@
 #include "state/gate.h"
 #include "state/modules.h"
 #include "state/restore.h"
+#include "xdp/follow.h"
 
 /* The clocks of two hosts may differ by this much without a warning about an old file. */
 #define OLD_MS 60000
@@ -82,6 +83,20 @@ static int warn_if_no_xdp(struct kernel *kernel, const struct state *state)
 	return err;
 }
 
+static int take_state(const struct call *call, struct kernel *kernel, struct state *state,
+		      u64 *refused)
+{
+	struct config before = {};
+
+	warn_if_old(state);
+	state_bring_up_to_date(state);
+	if (kernel_info(kernel, 0, &before) || restore_behind_gate(kernel, state, refused))
+		return -1;
+	follow_list(kernel, &before.xdp, call_flag(call, &flag_json) ? VOICE_QUIET : VOICE_REPORT);
+	modules_keep_quietly();
+	return 0;
+}
+
 static int load(const struct call *call, struct state *state, u64 *refused)
 {
 	struct kernel *kernel;
@@ -90,13 +105,8 @@ static int load(const struct call *call, struct state *state, u64 *refused)
 	if (err == -ECANCELED)
 		failure_append("; add --force if you mean it");
 	err = err ?: warn_if_no_xdp(kernel, state);
-	if (!err && !call_flag(call, &flag_dry_run)) {
-		warn_if_old(state);
-		state_bring_up_to_date(state);
-		err = restore_behind_gate(kernel, state, refused);
-		if (!err)
-			modules_keep_quietly();
-	}
+	if (!err && !call_flag(call, &flag_dry_run))
+		err = take_state(call, kernel, state, refused);
 	kernel_close(kernel);
 	return err;
 }

@@ -19,6 +19,8 @@
 /* A dump or a request of another process holds the module for a moment. */
 #define UNLOAD_PATIENCE_MS	5000
 #define UNLOAD_RETRY_MS		10
+/* Freeing a program takes a grace period of RCU, which a busy host stretches. */
+#define RELEASE_PATIENCE_MS	15000
 
 static const char *const names[MODULE_COUNT] = { "mplb", "mplb_nat" };
 
@@ -202,6 +204,31 @@ int modules_check_installed(const struct modules *modules)
 		if (run_tool((const char *[]){ "insmod", path, NULL }, complaint) &&
 		    !strstr(complaint, strerror(EEXIST)))
 			return -1;
+	}
+	return 0;
+}
+
+static bool is_held(void)
+{
+	size_t modules = 0;
+	glob_t found;
+
+	if (!glob("/sys/module/mplb/holders/*", GLOB_NOSORT, NULL, &found)) {
+		modules = found.gl_pathc;
+		globfree(&found);
+	}
+	return strtol(read_attribute(names[MODULE_MAIN], "refcnt").s, NULL, 10) > (long)modules;
+}
+
+int modules_await_release(void)
+{
+	u64 end = monotonic_ms() + RELEASE_PATIENCE_MS;
+
+	while (is_held()) {
+		if (monotonic_ms() > end)
+			return fail("the module is still in use: %s",
+				    "something keeps an XDP program that calls it; see 'bpftool prog'");
+		sleep_ms(UNLOAD_RETRY_MS);
 	}
 	return 0;
 }

@@ -37,6 +37,8 @@ bool modules_have_copies(const struct modules *modules);
 
 /* Has the kernel check the format and the signature of the installed files. Loads nothing. */
 int modules_check_installed(const struct modules *modules);
+/* Waits until only other modules hold mplb. The kernel frees a detached XDP program late. */
+int modules_await_release(void);
 /* Unloads whatever is loaded. A failure may leave mplb without mplb_nat. */
 int modules_unload(void);
 /* These load what @modules had, with its parameters. */

@@ -20,7 +20,8 @@
 #include "state/namespaces.h"
 
 struct search {
-	int home;
+	namespace_fn *visit;
+	void *context;
 	dev_t nsfs;
 	void *seen;	/* a tree of inode numbers */
 };
@@ -40,7 +41,7 @@ static bool is_new(struct search *search, ino_t inode)
 	return true;
 }
 
-static int check_present_namespace(const char *path)
+static int check_present_namespace(const char *path, void *unused)
 {
 	const struct selection names = { .flags = MPLB_GET_NO_BACKENDS };
 	struct config config = {};
@@ -58,7 +59,7 @@ static int check_present_namespace(const char *path)
 }
 
 /* A path that has gone, or leads to something else than a network namespace, passes. */
-static int check_path(struct search *search, const char *path)
+static int visit_path(struct search *search, const char *path)
 {
 	struct stat status;
 	int fd, err = 0;
@@ -69,14 +70,14 @@ static int check_path(struct search *search, const char *path)
 	if (fd < 0)
 		return 0;
 	if (!setns(fd, CLONE_NEWNET))
-		err = check_present_namespace(path);
+		err = search->visit(path, search->context);
 	else if (errno != EINVAL)
 		err = fail("cannot look into the network namespace %s: %m", path);
 	close(fd);
 	return err;
 }
 
-static int check_mounts(struct search *search)
+static int visit_mounts(struct search *search)
 {
 	FILE *mounts = setmntent("/proc/self/mounts", "re");
 	const struct mntent *mount;
@@ -86,13 +87,13 @@ static int check_mounts(struct search *search)
 		return fail("cannot read the mounts: %m");
 	while (!err && (mount = getmntent(mounts)))
 		if (!strcmp(mount->mnt_type, "nsfs"))
-			err = check_path(search, mount->mnt_dir);
+			err = visit_path(search, mount->mnt_dir);
 	endmntent(mounts);
 	return err;
 }
 
 /* The text of a link tells its kind. To follow each could hang on a dead network file system. */
-static int check_links(struct search *search, const char *pattern)
+static int visit_links(struct search *search, const char *pattern)
 {
 	static const char kind[] = "net:[";
 	char target[sizeof(kind) - 1];
@@ -104,29 +105,62 @@ static int check_links(struct search *search, const char *pattern)
 	for (size_t i = 0; !err && i < found.gl_pathc; i++)
 		if (readlink(found.gl_pathv[i], target, sizeof(target)) == sizeof(target) &&
 		    !memcmp(target, kind, sizeof(target)))
-			err = check_path(search, found.gl_pathv[i]);
+			err = visit_path(search, found.gl_pathv[i]);
 	globfree(&found);
+	return err;
+}
+
+int namespace_open_present(void)
+{
+	int fd = open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC);
+
+	return fd < 0 ? fail("cannot open this network namespace: %m") : fd;
+}
+
+/* To go on in another namespace would be to save the wrong one's state. */
+static void go_home(int home)
+{
+	struct stat there, here;
+
+	/* Whoever could not leave may not be allowed to enter either. */
+	if (setns(home, CLONE_NEWNET) &&
+	    (fstat(home, &there) || stat("/proc/thread-self/ns/net", &here) ||
+	     here.st_ino != there.st_ino)) {
+		perror("mplb: cannot enter network namespaces");
+		exit(EXIT_FAILURE);
+	}
+	close(home);
+}
+
+int namespaces_visit_others(namespace_fn *visit, void *context)
+{
+	struct search search = { .visit = visit, .context = context };
+	int home = namespace_open_present(), err;
+	struct stat status;
+
+	if (home < 0 || fstat(home, &status))
+		return fail("cannot look for other network namespaces: %m");
+	search.nsfs = status.st_dev;
+	is_new(&search, status.st_ino);
+	err = visit_mounts(&search) ?: visit_links(&search, "/proc/[0-9]*/task/*/ns/net") ?:
+	      visit_links(&search, "/proc/[0-9]*/fd/*");
+	go_home(home);
+	tdestroy(search.seen, free);
 	return err;
 }
 
 int namespaces_check_others(void)
 {
-	struct search search = { .home = open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC) };
-	struct stat home;
-	int err;
+	return namespaces_visit_others(check_present_namespace, NULL);
+}
 
-	if (search.home < 0 || fstat(search.home, &home))
-		return fail("cannot look for other network namespaces: %m");
-	search.nsfs = home.st_dev;
-	is_new(&search, home.st_ino);
-	err = check_mounts(&search) ?: check_links(&search, "/proc/[0-9]*/task/*/ns/net") ?:
-	      check_links(&search, "/proc/[0-9]*/fd/*");
-	/* To go on in another namespace would be to save the wrong one's state. */
-	if (setns(search.home, CLONE_NEWNET)) {
-		perror("mplb: cannot enter network namespaces");
-		exit(EXIT_FAILURE);
-	}
-	close(search.home);
-	tdestroy(search.seen, free);
+int namespace_run(int namespace, int (*run)(const void *context), const void *context)
+{
+	int home = namespace_open_present(), err;
+
+	if (home < 0)
+		return -1;
+	err = setns(namespace, CLONE_NEWNET) ? fail("cannot enter it: %m") : run(context);
+	go_home(home);
 	return err;
 }

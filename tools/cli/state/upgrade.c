@@ -3,7 +3,8 @@
  * All that can be checked is checked while packets still flow. Then the gate closes, so
  * that no connection gets a pin after the pins were read. The modules are replaced, the
  * state goes back in, and the gate opens. Signals wait until then, since stopping half way
- * is worse than either end.
+ * is worse than either end. XDP programs hold the module, so they come off before all this,
+ * and go back on after it, whichever module is loaded then.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -15,6 +16,7 @@
 #include "base/clock.h"
 #include "model/validate.h"
 #include "netlink/upgrading.h"
+#include "state/attachments.h"
 #include "state/file.h"
 #include "state/gate.h"
 #include "state/namespaces.h"
@@ -196,6 +198,25 @@ static int cross_gap(struct upgrade *upgrade, struct kernel *kernel)
 	return err;
 }
 
+/* The hook forwards while the programs let go of the module, so that wait is outside the gap. */
+static int cross_without_xdp(struct upgrade *upgrade, struct kernel *kernel)
+{
+	struct attachments attachments = {};
+	char cause[4 * KMOD_LINE_SIZE];
+	int err = 0;
+
+	if (attachments_remove(&upgrade->state.config.status, &attachments))
+		warning("%s", failure());
+	if (attachments.detached && modules_await_release())
+		err = fail_also("; the old module stays");
+	err = err ?: cross_gap(upgrade, kernel);
+	snprintf(cause, sizeof(cause), "%s", failure());
+	attachments_restore(&attachments);
+	attachments_free(&attachments);
+	failure_set("%s", cause);
+	return err;
+}
+
 static int run_locked(struct upgrade *upgrade, struct kernel *kernel)
 {
 	sigset_t all, before;
@@ -203,7 +224,7 @@ static int run_locked(struct upgrade *upgrade, struct kernel *kernel)
 
 	sigfillset(&all);
 	sigprocmask(SIG_BLOCK, &all, &before);
-	err = upgrade_begin() ?: cross_gap(upgrade, kernel);
+	err = upgrade_begin() ?: cross_without_xdp(upgrade, kernel);
 	upgrade_end();
 	modules_inspect(&upgrade->after);
 	if (!err && modules_keep(&upgrade->after))

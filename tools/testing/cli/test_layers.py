@@ -7,8 +7,8 @@ import harness
 
 # Lowest first. A folder may include itself and the lower layers, but not the rest of its own.
 LAYERS = {
-    "tools/cli": ["base", "model", "syntax fleet", "netlink", "reconcile", "output contact",
-                  "import daemon doctor state", "commands"],
+    "tools/cli": ["base", "model", "syntax fleet", "netlink", "reconcile",
+                  "output contact xdp", "import daemon doctor state", "commands"],
     "kmod": ["ring", "services", "steering", "change packet", "nat", "control"],
 }
 

@@ -8,7 +8,7 @@
 #include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/nfnetlink.h>
 
-#include "doctor/host/query.h"
+#include "netlink/query.h"
 
 struct nft_reader {
 	struct ruleset *ruleset;

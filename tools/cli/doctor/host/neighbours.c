@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "doctor/host/query.h"
+#include "netlink/query.h"
 #include "netlink/socket.h"
 
 static void read_table(const struct nlmsghdr *reply, void *context)

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "doctor/host/query.h"
 #include "doctor/host/sysctl.h"
+#include "netlink/query.h"
 #include "netlink/socket.h"
 
 /* Reserved addresses, which only a default route covers. They are looked up, and sent nothing. */

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Read-only requests to the kernel's own netlink families: rtnetlink and nfnetlink. */
-#ifndef MPLB_DOCTOR_HOST_QUERY_H
-#define MPLB_DOCTOR_HOST_QUERY_H
+/* Requests to the kernel's own netlink families: rtnetlink and nfnetlink. */
+#ifndef MPLB_NETLINK_QUERY_H
+#define MPLB_NETLINK_QUERY_H
 
 #include <libmnl/libmnl.h>
 
@@ -24,12 +24,15 @@ typedef void query_reply_fn(const struct nlmsghdr *reply, void *context);
 
 /*
  * Sends the request and hands each reply to @handle, which must not use @query.
+ * @handle may be NULL if only an acknowledgement is to come.
  * Returns 0 or a negative errno: -EINTR if a change raced with a dump.
  */
 int query_run(struct query *query, query_reply_fn *handle, void *context);
+/* The kernel's own words for the last run's error, or "". */
+const char *query_explanation(const struct query *query);
 
 /* Indexes the attributes that follow a fixed header of @size bytes. */
 void query_attributes(const struct nlmsghdr *reply, size_t size, const struct nlattr **table,
 		      int max);
 
-#endif /* MPLB_DOCTOR_HOST_QUERY_H */
+#endif /* MPLB_NETLINK_QUERY_H */

@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A module's BTF continues the kernel's: its first type has the id after the kernel's last,
+ * and its strings follow the kernel's. So a module that was built against another image of
+ * the kernel may load, and yet report the id of something else.
+ */
+#include <errno.h>
+#include <linux/btf.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include <uapi/linux/mplb.h>
+
+#include "base/error.h"
+#include "base/memory.h"
+#include "xdp/bpf.h"
+#include "xdp/btf.h"
+
+#define MODULE_NAME "mplb"
+#define CURE "rebuild it while this kernel's image and headers are installed, " \
+	     "and run 'mplb upgrade'"
+
+/* The kernel has checked these bytes, so all that they point to lies within them. */
+struct btf {
+	struct btf_header *header;
+	const char *types;
+	const char *strings;
+};
+
+static int fail_without_btf(void)
+{
+	if (!access("/sys/kernel", F_OK) && access("/sys/kernel/btf/vmlinux", F_OK))
+		return fail("this kernel has no BTF, which XDP needs; see %s",
+			    "CONFIG_DEBUG_INFO_BTF and CONFIG_DEBUG_INFO_BTF_MODULES");
+	return fail("the mplb module has no BTF, which XDP needs; " CURE);
+}
+
+static bool is_named(int fd, const char *wanted)
+{
+	char name[64] = "";
+	struct bpf_btf_info info = { .name = (uintptr_t)name, .name_len = sizeof(name) };
+
+	return !bpf_describe(fd, &info, sizeof(info)) && info.kernel_btf && !strcmp(name, wanted);
+}
+
+static int open_named(const char *name)
+{
+	for (u32 id = 0;;) {
+		union bpf_attr attr;
+		int fd;
+
+		bpf_clear(&attr)->start_id = id;
+		fd = bpf_call(BPF_BTF_GET_NEXT_ID, &attr);
+		if (fd == -ENOENT)
+			return fail_without_btf();
+		id = attr.next_id;
+		fd = fd ?: bpf_open(BPF_BTF_GET_FD_BY_ID, id);
+		/* Someone else's has gone in between. */
+		if (fd == -ENOENT)
+			continue;
+		if (fd < 0)
+			return bpf_fail(fd, "look for the module's BTF");
+		if (is_named(fd, name))
+			return fd;
+		close(fd);
+	}
+}
+
+/* The caller frees @btf->header, also after a failure. */
+static int read_btf(int fd, struct btf *btf)
+{
+	struct bpf_btf_info info = {};
+	int err = bpf_describe(fd, &info, sizeof(info));
+
+	if (err)
+		return bpf_fail(err, "read BTF");
+	btf->header = xcalloc(1, info.btf_size);
+	info = (struct bpf_btf_info){ .btf = (uintptr_t)btf->header, .btf_size = info.btf_size };
+	err = bpf_describe(fd, &info, sizeof(info));
+	btf->types = (char *)btf->header + btf->header->hdr_len + btf->header->type_off;
+	btf->strings = (char *)btf->header + btf->header->hdr_len + btf->header->str_off;
+	return err ? bpf_fail(err, "read BTF") : 0;
+}
+
+/* What follows a type of each kind: so many bytes once, and so many for each of its members. */
+static const struct {
+	u8 once;
+	u8 each;
+} tails[] = {
+	[BTF_KIND_INT] = { .once = sizeof(u32) },
+	[BTF_KIND_ARRAY] = { .once = sizeof(struct btf_array) },
+	[BTF_KIND_STRUCT] = { .each = sizeof(struct btf_member) },
+	[BTF_KIND_UNION] = { .each = sizeof(struct btf_member) },
+	[BTF_KIND_ENUM] = { .each = sizeof(struct btf_enum) },
+	[BTF_KIND_FUNC_PROTO] = { .each = sizeof(struct btf_param) },
+	[BTF_KIND_VAR] = { .once = sizeof(struct btf_var) },
+	[BTF_KIND_DATASEC] = { .each = sizeof(struct btf_var_secinfo) },
+	[BTF_KIND_DECL_TAG] = { .once = sizeof(struct btf_decl_tag) },
+	[BTF_KIND_ENUM64] = { .each = sizeof(struct btf_enum64) },
+};
+
+/* Counts *@id on through the types. Stops with *@found at the type @wanted, if it is here. */
+static int walk(const struct btf *btf, u32 wanted, u32 *id, const struct btf_type **found)
+{
+	for (size_t at = 0; at < btf->header->type_len && !*found;) {
+		const struct btf_type *type = (const void *)(btf->types + at);
+		u32 kind = BTF_INFO_KIND(type->info);
+
+		if (kind >= ARRAY_SIZE(tails))
+			return fail("this kernel's BTF has types of kind %u, which mplb cannot read",
+				    kind);
+		if (++*id == wanted)
+			*found = type;
+		at += sizeof(*type) + tails[kind].once +
+		      (size_t)tails[kind].each * BTF_INFO_VLEN(type->info);
+	}
+	return 0;
+}
+
+static const char *name_at(const struct btf *base, const struct btf *module, u32 offset)
+{
+	if (offset < base->header->str_len)
+		return base->strings + offset;
+	offset -= base->header->str_len;
+	return offset < module->header->str_len ? module->strings + offset : "";
+}
+
+static int check_function(const struct btf *base, const struct btf *module, u32 function)
+{
+	const struct btf_type *type = NULL;
+	u32 id = 0;
+
+	if (walk(base, 0, &id, &type) || walk(module, function, &id, &type))
+		return -1;
+	if (type && BTF_INFO_KIND(type->info) == BTF_KIND_FUNC &&
+	    !strcmp(name_at(base, module, type->name_off), MPLB_XDP_FUNCTION_NAME))
+		return 0;
+	return fail("the mplb module's BTF does not fit the running kernel; " CURE);
+}
+
+int btf_open_module(u32 function)
+{
+	int fd = function ? open_named(MODULE_NAME) : fail_without_btf();
+	struct btf base = {}, module = {};
+	int base_fd, err;
+
+	if (fd < 0)
+		return fd;
+	base_fd = open_named("vmlinux");
+	err = base_fd < 0 ? base_fd : read_btf(base_fd, &base);
+	err = err ?: read_btf(fd, &module) ?: check_function(&base, &module, function);
+	free(base.header);
+	free(module.header);
+	if (base_fd >= 0)
+		close(base_fd);
+	if (err)
+		close(fd);
+	return err ?: fd;
+}
