@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # MPLB_KUNIT=m builds the KUnit suites in place of the two modules.
 # MPLB_GCOV=y counts the lines that run.
+# MPLB_KERNEL_IMAGE=FILE names the kernel's image, if XDP needs it and it is in no usual place.
 
 include $(src)/kmod/ring/objects.mk
 
@@ -21,7 +22,8 @@ mplb_kunit-y := $(mplb-core-objs) kmod/packet/parse.o $(call mplb-objs-in,kunit)
 include $(src)/kunit/ring.mk
 else
 obj-m := mplb.o mplb_nat.o
-mplb-y := $(mplb-core-objs) $(mplb-nat-link-objs) $(call mplb-objs-in,kmod/packet kmod/control)
+mplb-y := $(mplb-core-objs) $(mplb-nat-link-objs) \
+	$(call mplb-objs-in,kmod/packet kmod/xdp kmod/control)
 mplb_nat-y := $(filter-out $(mplb-nat-link-objs),$(call mplb-objs-in,kmod/nat))
 endif
 
@@ -36,3 +38,20 @@ $(obj)/compat.gen.h: $(src)/kmod/probe.sh FORCE
 	$(call if_changed,mplb_probe)
 
 $(addprefix $(obj)/,$(mplb-y) $(mplb_nat-y) $(mplb_kunit-y)): $(obj)/compat.gen.h
+
+# Kbuild gives a module BTF only if it has a vmlinux. Otherwise kmod/xdp/kfunc.c writes its own, for
+# which btf.sh reads the kernel's image. Sysfs comes last, as it may show an earlier build's BTF.
+mplb-writes-btf := $(if $(wildcard $(objtree)/vmlinux),,$(CONFIG_DEBUG_INFO_BTF_MODULES))
+mplb-images := $(if $(mplb-writes-btf),$(wildcard $(MPLB_KERNEL_IMAGE) \
+	$(addsuffix /boot/vmlinuz-$(KERNELRELEASE),$(objtree)/../../.. /) \
+	/lib/modules/$(KERNELRELEASE)/vmlinuz \
+	$(if $(filter $(KERNELRELEASE),$(shell uname -r)),/sys/kernel/btf/vmlinux)))
+
+quiet_cmd_mplb_btf = GEN     $@
+      cmd_mplb_btf = $(if $(mplb-writes-btf),$(CONFIG_SHELL) $< $(mplb-images),:) >$@
+
+targets += btf.gen.h
+$(obj)/btf.gen.h: $(src)/kmod/xdp/btf.sh $(mplb-images) FORCE
+	$(call if_changed,mplb_btf)
+
+$(obj)/kmod/xdp/kfunc.o: $(obj)/btf.gen.h

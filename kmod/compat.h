@@ -17,6 +17,19 @@
 #define MPLB_GSO_HEADER "linux/skbuff.h"
 #endif
 
+#ifndef MPLB_HAVE_BTF_SET8_KFUNCS
+#define BTF_SET8_KFUNCS 0
+#define BTF_KFUNCS_START BTF_SET8_START
+#define BTF_KFUNCS_END BTF_SET8_END
+#endif
+
+/* Before drivers declared what they can do in XDP, only their operations showed it. */
+#ifdef MPLB_HAVE_XDP_FEATURES
+#define mplb_takes_redirects(dev) (READ_ONCE((dev)->xdp_features) & NETDEV_XDP_ACT_NDO_XMIT)
+#else
+#define mplb_takes_redirects(dev) ((dev)->netdev_ops->ndo_xdp_xmit)
+#endif
+
 #ifndef MPLB_HAVE_DST_RT6_INFO
 #define dst_rt6_info(entry) container_of(entry, struct rt6_info, dst)
 #endif

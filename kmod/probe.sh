@@ -23,10 +23,12 @@ while read -r name header expression; do
 		echo "#define MPLB_HAVE_$name"
 	fi
 done <<'END'
+BTF_SET8_KFUNCS		linux/btf_ids.h		BTF_SET8_KFUNCS
 DST_RT6_INFO		net/ip6_fib.h		dst_rt6_info((struct dst_entry *)pointer)
 GENL_INFO_DUMP		net/genetlink.h		genl_info_dump(pointer)
 GENL_MCAST_CAP_NET_ADMIN net/genetlink.h	GENL_MCAST_CAP_NET_ADMIN
 NET_GSO_H		net/gso.h		pointer
 SYSTEM_DFL_WQ		linux/workqueue.h	system_dfl_wq
 SYSTEM_PERCPU_WQ	linux/workqueue.h	system_percpu_wq
+XDP_FEATURES		linux/netdevice.h	((struct net_device *)pointer)->xdp_features
 END

@@ -9,7 +9,7 @@
  * the balancer's lock throughout, and goes in this order:
  *
  *   draft.c    mplb_change_begin(), the edits of the key, peering and services,
- *              mplb_change_index(), the edits of backends
+ *              mplb_change_index(), the edits of backends and denied clients
  *   prepare.c  mplb_change_prepare() checks the outcome and allocates for it
  *   publish.c  mplb_change_publish(), which cannot fail and may be skipped;
  *              mplb_change_end() frees whichever side is no longer needed
@@ -56,11 +56,13 @@ struct mplb_backend_draft {
  * @link: in the change's list
  * @service: the service, which the draft has created if @action adds it
  * @snapshot: the new snapshot, or NULL if the old one stays. After publishing, the old one.
+ * @denied: the new list, if @replaces_denied. After publishing, the old one.
  * @backends: the drafts of those backends that are edited
  * @reweight: the edits of its views, and so of their rings
  * @backend_count: how many backends it will have
  * @action: enum mplb_action, or 0 if only its backends or the key are edited
  * @changed: the service itself is added, deleted or given other settings
+ * @replaces_denied: it gets another list of denied clients
  * @hurries: its mapping is to enter all views at once
  * @was_unsettled: its views differed before the change
  */
@@ -68,11 +70,13 @@ struct mplb_service_draft {
 	struct list_head link;
 	struct mplb_service *service;
 	struct mplb_snapshot *snapshot;
+	struct mplb_deny_list *denied;
 	struct list_head backends;
 	struct mplb_reweight reweight;
 	u32 backend_count;
 	u8 action;
 	bool changed;
+	bool replaces_denied;
 	bool hurries;
 	bool was_unsettled;
 };
@@ -90,6 +94,7 @@ struct mplb_service_draft {
  *	the old ones.
  * @peering_len: their size
  * @new_peering: they differ from the balancer's
+ * @new_devices: set by the caller, who has another list of XDP devices to publish
  * @has_peers: what the balancer's flag will be
  * @withdrawn: what the balancer's flag will be; the caller edits it
  * @at_once: set by the caller to edit all views, and so move established connections
@@ -111,6 +116,7 @@ struct mplb_change {
 	void *peering;
 	u32 peering_len;
 	bool new_peering;
+	bool new_devices;
 	bool has_peers;
 	bool withdrawn;
 	bool at_once;
@@ -134,6 +140,9 @@ int mplb_change_index(struct mplb_change *change);
 struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 					       struct mplb_service *service, u8 action,
 					       const union mplb_addr *address, u16 port);
+int mplb_change_replace_denied(struct mplb_change *change, struct mplb_service *service);
+int mplb_change_deny(struct mplb_change *change, struct mplb_service *service,
+		     const struct mplb_prefix *prefix);
 int mplb_change_prepare(struct mplb_change *change);
 void mplb_change_publish(struct mplb_change *change);
 void mplb_change_end(struct mplb_change *change);

@@ -202,6 +202,7 @@ int mplb_change_del_service(struct mplb_change *change, struct mplb_service *ser
 	service->draft->changed = true;
 	service->draft->backend_count = 0;
 	change->totals.backends -= service->backend_count;
+	change->totals.denied -= mplb_deny_list_count(mplb_service_denied(service));
 	change->reindexes = true;
 	return 0;
 }
@@ -342,4 +343,29 @@ struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 	service->draft->backend_count += growth;
 	change->totals.backends += growth;
 	return draft;
+}
+
+/* The service's list of denied clients will have only what mplb_change_deny() adds to it. */
+int mplb_change_replace_denied(struct mplb_change *change, struct mplb_service *service)
+{
+	if (!draft_of(change, service))
+		return mplb_change_fail_memory(change);
+	service->draft->replaces_denied = true;
+	return 0;
+}
+
+int mplb_change_deny(struct mplb_change *change, struct mplb_service *service,
+		     const struct mplb_prefix *prefix)
+{
+	const char *name = mplb_change_snapshot(service)->settings.name;
+	const char *error = mplb_denied_error(&service->match, prefix);
+	struct mplb_deny_list **list = &service->draft->denied;
+
+	if (error)
+		return mplb_change_fail(change, -EINVAL, "service %s: %s", name, error);
+	if (mplb_deny_list_count(*list) == MPLB_MAX_SERVICE_DENIED)
+		return mplb_change_fail(change, -ENOSPC,
+					"service %s: it can deny at most %u prefixes", name,
+					MPLB_MAX_SERVICE_DENIED);
+	return mplb_deny_list_add(list, prefix) ? mplb_change_fail_memory(change) : 0;
 }

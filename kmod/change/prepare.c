@@ -65,6 +65,20 @@ static int check_service(struct mplb_change *change, const struct mplb_service_d
 	return draft->action == MPLB_ACTION_DEL ? 0 : check_backends(change, draft);
 }
 
+/* Leaves draft->replaces_denied set only if the new list differs from the old. */
+static void seal_denied(struct mplb_change *change, struct mplb_service_draft *draft)
+{
+	const struct mplb_deny_list *old = mplb_service_denied(draft->service);
+
+	if (!draft->replaces_denied)
+		return;
+	mplb_deny_list_seal(draft->denied);
+	draft->replaces_denied = !mplb_deny_lists_equal(draft->denied, old);
+	draft->changed |= draft->replaces_denied;
+	change->totals.denied += mplb_deny_list_count(draft->denied);
+	change->totals.denied -= mplb_deny_list_count(old);
+}
+
 static int check_limits(struct mplb_change *change)
 {
 	const struct mplb_totals *before = &change->balancer->totals, *after = &change->totals;
@@ -79,7 +93,9 @@ static int check_limits(struct mplb_change *change)
 	return mplb_change_check_limit(change, "backends", after->backends, before->backends,
 				       &mplb_limits.backends) ?:
 	       mplb_change_check_limit(change, "points", after->points, before->points,
-				       &mplb_limits.points);
+				       &mplb_limits.points) ?:
+	       mplb_change_check_limit(change, "denied", after->denied, before->denied,
+				       &mplb_limits.denied);
 }
 
 /* Returns whether the service gets another mapping. */
@@ -240,6 +256,7 @@ int mplb_change_prepare(struct mplb_change *change)
 		err = check_service(change, draft);
 		if (err)
 			return err;
+		seal_denied(change, draft);
 		cond_resched();
 	}
 	err = check_limits(change);
@@ -250,7 +267,7 @@ int mplb_change_prepare(struct mplb_change *change)
 		return mplb_change_fail_memory(change);
 
 	change->changed = mplb_change_has_new_key(change) || change->new_peering ||
-			  (change->key && !balancer->key_shared) ||
+			  change->new_devices || (change->key && !balancer->key_shared) ||
 			  change->withdrawn != balancer->withdrawn;
 	change->only_health = !change->changed;
 	list_for_each_entry(draft, &change->services, link) {

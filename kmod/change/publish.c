@@ -77,6 +77,15 @@ static void swap_snapshot(struct mplb_service_draft *draft)
 	draft->snapshot = old;
 }
 
+static void swap_denied(struct mplb_service_draft *draft)
+{
+	struct mplb_service *service = draft->service;
+
+	if (draft->replaces_denied)
+		draft->denied = rcu_replace_pointer(service->denied, draft->denied,
+						    lockdep_is_held(&service->balancer->lock));
+}
+
 /*
  * The service has switched between a mode that uses pins and one that uses
  * conntrack, so what the old mode remembered must go. Flushing also marks each
@@ -160,6 +169,7 @@ static void publish_service(const struct mplb_change *change, struct mplb_servic
 	service->views.fresh |= draft->action == MPLB_ACTION_ADD;
 
 	/* The rings are edited last, once the encaps are right. */
+	swap_denied(draft);
 	swap_snapshot(draft);
 	mplb_views_configure(service);
 	update_encaps(draft);
@@ -268,6 +278,7 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 		mplb_snapshot_retire(draft->snapshot);
 	else
 		kfree(draft->snapshot);
+	mplb_deny_list_retire(draft->denied);
 	draft->service->draft = NULL;
 	draft->service->new_mode = false;
 	if (draft->action == unwanted)

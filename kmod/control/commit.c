@@ -6,6 +6,7 @@
  * publishes it. Around that it does what the rest of the module needs: it loads
  * mplb_nat, registers netfilter hooks, sends events and starts the timer.
  */
+#include "devices.h"
 #include "edits.h"
 #include "events.h"
 #include "netlink.h"
@@ -17,6 +18,7 @@ struct commit {
 	struct mplb_namespace *ns;
 	struct genl_info *info;
 	struct list_head *batches;
+	struct mplb_xdp_list *devices;	/* from the edits, until it is published */
 	u32 generation;		/* after the commit */
 	bool tried_to_load_nat;
 	struct mplb_change change;
@@ -107,12 +109,14 @@ static int prepare(struct commit *commit)
 		return mplb_change_fail(change, -EAGAIN,
 					"the configuration has changed since it was read");
 	return mplb_edit_services(change, commit->batches) ?: check_nat_module(commit) ?:
-	       mplb_edit_backends(change, commit->batches) ?: mplb_change_prepare(change);
+	       mplb_edit_backends(change, commit->batches) ?:
+	       mplb_devices_edit(change, &commit->ns->xdp, commit->batches, &commit->devices) ?:
+	       mplb_change_prepare(change);
 }
 
 static int register_hooks(struct mplb_namespace *ns, struct mplb_change *change)
 {
-	int err = change->totals.untracked ? mplb_hooks_register(&ns->datapath) : 0;
+	int err = mplb_totals_need_hook(&change->totals) ? mplb_hooks_register(&ns->datapath) : 0;
 
 	if (!err)
 		err = mplb_nat_hook(ns->nat, &change->totals);
@@ -125,13 +129,15 @@ static void unregister_unused_hooks(struct mplb_namespace *ns)
 {
 	const struct mplb_totals *totals = &mplb_balancer_of(ns)->totals;
 
-	if (!totals->untracked)
+	if (!mplb_totals_need_hook(totals))
 		mplb_hooks_unregister(&ns->datapath);
 	mplb_nat_unhook_unused(ns->nat, totals);
 }
 
-static int publish(struct mplb_namespace *ns, struct mplb_change *change)
+static int publish(struct commit *commit)
 {
+	struct mplb_change *change = &commit->change;
+	struct mplb_namespace *ns = commit->ns;
 	struct mplb_balancer *balancer = change->balancer;
 	const struct mplb_table *old_table = mplb_balancer_table(balancer);
 	int err = register_hooks(ns, change);
@@ -141,6 +147,10 @@ static int publish(struct mplb_namespace *ns, struct mplb_change *change)
 		if (ns->datapath.net->user_ns != &init_user_ns)
 			mplb_balancer_charge_current(balancer);
 		mplb_change_publish(change);
+		if (change->new_devices) {
+			mplb_xdp_list_publish(commit->devices, &ns->xdp);
+			commit->devices = NULL;
+		}
 		mplb_nat_sweep(ns->nat, old_table);
 		mplb_datapath_changed(&ns->datapath, old_table);
 		mplb_events_announce(ns, change);
@@ -172,8 +182,10 @@ static int attempt(struct commit *commit)
 	change->takes_over = flags & MPLB_COMMIT_TAKE_OVER;
 	err = prepare(commit);
 	if (!err && change->changed && !(flags & MPLB_COMMIT_DRY_RUN))
-		err = publish(commit->ns, change);
+		err = publish(commit);
 	mplb_change_end(change);
+	mplb_xdp_list_discard(commit->devices, &commit->ns->xdp);
+	commit->devices = NULL;
 	mplb_timer_arm(commit->ns);
 	if (err < 0)
 		explain_refusal(commit, err);

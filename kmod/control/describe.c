@@ -68,6 +68,8 @@ int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
 	    put_match(skb, &service->match) || put_round(skb, service) ||
 	    nla_put_u32(skb, MPLB_SERVICE_A_BACKENDS, service->backend_count) ||
 	    put_pins(skb, service) ||
+	    mplb_put_u32_if(skb, MPLB_SERVICE_A_DENIED,
+			    mplb_deny_list_count(mplb_service_denied(service))) ||
 	    (service->views.shared && nla_put_flag(skb, MPLB_SERVICE_A_SHARED)) ||
 	    put_idle(skb, MPLB_SERVICE_A_IDLE, MPLB_SERVICE_A_PAD, READ_ONCE(service->last_used)))
 		return -EMSGSIZE;

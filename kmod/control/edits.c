@@ -3,6 +3,7 @@
  * Reads SERVICE and BACKEND nests. The policy has checked each attribute alone.
  * This file checks how they combine, and change/ checks the configuration that results.
  */
+#include "denied.h"
 #include "edits.h"
 #include "netlink.h"
 #include "peering.h"
@@ -239,21 +240,23 @@ static int edit_backend(struct mplb_change *change, const struct nlattr *nest,
 	return 0;
 }
 
+/* Also the denied clients, which likewise name their service as it is afterwards. */
 int mplb_edit_backends(struct mplb_change *change, const struct list_head *batches)
 {
 	struct mplb_service *service = NULL;
 	const struct mplb_batch *batch;
 	const struct nlattr *attr;
-	int left, err;
+	int left, err = 0;
 
 	list_for_each_entry(batch, batches, link) {
 		nla_for_each_attr(attr, batch->attrs, batch->len, left) {
-			cond_resched();
-			if (nla_type(attr) != MPLB_A_BACKEND)
-				continue;
-			err = edit_backend(change, attr, &service);
+			if (nla_type(attr) == MPLB_A_BACKEND)
+				err = edit_backend(change, attr, &service);
+			else if (nla_type(attr) == MPLB_A_DENY)
+				err = mplb_denied_edit(change, attr);
 			if (err)
 				return err;
+			cond_resched();
 		}
 	}
 	return 0;

@@ -5,6 +5,8 @@
 #include "namespace.h"
 #include "netlink.h"
 #include "policy.h"
+#include "xdp/kfunc.h"
+#include "xdp/losses.h"
 
 module_param_named(max_services, mplb_limits.services, uint, 0644);
 MODULE_PARM_DESC(max_services, "Most services in a network namespace");
@@ -14,6 +16,8 @@ module_param_named(max_points, mplb_limits.points, uint, 0644);
 MODULE_PARM_DESC(max_points, "Most points on the rings of a network namespace");
 module_param_named(max_pins, mplb_limits.pins, uint, 0644);
 MODULE_PARM_DESC(max_pins, "Most pinned connections in a network namespace");
+module_param_named(max_denied, mplb_limits.denied, uint, 0644);
+MODULE_PARM_DESC(max_denied, "Most denied prefixes in a network namespace");
 module_param_named(max_transactions, mplb_max_transactions, uint, 0644);
 MODULE_PARM_DESC(max_transactions, "Most open transactions in a network namespace");
 module_param_named(max_staged_bytes, mplb_max_staged_bytes, uint, 0644);
@@ -24,6 +28,7 @@ static int __init mplb_init(void)
 	int err;
 
 	mplb_policy_init();
+	mplb_xdp_kfunc_register();
 	err = mplb_ring_init();
 	if (err)
 		return err;
@@ -45,6 +50,7 @@ err_ring:
 static void __exit mplb_exit(void)
 {
 	genl_unregister_family(&mplb_family);
+	mplb_xdp_losses_exit();
 	mplb_namespaces_exit();
 	/* This waits for all of our RCU callbacks and deferred frees, too. */
 	mplb_ring_exit();

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Sets up and tears down each network namespace's state, and follows its devices and sockets. */
+/* Sets up and tears down each network namespace's state, and follows what happens in it. */
 #include <linux/netdevice.h>
 #include <linux/netlink.h>
+#include <net/netevent.h>
 #include <net/netns/generic.h>
 
 #include "namespace.h"
@@ -10,6 +11,7 @@
 #include "refusal.h"
 #include "steering/steering.h"
 #include "timer.h"
+#include "xdp/ports.h"
 
 static unsigned int pernet_id __read_mostly;
 
@@ -37,6 +39,8 @@ static int device_event(struct notifier_block *block, unsigned long event, void 
 {
 	struct mplb_namespace *ns = mplb_namespace(dev_net(netdev_notifier_info_to_dev(info)));
 
+	mplb_egress_invalidate();
+	mplb_ports_device_event(&ns->xdp, event);
 	/*
 	 * A dying namespace loses its table a grace period before it cancels the
 	 * work, so with this check under RCU nothing is queued after that.
@@ -45,6 +49,13 @@ static int device_event(struct notifier_block *block, unsigned long event, void 
 	if (event == NETDEV_UNREGISTER && rcu_access_pointer(mplb_balancer_of(ns)->table))
 		queue_work(system_dfl_wq, &ns->forget_routes);
 	rcu_read_unlock();
+	return NOTIFY_DONE;
+}
+
+static int neighbour_event(struct notifier_block *block, unsigned long event, void *info)
+{
+	if (event == NETEVENT_NEIGH_UPDATE || event == NETEVENT_REDIRECT)
+		mplb_egress_invalidate();
 	return NOTIFY_DONE;
 }
 
@@ -70,6 +81,7 @@ static int __net_init namespace_init(struct net *net)
 	INIT_LIST_HEAD(&ns->refusals);
 	mplb_timer_init(ns);
 	INIT_WORK(&ns->forget_routes, forget_routes);
+	mplb_xdp_init(&ns->xdp, &ns->datapath);
 	ns->nat = mplb_nat_link_init(net, &ns->datapath);
 	return mplb_datapath_init(&ns->datapath, net);
 }
@@ -81,6 +93,7 @@ static void __net_exit namespace_pre_exit(struct net *net)
 
 	mutex_lock(&balancer->lock);
 	mplb_hooks_unregister(&ns->datapath);
+	mplb_xdp_list_publish(NULL, &ns->xdp);
 	mplb_balancer_clear(balancer);
 	mutex_unlock(&balancer->lock);
 }
@@ -106,6 +119,7 @@ static struct pernet_operations pernet_ops = {
 };
 
 static struct notifier_block device_notifier = { .notifier_call = device_event };
+static struct notifier_block neighbour_notifier = { .notifier_call = neighbour_event };
 static struct notifier_block socket_notifier = { .notifier_call = socket_event };
 
 int __init mplb_namespaces_init(void)
@@ -121,11 +135,16 @@ int __init mplb_namespaces_init(void)
 	err = register_netdevice_notifier(&device_notifier);
 	if (err)
 		goto err_pernet;
-	err = netlink_register_notifier(&socket_notifier);
+	err = register_netevent_notifier(&neighbour_notifier);
 	if (err)
 		goto err_device;
+	err = netlink_register_notifier(&socket_notifier);
+	if (err)
+		goto err_neighbour;
 	return 0;
 
+err_neighbour:
+	unregister_netevent_notifier(&neighbour_notifier);
 err_device:
 	unregister_netdevice_notifier(&device_notifier);
 err_pernet:
@@ -138,6 +157,7 @@ err_nat:
 void mplb_namespaces_exit(void)
 {
 	netlink_unregister_notifier(&socket_notifier);
+	unregister_netevent_notifier(&neighbour_notifier);
 	unregister_netdevice_notifier(&device_notifier);
 	unregister_pernet_subsys(&pernet_ops);
 	mplb_nat_links_exit();

@@ -6,6 +6,7 @@
 #include "nat/link.h"
 #include "packet/datapath.h"
 #include "transactions.h"
+#include "xdp/devices.h"
 
 /**
  * struct mplb_namespace - guarded by the balancer's lock, unless a member says otherwise
@@ -19,6 +20,7 @@
  * @timer: ticks while the balancer has busy services
  * @forget_routes: drops the cached routes when a device is unregistered
  * @nat: the link to mplb_nat
+ * @xdp: the devices on which frames are balanced before the stack sees them
  */
 struct mplb_namespace {
 	struct mplb_datapath datapath;
@@ -31,6 +33,7 @@ struct mplb_namespace {
 	struct delayed_work timer;
 	struct work_struct forget_routes;
 	struct mplb_nat_link *nat;
+	struct mplb_xdp xdp;
 };
 
 int mplb_namespaces_init(void);

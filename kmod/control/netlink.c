@@ -107,6 +107,7 @@ static const struct genl_ops operations[] = {
 		  .done = mplb_get_pins_done),
 	OPERATION(MPLB_CMD_PUT_PINS, mplb_put_pins_policy, .doit = mplb_put_pins_doit),
 	OPERATION(MPLB_CMD_TAKE_NEWS, mplb_take_news_policy, .doit = mplb_take_news_doit),
+	OPERATION(MPLB_CMD_GET_DENIED, mplb_get_denied_policy, .dumpit = mplb_get_denied_dumpit),
 };
 
 static const struct genl_multicast_group groups[] = {

@@ -25,6 +25,7 @@ int mplb_get_pins_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
 int mplb_get_pins_done(struct netlink_callback *cb);
 int mplb_put_pins_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_take_news_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_get_denied_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
 
 struct sk_buff *mplb_reply_begin(struct genl_info *info, size_t extra);
 int mplb_reply_finish(struct sk_buff *reply, struct genl_info *info, int err);

@@ -5,6 +5,7 @@
  */
 #include <linux/ipv6.h>
 
+#include "denied.h"
 #include "policy.h"
 #include "setting_attrs.h"
 
@@ -95,6 +96,19 @@ static const struct nla_policy peering_policy[] = {
 	[MPLB_PEERING_A_OLD_KEY] = KEY,
 };
 
+static const struct nla_policy device_policy[] = {
+	[MPLB_DEVICE_A_NAME] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_DEVICE_NAME_LEN },
+};
+
+static const struct nla_policy xdp_policy[] = {
+	[MPLB_XDP_A_DEVICE] = NLA_POLICY_NESTED(device_policy),
+};
+
+static const struct nla_policy deny_policy[] = {
+	[MPLB_DENY_A_SERVICE] = NAME,
+	[MPLB_DENY_A_PREFIX] = NLA_POLICY_VALIDATE_FN(NLA_BINARY, mplb_check_prefix),
+};
+
 static const struct nla_policy mapping_policy[] = {
 	[MPLB_MAPPING_A_KEY] = KEY,
 	[MPLB_MAPPING_A_PROBES] = NLA_POLICY_RANGE(NLA_U16, 1, MPLB_MAX_PROBES),
@@ -149,6 +163,8 @@ static const struct nla_policy pin_policy[] = {
 	[MPLB_A_BACKEND] = NLA_POLICY_NESTED(backend_edit_policy),	\
 	[MPLB_A_KEY] = KEY,						\
 	[MPLB_A_PEERING] = NLA_POLICY_NESTED(peering_policy),		\
+	[MPLB_A_XDP] = NLA_POLICY_NESTED(xdp_policy),			\
+	[MPLB_A_DENY] = NLA_POLICY_NESTED(deny_policy),			\
 	[MPLB_A_WITHDRAWN] = BOOLEAN
 
 const struct nla_policy mplb_get_info_policy[MPLB_A_MAX + 1] = {
@@ -212,4 +228,8 @@ const struct nla_policy mplb_put_pins_policy[MPLB_A_MAX + 1] = {
 
 const struct nla_policy mplb_take_news_policy[MPLB_A_MAX + 1] = {
 	[MPLB_A_ALL_HEARD] = { .type = NLA_FLAG },
+};
+
+const struct nla_policy mplb_get_denied_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
 };

@@ -1,16 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The commands that read and have a single reply: GET_INFO and LOOKUP. */
 #include "describe.h"
+#include "devices.h"
 #include "netlink.h"
 #include "peering.h"
 #include "services/table.h"
 #include "steering/pins.h"
 #include "steering/steer.h"
 #include "steering/winners.h"
+#include "xdp/kfunc.h"
 
 #define FEATURES (MPLB_FEATURE_CHECK_ERROR | MPLB_FEATURE_UNINTERRUPTED | \
 		  MPLB_FEATURE_MAPPINGS | MPLB_FEATURE_STATE | MPLB_FEATURE_PEERS | \
-		  MPLB_FEATURE_TAKE_OVER)
+		  MPLB_FEATURE_TAKE_OVER | MPLB_FEATURE_XDP | MPLB_FEATURE_DENY)
 
 static int put_contact(struct sk_buff *reply, const struct mplb_namespace *ns)
 {
@@ -35,7 +37,9 @@ static int put_info(struct sk_buff *reply, struct mplb_namespace *ns, u32 flags)
 	    nla_put_64bit(reply, MPLB_A_DROPS, sizeof(drops), &drops, MPLB_A_PAD) ||
 	    nla_put_u32(reply, MPLB_A_FEATURES, FEATURES) ||
 	    nla_put_u64_64bit(reply, MPLB_A_SERIAL, balancer->serial, MPLB_A_PAD) ||
-	    mplb_peering_put(reply, balancer, flags & MPLB_GET_KEY) || put_contact(reply, ns))
+	    mplb_peering_put(reply, balancer, flags & MPLB_GET_KEY) || put_contact(reply, ns) ||
+	    mplb_devices_put(reply, &ns->xdp) ||
+	    mplb_put_u32_if(reply, MPLB_A_XDP_FUNCTION, mplb_xdp_kfunc_id()))
 		return -EMSGSIZE;
 	if (flags & MPLB_GET_KEY)
 		return nla_put(reply, MPLB_A_KEY, sizeof(balancer->key), balancer->key);
@@ -46,7 +50,7 @@ int mplb_get_info_doit(struct sk_buff *skb, struct genl_info *info)
 {
 	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
 	struct mplb_balancer *balancer = mplb_balancer_of(ns);
-	struct sk_buff *reply = mplb_reply_begin(info, MPLB_PEERING_SIZE);
+	struct sk_buff *reply = mplb_reply_begin(info, MPLB_PEERING_SIZE + mplb_devices_size());
 	int err;
 
 	if (!reply)

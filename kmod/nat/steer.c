@@ -91,6 +91,7 @@ unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *se
 			     const struct mplb_snapshot *snapshot, bool opens)
 {
 	struct mplb_query *query = &packet->query;
+	const struct mplb_route *route;
 
 	/* Conntrack remembers the choice, so the service has no pins, and its views are equal. */
 	packet->backend = mplb_steer_steady(service, query);
@@ -102,7 +103,8 @@ unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *se
 	if (unlikely(mplb_addr_is_ipv4(&packet->backend->member.address) == query->flow.ipv6))
 		return mplb_drop(packet, MPLB_DROP_NAT);
 	trace_mplb_steer(packet->datapath, query, snapshot, packet->backend);
-	return mplb_route_get(packet) ? NF_ACCEPT : NF_DROP;
+	route = mplb_route_find(packet->datapath, packet->backend);
+	return IS_ERR(route) ? mplb_drop_unrouted(packet, route) : NF_ACCEPT;
 }
 EXPORT_SYMBOL_GPL(mplb_nat_choose);
 

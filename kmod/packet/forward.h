@@ -69,6 +69,14 @@ static __always_inline void mplb_set_route(struct sk_buff *skb, const struct mpl
 	skb_dst_set_noref(skb, route->dst);
 }
 
+/* Hands a packet that has room for the Ethernet header to the route's device. */
+static __always_inline int mplb_link_send(struct sk_buff *skb, const struct mplb_route *route)
+{
+	skb->dev = route->egress.dev;
+	memcpy(__skb_push(skb, ETH_HLEN), &route->egress.header, ETH_HLEN);
+	return dev_queue_xmit(skb);
+}
+
 /* Counts a packet of @len bytes as sent or as dropped, by the @result of transmitting it. */
 static __always_inline unsigned int mplb_account(const struct mplb_packet *packet,
 						 unsigned int len, int result)

@@ -46,11 +46,13 @@ static __always_inline unsigned int transmit(struct mplb_packet *packet,
 
 static noinline unsigned int forward_unusual(struct mplb_packet *packet, struct mplb_route *route)
 {
-	const struct mplb_route *path = route->multipath ? mplb_multipath_select(packet, route) :
-							   route;
+	const struct mplb_route *path = route;
 
-	if (!path)
-		return NF_DROP;
+	if (route->multipath)
+		path = mplb_multipath_select(packet->datapath, packet->backend, &packet->query,
+					     route);
+	if (IS_ERR(path))
+		return mplb_drop_unrouted(packet, path);
 	if (path->reach == MPLB_REACH_OK)
 		return transmit(packet, path);
 	if (path->reach == MPLB_REACH_GATEWAY)
@@ -62,10 +64,10 @@ static noinline unsigned int forward_unusual(struct mplb_packet *packet, struct 
 
 static __always_inline unsigned int forward(struct mplb_packet *packet)
 {
-	struct mplb_route *route = mplb_route_get(packet);
+	struct mplb_route *route = mplb_route_find(packet->datapath, packet->backend);
 
-	if (unlikely(!route))
-		return NF_DROP;
+	if (IS_ERR(route))
+		return mplb_drop_unrouted(packet, route);
 	return likely(route->ready) ? transmit(packet, route) : forward_unusual(packet, route);
 }
 
@@ -83,9 +85,12 @@ static __always_inline bool stays_here(const struct mplb_packet *packet,
 static __always_inline unsigned int balance(struct mplb_packet *packet,
 					    struct mplb_decision *decision)
 {
-	if (stays_here(packet, decision->service))
+	if (mplb_decide_denied(decision, &packet->query.flow))
+		return mplb_drop(packet, MPLB_DROP_DENIED);
+	if (mplb_decide_conntrack(decision) || stays_here(packet, decision->service))
 		return NF_ACCEPT;
-	if (!mplb_decide_backend(decision, &packet->query, mplb_packet_is_local(packet))) {
+	if (!mplb_decide_backend(decision, &packet->query, mplb_packet_is_ipv6(packet),
+				 mplb_packet_is_local(packet))) {
 		if (decision->reason == MPLB_DROP_NO_BACKEND)
 			return mplb_when_empty(packet, decision->snapshot);
 		return mplb_drop(packet, decision->reason);
@@ -129,8 +134,7 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 	default:
 		if (mplb_decide_service(&decision, table, flow))
 			return balance(packet, &decision);
-		if (!decision.service && parsed == MPLB_PARSED_ERROR &&
-		    !mplb_packet_is_local(packet))
+		if (parsed == MPLB_PARSED_ERROR && !mplb_packet_is_local(packet))
 			mplb_pmtu_learn(packet);
 		return NF_ACCEPT;
 	}

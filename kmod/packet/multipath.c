@@ -14,7 +14,7 @@
 #include <net/ipv6.h>
 
 #include "multipath.h"
-#include "tunnel.h"
+#include "outer.h"
 
 /* Further paths work too, but each of their packets makes a route of its own. */
 #define MAX_CACHED_PATHS 128
@@ -94,9 +94,9 @@ static void add_flow_to_key(struct net *net, const struct mplb_query *query,
 		key->extra_hash = __ipv6_addr_jhash(&query->flow.source.in6, 0);
 }
 
-static const struct mplb_route *find_path(const struct mplb_packet *packet,
-					  struct mplb_route *route, struct mplb_fib_key *key,
-					  const struct mplb_next_hop *next_hop)
+static struct mplb_route *find_path(struct mplb_datapath *datapath, struct mplb_backend *backend,
+				    struct mplb_route *route, struct mplb_fib_key *key,
+				    const struct mplb_next_hop *next_hop)
 {
 	struct mplb_path *first = mplb_route_first_path(route), *path;
 	unsigned int count = 0;
@@ -104,16 +104,16 @@ static const struct mplb_route *find_path(const struct mplb_packet *packet,
 	for (path = first; path; path = path->next, count++) {
 		if (memcmp(&path->next_hop, next_hop, sizeof(*next_hop)))
 			continue;
-		if (dst_check(path->route.dst, path->route.cookie))
+		if (mplb_route_is_valid(datapath->net, &path->route, &backend->member.address))
 			return &path->route;
 		/* Paths are never unlinked one by one. The next packet starts a new list. */
-		mplb_backend_set_route(packet->backend, NULL);
+		mplb_backend_set_route(backend, NULL);
 		break;
 	}
 
-	path = mplb_path_create(packet, key, route->encap);
-	if (!path)
-		return NULL;
+	path = mplb_path_create(datapath, backend, key, route->encap);
+	if (IS_ERR(path))
+		return ERR_CAST(path);
 	path->next = first;
 	if (count < MAX_CACHED_PATHS)
 		mplb_route_add_path(route, path);
@@ -122,21 +122,19 @@ static const struct mplb_route *find_path(const struct mplb_packet *packet,
 	return &path->route;
 }
 
-/* The path of @route that the packet's flow takes, or NULL once it has counted a drop. */
-const struct mplb_route *mplb_multipath_select(const struct mplb_packet *packet,
-					       struct mplb_route *route)
+/* The path of @route that the query's flow takes, or an ERR_PTR as from mplb_route_find(). */
+struct mplb_route *mplb_multipath_select(struct mplb_datapath *datapath,
+					 struct mplb_backend *backend,
+					 const struct mplb_query *query, struct mplb_route *route)
 {
-	struct mplb_fib_key key = mplb_route_key(packet->backend, route->encap);
-	struct net *net = packet->datapath->net;
+	struct mplb_fib_key key = mplb_route_key(backend, route->encap);
 	struct mplb_fib_result found;
 
 	if (route->by_source)
 		key.source = route->source;
-	add_flow_to_key(net, &packet->query, &key);
-	if (!mplb_fib_lookup(net, &key, &found)) {
-		mplb_drop(packet, MPLB_DROP_NO_ROUTE);
-		return NULL;
-	}
+	add_flow_to_key(datapath->net, query, &key);
+	if (!mplb_fib_lookup(datapath->net, &key, &found))
+		return ERR_PTR(-EHOSTUNREACH);
 	dst_release(found.dst);
-	return find_path(packet, route, &key, &found.next_hop);
+	return find_path(datapath, backend, route, &key, &found.next_hop);
 }

@@ -6,7 +6,8 @@
 #include "route.h"
 
 void mplb_multipath_hash_tunnel(struct net *net, struct mplb_fib_key *key);
-const struct mplb_route *mplb_multipath_select(const struct mplb_packet *packet,
-					       struct mplb_route *route);
+struct mplb_route *mplb_multipath_select(struct mplb_datapath *datapath,
+					 struct mplb_backend *backend,
+					 const struct mplb_query *query, struct mplb_route *route);
 
 #endif /* MPLB_MULTIPATH_H */

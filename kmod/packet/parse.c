@@ -108,12 +108,6 @@ static bool has_ports(const struct mplb_flow *flow)
 	       flow->protocol == IPPROTO_SCTP;
 }
 
-/* Writes both ports in one store, since the hash reads them in one load. */
-static __always_inline void set_ports(struct mplb_flow *flow, const void *header)
-{
-	memcpy((void *)flow + offsetof(struct mplb_flow, source_port), header, 2 * sizeof(__be16));
-}
-
 static bool read_ports(const struct sk_buff *skb, u32 offset, struct mplb_flow *flow)
 {
 	__be16 buffer[2];
@@ -121,7 +115,7 @@ static bool read_ports(const struct sk_buff *skb, u32 offset, struct mplb_flow *
 
 	if (!ports)
 		return false;
-	set_ports(flow, ports);
+	mplb_set_ports(flow, ports);
 	return true;
 }
 
@@ -141,15 +135,10 @@ static __always_inline enum mplb_parsed parse_tcp(struct mplb_packet *packet,
 	tcp = skb_header_pointer(skb, offset, sizeof(buffer), &buffer);
 	if (unlikely(!tcp))
 		return truncated(packet);
-	set_ports(&query->flow, tcp);
+	mplb_set_ports(&query->flow, tcp);
 	if (unlikely(tcp->doff < sizeof(*tcp) / 4 || offset + tcp->doff * 4 > skb->len))
 		return MPLB_PARSED_MALFORMED;
-	if (tcp->fin || tcp->rst) {
-		query->step = MPLB_STEP_CLOSE;
-	} else if (tcp->syn && !tcp->ack) {
-		query->step = MPLB_STEP_OPEN;
-		query->opening_number = ntohl(tcp->seq);
-	}
+	mplb_read_tcp_step(query, tcp);
 	return MPLB_PARSED_FLOW;
 }
 
@@ -162,7 +151,7 @@ static enum mplb_parsed parse_udp(struct mplb_packet *packet)
 	udp = skb_header_pointer(skb, packet->transport, sizeof(buffer), &buffer);
 	if (unlikely(!udp))
 		return truncated(packet);
-	set_ports(&packet->query.flow, udp);
+	mplb_set_ports(&packet->query.flow, udp);
 	/* In a GSO packet, the length field describes none of the datagrams. */
 	if (unlikely(ntohs(udp->len) < sizeof(*udp) ||
 		     packet->transport + ntohs(udp->len) > skb->len) && !skb_is_gso(skb))

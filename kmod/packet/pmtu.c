@@ -15,7 +15,7 @@
 
 #include "multipath.h"
 #include "pmtu.h"
-#include "tunnel.h"
+#include "outer.h"
 
 /* An error need quote only 8 bytes after the IP header (RFC 792), and so no GUE header. */
 static bool may_quote_gue(const struct mplb_packet *error)
@@ -137,6 +137,7 @@ void mplb_pmtu_learn(const struct mplb_packet *error)
 		lower_ipv6(error->state->net, skb, &key, mtu);
 	else
 		lower_ipv4(error->state->net, skb, &key, mtu);
+	mplb_egress_invalidate();
 	__skb_push(skb, quote);
 	skb_reset_network_header(skb);
 }

@@ -10,7 +10,6 @@
 #include "route.h"
 #include "services/table.h"
 #include "source.h"
-#include "tunnel.h"
 
 /* The key that all of a backend's flows have in common. It has no source. */
 struct mplb_fib_key mplb_route_key(const struct mplb_backend *backend, union mplb_encap encap)
@@ -114,10 +113,10 @@ static void look_up_backend(struct net *net, const struct mplb_backend *backend,
 }
 
 /*
- * Copies @size bytes at @found, which is or starts with a route. Without a route
- * or without memory, it releases the dst and counts the packet as dropped.
+ * Completes and copies @size bytes at @found, which is or starts with a route. Without
+ * a route or without memory, it releases the dst and returns an ERR_PTR.
  */
-static void *keep(const struct mplb_packet *packet, const struct mplb_path *found, size_t size)
+static void *keep(const struct mplb_backend *backend, struct mplb_path *found, size_t size)
 {
 	bool has_route = found->route.reach != MPLB_REACH_NO_ROUTE;
 	struct mem_cgroup *outer;
@@ -125,41 +124,46 @@ static void *keep(const struct mplb_packet *packet, const struct mplb_path *foun
 
 	BUILD_BUG_ON(offsetof(struct mplb_path, route));
 	if (has_route) {
+		mplb_egress_fill(&found->route, &backend->member.address);
 		copy = kmemdup(found, size,
-			       mplb_balancer_charge(&packet->datapath->balancer, &outer));
+			       mplb_balancer_charge(backend->service->balancer, &outer));
 		set_active_memcg(outer);
 	}
-	if (!copy) {
-		dst_release(found->route.dst);
-		mplb_drop(packet, has_route ? MPLB_DROP_NO_MEMORY : MPLB_DROP_NO_ROUTE);
-	}
-	return copy;
+	if (copy)
+		return copy;
+	dst_release(found->route.dst);
+	return ERR_PTR(has_route ? -ENOMEM : -EHOSTUNREACH);
 }
 
-/* Returns NULL once it has counted the packet as dropped. */
-struct mplb_path *mplb_path_create(const struct mplb_packet *packet, struct mplb_fib_key *key,
+/* Returns an ERR_PTR on failure. */
+struct mplb_path *mplb_path_create(struct mplb_datapath *datapath,
+				   const struct mplb_backend *backend, struct mplb_fib_key *key,
 				   union mplb_encap encap)
 {
 	struct mplb_path found = {};
 
-	look_up(packet->datapath->net, packet->backend->service, key, encap, &found);
-	return keep(packet, &found, sizeof(found));
+	look_up(datapath->net, backend->service, key, encap, &found);
+	return keep(backend, &found, sizeof(found));
 }
 
-struct mplb_route *mplb_route_renew(const struct mplb_packet *packet)
+struct mplb_route *mplb_route_renew(struct mplb_datapath *datapath, struct mplb_backend *backend)
 {
-	const struct mplb_balancer *balancer = &packet->datapath->balancer;
+	const struct mplb_balancer *balancer = &datapath->balancer;
 	const struct mplb_table *table = mplb_balancer_table(balancer);
 	struct mplb_route *route;
 	struct mplb_path found;
 
-	look_up_backend(packet->datapath->net, packet->backend, &found);
-	route = keep(packet, &found, sizeof(*route));
-	if (route || rcu_access_pointer(packet->backend->route))
-		mplb_backend_set_route(packet->backend, route);
+	look_up_backend(datapath->net, backend, &found);
+	route = keep(backend, &found, sizeof(*route));
+	if (IS_ERR(route)) {
+		if (rcu_access_pointer(backend->route))
+			mplb_backend_set_route(backend, NULL);
+		return route;
+	}
+	mplb_backend_set_route(backend, route);
 	/* A new service may have the source's address, and its check may have missed this route. */
-	if (route && table != mplb_balancer_table(balancer))
-		mplb_backend_set_route(packet->backend, NULL);
+	if (table != mplb_balancer_table(balancer))
+		mplb_backend_set_route(backend, NULL);
 	return route;
 }
 

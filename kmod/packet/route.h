@@ -4,6 +4,7 @@
 #define MPLB_ROUTE_H
 
 #include "datapath.h"
+#include "egress.h"
 #include "fib.h"
 
 /* What an operator is told about the route to a backend. */
@@ -13,12 +14,13 @@ struct mplb_route_report {
 	unsigned int mtu;
 };
 
-struct mplb_route *mplb_route_renew(const struct mplb_packet *packet);
+struct mplb_route *mplb_route_renew(struct mplb_datapath *datapath, struct mplb_backend *backend);
 struct mplb_route_report mplb_route_report(struct net *net, const struct mplb_backend *backend);
 
 /* For multipath.c, which makes a route for each path. */
 struct mplb_fib_key mplb_route_key(const struct mplb_backend *backend, union mplb_encap encap);
-struct mplb_path *mplb_path_create(const struct mplb_packet *packet, struct mplb_fib_key *key,
+struct mplb_path *mplb_path_create(struct mplb_datapath *datapath,
+				   const struct mplb_backend *backend, struct mplb_fib_key *key,
 				   union mplb_encap encap);
 
 /* Under the balancer's lock. */
@@ -31,15 +33,23 @@ static inline bool mplb_destination_is_local(const struct mplb_packet *packet)
 				 mplb_packet_is_ipv6(packet));
 }
 
-/* The route to the packet's backend, or NULL once it has counted the packet as dropped. */
-static inline struct mplb_route *mplb_route_get(const struct mplb_packet *packet)
+/* The route to @backend, or an ERR_PTR if there is none or no memory for it. */
+static __always_inline struct mplb_route *mplb_route_find(struct mplb_datapath *datapath,
+							  struct mplb_backend *backend)
 {
-	struct mplb_route *route = rcu_dereference(packet->backend->route);
+	struct mplb_route *route = rcu_dereference(backend->route);
 
-	if (likely(route && route->encap.word == READ_ONCE(packet->backend->encap.word) &&
-		   dst_check(route->dst, route->cookie)))
+	if (likely(route && route->encap.word == READ_ONCE(backend->encap.word) &&
+		   mplb_route_is_valid(datapath->net, route, &backend->member.address)))
 		return route;
-	return mplb_route_renew(packet);
+	return mplb_route_renew(datapath, backend);
+}
+
+/* Counts a packet for which finding a route gave the ERR_PTR @error. Returns NF_DROP. */
+static inline unsigned int mplb_drop_unrouted(const struct mplb_packet *packet, const void *error)
+{
+	return mplb_drop(packet, PTR_ERR(error) == -ENOMEM ? MPLB_DROP_NO_MEMORY :
+							     MPLB_DROP_NO_ROUTE);
 }
 
 #endif /* MPLB_ROUTE_H */

@@ -93,6 +93,7 @@ TRACE_DEFINE_ENUM(MPLB_DROP_LRO);
 TRACE_DEFINE_ENUM(MPLB_DROP_NO_MEMORY);
 TRACE_DEFINE_ENUM(MPLB_DROP_TRANSMIT);
 TRACE_DEFINE_ENUM(MPLB_DROP_NAT);
+TRACE_DEFINE_ENUM(MPLB_DROP_DENIED);
 
 TRACE_EVENT(mplb_drop,
 	TP_PROTO(const struct mplb_packet *packet, enum mplb_drop reason),
@@ -131,7 +132,8 @@ TRACE_EVENT(mplb_drop,
 				   { MPLB_DROP_LRO, "lro" },
 				   { MPLB_DROP_NO_MEMORY, "no_memory" },
 				   { MPLB_DROP_TRANSMIT, "transmit" },
-				   { MPLB_DROP_NAT, "nat" }))
+				   { MPLB_DROP_NAT, "nat" },
+				   { MPLB_DROP_DENIED, "denied" }))
 );
 
 #endif /* MPLB_TRACE_H */

@@ -9,96 +9,43 @@
  * piece where the kernel or the device can segment it inside the tunnel.
  */
 #include <net/dsfield.h>
-#include <net/gue.h>
 #include <net/ip6_checksum.h>
 #include <net/ip6_route.h>
 #include <net/ip_tunnels.h>
 #include <net/udp.h>
 
 #include "forward.h"
+#include "outer.h"
 #include "tunnel.h"
 
-/* What goes into the outer headers of a packet, or of each of its segments. */
-struct outer {
-	const struct mplb_packet *packet;
-	const struct mplb_route *route;
-	u8 dsfield;
-	bool may_fragment;
-};
-
-static unsigned int overhead(const struct mplb_route *route)
+static void push_gue(struct sk_buff *skb, const struct mplb_outer *outer)
 {
-	unsigned int ip = route->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr);
+	struct udphdr *udp = __skb_push(skb, sizeof(*udp) + sizeof(struct guehdr));
 
-	if (route->encap.mode == MPLB_MODE_GUE)
-		return ip + sizeof(struct udphdr) + sizeof(struct guehdr);
-	return route->encap.mode == MPLB_MODE_IPIP ? ip : 0;
-}
-
-/* The MTU that clients see: the route's, less the tunnel's headers if there are any. */
-unsigned int mplb_route_mtu(const struct mplb_route *route)
-{
-	return max(dst_mtu(route->dst), overhead(route)) - overhead(route);
-}
-
-static u8 inner_protocol(const struct mplb_packet *packet)
-{
-	return mplb_packet_is_ipv6(packet) ? IPPROTO_IPV6 : IPPROTO_IPIP;
-}
-
-static void push_gue(struct sk_buff *skb, const struct outer *outer)
-{
-	const struct mplb_packet *packet = outer->packet;
-	const struct mplb_route *route = outer->route;
-	struct guehdr *gue = __skb_push(skb, sizeof(*gue));
-	struct udphdr *udp = __skb_push(skb, sizeof(*udp));
-
-	gue->word = 0;
-	gue->proto_ctype = inner_protocol(packet);
-	udp->source = mplb_gue_source_port(packet->query.hash);
-	udp->dest = route->encap.gue_port;
-	udp->len = htons(skb->len);
-	udp->check = 0;
+	mplb_write_gue(udp, outer, skb->len);
 	skb_reset_transport_header(skb);
 	/* The inner packet has its own checksum, but IPv6 insists on this one. */
-	if (route->ipv6)
-		udp6_set_csum(false, skb, &route->source.in6, &packet->backend->member.address.in6,
+	if (outer->route->ipv6)
+		udp6_set_csum(false, skb, &outer->route->source.in6, &outer->backend->in6,
 			      skb->len);
 }
 
-static void push_ipv4(struct sk_buff *skb, const struct outer *outer, u8 protocol)
+static void push_ipv4(struct sk_buff *skb, const struct mplb_outer *outer, struct net *net)
 {
-	const struct mplb_packet *packet = outer->packet;
 	struct iphdr *ip = __skb_push(skb, sizeof(*ip));
 
 	skb_reset_network_header(skb);
-	ip->version = 4;
-	ip->ihl = sizeof(*ip) / 4;
-	ip->tos = outer->dsfield;
-	ip->tot_len = htons(skb->len);
-	ip->frag_off = outer->may_fragment ? 0 : htons(IP_DF);
-	ip->ttl = ip4_dst_hoplimit(outer->route->dst);
-	ip->protocol = protocol;
-	ip->saddr = outer->route->source.words[3];
-	ip->daddr = packet->backend->member.address.words[3];
-	ip_select_ident_segs(packet->state->net, skb, NULL, skb_shinfo(skb)->gso_segs ?: 1);
-	ip_send_check(ip);
+	mplb_write_ipv4(ip, outer, skb->len, net, skb_shinfo(skb)->gso_segs ?: 1);
 	memset(IPCB(skb), 0, sizeof(*IPCB(skb)));
 	skb->protocol = htons(ETH_P_IP);
 }
 
-static void push_ipv6(struct sk_buff *skb, const struct outer *outer, u8 protocol)
+static void push_ipv6(struct sk_buff *skb, const struct mplb_outer *outer)
 {
-	const struct mplb_packet *packet = outer->packet;
 	struct ipv6hdr *ip = __skb_push(skb, sizeof(*ip));
 
 	skb_reset_network_header(skb);
-	ip6_flow_hdr(ip, outer->dsfield, mplb_tunnel_flow_label(packet->query.hash));
-	ip->payload_len = htons(skb->len - sizeof(*ip));
-	ip->nexthdr = protocol;
-	ip->hop_limit = ip6_dst_hoplimit(outer->route->dst);
-	ip->saddr = outer->route->source.in6;
-	ip->daddr = packet->backend->member.address.in6;
+	mplb_write_ipv6(ip, outer, skb->len);
 	memset(IP6CB(skb), 0, sizeof(*IP6CB(skb)));
 	IP6CB(skb)->nhoff = offsetof(struct ipv6hdr, nexthdr);
 	skb->protocol = htons(ETH_P_IPV6);
@@ -123,48 +70,61 @@ static int finish_checksum(struct sk_buff *skb)
 	return needed ? skb_csum_hwoffload_help(skb, 0) : 0;
 }
 
-static int encapsulate(struct sk_buff *skb, const struct outer *outer)
+static int encapsulate(const struct mplb_packet *packet, struct sk_buff *skb,
+		       const struct mplb_outer *outer)
 {
 	const struct mplb_route *route = outer->route;
-	u8 protocol = inner_protocol(outer->packet);
+	const struct net_device *dev = READ_ONCE(route->dst->dev);
 
-	skb_set_transport_header(skb, outer->packet->transport);
+	skb_set_transport_header(skb, packet->transport);
 	if (finish_checksum(skb) ||
-	    skb_cow_head(skb, overhead(route) + LL_RESERVED_SPACE(READ_ONCE(route->dst->dev))) ||
+	    skb_cow_head(skb, route->egress.overhead + LL_RESERVED_SPACE(dev)) ||
 	    iptunnel_handle_offloads(skb, gso_type(route)))
 		return -ENOMEM;
 	skb_set_inner_mac_header(skb, 0);
-	skb_set_inner_ipproto(skb, protocol);
+	skb_set_inner_ipproto(skb, outer->inner_protocol);
 	skb_reset_transport_header(skb);
 	skb->ignore_df = outer->may_fragment;
 
-	if (route->encap.mode == MPLB_MODE_GUE) {
+	if (route->encap.mode == MPLB_MODE_GUE)
 		push_gue(skb, outer);
-		protocol = IPPROTO_UDP;
-	}
 	if (route->ipv6)
-		push_ipv6(skb, outer, protocol);
+		push_ipv6(skb, outer);
 	else
-		push_ipv4(skb, outer, protocol);
+		push_ipv4(skb, outer, packet->state->net);
 	return 0;
 }
 
-/* Consumes @skb. */
-static void send_one(struct sk_buff *skb, const struct outer *outer)
+/* IP's output would only add the Ethernet header, unless it has hooks or a socket to serve. */
+static bool can_skip_ip(const struct mplb_packet *packet, const struct mplb_route *route)
 {
-	const struct mplb_packet *packet = outer->packet;
-	unsigned int len = skb->len;
+	const struct netns_nf *nf = &packet->state->net->nf;
+	struct nf_hook_entries __rcu *const *hooks = route->ipv6 ? nf->hooks_ipv6 : nf->hooks_ipv4;
 
-	if (likely(!encapsulate(skb, outer))) {
-		mplb_set_route(skb, outer->route);
-		mplb_account(packet, len, dst_output(packet->state->net, packet->state->sk, skb));
-		return;
-	}
-	mplb_drop(packet, MPLB_DROP_NO_MEMORY);
-	kfree_skb(skb);
+	return route->egress.dev && !mplb_packet_is_local(packet) &&
+	       !rcu_access_pointer(hooks[NF_INET_POST_ROUTING]);
 }
 
-static unsigned int send_segments(struct mplb_packet *packet, const struct outer *outer)
+/* Consumes @skb. Unless it is known that it @fits, IP may have to fragment it. */
+static void send_one(const struct mplb_packet *packet, struct sk_buff *skb,
+		     const struct mplb_outer *outer, bool fits)
+{
+	const struct mplb_route *route = outer->route;
+	unsigned int len = skb->len;
+
+	if (unlikely(encapsulate(packet, skb, outer))) {
+		mplb_drop(packet, MPLB_DROP_NO_MEMORY);
+		kfree_skb(skb);
+		return;
+	}
+	mplb_set_route(skb, route);
+	if (fits && skb_headroom(skb) >= ETH_HLEN && can_skip_ip(packet, route))
+		mplb_account(packet, len, mplb_link_send(skb, route));
+	else
+		mplb_account(packet, len, dst_output(packet->state->net, packet->state->sk, skb));
+}
+
+static unsigned int send_segments(struct mplb_packet *packet, const struct mplb_outer *outer)
 {
 	struct sk_buff *segments, *segment, *next;
 
@@ -178,7 +138,7 @@ static unsigned int send_segments(struct mplb_packet *packet, const struct outer
 	skb_list_walk_safe(segments, segment, next) {
 		skb_mark_not_on_list(segment);
 		__skb_pull(segment, skb_network_offset(segment));
-		send_one(segment, outer);
+		send_one(packet, segment, outer, false);
 	}
 	return NF_STOLEN;
 }
@@ -192,9 +152,14 @@ static bool can_defer_segmentation(const struct sk_buff *skb)
 
 unsigned int mplb_tunnel_send(struct mplb_packet *packet, const struct mplb_route *route)
 {
-	unsigned int mtu = mplb_route_mtu(route), room = IP_MAX_MTU - overhead(route);
-	struct outer outer = { .packet = packet, .route = route };
+	unsigned int mtu = route->egress.mtu, room = IP_MAX_MTU - route->egress.overhead;
 	bool ipv6 = mplb_packet_is_ipv6(packet);
+	struct mplb_outer outer = {
+		.route = route,
+		.backend = &packet->backend->member.address,
+		.hash = packet->query.hash,
+		.inner_protocol = ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP,
+	};
 	struct sk_buff *skb = packet->skb;
 	bool fits = mplb_fits(packet, mtu);
 
@@ -216,6 +181,6 @@ unsigned int mplb_tunnel_send(struct mplb_packet *packet, const struct mplb_rout
 
 	if (skb_is_gso(skb) && (!fits || skb->len > room || !can_defer_segmentation(skb)))
 		return send_segments(packet, &outer);
-	send_one(skb, &outer);
+	send_one(packet, skb, &outer, fits);
 	return NF_STOLEN;
 }

@@ -13,6 +13,7 @@ struct mplb_limits mplb_limits = {
 	.backends = MPLB_DEFAULT_MAX_BACKENDS,
 	.points = MPLB_DEFAULT_MAX_POINTS,
 	.pins = MPLB_DEFAULT_MAX_PINS,
+	.denied = MPLB_DEFAULT_MAX_DENIED,
 };
 
 /* @balancer is zeroed. */

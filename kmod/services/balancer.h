@@ -14,6 +14,7 @@ struct mplb_limits {
 	unsigned int backends;
 	unsigned int points;
 	unsigned int pins;
+	unsigned int denied;
 };
 
 extern struct mplb_limits mplb_limits;
@@ -21,6 +22,7 @@ extern struct mplb_limits mplb_limits;
 /* Counts over all services, for checking limits and for knowing which hooks are needed. */
 struct mplb_totals {
 	u64 points;
+	u64 denied;		/* prefixes */
 	u32 services;
 	u32 backends;
 	u32 untracked;		/* services in direct, ipip or gue mode */
@@ -107,6 +109,12 @@ static inline struct mplb_table *mplb_balancer_table(const struct mplb_balancer 
 static inline bool mplb_totals_use_conntrack(const struct mplb_totals *totals)
 {
 	return totals->conntrack[0] || totals->conntrack[1];
+}
+
+/* The NAT modes have hooks of their own, but those do not look at denied clients. */
+static inline bool mplb_totals_need_hook(const struct mplb_totals *totals)
+{
+	return totals->untracked || totals->denied;
 }
 
 /*

@@ -4,10 +4,12 @@
 #define MPLB_ROUTE_CACHE_H
 
 #include <linux/err.h>
+#include <linux/if_ether.h>
 #include <linux/rcupdate.h>
 #include <mplb/address.h>
 
 struct mplb_backend;
+struct net_device;
 
 /* How packets are encapsulated for a backend. It is one word, so they never read half of it. */
 union mplb_encap {
@@ -17,6 +19,32 @@ union mplb_encap {
 		__be16 gue_port;
 	};
 	u32 word;
+};
+
+/**
+ * struct mplb_egress - how a route's packets leave; compared as bytes, padding included
+ * @dev: the route's device, or NULL if packets cannot be handed to it with just @header
+ * @wire: the device beneath @dev if that is a VLAN, or else @dev
+ * @header: the Ethernet header, without a tag
+ * @vlan_protocol: with @vlan_tci, the tag that @dev adds; or 0
+ * @vlan_tci: see above
+ * @overhead: the length of the tunnel's headers
+ * @ttl: for the outer header
+ * @mtu: the longest packet of a client that fits
+ * @outer_sum: the checksum of those fields of an outer IPv4 header that never vary
+ * @unresolved: @dev is NULL only because the neighbour's address is not known
+ */
+struct mplb_egress {
+	struct net_device *dev;
+	struct net_device *wire;
+	struct ethhdr header;
+	__be16 vlan_protocol;
+	__be16 vlan_tci;
+	u8 overhead;
+	u8 ttl;
+	u32 mtu;
+	__wsum outer_sum;
+	bool unresolved;
 };
 
 /**
@@ -30,6 +58,10 @@ union mplb_encap {
  * @ipv6: the family of the backend's address
  * @multipath: the host has several paths, and each packet takes one of @paths instead of @dst
  * @by_source: the host's routes were searched with @source as part of the key
+ * @plain_ipv4: @dst is an IPv4 route, and not IPsec's
+ * @epoch: with @confirmed, when @egress was last found to hold; see packet/egress.c
+ * @confirmed: in jiffies
+ * @egress: all zeros unless @reach is MPLB_REACH_OK
  * @paths: those that packets have taken so far
  * @rcu: for freeing it
  */
@@ -43,6 +75,10 @@ struct mplb_route {
 	bool ipv6;
 	bool multipath;
 	bool by_source;
+	bool plain_ipv4;
+	int epoch;
+	unsigned long confirmed;
+	struct mplb_egress egress;
 	struct mplb_path __rcu *paths;
 	struct rcu_head rcu;
 };

@@ -63,6 +63,7 @@ void mplb_service_retire(struct mplb_service *service)
 	list_del(&service->busy);
 	mplb_rings_retire(mplb_service_rings(service));
 	mplb_snapshot_retire(mplb_service_snapshot(service));
+	mplb_deny_list_retire(mplb_service_denied(service));
 	kfree_rcu(service, rcu);
 }
 

@@ -9,6 +9,7 @@
 
 #include "balancer.h"
 #include "clock.h"
+#include "deny.h"
 #include "rings.h"
 #include "settings.h"
 
@@ -73,6 +74,7 @@ enum mplb_phase {
  * struct mplb_service - a set of destinations and the backends that serve them
  * @snapshot: its settings; never NULL once the service is in a table
  * @rings: those of its views; likewise
+ * @denied: the clients whose packets it drops, or NULL
  * @balancer: its owner, whose lock guards all that packets do not touch
  * @match: the packets that belong to it; never changes
  * @phase: enum mplb_phase
@@ -95,6 +97,7 @@ enum mplb_phase {
 struct mplb_service {
 	struct mplb_snapshot __rcu *snapshot;
 	struct mplb_rings __rcu *rings;
+	struct mplb_deny_list __rcu *denied;
 	struct mplb_balancer *balancer;
 	struct mplb_match match;
 	u32 phase;
@@ -130,6 +133,11 @@ bool mplb_service_is_idle(const struct mplb_service *service);
 static inline struct mplb_snapshot *mplb_service_snapshot(const struct mplb_service *service)
 {
 	return rcu_dereference_check(service->snapshot, lockdep_is_held(&service->balancer->lock));
+}
+
+static inline struct mplb_deny_list *mplb_service_denied(const struct mplb_service *service)
+{
+	return rcu_dereference_check(service->denied, lockdep_is_held(&service->balancer->lock));
 }
 
 static inline bool mplb_service_uses_conntrack(const struct mplb_service *service)

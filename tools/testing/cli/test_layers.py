@@ -9,7 +9,7 @@ import harness
 LAYERS = {
     "tools/cli": ["base", "model", "syntax fleet", "netlink", "reconcile",
                   "output contact xdp", "import daemon doctor state", "commands"],
-    "kmod": ["ring", "services", "steering", "change packet", "nat", "control"],
+    "kmod": ["ring", "services", "steering", "change packet", "nat xdp", "control"],
 }
 
 

@@ -41,9 +41,14 @@ unset MAKEFLAGS MAKELEVEL MFLAGS
 kernel=$("$guest_dir/kernel.sh" "${1:-}")
 kind=${2:-main}
 dir=$out/modules/${kernel##*/}/${kind/lint/main}
-# Type information for BPF would need the kernel's own image. Both it and DWARF take long.
-options=(CONFIG_DEBUG_INFO_BTF_MODULES= KCFLAGS=-g0)
-[ "$kind" = kunit ] || options+=(W=1)
+# DWARF takes long to make. So only two files get it: the one whose BTF the XDP program needs,
+# and one of the other module, since pahole fails without any.
+options=(KCFLAGS=-g0)
+if [ "$kind" = kunit ]; then
+	options+=(CONFIG_DEBUG_INFO_BTF_MODULES=)
+else
+	options+=(W=1 CFLAGS_kmod/xdp/balance.o=-g CFLAGS_kmod/nat/claim.o=-g)
+fi
 [ "$1" != debug ] || options+=(MPLB_GCOV=y)
 
 mkdir -p "$dir"
