@@ -70,7 +70,9 @@ def by_mode(costs: Costs, family: str) -> Table:
     if family == "ipv4":
         ipvs, hook = costs["ipvs,nat,ipv4"], costs["hook,nat,ipv4"]
         table.add("nat", whole(ipvs), whole(hook), against(table, hook, ipvs), "", "", "")
-        table.add(f"plain forwarding: {whole(costs['forwarding'])}", *[""] * 6)
+        routed = costs["forwarding"]
+        table.add("plain forwarding, without mplb", "", whole(routed),
+                  against(table, routed, costs["ipvs,direct,ipv4"]), "", "", "")
     return table
 
 
