@@ -91,7 +91,12 @@ them. A _backend_ is an address, with its port if that is not the service's.
 *xdp detach* _device_
 	Balance what arrives on the device in its driver, before the firewall, or end
 	that. They do what adding or removing an *xdp* line and *apply* would, and the
-	next *apply* undoes them.
+	next *apply* undoes them. Attaching turns the device's VLAN receive offloads
+	off, and many drivers reset the link for it.
+
+*xdp detach* *--all*
+	Detach from all devices of all network namespaces, so that the module can be
+	unloaded. The *xdp* lines stay, and the next *apply* attaches again.
 
 ## Looking
 

@@ -21,7 +21,7 @@ struct reader {
 	struct config *config;
 	struct service *service;	/* the one that lines belong to */
 	u64 given;			/* its settings so far */
-	unsigned int blamed;		/* the line that a failure is about, if not the present one */
+	unsigned int blamed;		/* the line of a failure, if not the present one */
 	struct quotas quotas;
 	struct globals_reader globals;
 };

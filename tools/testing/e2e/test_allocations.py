@@ -17,6 +17,7 @@ from lab.packets import ACK, SYN, packed
 from lab.site import MODES, Service, Site, configuration
 from lab.waiting import wait_for
 from test_netlink import ADD, DEL, SET, backend, edit, many_backends, new
+from test_netlink_lists import denied, deny, hosts, xdp
 from test_netlink_state import mapping, peering, pin, state, views, weights
 
 KERNELS = ["debug"]
@@ -72,7 +73,7 @@ def configured(netlink):
     clocked = {"A_SERVICE": "SERVICE_A_SETTLES_IN", "A_BACKEND": "BACKEND_A_HEALTH_AGE"}
     info, = netlink.request("CMD_GET_INFO", attribute("A_GET_FLAGS", u32("GET_KEY"))).messages
     dump = netlink.request("CMD_GET_SERVICES", flags=DUMP).messages[:-1]
-    return [info.get("A_KEY")] + [
+    return [info.get("A_KEY"), info.get("A_XDP"), denied(netlink)] + [
         {**parse(members), number(member): None} for kind, member in clocked.items()
         for message in dump if (members := message.get(kind))]
 
@@ -81,7 +82,8 @@ def old_configuration():
     return (attribute("A_KEY", bytes(16)) + new("web", port=u16(80), health=string("tcp")) +
             new("doomed", port=u16(53)) + new("range", port=u16(8000), port_last=u16(8099)) +
             b"".join(backend(ADD, "198.51.100.1", name) for name in ("web", "doomed", "range")) +
-            backend(ADD) + backend(ADD, "198.51.100.3", health=u8("HEALTH_FAILING")))
+            backend(ADD) + backend(ADD, "198.51.100.3", health=u8("HEALTH_FAILING")) +
+            deny(*hosts(0, 2)) + deny(*hosts(0, 1), service="doomed") + xdp("goes", "stays"))
 
 
 def large_change():
@@ -90,7 +92,8 @@ def large_change():
         new("nat", mode=u8("MODE_FULLNAT"), port_last=u16(90)) + edit(DEL, "doomed") +
         new("six", address=packed("2001:db8::1"), mode=u8("MODE_GUE")) +
         edit(SET, health=string("")) + edit(SET, "range", new_name=string("wide"), points=u16(64)),
-        many_backends(0, 40),
+        many_backends(0, 40) + deny(*hosts(1, 9)) + deny(*hosts(0, 1), service="nat") +
+        xdp("stays", "comes"),
         backend(DEL, "198.51.100.1") + backend(SET, weight=u16(9)) + backend(ADD, service="nat") +
         backend(ADD, service="six") + backend(ADD, service="wide"),
     ]

@@ -15,10 +15,11 @@ from lab.netlink import ACK, DUMP, NESTED, Netlink, attribute, nest, number, str
 from lab.packets import Flow, packed, patch
 from lab.site import MODES, VIP, Service, Site, addresses
 from lab.tap import Tap
+from test_netlink_lists import deny, xdp
 from test_netlink_state import mapping, peering, views
 
 KERNELS = ["debug"]
-DUMPS = "CMD_GET_SERVICES", "CMD_GET_VIEWS", "CMD_GET_PINS"
+DUMPS = "CMD_GET_SERVICES", "CMD_GET_VIEWS", "CMD_GET_PINS", "CMD_GET_DENIED"
 EDGES = [b"\0", b"\1", b"\x7f", b"\x80", b"\xff", b"\0\0", b"\xff\xff", b"\xff\xff\xff\xff"]
 
 
@@ -94,6 +95,21 @@ class Requests:
         return self.nest("BACKEND", action=u8(f"ACTION_{action}"), service=self.name(),
                          address=self.host(), **members)
 
+    def denied(self):
+        prefixes = self.pick(["10.0.0.0/8", "10.0.0.1/32", "0.0.0.0/0", "203.0.113.0/28"],
+                             ["2001:db8::/32", "2001:db8:f::1/128", "::/0"])
+        return self.spoilt(deny(*self.rng.choices(prefixes, k=self.pick(0, 1, 2, 9)),
+                                service=self.name()[:-1].decode()))
+
+    def devices(self):
+        names = ["eth0", "lo", "absent", "x" * 15]
+        return self.spoilt(xdp(*self.rng.sample(names, self.rng.randrange(5))))
+
+    def spoilt(self, whole):
+        """Sometimes mutates within a nest."""
+        kind, = struct.unpack_from("=H", whole, 2)
+        return attribute(kind, mutate(self.rng, whole[4:])) if self.rng.random() < 0.1 else whole
+
     def nest(self, kind, **members):
         """Mutates within a member or the nest, so that the lengths around it stay right."""
         if self.rng.random() < 0.1:
@@ -108,7 +124,8 @@ class Requests:
                         for name, value in self.some(share, **values).items())
 
     def edits(self):
-        return b"".join(self.pick(self.service, self.backend, self.backend)()
+        kinds = [self.service, self.backend, self.backend] * 3 + [self.denied, self.devices]
+        return b"".join(self.pick(*kinds)()
                         for _ in range(self.pick(1, 1, 1, 2, 3))) + self.attributes(
             0.04, key=self.rng.randbytes(16), withdrawn=u8(self.pick(0, 1)),
             transaction=self.transaction)
@@ -158,7 +175,7 @@ class Requests:
             ("CMD_STAGE", self.edits()), ("CMD_COMMIT", transaction), ("CMD_ABORT", transaction),
             ("CMD_GET_INFO", flags), ("CMD_CLAIM_DAEMON", self.attributes(0.5, contact=b"here")),
             ("CMD_GET_VIEWS", flags + self.pick(b"", service)),
-            ("CMD_GET_PINS", self.pick(b"", service)),
+            ("CMD_GET_PINS", self.pick(b"", service)), ("CMD_GET_DENIED", service),
             ("CMD_TAKE_NEWS", self.attributes(0.5, all_heard=b"")),
             ("CMD_GET_SERVICES", flags + self.pick(
                 b"", service, service + self.nest("BACKEND", address=self.host()))),

@@ -64,7 +64,9 @@ def test_every_request_needs_the_capability():
                    netlink.request("CMD_SET_VIEWS", nest("SERVICE", name=string("web")), views()),
                    netlink.request("CMD_GET_PINS", flags=DUMP),
                    netlink.request("CMD_PUT_PINS", pin()),
-                   netlink.request("CMD_TAKE_NEWS")]
+                   netlink.request("CMD_TAKE_NEWS"),
+                   netlink.request("CMD_GET_DENIED", nest("SERVICE", name=string("web")),
+                                   flags=DUMP)]
         harness.equal(replies, [(errno.EPERM, "", [])] * len(replies))
         with contextlib.suppress(PermissionError):
             netlink.socket.setsockopt(SOL_NETLINK, ADD_MEMBERSHIP, group)
@@ -158,6 +160,11 @@ def test_a_user_namespace_has_its_own_balancer_and_pays_for_it():
     # No layout holds a point in less than its position.
     assert tenant.kernel_memory() - start > 1000 * 256 * 4
     harness.equal(host.mplb("save").stdout, before)
+
+    start = tenant.kernel_memory()
+    tenant.mplb("service set large " + " ".join(f"deny 10.0.{n >> 8}.{n & 255}"
+                                                for n in range(20000)))
+    assert tenant.kernel_memory() - start > 20000 * 5
 
     # Nearly every flow now wants a pin, and the cgroup has room for few.
     tenant.flood(1)

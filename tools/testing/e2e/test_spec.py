@@ -13,6 +13,7 @@ from lab.netlink import DUMP, Netlink, attribute, nest, number, parse, string, u
 from lab.packets import packed
 from lab.site import FLOOD_SOURCE
 from test_netlink import ADD, SET, backend, balancer, commit, edit, listen
+from test_netlink_lists import deny, xdp
 from test_netlink_state import WEB, peering, pin, views, weights
 
 # From linux/genetlink.h and linux/netlink.h.
@@ -26,7 +27,7 @@ SIZES = {"flag": 0, "u8": 1, "u16": 2, "u32": 4, "u64": 8}
 
 # A nest in these requests only selects something, and so takes only a part of its set.
 SELECTORS = {"service": ["name"], "backend": ["address", "port"]}
-SELECTING = "get-services", "lookup", "get-views", "set-views", "get-pins"
+SELECTING = "get-services", "lookup", "get-views", "set-views", "get-pins", "get-denied"
 
 
 def prepare(folder):
@@ -130,7 +131,7 @@ def test_replies_and_events_are_those_of_the_spec():
     listener = listen(host)
     everything = attribute("A_GET_FLAGS", u32(number("GET_KEY") | number("GET_ROUTES")))
     established = attribute("A_GET_FLAGS", u32("GET_ESTABLISHED"))
-    edits = (edit(SET, hash=u8("HASH_SOURCE")) +
+    edits = (edit(SET, hash=u8("HASH_SOURCE")) + deny("10.0.0.0/8") + xdp("lo") +
              backend(SET, "198.51.100.1", check_error=string("timed out")))
     flow = nest("FLOW", source=packed("203.0.113.1"), source_port=u16(1))
     messages = {
@@ -138,6 +139,7 @@ def test_replies_and_events_are_those_of_the_spec():
         "event": [message for _ in range(3) for message in listener.receive()],
         "stage": netlink.request("CMD_STAGE", edits).messages,
         "get-services": netlink.request("CMD_GET_SERVICES", everything, flags=DUMP).messages[:-1],
+        "get-denied": netlink.request("CMD_GET_DENIED", WEB, flags=DUMP).messages[:-1],
         "lookup": netlink.request("CMD_LOOKUP", WEB, flow, established).messages,
         "put-pins": netlink.request("CMD_PUT_PINS", pin(opening_number=u32(1))).messages,
         "get-pins": netlink.request("CMD_GET_PINS", flags=DUMP).messages[:-1],
