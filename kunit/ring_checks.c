@@ -55,9 +55,10 @@ static struct mplb_member *map_flow(struct mplb_ring *ring, unsigned int number)
 {
 	struct mplb_flow flow = { .source_port = htons(number) };
 	struct mplb_member *winner;
+	u64 hash;
 
 	rcu_read_lock();
-	winner = mplb_ring_lookup(ring, mplb_ring_hash(ring, &flow));
+	winner = mplb_ring_map(ring, &flow, &hash);
 	rcu_read_unlock();
 	return winner;
 }
@@ -293,7 +294,67 @@ static const char *patches_few_buckets(struct model *model, unsigned int rounds)
 	return fault ?: verify(model);
 }
 
+/* What docs/mapping.md says is hashed. Returns its length. */
+static size_t hash_input(u8 *bytes, const struct mplb_flow *flow, bool ipv6, int source_bits)
+{
+	size_t size = mplb_addr_bits(ipv6) / 8, bit;
+
+	memcpy(bytes, flow->source.bytes + 16 - size, size);
+	if (source_bits != MPLB_HASH_WHOLE_FLOW) {
+		for (bit = source_bits; bit < 8 * size; bit++)
+			bytes[bit / 8] &= ~(0x80 >> bit % 8);
+		return size;
+	}
+	memcpy(bytes + size, flow->destination.bytes + 16 - size, size);
+	memcpy(bytes + 2 * size, &flow->source_port, 2);
+	memcpy(bytes + 2 * size + 2, &flow->destination_port, 2);
+	return 2 * size + 4;
+}
+
+static const char *check_hash(struct model *model, bool ipv6, int source_bits)
+{
+	struct mplb_ring *ring = mplb_ring_create(model->key, 1, 1, ipv6, source_bits);
+	u64 bytes[sizeof(struct mplb_flow) / sizeof(u64)], wanted, mapped;
+	struct mplb_flow flow;
+	unsigned int i;
+	bool same;
+
+	if (!ring)
+		return MODEL_NO_MEMORY;
+	for (i = 0; i < sizeof(flow); i++)
+		((u8 *)&flow)[i] = model_random(model);
+	wanted = siphash(bytes, hash_input((u8 *)bytes, &flow, ipv6, source_bits), &ring->key);
+	rcu_read_lock();
+	mplb_ring_map(ring, &flow, &mapped);
+	rcu_read_unlock();
+	same = mapped == wanted && mplb_ring_hash(ring, &flow) == wanted;
+	mplb_ring_destroy(ring);
+	return same ? NULL : "a flow's hash is not the library's SipHash";
+}
+
+static const char *hashes_with_siphash(struct model *model, unsigned int rounds)
+{
+	const char *fault = NULL;
+
+	while (rounds-- && !fault)
+		fault = check_hash(model, false, MPLB_HASH_WHOLE_FLOW) ?:
+			check_hash(model, true, MPLB_HASH_WHOLE_FLOW) ?:
+			check_hash(model, false, model_below(model, 33)) ?:
+			check_hash(model, true, model_below(model, 129));
+	return fault;
+}
+
+/* The rarer turns of a search come once in hundreds of lookups, which churning hardly meets. */
+static const char *answers_many_flows(struct model *model, unsigned int rounds)
+{
+	return model_fill(model) ?: model_compare(model, 64 * rounds);
+}
+
 const struct model_check model_checks[] = {
+	{ "hashes_with_siphash", hashes_with_siphash, MODEL_SHAPE(1, 1, 1) },
+	{ "many_flows", answers_many_flows, MODEL_SHAPE(40, 4, 21) },
+	{ "many_flows_with_weights", answers_many_flows,
+	  MODEL_SHAPE(40, 4, 21, .weights = MODEL_ONE_TO_TEN) },
 	{ "churn_defaults", model_churn, MODEL_SHAPE(100, 32, 21) },
 	{ "churn_weights", model_churn, MODEL_SHAPE(100, 32, 21, .weights = MODEL_ONE_TO_TEN) },
 	{ "churn_views", model_churn, MODEL_SHAPE(200, 8, 21, .views_differ = true) },

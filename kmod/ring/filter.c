@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Maintains a layer's filter: a bitmap that cuts the ring into equal cells, and
- * marks each cell that lies within some point's radius. lookup.c skips the
+ * marks each cell that lies within some point's radius. A search skips the
  * probes whose cell is not marked.
  *
  * A missing bit would give a wrong answer, but an extra bit only costs time. So

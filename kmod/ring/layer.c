@@ -20,11 +20,11 @@
 #define PREFETCH_POINTS		50000
 
 /*
- * Radii are chosen so that on average 3.6 of a flow's probes pass the filter.
+ * Radii are chosen so that on average 3.2 of a flow's probes pass the filter.
  * With more, each lookup reads more points. With fewer, it happens more often
  * that none passes and all probes must be scanned.
  */
-#define HITS_IN_TENTHS		36
+#define HITS_IN_TENTHS		32
 
 static u32 bucket_count(const struct mplb_layer *layer)
 {

@@ -141,18 +141,20 @@ static __always_inline const struct mplb_bucket *mplb_layer_bucket(const struct 
  * end mark. Returns false where points are crowded, which takes a chosen key.
  */
 static __always_inline bool mplb_layer_peek(const struct mplb_layer *layer, u32 position,
-					    const struct mplb_point **found)
+					    const struct mplb_point **found, u32 *distance)
 {
 	const struct mplb_bucket *bucket = mplb_layer_bucket(layer, position);
 	u8 first = bucket->index[(position >> layer->index_shift) % MPLB_INDEX_LEN];
-	const struct mplb_point *point = &bucket->points[first];
+	const struct mplb_point *point = mplb_point_pass(&bucket->points[first], position);
 
-	point = mplb_point_pass(mplb_point_pass(point, position), position);
-	if (unlikely(point->position < position)) {
-		const struct mplb_point *last = point + MPLB_PEEK_STEPS;
+	if (unlikely(__builtin_sub_overflow(point->position, position, distance))) {
+		unsigned int steps = 0;
 
-		while ((++point)->position < position)
-			if (point == last)
+		/* Otherwise the compiler prepares for this loop even where it is not taken. */
+		OPTIMIZER_HIDE_VAR(point);
+		OPTIMIZER_HIDE_VAR(position);
+		while (__builtin_sub_overflow((++point)->position, position, distance))
+			if (++steps == MPLB_PEEK_STEPS)
 				return false;
 	}
 	*found = point;
@@ -168,8 +170,9 @@ struct mplb_walk {
 static inline struct mplb_walk mplb_walk_start(const struct mplb_layer *layer, u32 position)
 {
 	const struct mplb_point *point;
+	u32 distance;
 
-	if (!mplb_layer_peek(layer, position, &point))
+	if (!mplb_layer_peek(layer, position, &point, &distance))
 		point = mplb_bucket_bisect(mplb_layer_bucket(layer, position), position);
 	return (struct mplb_walk){ point, point->position - position };
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The consistent-hash ring, which maps a flow to a member (a backend) as
- * docs/mapping.md defines. lookup.c explains how it is searched, and update.c
+ * docs/mapping.md defines. search.h explains how it is searched, and update.c
  * how it is changed under running lookups.
  *
  * Lookups run under rcu_read_lock() and never wait. Updates may sleep, and the
@@ -68,6 +68,8 @@ u32 mplb_ring_position(const struct mplb_ring *ring, const struct mplb_member *m
 u64 mplb_ring_hash(const struct mplb_ring *ring, const struct mplb_flow *flow);
 /* The winner in the settled view, or NULL if that is empty. */
 struct mplb_member *mplb_ring_lookup(struct mplb_ring *ring, u64 hash);
+/* Both of those in one call, which also gives the caller the @hash. */
+struct mplb_member *mplb_ring_map(struct mplb_ring *ring, const struct mplb_flow *flow, u64 *hash);
 /* The winner in each view, all at one moment. */
 void mplb_ring_lookup_views(struct mplb_ring *ring, u64 hash,
 			    struct mplb_member *winners[MPLB_VIEWS]);

@@ -170,6 +170,18 @@ static int prepare_layers(struct mplb_ring_update *update, const struct plan *pl
 	return 0;
 }
 
+static enum mplb_shape shape_of(const struct mplb_ring_state *state,
+				const struct mplb_ring_params *params)
+{
+	const struct mplb_layer *layer = state->layers;
+
+	if (state->count != 1 || !(layer->kind & BIT(MPLB_VIEW_SETTLED)))
+		return MPLB_SHAPE_ANY;
+	if (layer->mean_bytes || params->probes != MPLB_DEFAULT_PROBES)
+		return MPLB_SHAPE_SINGLE;
+	return layer->uniform ? MPLB_SHAPE_UNIFORM : MPLB_SHAPE_WEIGHTED;
+}
+
 static int prepare_state(struct mplb_ring_update *update, u32 changed)
 {
 	const struct mplb_ring_state *old = mplb_ring_state(update->ring);
@@ -188,9 +200,9 @@ static int prepare_state(struct mplb_ring_update *update, u32 changed)
 	if (!state)
 		return -ENOMEM;
 	state->count = count;
-	state->single_layer = count == 1 && (layers[0]->kind & BIT(MPLB_VIEW_SETTLED));
 	for (i = 0; i < count; i++)
 		state->layers[i] = *layers[i];
+	state->shape = shape_of(state, &update->ring->params);
 	update->garbage = state;
 	return 0;
 }

@@ -15,9 +15,8 @@ static __always_inline struct mplb_backend *mplb_steer_steady(struct mplb_servic
 {
 	struct mplb_ring *ring = mplb_settled_ring(service);
 
-	query->hash = mplb_ring_hash(ring, &query->flow);
 	query->cause = MPLB_CAUSE_HASH;
-	return mplb_backend_of(mplb_ring_lookup(ring, query->hash));
+	return mplb_backend_of(mplb_ring_map(ring, &query->flow, &query->hash));
 }
 
 /* Under the RCU read lock. Returns NULL if there is no backend to use. */

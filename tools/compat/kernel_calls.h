@@ -17,7 +17,6 @@ typedef int64_t s64;
 #define __rcu
 #define __packed		__attribute__((__packed__))
 #define __aligned(bytes)	__attribute__((__aligned__(bytes)))
-#define __ffs(word)		((unsigned long)__builtin_ctzl(word))
 #define __ffs64(word)		((unsigned int)__builtin_ctzll(word))
 #define noinline		__attribute__((__noinline__))
 #define likely(condition)	__builtin_expect(!!(condition), 1)
@@ -32,6 +31,7 @@ typedef int64_t s64;
 #define GENMASK(high, low)	((~0UL << (low)) & (~0UL >> (BITS_PER_LONG - 1 - (high))))
 #define GENMASK_ULL(high, low)	((~0ULL << (low)) & (~0ULL >> (63 - (high))))
 #define hweight32(word)		__builtin_popcount(word)
+#define rol64(word, bits)	((word) << (bits) | (word) >> (64 - (bits)))
 #define ilog2(n)		(63 - __builtin_clzll(n))
 #define roundup_pow_of_two(n)	(1UL << (ilog2(2 * (u64)(n) - 1)))
 #define round_up(n, step)	(((n) + (step) - 1) / (step) * (step))
@@ -50,12 +50,24 @@ typedef int64_t s64;
 #define READ_ONCE(x)		(*(const volatile typeof(x) *)&(x))
 #define WRITE_ONCE(x, value)	(*(volatile typeof(x) *)&(x) = (value))
 #define OPTIMIZER_HIDE_VAR(x)	__asm__("" : "+r"(x))
+#define barrier()		__asm__ volatile("" : : : "memory")
 #define smp_rmb()		__atomic_thread_fence(__ATOMIC_ACQUIRE)
 #define smp_wmb()		__atomic_thread_fence(__ATOMIC_RELEASE)
 #define prefetch(address)	__builtin_prefetch(address)
 #define cond_resched()		((void)0)
 #define might_sleep()		((void)0)
 #define lockdep_is_held(lock)	true
+
+/* One instruction, as in the kernel, so that the benchmark counts what the module runs. */
+static __always_inline unsigned long __ffs(unsigned long word)
+{
+#if defined(__x86_64__) && !defined(__clang_analyzer__)
+	__asm__("tzcnt %1, %0" : "=r"(word) : "r"(word) : "cc");
+	return word;
+#else
+	return __builtin_ctzl(word);
+#endif
+}
 
 struct mutex;
 struct work_struct;
@@ -97,18 +109,28 @@ static inline u64 siphash(const void *data, size_t len, const siphash_key_t *key
 	return le64toh(hash);
 }
 
-static inline u64 siphash_1u32(u32 a, const siphash_key_t *key)
-{
-	const u32 word = htole32(a);
+/* SipHash's first state spells "somepseudorandomlygeneratedbytes". */
+#define SIPHASH_CONST_0		0x736f6d6570736575ULL
+#define SIPHASH_CONST_1		0x646f72616e646f6dULL
+#define SIPHASH_CONST_2		0x6c7967656e657261ULL
+#define SIPHASH_CONST_3		0x7465646279746573ULL
 
-	return siphash(&word, sizeof(word), key);
+static __always_inline void siphash_mix(u64 *sum, u64 *other, unsigned int bits)
+{
+	*sum += *other;
+	*other = rol64(*other, bits) ^ *sum;
 }
 
-static inline u64 siphash_3u32(u32 a, u32 b, u32 c, const siphash_key_t *key)
+static __always_inline void siphash_round(u64 *v0, u64 *v1, u64 *v2, u64 *v3)
 {
-	const u64 words[2] = { htole64((u64)b << 32 | a), htole64(c) };
-
-	return siphash(words, 12, key);
+	siphash_mix(v0, v1, 13);
+	*v0 = rol64(*v0, 32);
+	siphash_mix(v2, v3, 16);
+	siphash_mix(v0, v3, 21);
+	siphash_mix(v2, v1, 17);
+	*v2 = rol64(*v2, 32);
 }
+
+#define SIPHASH_PERMUTATION(v0, v1, v2, v3) siphash_round(&(v0), &(v1), &(v2), &(v3))
 
 #endif /* MPLB_KERNEL_CALLS_H */

@@ -26,7 +26,6 @@ typedef unsigned int gfp_t;
 #define sizeof_field(type, member)	sizeof(((type *)0)->member)
 #define min(a, b)			min_t(typeof((a) + (b)), a, b)
 #define max(a, b)			max_t(typeof((a) + (b)), a, b)
-#define rol64(word, bits)		((word) << (bits) | (word) >> (64 - (bits)))
 #define GOLDEN_RATIO_64			0x61c8864680b583ebULL
 #define WARN_ON_ONCE(condition)		((condition) ? abort() : (void)0)
 #define scnprintf			snprintf
