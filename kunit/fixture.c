@@ -291,3 +291,12 @@ void fixture_wait(struct fixture *f, unsigned long time, bool in_use)
 		tick(&f->balancer);
 	} while (time);
 }
+
+u32 fixture_filtered_pins(struct fixture *f)
+{
+	u32 sum = 0, slot;
+
+	for (slot = 0; slot < MPLB_PIN_FILTER_SLOTS; slot++)
+		sum += abs(atomic_read(&f->balancer.pins->slots[slot]));
+	return sum;
+}

@@ -70,6 +70,8 @@ struct mplb_backend *fixture_backend(struct fixture *f, int backend);
 
 int fixture_send(struct fixture *f, u32 client, enum mplb_step step, u32 opening_number);
 int fixture_winner(struct fixture *f, u32 client, enum mplb_view view);
+/* How many pins the namespace's filter counts. */
+u32 fixture_filtered_pins(struct fixture *f);
 /* Lets a worker finish growing the table of pins, as it would while simulated time passes. */
 void fixture_run_workers(struct fixture *f);
 /* The first client after @after that the settled and the current view give these backends. */

@@ -142,6 +142,7 @@ static void counts_stay_right_under_changes(struct kunit *test)
 	KUNIT_EXPECT_LE(test, most, LIMIT);
 	KUNIT_EXPECT_EQ(test, fixture_pins(f).count,
 			atomic_read(&f->balancer.pins->by_flow.nelems));
+	KUNIT_EXPECT_EQ(test, fixture_filtered_pins(f), fixture_pins(f).count);
 	fixture_wait(f, 3 * GRACE, true);
 	KUNIT_EXPECT_EQ(test, f->service->phase, MPLB_PHASE_STEADY);
 	KUNIT_EXPECT_EQ(test, atomic_read(&f->service->pins->counts.midstream), 0);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The rules of docs/changes.md for pins, one at a time. */
 #include "fixture.h"
+#include "steering/pin_set.h"
 #include "steering/rounds.h"
 
 #define OLD 0
@@ -353,7 +354,56 @@ static void a_large_set_is_purged_and_expires(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, fixture_pins(f).count, 0);
 }
 
+static void the_filter_passes_all_pinned_flows_and_few_others(struct kunit *test)
+{
+	struct fixture *f = start(test, 1000);
+	u32 client, pinned = 0, others = 0;
+	struct mplb_flow flow;
+
+	/* A random one would now and then be poor for clients that are numbered in a row. */
+	f->service->pins->filter.multiplier = GOLDEN_RATIO_64;
+	for (client = 0; client < 100; client++)
+		fixture_talk(f, client);
+	for (client = 0; client < 1100; client++) {
+		flow = fixture_flow(f, client);
+		*(client < 100 ? &pinned : &others) += mplb_pin_may_exist(f->service, &flow);
+	}
+	KUNIT_EXPECT_EQ(test, pinned, 100);
+	KUNIT_EXPECT_EQ(test, fixture_filtered_pins(f), 100);
+	KUNIT_EXPECT_LT(test, others, 20);
+
+	fixture_wait(f, 3 * GRACE, true);
+	KUNIT_EXPECT_EQ(test, fixture_filtered_pins(f), 0);
+}
+
+static void one_is_found_after_another_has_left_its_slot(struct kunit *test)
+{
+	struct fixture *f = start(test, 10);
+
+	/* Every flow then has the first slot. */
+	f->service->pins->filter.multiplier = 0;
+	fixture_open(f, 1, 5);
+	fixture_talk(f, 2);
+	fixture_wait(f, 61 * HZ, true);
+	KUNIT_EXPECT_EQ(test, fixture_pins(f).count, 1);
+	KUNIT_EXPECT_EQ(test, fixture_talk(f, 2), OLD);
+	KUNIT_EXPECT_EQ(test, f->cause, MPLB_CAUSE_PIN);
+}
+
+static void one_is_found_under_a_new_key(struct kunit *test)
+{
+	struct fixture *f = start(test, 10);
+
+	fixture_talk(f, 1);
+	fixture_set_key(f, 7, true);
+	KUNIT_EXPECT_EQ(test, fixture_talk(f, 1), OLD);
+	KUNIT_EXPECT_EQ(test, f->cause, MPLB_CAUSE_PIN);
+}
+
 static struct kunit_case cases[] = {
+	KUNIT_CASE(the_filter_passes_all_pinned_flows_and_few_others),
+	KUNIT_CASE(one_is_found_after_another_has_left_its_slot),
+	KUNIT_CASE(one_is_found_under_a_new_key),
 	KUNIT_CASE(only_moving_flows_get_one),
 	KUNIT_CASE(a_syn_replaces_one_only_on_a_reused_port),
 	KUNIT_CASE(each_kind_has_its_lifetime),

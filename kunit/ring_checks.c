@@ -350,7 +350,78 @@ static const char *answers_many_flows(struct model *model, unsigned int rounds)
 	return model_fill(model) ?: model_compare(model, 64 * rounds);
 }
 
+/* Gives a member a weight of 0 to 3 in each view, as drains, additions and new weights do. */
+static void unsettle(struct model *model, unsigned int member)
+{
+	u16 settled = model_below(model, 4), next = model_below(model, 4);
+
+	model_edit(model, member, settled, next, (next + 1 + model_below(model, 3)) % 4);
+}
+
+/* Compares the shortcut with the lookup in each view, and counts the flows that take it. */
+static const char *try_shortcut(struct model *model, unsigned int *taken)
+{
+	struct mplb_member *winners[MPLB_VIEWS], *agreed;
+	struct mplb_flow flow = {};
+	unsigned int view;
+	u64 hash;
+
+	flow.source.halves[1] = model_random(model);
+	rcu_read_lock();
+	agreed = mplb_ring_map_agreed(model->ring, &flow, &hash);
+	mplb_ring_lookup_views(model->ring, mplb_ring_hash(model->ring, &flow), winners);
+	rcu_read_unlock();
+	if (!agreed)
+		return NULL;
+	++*taken;
+	for (view = 0; view < MPLB_VIEWS; view++)
+		if (winners[view] != agreed)
+			return "the shortcut has missed a rival";
+	return hash == mplb_ring_hash(model->ring, &flow) ? NULL : "the shortcut's hash is wrong";
+}
+
+/* A fiftieth of the members change anew in each round, except in the first. */
+static const char *agrees_by_a_shortcut(struct model *model, unsigned int rounds)
+{
+	const unsigned int flows = 8 * FLOWS, changing = model->shape.members / 50;
+	const char *fault = model_fill(model);
+	unsigned int taken, i;
+
+	while (rounds-- && !fault) {
+		for (taken = 0, i = 0; i < flows && !fault; i++)
+			fault = try_shortcut(model, &taken);
+		if (!fault && taken < flows * 3 / 4)
+			fault = "too few flows take the shortcut";
+		for (i = 0; i < changing; i++)
+			unsettle(model, i);
+		fault = fault ?: model_commit(model) ?: model_compare(model, LOOKUPS);
+	}
+	return fault;
+}
+
+static const char *filters_rivals_without_memory(struct model *model, unsigned int rounds)
+{
+	const char *fault = model_fill(model);
+
+	while (rounds-- && !fault) {
+		unsettle(model, 0);
+		fault = fail_each_allocation(model) ?: publish_without_memory(model);
+		if (!fault && !mplb_ring_state(model->ring)->rivals.filter)
+			fault = "the rivals have no filter";
+	}
+	return fault;
+}
+
 const struct model_check model_checks[] = {
+	{ "shortcut", agrees_by_a_shortcut, MODEL_SHAPE(100, 8, 21, .few_differ = true) },
+	{ "shortcut_with_weights", agrees_by_a_shortcut,
+	  MODEL_SHAPE(100, 8, 21, .weights = MODEL_ONE_TO_TEN, .few_differ = true) },
+	{ "shortcut_with_few_probes", agrees_by_a_shortcut,
+	  MODEL_SHAPE(200, 2, 2, .few_differ = true) },
+	{ "shortcut_in_a_wrapped_filter", agrees_by_a_shortcut,
+	  MODEL_SHAPE(3000, 4, 21, .few_differ = true) },
+	{ "filters_rivals_without_memory", filters_rivals_without_memory,
+	  MODEL_SHAPE(64, 4, 21, .few_differ = true) },
 	{ "hashes_with_siphash", hashes_with_siphash, MODEL_SHAPE(1, 1, 1) },
 	{ "many_flows", answers_many_flows, MODEL_SHAPE(40, 4, 21) },
 	{ "many_flows_with_weights", answers_many_flows,

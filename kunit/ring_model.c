@@ -212,19 +212,22 @@ const char *model_fill(struct model *model)
 
 const char *model_compare_hash(struct model *model, u64 hash)
 {
-	struct mplb_member *winners[MPLB_VIEWS], *settled, *wanted = NULL;
+	struct mplb_member *winners[MPLB_VIEWS], *settled, *agreed, *wanted = NULL;
 	unsigned int view;
 
 	rcu_read_lock();
 	settled = mplb_ring_lookup(model->ring, hash);
+	agreed = mplb_ring_lookup_agreed(model->ring, hash);
 	mplb_ring_lookup_views(model->ring, hash, winners);
 	rcu_read_unlock();
 
 	for (view = 0; view < MPLB_VIEWS; view++) {
-		if (!view || model->shape.views_differ)
+		if (!view || model->shape.views_differ || model->shape.few_differ)
 			wanted = model_winner(model, hash, view);
 		if (winners[view] != wanted)
 			return "a view's winner is not that of brute force";
+		if (agreed && agreed != wanted)
+			return "the views are said to agree on a member that does not win in all";
 	}
 	cond_resched();
 	return settled == winners[MPLB_VIEW_SETTLED] ? NULL : "the two lookups disagree";

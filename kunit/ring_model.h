@@ -25,6 +25,8 @@ struct model_shape {
 	unsigned int probes;
 	enum model_weights weights;
 	bool views_differ;
+	/* Random edits keep the views equal, but the check makes some that do not. */
+	bool few_differ;
 	/* Every member's first point lies in one 2^crowding-th of the ring. */
 	unsigned int crowding;
 };

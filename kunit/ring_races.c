@@ -82,17 +82,26 @@ static const char *choose_flows(struct race *race)
 	return NULL;
 }
 
+static bool wins_all(const struct mplb_member *member, struct mplb_member *const *winners)
+{
+	return member == winners[MPLB_VIEW_SETTLED] && member == winners[MPLB_VIEW_NEXT] &&
+	       member == winners[MPLB_VIEW_CURRENT];
+}
+
 static void look_up(struct race *race, const struct contested_flow *flow)
 {
-	struct mplb_member *winners[MPLB_VIEWS], *settled;
+	struct mplb_member *winners[MPLB_VIEWS], *settled, *agreed;
 
 	rcu_read_lock();
 	settled = mplb_ring_lookup(race->model->ring, flow->hash);
+	agreed = mplb_ring_lookup_agreed(race->model->ring, flow->hash);
 	mplb_ring_lookup_views(race->model->ring, flow->hash, winners);
 	rcu_read_unlock();
 
 	if (settled != flow->winners[0][MPLB_VIEW_SETTLED] &&
 	    settled != flow->winners[1][MPLB_VIEW_SETTLED])
+		atomic_inc(&race->faults);
+	if (agreed && !wins_all(agreed, flow->winners[0]) && !wins_all(agreed, flow->winners[1]))
 		atomic_inc(&race->faults);
 	if (memcmp(winners, flow->winners[0], sizeof(winners)) &&
 	    memcmp(winners, flow->winners[1], sizeof(winners)))

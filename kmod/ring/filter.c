@@ -9,7 +9,7 @@
  * cleared after it has been removed.
  *
  * To keep the arithmetic simple, cell and word numbers here may be negative or
- * lie past the end of the ring. word_at() wraps them.
+ * lie past the end of the ring. A mask wraps them.
  */
 #include "layer.h"
 
@@ -37,21 +37,28 @@ static unsigned long bits_in_word(struct span span, int word)
 	return first <= last ? GENMASK(last, first) : 0;
 }
 
-static unsigned long *word_at(const struct mplb_layer *layer, int word)
+static u32 last_word(const struct mplb_layer *layer)
 {
-	return &layer->filter[word & (U32_MAX >> layer->cell_shift >> WORD_SHIFT)];
+	return U32_MAX >> layer->cell_shift >> WORD_SHIFT;
 }
 
-void mplb_filter_mark(const struct mplb_layer *layer, const struct mplb_point *point)
+/* For a filter of @word_mask + 1 words, which may be fewer than the ring's cells would fill. */
+void mplb_filter_mark_wrapped(const struct mplb_layer *layer, const struct mplb_point *point,
+			      u32 word_mask)
 {
 	struct span span = span_of(layer, point->position, point->weight);
 	int word;
 
 	for (word = span.first >> WORD_SHIFT; word <= span.last >> WORD_SHIFT; word++) {
-		unsigned long *bits = word_at(layer, word);
+		unsigned long *bits = &layer->filter[word & word_mask];
 
 		WRITE_ONCE(*bits, *bits | bits_in_word(span, word));
 	}
+}
+
+void mplb_filter_mark(const struct mplb_layer *layer, const struct mplb_point *point)
+{
+	mplb_filter_mark_wrapped(layer, point, last_word(layer));
 }
 
 /* Radii overlap, so bits cannot simply be cleared: the remaining points decide them. */
@@ -70,13 +77,13 @@ static void recompute_word(const struct mplb_layer *layer, int word)
 			bits |= bits_in_word(span_of(layer, start + walk.distance, weight), word);
 		mplb_may_resched(steps++);
 	}
-	WRITE_ONCE(*word_at(layer, word), bits);
+	WRITE_ONCE(layer->filter[word & last_word(layer)], bits);
 }
 
 /* Clears the bits of removed points. Going backwards computes each word only once. */
 void mplb_filter_erase(const struct mplb_layer *layer, const struct mplb_changes *changes)
 {
-	int word = (U32_MAX >> layer->cell_shift) >> WORD_SHIFT;
+	int word = last_word(layer);
 	u32 i = changes->count;
 
 	while (i--) {

@@ -158,3 +158,26 @@ struct mplb_member *mplb_ring_map(struct mplb_ring *ring, const struct mplb_flow
 		return map_source(ring, flow, hash);
 	return mplb_lookup(ring, *hash);
 }
+
+static noinline struct mplb_member *map_source_agreed(struct mplb_ring *ring,
+						      const struct mplb_flow *flow, u64 *hash)
+{
+	*hash = hash_source(ring, flow);
+	return mplb_ring_lookup_agreed(ring, *hash);
+}
+
+struct mplb_member *mplb_ring_map_agreed(struct mplb_ring *ring, const struct mplb_flow *flow,
+					 u64 *hash)
+{
+	const struct mplb_ring_state *state = rcu_dereference(ring->state);
+
+	if (!state->has_main)
+		return NULL;
+	if (likely(ring->input == MPLB_INPUT_FLOW4))
+		*hash = hash_flow4(ring, flow);
+	else if (likely(ring->input == MPLB_INPUT_FLOW6))
+		*hash = hash_flow6(ring, flow);
+	else
+		return map_source_agreed(ring, flow, hash);
+	return mplb_lookup_agreed(ring, *hash, state);
+}

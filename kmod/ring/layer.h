@@ -119,7 +119,15 @@ void mplb_layer_free(const struct mplb_layer *layer);
 u16 mplb_layer_weight_of(const struct mplb_layer *layer, struct mplb_member *member, u32 position);
 
 void mplb_filter_mark(const struct mplb_layer *layer, const struct mplb_point *point);
+void mplb_filter_mark_wrapped(const struct mplb_layer *layer, const struct mplb_point *point,
+			      u32 word_mask);
 void mplb_filter_erase(const struct mplb_layer *layer, const struct mplb_changes *changes);
+
+/* Whether the layer counts in all views. */
+static inline bool mplb_layer_is_common(const struct mplb_layer *layer)
+{
+	return layer->kind % MPLB_KIND_HEAVY == GENMASK(MPLB_VIEWS - 1, 0);
+}
 
 /* A point's radius: how much of the ring before the point is marked in the filter. */
 static inline u64 mplb_layer_radius(const struct mplb_layer *layer, u16 weight)

@@ -6,15 +6,6 @@
 /* After this many tries a lookup makes the next update wait, so that it cannot starve. */
 #define TRIES_BEFORE_THROTTLE	2
 
-/* RCU keeps @state's address from being used again, so it serves as a sequence number. */
-static __always_inline bool still_current(const struct mplb_ring *ring,
-					  const struct mplb_ring_state *state)
-{
-	/* Pairs with the barrier in mplb_ring_publish(). */
-	smp_rmb();
-	return rcu_access_pointer(ring->state) == state;
-}
-
 /* Enters a layer's winner in each view that the layer counts in. */
 static __always_inline void enter(const struct mplb_layer *layer, struct mplb_candidate found,
 				  struct mplb_candidate best[MPLB_VIEWS])
@@ -52,7 +43,7 @@ static void lookup_views(struct mplb_ring *ring, u64 hash, unsigned int views,
 			if (layer->kind & views)
 				enter(layer, mplb_search(layer, hash, ring->params.probes), best);
 		}
-	} while (!still_current(ring, state));
+	} while (!mplb_is_current(ring, state));
 
 	for (i = 0; i < MPLB_VIEWS; i++)
 		winners[i] = best[i].member;
@@ -77,7 +68,7 @@ static __always_inline struct mplb_member *confirm(struct mplb_ring *ring, u64 h
 						   const struct mplb_ring_state *state,
 						   struct mplb_member *winner)
 {
-	return likely(still_current(ring, state)) ? winner : lookup_settled(ring, hash);
+	return likely(mplb_is_current(ring, state)) ? winner : lookup_settled(ring, hash);
 }
 
 noinline struct mplb_member *mplb_lookup_any(struct mplb_ring *ring, u64 hash,
@@ -101,7 +92,7 @@ static __always_inline struct mplb_member *lookup_plain(struct mplb_ring *ring, 
 							const struct mplb_ring_state *state,
 							bool uniform)
 {
-	u64 hits = mplb_filter_probes(state->layers, hash, MPLB_DEFAULT_PROBES);
+	u64 hits = mplb_sift(state->layers, hash, MPLB_DEFAULT_PROBES, NULL).hits;
 	struct mplb_candidate best;
 	enum mplb_scan scan;
 

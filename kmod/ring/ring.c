@@ -38,7 +38,7 @@ void mplb_ring_destroy(struct mplb_ring *ring)
 	state = rcu_access_pointer(ring->state);
 	for (i = 0; i < state->count; i++)
 		mplb_layer_free(&state->layers[i]);
-	kvfree(state);
+	mplb_ring_state_free(state);
 	memzero_explicit(ring, sizeof(*ring));
 	kvfree(ring);
 }
@@ -54,6 +54,8 @@ size_t mplb_ring_memory(const struct mplb_ring *ring)
 	bytes += mplb_pool_footprint(struct_size(state, layers, state->count));
 	for (i = 0; i < state->count; i++)
 		bytes += state->layers[i].bytes;
+	if (state->rivals.filter)
+		bytes += mplb_pool_footprint(mplb_rivals_bytes(&state->rivals));
 	rcu_read_unlock();
 	return bytes;
 }

@@ -73,6 +73,13 @@ struct mplb_member *mplb_ring_map(struct mplb_ring *ring, const struct mplb_flow
 /* The winner in each view, all at one moment. */
 void mplb_ring_lookup_views(struct mplb_ring *ring, u64 hash,
 			    struct mplb_member *winners[MPLB_VIEWS]);
+/*
+ * The member that wins in all views, if there is one and that is cheap to show. It is for
+ * nearly all flows while few members change. Otherwise NULL, and @hash may not be set.
+ */
+struct mplb_member *mplb_ring_lookup_agreed(struct mplb_ring *ring, u64 hash);
+struct mplb_member *mplb_ring_map_agreed(struct mplb_ring *ring, const struct mplb_flow *flow,
+					 u64 *hash);
 
 /* Bytes in use, with the allocator's rounding. */
 size_t mplb_ring_memory(const struct mplb_ring *ring);

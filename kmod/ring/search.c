@@ -10,8 +10,7 @@
 #define FAR_RADII	2ULL
 
 /* Overlaps the misses in the directory with those in the filter, which would come first. */
-static __always_inline void prefetch_directory(const struct mplb_layer *layer, u64 hash,
-					       unsigned int count)
+void mplb_prefetch_directory(const struct mplb_layer *layer, u64 hash, unsigned int count)
 {
 	do {
 		u32 probe = hash * multipliers[--count] >> 32;
@@ -25,7 +24,7 @@ static __always_inline void prefetch_directory(const struct mplb_layer *layer, u
  * Asks for each probe's index and for the points that it is likely to name,
  * all at once, so that the cache misses of a large table overlap.
  */
-static __always_inline void prefetch_points(const struct mplb_layer *layer, u64 hash, u64 probes)
+void mplb_prefetch_points(const struct mplb_layer *layer, u64 hash, u64 probes)
 {
 	for (; probes; probes &= probes - 1) {
 		u32 probe = mplb_first_probe(hash, probes);
@@ -89,7 +88,7 @@ struct mplb_candidate mplb_search_all(const struct mplb_layer *layer, u64 hash, 
 	enum mplb_scan scan;
 
 	if (unlikely(layer->mean_bytes))
-		prefetch_points(layer, hash, probes);
+		mplb_prefetch_points(layer, hash, probes);
 	if (layer->uniform)
 		scan = mplb_scan_uniform(layer, hash, probes, U32_MAX, &best);
 	else
@@ -106,10 +105,10 @@ struct mplb_candidate mplb_search(const struct mplb_layer *layer, u64 hash, unsi
 	u64 hits;
 
 	if (unlikely(layer->huge))
-		prefetch_directory(layer, hash, count);
-	hits = mplb_filter_probes(layer, hash, count);
+		mplb_prefetch_directory(layer, hash, count);
+	hits = mplb_sift(layer, hash, count, NULL).hits;
 	if (layer->mean_bytes)
-		prefetch_points(layer, hash, hits);
+		mplb_prefetch_points(layer, hash, hits);
 	scan = mplb_scan_hits(layer, hash, hits, layer->uniform, &best);
 	if (likely(scan == MPLB_SCAN_FOUND))
 		return best;

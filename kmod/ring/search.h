@@ -20,7 +20,7 @@
 #ifndef MPLB_RING_SEARCH_H
 #define MPLB_RING_SEARCH_H
 
-#include "layer.h"
+#include "rivals.h"
 
 /* The powers of the mapping's multiplier, so that no probe waits for the one before. */
 static const u64 multipliers[MPLB_MAX_PROBES] = {
@@ -57,6 +57,8 @@ enum mplb_scan {
 	MPLB_SCAN_UNSURE,	/* only a walk can tell whether a point beats the candidate */
 };
 
+void mplb_prefetch_directory(const struct mplb_layer *layer, u64 hash, unsigned int count);
+void mplb_prefetch_points(const struct mplb_layer *layer, u64 hash, u64 probes);
 struct mplb_candidate mplb_search(const struct mplb_layer *layer, u64 hash, unsigned int count);
 struct mplb_candidate mplb_search_all(const struct mplb_layer *layer, u64 hash, unsigned int count);
 struct mplb_candidate mplb_search_walk(const struct mplb_layer *layer, u64 hash, u64 probes,
@@ -98,29 +100,44 @@ static __always_inline u64 mplb_append_bit(u64 bits, const unsigned long *word, 
 #endif
 }
 
-/* Step 1. Returns a bitmask of the probes that lie within some point's radius. */
-static __always_inline u64 mplb_filter_probes(const struct mplb_layer *layer, u64 hash,
-					      unsigned int count)
+/* Bitmasks of probe numbers: those within some point's radius, and those near a rival. */
+struct mplb_sifted {
+	u64 hits;
+	u64 suspects;
+};
+
+static __always_inline void mplb_sift_cell(struct mplb_sifted *sifted, unsigned long cell,
+					   const unsigned long *filter,
+					   const struct mplb_rivals *rivals)
+{
+	unsigned long word = cell / BITS_PER_LONG;
+
+	sifted->hits = mplb_append_bit(sifted->hits, &filter[word], cell);
+	if (rivals)
+		sifted->suspects = mplb_append_bit(sifted->suspects,
+						   &rivals->filter[word & rivals->word_mask], cell);
+}
+
+/* Step 1. @rivals is a constant NULL, or a copy that the compiler can keep in registers. */
+static __always_inline struct mplb_sifted mplb_sift(const struct mplb_layer *layer, u64 hash,
+						    unsigned int count,
+						    const struct mplb_rivals *rivals)
 {
 	const unsigned long *filter = layer->filter;
 	unsigned int shift = 32 + layer->cell_shift;
-	unsigned long cell;
-	u64 hits = 0;
+	struct mplb_sifted sifted = {};
 	int probe;
 
 	if (likely(count == MPLB_DEFAULT_PROBES)) {
 #pragma GCC unroll 21
-		for (probe = MPLB_DEFAULT_PROBES - 1; probe >= 0; probe--) {
-			cell = hash * multipliers[probe] >> shift;
-			hits = mplb_append_bit(hits, &filter[cell / BITS_PER_LONG], cell);
-		}
-		return hits;
+		for (probe = MPLB_DEFAULT_PROBES - 1; probe >= 0; probe--)
+			mplb_sift_cell(&sifted, hash * multipliers[probe] >> shift, filter, rivals);
+		return sifted;
 	}
 	do {
-		cell = hash * multipliers[--count] >> shift;
-		hits = mplb_append_bit(hits, &filter[cell / BITS_PER_LONG], cell);
+		mplb_sift_cell(&sifted, hash * multipliers[--count] >> shift, filter, rivals);
 	} while (count);
-	return hits;
+	return sifted;
 }
 
 /* A copy of what a scan reads for each probe, so that the compiler keeps it in registers. */

@@ -3,7 +3,7 @@
 #ifndef MPLB_RING_STATE_H
 #define MPLB_RING_STATE_H
 
-#include "layer.h"
+#include "rivals.h"
 
 /* Which way a lookup in the settled view takes. The last two are the fast ones. */
 enum mplb_shape {
@@ -17,6 +17,11 @@ enum mplb_shape {
 struct mplb_ring_state {
 	unsigned int count;
 	enum mplb_shape shape;
+	/* The first layer counts in all views, and is either alone or has its @rivals filtered. */
+	bool has_main;
+	/* It has such rivals, and would have MPLB_SHAPE_UNIFORM without them. */
+	bool uniform_with_rivals;
+	struct mplb_rivals rivals;
 	struct mplb_layer layers[];
 };
 
@@ -44,6 +49,14 @@ struct mplb_ring {
 };
 
 void mplb_hash_init(struct mplb_ring *ring, const u8 key[MPLB_KEY_LEN], bool ipv6, int source_bits);
+
+/* Frees the state, but not its layers' tables. */
+static inline void mplb_ring_state_free(struct mplb_ring_state *state)
+{
+	if (state)
+		kvfree(state->rivals.filter);
+	kvfree(state);
+}
 
 /* The published state, for the writer. */
 static inline struct mplb_ring_state *mplb_ring_state(const struct mplb_ring *ring)

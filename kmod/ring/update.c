@@ -170,16 +170,26 @@ static int prepare_layers(struct mplb_ring_update *update, const struct plan *pl
 	return 0;
 }
 
-static enum mplb_shape shape_of(const struct mplb_ring_state *state,
+/* The shape of a ring that has only this layer. */
+static enum mplb_shape shape_of(const struct mplb_layer *layer,
 				const struct mplb_ring_params *params)
 {
-	const struct mplb_layer *layer = state->layers;
-
-	if (state->count != 1 || !(layer->kind & BIT(MPLB_VIEW_SETTLED)))
+	if (!(layer->kind & BIT(MPLB_VIEW_SETTLED)))
 		return MPLB_SHAPE_ANY;
 	if (layer->mean_bytes || params->probes != MPLB_DEFAULT_PROBES)
 		return MPLB_SHAPE_SINGLE;
 	return layer->uniform ? MPLB_SHAPE_UNIFORM : MPLB_SHAPE_WEIGHTED;
+}
+
+/* Notes all that lookups would otherwise have to work out for each packet. */
+static void choose_lookups(struct mplb_ring_state *state, const struct mplb_ring_params *params)
+{
+	const struct mplb_layer *first = state->layers;
+	bool alone = state->count == 1, rivals = state->rivals.filter;
+
+	state->shape = alone ? shape_of(first, params) : MPLB_SHAPE_ANY;
+	state->has_main = rivals || (alone && mplb_layer_is_common(first));
+	state->uniform_with_rivals = rivals && shape_of(first, params) == MPLB_SHAPE_UNIFORM;
 }
 
 static int prepare_state(struct mplb_ring_update *update, u32 changed)
@@ -202,8 +212,10 @@ static int prepare_state(struct mplb_ring_update *update, u32 changed)
 	state->count = count;
 	for (i = 0; i < count; i++)
 		state->layers[i] = *layers[i];
-	state->shape = shape_of(state, &update->ring->params);
 	update->garbage = state;
+	if (mplb_rivals_prepare(&state->rivals, state->layers, count))
+		return -ENOMEM;
+	choose_lookups(state, &update->ring->params);
 	return 0;
 }
 
@@ -250,7 +262,7 @@ void mplb_ring_discard(struct mplb_ring_update *update)
 		return;
 	for (i = 0; i < update->count; i++)
 		mplb_layer_release(&update->layers[i]);
-	kvfree(update->garbage);
+	mplb_ring_state_free(update->garbage);
 	kvfree(update);
 }
 
@@ -262,15 +274,16 @@ static void release_after_readers(struct work_struct *work)
 
 void mplb_ring_publish(struct mplb_ring_update *update)
 {
-	struct mplb_ring_state *old = mplb_ring_state(update->ring);
+	struct mplb_ring_state *old = mplb_ring_state(update->ring), *new = update->garbage;
 	unsigned int i;
 
 	for (i = 0; i < update->count; i++)
 		mplb_layer_stage(&update->layers[i]);
+	mplb_rivals_mark(&new->rivals, new->layers, new->count);
 
-	rcu_assign_pointer(update->ring->state, update->garbage);
+	rcu_assign_pointer(update->ring->state, new);
 	update->garbage = old;
-	/* A lookup that sees a later write must see the new state; pairs with still_current(). */
+	/* A lookup that sees a later write must see the new state; pairs with mplb_is_current(). */
 	smp_wmb();
 
 	for (i = 0; i < update->count; i++)

@@ -4,6 +4,7 @@
  * for the first round that needs them, so a service that never changes under
  * traffic has neither, and both then stay for as long as their owner does.
  */
+#include <linux/random.h>
 #include <linux/rhashtable.h>
 #include <linux/slab.h>
 
@@ -13,7 +14,11 @@ static struct mplb_pin_table *create_table(void)
 {
 	struct mplb_pin_table *table = kzalloc(sizeof(*table), GFP_KERNEL_ACCOUNT);
 
-	if (!table || mplb_pin_index_init(&table->by_flow)) {
+	if (!table)
+		return NULL;
+	table->slots = kvcalloc(MPLB_PIN_FILTER_SLOTS, sizeof(*table->slots), GFP_KERNEL_ACCOUNT);
+	if (!table->slots || mplb_pin_index_init(&table->by_flow)) {
+		kvfree(table->slots);
 		kfree(table);
 		return NULL;
 	}
@@ -31,6 +36,7 @@ void mplb_pin_table_destroy(struct mplb_balancer *balancer)
 	WARN_ON_ONCE(atomic_read(&table->counts.all) || atomic_read(&table->counts.midstream));
 	xa_destroy(&table->sets);
 	rhashtable_destroy(&table->by_flow);
+	kvfree(table->slots);
 	kfree(table);
 }
 
@@ -44,6 +50,7 @@ static struct mplb_pin_set *create_set(struct mplb_service *service)
 		return NULL;
 	set->service = service;
 	set->table = service->balancer->pins;
+	set->filter = (struct mplb_pin_filter){ set->table->slots, get_random_u64() | 1 };
 	atomic_set(&set->counts.all, MPLB_PIN_SET_CLOSED);
 	for (i = 0; i < mplb_pin_shard_count(); i++) {
 		spin_lock_init(&set->shards[i].lock);

@@ -16,6 +16,7 @@
 #include <linux/rhashtable-types.h>
 #include <linux/xarray.h>
 
+#include "pin_filter.h"
 #include "pins.h"
 #include "shortage.h"
 
@@ -110,6 +111,7 @@ struct mplb_pin_counts {
  * struct mplb_pin_set - the pins of a service
  * @service: their owner
  * @table: its namespace's
+ * @filter: rules most flows out before the table is asked
  * @shortage: made when a limit first refuses a pin
  * @exhausted: by queue, the last jiffy in which no shard had a pin to give
  * @id: its index in the table's @sets
@@ -122,6 +124,7 @@ struct mplb_pin_counts {
 struct mplb_pin_set {
 	struct mplb_service *service;
 	struct mplb_pin_table *table;
+	struct mplb_pin_filter filter;
 	struct mplb_shortage *shortage;
 	unsigned long exhausted[MPLB_PINS_ESSENTIAL];
 	u32 id;
@@ -135,12 +138,14 @@ struct mplb_pin_set {
 /**
  * struct mplb_pin_table - the pins of a namespace
  * @by_flow: all of them
+ * @slots: MPLB_PIN_FILTER_SLOTS counters; see pin_filter.h
  * @sets: those of its services, where packets look for a pin to evict
  * @donor: the index in @sets at which that search starts
  * @counts: held against the module's max_pins
  */
 struct mplb_pin_table {
 	struct rhashtable by_flow;
+	atomic_t *slots;
 	struct xarray sets;
 	unsigned long donor;
 	struct mplb_pin_counts counts;
@@ -176,6 +181,13 @@ void mplb_pin_renew(struct mplb_pin *pin, bool moved);
 enum mplb_room mplb_pin_take_room(struct mplb_pin_set *set, enum mplb_step step);
 void mplb_pin_release_room(struct mplb_pin_set *set);
 void mplb_pin_release_midstream(struct mplb_pin_set *set);
+
+/* False only if the flow has no pin. */
+static __always_inline bool mplb_pin_may_exist(const struct mplb_service *service,
+					       const struct mplb_flow *flow)
+{
+	return service->pins && atomic_read(mplb_pin_filter_slot(&service->pins->filter, flow));
+}
 
 static inline unsigned int mplb_pin_shard_count(void)
 {

@@ -40,6 +40,11 @@ static struct mplb_pin_set *set_of(const struct mplb_pin *pin)
 	return pin->key.service->pins;
 }
 
+static atomic_t *slot_of(const struct mplb_pin *pin)
+{
+	return mplb_pin_filter_slot(&set_of(pin)->filter, &pin->key.flow);
+}
+
 static void enqueue(struct mplb_pin *pin, enum mplb_pin_queue queue)
 {
 	struct mplb_pin_shard *shard = mplb_pin_shard_of(pin);
@@ -84,6 +89,7 @@ void mplb_pin_unlink(struct mplb_pin *pin)
 	struct mplb_pin_set *set = set_of(pin);
 
 	rhashtable_remove_fast(&set->table->by_flow, &pin->node, index_params);
+	atomic_dec(slot_of(pin));
 	dequeue(pin);
 	if (is_midstream(pin))
 		mplb_pin_release_midstream(set);
@@ -232,9 +238,12 @@ static bool insert(struct mplb_pin *pin, struct mplb_backend **backend)
 	/* Under the lock, so that a purge either finds this pin or has set the flag. */
 	if (READ_ONCE(pin->backend->flushed))
 		return false;
+	/* The table publishes the pin with a release, so it is counted before it can be found. */
+	atomic_inc(slot_of(pin));
 	rival = rhashtable_lookup_get_insert_fast(&set_of(pin)->table->by_flow, &pin->node,
 						  index_params);
 	if (rival) {
+		atomic_dec(slot_of(pin));
 		*backend = IS_ERR(rival) ? NULL : rival->backend;
 		return false;
 	}

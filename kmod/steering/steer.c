@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Steers the packets of a service that has a round running, or pins left from one. */
 #include "news.h"
-#include "pins.h"
+#include "pin_set.h"
 #include "rounds.h"
 #include "steer.h"
 #include "winners.h"
@@ -44,7 +44,8 @@ static struct mplb_member *steer_unpinned(struct mplb_views *views, u32 round,
 	return is_usable(settled) ? settled : winners[MPLB_VIEW_CURRENT];
 }
 
-static struct mplb_backend *steer_by_views(struct mplb_service *service, struct mplb_query *query)
+static noinline struct mplb_backend *steer_by_winners(struct mplb_service *service,
+						      struct mplb_query *query)
 {
 	u32 round = mplb_round_read(&service->views);
 	struct mplb_member *winners[MPLB_VIEWS];
@@ -63,6 +64,22 @@ static struct mplb_backend *steer_by_views(struct mplb_service *service, struct 
 					      query->step == MPLB_STEP_OPEN));
 }
 
+/* A change leaves most flows alone, and the ring can show that without asking each view. */
+static __always_inline struct mplb_backend *steer_by_views(struct mplb_service *service,
+							   struct mplb_query *query)
+{
+	const struct mplb_rings *rings = mplb_service_rings(service);
+	struct mplb_member *agreed;
+
+	if (unlikely(!mplb_rings_are_one(rings) || rings->mappings[MPLB_VIEW_SETTLED].ipvs))
+		return steer_by_winners(service, query);
+	agreed = mplb_ring_map_agreed(rings->of[MPLB_VIEW_SETTLED], &query->flow, &query->hash);
+	if (unlikely(!agreed))
+		return steer_by_winners(service, query);
+	query->cause = MPLB_CAUSE_HASH;
+	return mplb_backend_of(agreed);
+}
+
 /*
  * A connection has taken the ports of a pinned one. A peer that misses this keeps
  * the old pin, and would one day hand it back. So if that could do harm, the new
@@ -73,7 +90,8 @@ static bool must_outlive(const struct mplb_backend *replaced, const struct mplb_
 	return replaced != backend || !mplb_news_reach_all(backend->service->balancer);
 }
 
-struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query)
+static noinline struct mplb_backend *steer_by_pin(struct mplb_service *service,
+						  struct mplb_query *query)
 {
 	struct mplb_backend *backend, *replaced = NULL;
 
@@ -88,6 +106,13 @@ struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mp
 	    must_outlive(replaced, backend))
 		return mplb_pin_add(backend, query) ?: backend;
 	return backend;
+}
+
+struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query)
+{
+	if (unlikely(mplb_pin_may_exist(service, &query->flow)))
+		return steer_by_pin(service, query);
+	return steer_by_views(service, query);
 }
 
 /* Where the query's packet would go, and why. This changes nothing. */

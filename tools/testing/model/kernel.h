@@ -63,7 +63,7 @@ typedef unsigned int gfp_t;
 #define mem_cgroup_put(memcg)		((void)0)
 #define get_random_bytes(to, size)	memset(to, 1, size)
 #define get_random_u32()		1
-#define get_random_u64()		1
+#define get_random_u64()		GOLDEN_RATIO_64
 
 struct mem_cgroup;
 
