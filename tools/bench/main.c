@@ -8,13 +8,13 @@
 #define COUNT(array)	(sizeof(array) / sizeof((array)[0]))
 #define SEED		1
 #define USAGE \
-	"usage: mplb-bench lookups|costs|churn|memory|moves|balance SCHEME[,NAME=NUMBER...]..."
+	"usage: mplb-bench lookups|steps|costs|churn|memory|moves|balance SCHEME[,NAME=NUMBER]..."
 
 static const struct scheme *find_scheme(const char *name)
 {
 	static const struct scheme *const schemes[] = {
-		&mplb_scheme, &paper_scheme, &ring_buckets_scheme, &ring_array_scheme,
-		&jump_scheme, &rendezvous_scheme, &maglev_scheme,
+		&mplb_scheme, &mplb_views_scheme, &paper_scheme, &ring_buckets_scheme,
+		&ring_array_scheme, &jump_scheme, &rendezvous_scheme, &maglev_scheme,
 	};
 	size_t i;
 
@@ -37,6 +37,7 @@ static void parse_setting(char *text, struct pool_shape *shape, unsigned int *sa
 		{ "weights", &shape->weights, 1, MPLB_MAX_WEIGHT },
 		{ "giant", &shape->giant, 1, MPLB_MAX_WEIGHT },
 		{ "idle", &shape->idle, 0, MPLB_MAX_SERVICE_BACKENDS },
+		{ "changing", &shape->changing, 0, MPLB_MAX_SERVICE_BACKENDS },
 		{ "samples", samples, 1, 100000000 },
 	};
 	const char *name = strsep(&text, "=");
@@ -76,6 +77,7 @@ static void measure_each(const char *name, struct contestant *all, unsigned int 
 		const char *name;
 		void (*run)(struct contestant *one);
 	} measurements[] = {
+		{ "steps", measure_steps },
 		{ "costs", measure_costs },
 		{ "churn", measure_churn },
 		{ "memory", measure_memory },

@@ -149,6 +149,33 @@ void measure_churn(struct contestant *one)
 	one->scheme->destroy(one->table);
 }
 
+static u32 look_nothing_up(const void *table, u64 hash)
+{
+	return 0;
+}
+
+/* For callgrind. The second count is of the same loop without the lookups, to be subtracted. */
+void measure_steps(struct contestant *one)
+{
+	u32 (*lookup)(const void *table, u64 hash) = one->scheme->lookup;
+	u64 stream;
+	int pass;
+	u32 i;
+
+	one->table = one->scheme->build(&one->pool);
+	for (pass = 0; pass < 2; pass++, lookup = look_nothing_up) {
+		CALLGRIND_ZERO_STATS;
+		for (stream = 0, i = 0; i < one->samples; i++) {
+			/* Both passes must make the same indirect call. */
+			__asm__ volatile("" : "+r"(lookup));
+			lookup(one->table, pool_next_hash(&one->pool, &stream));
+		}
+		CALLGRIND_DUMP_STATS;
+	}
+	printf("{\"lookups\": %u}\n", one->samples);
+	one->scheme->destroy(one->table);
+}
+
 static double bytes_a_node(const struct contestant *one, u32 nodes)
 {
 	return (double)one->scheme->memory(one->table) / nodes;

@@ -16,6 +16,7 @@ struct contestant {
 void measure_lookups(struct contestant *all, unsigned int count);
 void measure_costs(struct contestant *one);
 void measure_churn(struct contestant *one);
+void measure_steps(struct contestant *one);
 void measure_memory(struct contestant *one);
 void measure_moves(struct contestant *one);
 void measure_balance(struct contestant *one);

@@ -39,6 +39,15 @@ static void remove_node(void *table, u32 node)
 	commit(table, &edit, 1);
 }
 
+static void drain_node(struct table *table, u32 node)
+{
+	struct mplb_ring_edit edit = edit_for(table, node, true);
+
+	edit.weights[MPLB_VIEW_NEXT] = 0;
+	edit.weights[MPLB_VIEW_CURRENT] = 0;
+	commit(table, &edit, 1);
+}
+
 static void *build(const struct pool *pool)
 {
 	u32 count = pool->shape.nodes + pool->shape.idle, node;
@@ -52,6 +61,8 @@ static void *build(const struct pool *pool)
 	free(edits);
 	for (node = pool->shape.nodes; node < count; node++)
 		remove_node(table, node);
+	for (node = 0; node < pool->shape.changing && node < pool->shape.nodes; node++)
+		drain_node(table, node);
 	return table;
 }
 
@@ -68,6 +79,18 @@ static u32 lookup(const void *data, u64 hash)
 	return mplb_ring_lookup(table->ring, hash) - table->members;
 }
 
+/* What steering asks of the ring during a change. */
+static u32 lookup_in_views(const void *data, u64 hash)
+{
+	const struct table *table = data;
+	struct mplb_member *winners[MPLB_VIEWS];
+
+	winners[MPLB_VIEW_SETTLED] = mplb_ring_lookup_agreed(table->ring, hash);
+	if (!winners[MPLB_VIEW_SETTLED])
+		mplb_ring_lookup_views(table->ring, hash, winners);
+	return winners[MPLB_VIEW_SETTLED] - table->members;
+}
+
 static size_t memory(const void *table)
 {
 	return mplb_ring_memory(((const struct table *)table)->ring);
@@ -75,4 +98,8 @@ static size_t memory(const void *table)
 
 const struct scheme mplb_scheme = {
 	"mplb", build, destroy, lookup, add_node, remove_node, memory,
+};
+
+const struct scheme mplb_views_scheme = {
+	"mplb-views", build, destroy, lookup_in_views, add_node, remove_node, memory,
 };

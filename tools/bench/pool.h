@@ -9,7 +9,7 @@
 
 #define PROBE_MULTIPLIER 0xD1342543DE82EF95ULL
 
-/* Only mplb has weights, so the other schemes ignore the last three members. */
+/* Only mplb has weights, so the other schemes ignore the last four members. */
 struct pool_shape {
 	unsigned int nodes;
 	unsigned int points;
@@ -20,6 +20,8 @@ struct pool_shape {
 	unsigned int giant;
 	/* This many more nodes are added, then set to weight 0 one at a time before measuring. */
 	unsigned int idle;
+	/* This many nodes are draining. */
+	unsigned int changing;
 };
 
 /* Nodes are numbered in the order of their identities. @hasher has no members. */

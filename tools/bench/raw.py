@@ -27,11 +27,21 @@ class Program:
     def one(self, kind: str, contestant: str) -> Figures:
         return self.measure(kind, contestant)[0]
 
-    def instructions(self, contestant: str) -> tuple[float, float]:
-        """For building the whole table, and for one change."""
+    def counts(self, kind: str, contestant: str) -> tuple[Figures, int, int]:
+        """Runs a measurement under callgrind, which it asks for two counts of instructions."""
         with tempfile.TemporaryDirectory() as folder:
             callgrind = ("valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={folder}/n")
-            changes = self.measure("churn", contestant, under=callgrind)[0]["changes"]
-            build, churn = (int(re.findall(r"^totals: (\d+)", dump.read_text(), re.M)[0])
-                            for dump in (Path(folder, "n.1"), Path(folder, "n.2")))
-        return build, churn / changes
+            figures = self.measure(kind, contestant, under=callgrind)[0]
+            first, second = (int(re.findall(r"^totals: (\d+)", dump.read_text(), re.M)[0])
+                             for dump in (Path(folder, "n.1"), Path(folder, "n.2")))
+        return figures, first, second
+
+    def instructions(self, contestant: str) -> tuple[float, float]:
+        """For building the whole table, and for one change."""
+        figures, build, churn = self.counts("churn", contestant)
+        return build, churn / figures["changes"]
+
+    def steps(self, scheme: str, **settings: int) -> float:
+        """The mean instructions of a lookup, without the flow's hash."""
+        figures, whole, loop = self.counts("steps", entry(scheme, samples=20000, **settings))
+        return (whole - loop) / figures["lookups"]

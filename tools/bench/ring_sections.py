@@ -7,40 +7,74 @@ import sys
 from raw import Program, entry
 from table import Plot, Table, Tables, figure
 
-# Backends, points, and how many times as fast as the paper's layout mplb must be.
-SPEEDUPS = [(10, 32, 5), (100, 32, 5), (1000, 32, 5), (10000, 32, 4), (100000, 32, 2),
-            (100, 1, 5), (1000, 1, 5), (10000, 1, 5)]
+# Only counts have targets. Times depend on the machine, and are reported as they come.
+SIZES = [(10, 32), (100, 32), (1000, 32), (10000, 32), (100000, 32),
+         (100, 1), (1000, 1), (10000, 1)]
+# For 100 backends of 32 points, and for any of the sizes.
+MOST_INSTRUCTIONS = 350
+LEAST_SAVING = 1.5
+# With unequal weights, and while one backend drains.
 MOST_SLOWDOWN = 1.5
 MOST_CHANGE_GROWTH = 3
 MOST_BYTES = 22
 
+WEIGHTS_HEADS = ["weights 1 to 10", "9 in 10 at weight 0", "one of weight 255",
+                 "one of weight 65,535"]
+WEIGHTS_NODES = (10, 100, 1000, 10000)
+
+
+def weights_cases(nodes: int) -> list[dict[str, int]]:
+    return [{"weights": 10}, {"idle": 9 * nodes}, {"giant": 255}, {"giant": 65535}]
+
 
 def lookup(program: Program) -> Tables:
+    table = Table(["backends x points", "paper's layout", "mplb", "target", "times as many"])
+    for nodes, points in SIZES:
+        paper, ours = (program.steps(scheme, nodes=nodes, points=points)
+                       for scheme in ("paper", "mplb"))
+        held = (nodes, points) == (100, 32)
+        table.add(f"{nodes:,} x {points}", figure(paper),
+                  table.judge(ours, most=MOST_INSTRUCTIONS if held else math.inf),
+                  str(MOST_INSTRUCTIONS) if held else "",
+                  table.judge(paper / ours, least=LEAST_SAVING))
+    yield "instructions a lookup", table
+
+
+def weights(program: Program) -> Tables:
+    table = Table(["live backends", "plain", *WEIGHTS_HEADS, "one drains"])
+    limits = (MOST_SLOWDOWN, MOST_SLOWDOWN, math.inf, math.inf)
+    for nodes in WEIGHTS_NODES:
+        plain = program.steps("mplb", nodes=nodes)
+        cells = [table.judge(program.steps("mplb", nodes=nodes, **case) / plain, most=most)
+                 for case, most in zip(weights_cases(nodes), limits)]
+        draining = program.steps("mplb-views", nodes=nodes, changing=1)
+        table.add(f"{nodes:,}", figure(plain), *cells,
+                  table.judge(draining / plain, most=MOST_SLOWDOWN if nodes >= 100 else math.inf))
+    yield "instructions with unequal weights", table
+
+
+def lookup_time(program: Program) -> Tables:
     plot = Plot("A lookup, SipHash included", "ns")
-    table = Table(["backends x points", "paper's layout", "mplb", "times as fast", "target"], plot)
-    for nodes, points, target in SPEEDUPS:
+    table = Table(["backends x points", "paper's layout", "mplb", "times as fast"], plot)
+    for nodes, points in SIZES:
         paper, ours = program.measure("lookups", *(entry(scheme, nodes=nodes, points=points)
                                                    for scheme in ("paper", "mplb")))
         if paper["answers"] != ours["answers"]:
             sys.exit(f"The two layouts give different answers with {nodes} backends")
         table.add(f"{nodes:,} x {points}", figure(paper["ns"]), figure(ours["ns"]),
-                  table.judge(paper["ns"] / ours["ns"], least=target), str(target))
+                  figure(paper["ns"] / ours["ns"]))
         plot.add(f"layout of the paper, points {points}", nodes, paper["ns"])
         plot.add(f"mplb, points {points}", nodes, ours["ns"])
     yield "ns against the layout of the paper", table
 
 
-def weights(program: Program) -> Tables:
-    table = Table(["live backends", "plain, ns", "weights 1 to 10", "9 in 10 at weight 0",
-                   "one of weight 255", "one of weight 65,535"])
-    for nodes in (10, 100, 1000, 10000):
-        cases = [{"weights": 1}, {"weights": 10}, {"idle": 9 * nodes}, {"giant": 255},
-                 {"giant": 65535}]
+def weights_time(program: Program) -> Tables:
+    table = Table(["live backends", "plain, ns", *WEIGHTS_HEADS])
+    for nodes in WEIGHTS_NODES:
         plain, *others = (result["ns"] for result in program.measure(
-            "lookups", *(entry("mplb", nodes=nodes, **case) for case in cases)))
-        limits = (MOST_SLOWDOWN, MOST_SLOWDOWN, math.inf, math.inf)
-        table.add(f"{nodes:,}", figure(plain),
-                  *(table.judge(ns / plain, most=most) for ns, most in zip(others, limits)))
+            "lookups", *(entry("mplb", nodes=nodes, **case)
+                         for case in [{"weights": 1}, *weights_cases(nodes)])))
+        table.add(f"{nodes:,}", figure(plain), *(figure(ns / plain) for ns in others))
     yield "unequal weights", table
 
 
@@ -70,4 +104,4 @@ def memory(program: Program) -> Tables:
     yield "bytes a point", table
 
 
-SECTIONS = [lookup, weights, change, memory]
+SECTIONS = [lookup, weights, change, memory, lookup_time, weights_time]

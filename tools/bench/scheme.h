@@ -18,5 +18,7 @@ struct scheme {
 
 extern const struct scheme mplb_scheme, paper_scheme, ring_buckets_scheme, ring_array_scheme,
 	jump_scheme, rendezvous_scheme, maglev_scheme;
+/* mplb, with the lookup of a service whose views differ. */
+extern const struct scheme mplb_views_scheme;
 
 #endif /* MPLB_BENCH_SCHEME_H */
