@@ -331,3 +331,9 @@ struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mpl
 		mplb_pin_announce(&model, 0);
 	return placed;
 }
+
+/* A packet that has just been refused a pin will be steered again, and must count only once. */
+void mplb_pin_retract_refusal(struct mplb_service *service)
+{
+	atomic64_dec(&service->pins->shards[mplb_pin_own_shard()].refused);
+}

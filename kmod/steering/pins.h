@@ -30,6 +30,7 @@ struct mplb_pin_status {
 struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct mplb_query *query,
 				     struct mplb_backend **replaced);
 struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mplb_query *query);
+void mplb_pin_retract_refusal(struct mplb_service *service);
 
 /* Under the balancer's lock. */
 struct mplb_backend *mplb_pin_peek(struct mplb_service *service, const struct mplb_flow *flow);

@@ -17,6 +17,7 @@
 #include "packet/trace.h"
 #include "parse.h"
 #include "send.h"
+#include "steering/pins.h"
 
 static __always_inline unsigned int pass(const struct mplb_port *port, enum mplb_pass reason)
 {
@@ -125,6 +126,7 @@ static __always_inline unsigned int balance_ip(const struct mplb_port *port, str
 	struct mplb_decision decision __uninitialized;
 	struct mplb_query query __uninitialized;
 	enum mplb_pass reason = mplb_frame_parse(&frame, &query);
+	unsigned int result;
 
 	if (unlikely(!table || reason == MPLB_PASS_NO_SERVICE))
 		return pass(port, MPLB_PASS_NO_SERVICE);
@@ -145,7 +147,10 @@ static __always_inline unsigned int balance_ip(const struct mplb_port *port, str
 		return pass(port, MPLB_PASS_TTL);
 	if (unlikely(!mplb_decide_backend(&decision, &query, ipv6, false)))
 		return pass(port, MPLB_PASS_REFUSED);
-	return forward(&frame, &query, &decision);
+	result = forward(&frame, &query, &decision);
+	if (unlikely(result == XDP_PASS) && query.cause == MPLB_CAUSE_NO_ROOM)
+		mplb_pin_retract_refusal(decision.service);
+	return result;
 }
 
 static __always_inline unsigned int balance(struct xdp_buff *xdp)
