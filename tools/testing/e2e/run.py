@@ -6,6 +6,7 @@ A test's name is FILE.FUNCTION.CASE. Besides tests, a file may have
   prepare(folder)  called on the host first; its tests read lab.prepared(__file__)
   KERNELS          the kernels that it is for, if not all: ["debug"]
   TOGETHER = True  a sample has all of its tests or none, since prepare() takes long
+  CARDS = True     its tests need the guest's two virtio network cards
 """
 
 import argparse
@@ -156,11 +157,13 @@ def main() -> None:
         return
     if not names:
         sys.exit("the options leave no test to run")
-    prepare(load(options.kernel, names))
+    modules = load(options.kernel, names)
+    prepare(modules)
+    cards = any(hasattr(module, "CARDS") for module in modules)
     parallel = options.kernel == "debug" and not options.in_turns
     # Hurried grace periods make namespaces cheap, and a use after free likelier to show.
-    guest = ["run.sh", "-c", options.cpus, *["-p"] * parallel, "-m", "3072", "-t", "7200", "-a",
-             "rcupdate.rcu_expedited=1 printk.devkmsg=on", options.kernel]
+    guest = ["run.sh", "-c", options.cpus, *["-p"] * parallel, *["-n"] * cards, "-m", "3072",
+             "-t", "7200", "-a", "rcupdate.rcu_expedited=1 printk.devkmsg=on", options.kernel]
     os.execv(HERE.parent / "guest/run.sh", [
         *guest, "/usr/bin/python3", "-S", str(HERE / "run.py"), "--in-guest", options.kernel,
         *names])

@@ -15,13 +15,16 @@ from lab import chance, traffic
 from lab.fleet import PEER_KEY
 from lab.hosts import FAMILIES, Host, run
 from lab.site import (FLOOD_SOURCE, MODES, NAT_MODES, SERVICE_NETS, STATELESS_MODES, VIP, Service,
-                      Site, configuration, each_kind)
+                      configuration, each_kind)
 from lab.waiting import PATIENCE, wait_for
+from lab.xdp import Counters, XdpSite, set_offloads
 from test_lifecycle import loaded
 
 # On a link that comes and goes.
 PASSING = {"ipv4": "198.18.7.", "ipv6": "2001:db8:7::"}
 SECONDS_BETWEEN_UNLOADS = 30
+# The hook has all packets to itself now and then.
+XDP_LINES = ["", XdpSite.LINE, *[XdpSite.LINE + "xdp passing\n"] * 3]
 PEERS = f"peer 198.51.100.250\npeer-key {PEER_KEY}\n"
 
 
@@ -30,7 +33,7 @@ class Stress:
     ACTORS = ["apply", "command", "command", "read", "replug", "reroute", "transfer", "visit"]
 
     def __init__(self):
-        self.site = site = Site(backends=2)
+        self.site = site = XdpSite(backends=2)
         self.untouched = [Service(site.backends, FAMILIES[n % 2], mode, name=mode, port=1000 + n)
                           for n, mode in enumerate(MODES)]
         self.churned = each_kind(site.backends, MODES)
@@ -46,11 +49,12 @@ class Stress:
         self.restore()
 
     def restore(self):
-        self.site.balancer.apply(configuration(*self.untouched, *self.churned), "--force")
+        self.site.balancer.apply(configuration(XdpSite.LINE, *self.untouched, *self.churned),
+                                 "--force")
 
     def mplb(self, host, arguments, stdin=""):
         """It must succeed, unless it meets an unload."""
-        commits = arguments.startswith(("apply", "backend", "state import"))
+        commits = arguments.startswith(("apply", "backend", "state import", "xdp"))
         with self.unloading if commits else nullcontext():
             epoch = self.epoch
         result = host.mplb(arguments, stdin, check=False)
@@ -76,7 +80,8 @@ class Stress:
                            port="1-99") for family in FAMILIES if rng.random() < 0.5]
         # With peers and no daemon, rounds wait and the queues of news overflow.
         self.mplb(self.site.balancer, "apply --force -" + rng.choice(["", " --now"]),
-                  rng.choice(["", PEERS]) + configuration(*self.untouched, *variants, *passing))
+                  configuration(rng.choice(["", PEERS]), rng.choice(XDP_LINES), *self.untouched,
+                                *variants, *passing))
 
     def command(self, rng):
         service = rng.choice(self.churned)
@@ -100,9 +105,12 @@ class Stress:
 
     def replug(self, rng):
         balancer = self.site.balancer
-        balancer.ip("link add passing up type dummy",
+        balancer.ip("link add passing up arp off type veth peer name sink", "link set sink up",
                     f"address add {PASSING['ipv4']}200/24 dev passing",
                     f"address add {PASSING['ipv6']}200/64 dev passing nodad")
+        set_offloads(balancer, "sink", "gro on")
+        if rng.random() < 0.7:
+            self.mplb(balancer, "xdp attach passing")
         self.stopping.wait(rng.uniform(0.2, 2))
         balancer.ip("link del passing")
 
@@ -116,7 +124,7 @@ class Stress:
         self.site.balancer.ip(f"route del {route}")
 
     def visit(self, rng):
-        """A namespace that ends in mid-round, with pins, routes and conntrack entries."""
+        """A namespace that ends in mid-round, with pins, routes, conntrack entries and XDP."""
         def send():
             for service in services:
                 for _ in range(8):
@@ -127,10 +135,10 @@ class Stress:
         host = Host("visitor")
         host.ip("link add out up type dummy", "address add 198.51.100.200/24 dev out",
                 "address add 2001:db8:1::200/64 dev out nodad", "route add default dev out",
-                "route add ::/0 dev out")
+                "route add ::/0 dev out", "link add in up type veth")
         services = each_kind(self.site.backends[:1], rng.sample(MODES, 2))
         for _ in range(2):
-            self.mplb(host, "apply -", configuration(*services))
+            self.mplb(host, "apply -", configuration("xdp in\n", *services))
             send()
             for service in services:
                 service.backends = self.site.backends
@@ -147,9 +155,16 @@ class Stress:
         def unload(module):
             return loaded(module) and not run(["rmmod", module], check=False).returncode
 
+        def unload_all():
+            # A program holds the module, and a commit that had started may attach one again.
+            self.site.balancer.run("ip -force -batch -",
+                                   "link set eth0 xdp off\nlink set passing xdp off\n", check=False)
+            unload("mplb_nat")
+            return unload("mplb")
+
         self.epoch += 1
         with self.unloading:
-            wait_for(lambda: [unload("mplb_nat"), unload("mplb")][1], "an unload", 4 * PATIENCE)
+            wait_for(unload_all, "an unload", 4 * PATIENCE)
         self.restore()
         self.epoch += 1
         self.turns["reload"] += 1
@@ -192,6 +207,8 @@ def test_all_at_once():
         wait_for(lambda: all_have_acted(turns) and time.monotonic() > end, "each actor's turn",
                  length + 4 * PATIENCE)
         stress.turns["packets"] += wait_for(flooded, "the floods' packets", 4 * PATIENCE)
+        counters = Counters(site.balancer)
+        stress.turns["frames"] += wait_for(lambda: counters.read()["sent"], "XDP", 4 * PATIENCE)
         harness.equal(talkers.stop(), {}, "connections to the untouched services")
         talkers.close(talkers.backends)
 

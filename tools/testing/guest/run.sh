@@ -8,8 +8,8 @@ usage() {
 	cat >&2 <<-END
 	usage: ${0##*/} [OPTION...] 6.1|6.12|oldest|small|debug COMMAND [ARGUMENT...]
 
-	Runs a command as root in a QEMU guest that has no network card. The guest reads
-	the host's programs, this checkout, the cache and the current folder, and gets
+	Runs a command as root in a QEMU guest that no network leads out of. The guest
+	reads the host's programs, this checkout, the cache and the current folder, and gets
 	the variables MPLB*. Fails if the command does, or if the kernel warns.
 
 	  -b KIND     the modules to build for modprobe: main (default), kunit or none
@@ -18,6 +18,7 @@ usage() {
 	              many times slower on a busy host
 	  -m MIB      memory; default 2048
 	  -i          one CPU, whose clock counts a nanosecond for each instruction
+	  -n          two virtio network cards, joined to each other and to nothing else
 	  -t SECONDS  the time limit; default 3600
 	  -w FOLDER   a folder that the guest may write to; may be repeated
 	  -a WORDS    more for the kernel's command line
@@ -33,6 +34,8 @@ KERNEL_COMPLAINTS+='|Out of memory|Dead loop|hw csum failure|recursion limit'
 # The kernel's network modules and ours. Indexing all of a stock kernel's takes long.
 index_modules() {
 	local theirs=$kernel/lib/modules/$release path ours=() summary
+	local wanted=("$theirs"/kernel/{arch/x86/crypto,crypto,lib,net,fs/overlayfs}
+		"$theirs"/kernel/drivers/net/{bonding,ipvlan,*.ko*})
 	mkdir -p "$module_tree/updates"
 	if [ "$kind" != none ]; then
 		path=$("$guest_dir/modules.sh" "$name" "$kind")
@@ -41,13 +44,12 @@ index_modules() {
 	exec 9>"$module_root.lock"
 	flock 9
 	summary=$(for path in "${ours[@]}"; do modinfo "$path"; done |
-		sed -nE '/^(filename|depends|alias|softdep):/p')
+		sed -nE '/^(filename|depends|alias|softdep):/p' && echo "${wanted[*]}")
 	if [ ! -e "$module_root/summary" ] || [ "$summary" != "$(<"$module_root/summary")" ]; then
 		rm -rf "$module_tree"
 		mkdir -p "$module_tree/updates"
 		cp "$theirs"/modules.{order,builtin,builtin.modinfo} "$module_tree"
-		for path in "$theirs"/kernel/{arch/x86/crypto,crypto,lib,net} \
-			"$theirs"/kernel/{fs/overlayfs,drivers/net/{bonding,*.ko*}}; do
+		for path in "${wanted[@]}"; do
 			[ -e "$path" ] || continue
 			mkdir -p "$(dirname "$module_tree${path#"$theirs"}")"
 			ln -s "$path" "$module_tree${path#"$theirs"}"
@@ -127,11 +129,26 @@ choose_machine() {
 	fi
 }
 
+# The driver receives in one way with mergeable buffers and in another without, so each has a card.
+add_cards() {
+	local card mergeable=(on off)
+	for card in 0 1; do
+		qemu+=(-netdev "hubport,id=card$card,hubid=0"
+			-device "virtio-net-pci,netdev=card$card,romfile=,mrg_rxbuf=${mergeable[card]}")
+	done
+}
+
+# QEMU warns of a hub that leads nowhere, which is just what we want.
+qemu_errors() {
+	sed -u '/hub 0 is not connected to host network/d' >&2
+}
+
 boot() {
 	local i qemu=(qemu-system-x86_64 -nodefaults -display none -nic none -no-reboot -m "$memory")
 	# The older chipset routes interrupts by an ACPI loop, which times out under KASAN.
 	qemu+=(-machine "q35,sata=off,smbus=off,usb=off,i8042=off")
 	choose_machine
+	[ -z "$cards" ] || add_cards
 	share host / ,readonly=on
 	share job "$job"
 	for i in "${!writable[@]}"; do
@@ -145,7 +162,7 @@ boot() {
 		return
 	fi
 	touch "$job/stdout" "$job/stderr"
-	timeout --foreground -k 10 "$limit" "${qemu[@]}" </dev/null &
+	timeout --foreground -k 10 "$limit" "${qemu[@]}" </dev/null 2> >(qemu_errors) &
 	guest=$!
 	tail -s 0.1 -c +1 --pid="$guest" -f "$job/stdout" &
 	tail -s 0.1 -c +1 --pid="$guest" -f "$job/stderr" >&2 &
@@ -174,14 +191,15 @@ judge() {
 }
 
 kind=main cpus=2 threads=single memory=2048 limit=3600
-icount='' writable=() append='' terminal='' guest=''
-while getopts b:c:pm:it:w:a:s option; do
+icount='' cards='' writable=() append='' terminal='' guest=''
+while getopts b:c:pm:int:w:a:s option; do
 	case $option in
 	b) kind=$OPTARG ;;
 	c) cpus=$OPTARG ;;
 	p) threads=multi ;;
 	m) memory=$OPTARG ;;
 	i) icount=yes ;;
+	n) cards=yes ;;
 	t) limit=$OPTARG ;;
 	w) writable+=("$(realpath -e "$OPTARG")") ;;
 	a) append+=" $OPTARG" ;;

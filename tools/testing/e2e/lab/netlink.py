@@ -35,6 +35,12 @@ def number(name: Union[str, int]) -> int:
     return _enumerators()[name] if isinstance(name, str) else name
 
 
+def names(prefix: str) -> list[str]:
+    """names("DROP_") starts with "no_backend". They come in the order of their values."""
+    return [name.removeprefix(prefix).lower() for name in _enumerators()
+            if name.startswith(prefix) and name != f"{prefix}COUNT"]
+
+
 def u8(value: Union[str, int]) -> bytes:
     return struct.pack("=B", number(value))
 
@@ -61,13 +67,16 @@ def nest(kind: str, **members: bytes) -> bytes:
         attribute(f"{kind}_A_{name.upper()}", value) for name, value in members.items()))
 
 
-def parse(data: bytes) -> dict[int, bytes]:
-    attributes = {}
+def split(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each attribute's kind and value."""
     while data:
         size, kind = struct.unpack_from("=HH", data)
-        attributes[kind & ~NESTED] = data[4:size]
+        yield kind & ~NESTED, data[4:size]
         data = data[size + -size % 4:]
-    return attributes
+
+
+def parse(data: bytes) -> dict[int, bytes]:
+    return dict(split(data))
 
 
 class Message(NamedTuple):
