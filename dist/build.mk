@@ -47,6 +47,7 @@ install-tools: $(OUT)/mplb $(OUT)/installed-man/mplb.8 $(OUT)/installed-man/mplb
 
 # Leaves /etc/mplb and /var/lib/mplb, which are the operator's.
 uninstall:
+	-test -n "$(DESTDIR)" || "$(SBINDIR)/mplb" xdp detach --all
 	rm -f "$(DESTDIR)"/lib/modules/*/extra/mplb{,_nat}.ko "$(DESTDIR)$(SBINDIR)/mplb" \
 		"$(DESTDIR)$(DATADIR)"/{man/man8/mplb.8,man/man5/mplb.conf.5} \
 		"$(DESTDIR)$(DATADIR)/bash-completion/completions/mplb" \

@@ -13,8 +13,14 @@
 #include "xdp/follow.h"
 #include "xdp/offloads.h"
 
+#define BRIEF_PATIENCE_MS 1000
+
 static const struct flag flag_all = {
 	"all", NULL, "all devices of all network namespaces, so that the module can be unloaded"
+};
+
+static const struct flag flag_here = {
+	"here", NULL, "all devices of this network namespace"
 };
 
 /* The device that a command names, and what it needs to act on that. */
@@ -109,14 +115,31 @@ static int attach(const struct call *call, struct target *target)
 	return listed < 0 ? -1 : 0;
 }
 
-static int detach(const struct call *call, struct target *target)
+static int detach_if_present(struct target *target)
 {
 	struct xdp_link *link = links_named(&target->attacher.links, target->device);
-	int detached = link ? xdp_detach(&target->attacher, link) : 0;
-	int unlisted = detached < 0 ? -1 : set_listed(target, false);
-	bool changed = detached || unlisted;
 
-	if (unlisted < 0)
+	return link ? xdp_detach(&target->attacher, link) : 0;
+}
+
+/* Returns 1 if something changed. The program goes first, since that may be refused. */
+static int detach_and_unlist(struct target *target)
+{
+	int detached = detach_if_present(target);
+	int unlisted = detached < 0 ? -1 : set_listed(target, false);
+
+	if (unlisted <= 0)
+		return unlisted ?: detached;
+	/* The daemon may have attached it between the two steps. */
+	return links_read(&target->attacher.links) || detach_if_present(target) < 0 ? -1 : 1;
+}
+
+static int detach(const struct call *call, struct target *target)
+{
+	int changed = detach_and_unlist(target);
+	const struct xdp_link *link = links_named(&target->attacher.links, target->device);
+
+	if (changed < 0)
 		return -1;
 	if (!link && !changed)
 		return fail("there is no device %s, and no 'xdp' line for it", target->device);
@@ -150,7 +173,22 @@ static int run_on_device(const struct call *call,
 	return err;
 }
 
-static int release_module(size_t *detached)
+/* Another namespace may go on holding the module, and that is no failure. */
+static int remove_here(const struct config_status *module, struct attachments *attachments)
+{
+	int err = attachments_remove_here(module, attachments);
+
+	if (!err && attachments->detached && modules_await_release(BRIEF_PATIENCE_MS))
+		failure_clear();
+	return err;
+}
+
+static int remove_all(const struct config_status *module, struct attachments *attachments)
+{
+	return attachments_remove(module, attachments) ?: modules_await_release(RELEASE_PATIENCE_MS);
+}
+
+static int release_module(bool here, size_t *detached)
 {
 	struct attachments attachments = {};
 	struct config running = {};
@@ -160,19 +198,20 @@ static int release_module(size_t *detached)
 	/* Without the module there can be no program of ours. */
 	if (err == -ENOENT)
 		return 0;
-	err = err ?: kernel_info(kernel, 0, &running) ?:
-	      attachments_remove(&running.status, &attachments);
+	err = err ?: kernel_info(kernel, 0, &running);
 	kernel_close(kernel);
+	if (!err && running.status.xdp_function)
+		err = (here ? remove_here : remove_all)(&running.status, &attachments);
 	*detached = attachments.detached;
 	attachments_free(&attachments);
-	return err ?: running.status.xdp_function ? modules_await_release() : 0;
+	return err;
 }
 
 static int detach_all(const struct call *call)
 {
 	size_t detached = 0;
 
-	if (upgrade_wait() || release_module(&detached))
+	if (upgrade_wait() || release_module(call_flag(call, &flag_here), &detached))
 		return -1;
 	if (call_flag(call, &flag_json))
 		json_print(json_pack("{sI}", "detached", (json_int_t)detached));
@@ -188,8 +227,8 @@ static int run_attach(const struct call *call)
 
 static int run_detach(const struct call *call)
 {
-	if (!call_flag(call, &flag_all) == !call->count)
-		return fail_usage("expected either a DEVICE or '--all'");
+	if (call->count + !!call_flag(call, &flag_here) + !!call_flag(call, &flag_all) != 1)
+		return fail_usage("expected one of a DEVICE, '--here' and '--all'");
 	return call->count ? run_on_device(call, detach) : detach_all(call);
 }
 
@@ -209,9 +248,9 @@ const struct command xdp_detach_command = {
 	.name = "xdp detach",
 	.args = "[DEVICE]",
 	.summary = "Leave a device's packets to the netfilter hook again",
-	.help = "It removes the line 'xdp DEVICE' from the running configuration. With --all\n"
-		"the lines stay, and the next 'mplb apply' attaches again.\n",
-	.flags = { &flag_all, &flag_json },
+	.help = "It removes the line 'xdp DEVICE' from the running configuration. With --here\n"
+		"or --all the lines stay, and the next 'mplb apply' attaches again.\n",
+	.flags = { &flag_here, &flag_all, &flag_json },
 	.max_args = 1,
 	.run = run_detach,
 };

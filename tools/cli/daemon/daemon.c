@@ -14,6 +14,8 @@
  * brings the mirror up to date (sync.c), commits new marks (review.c) and
  * adjusts the routes (announce.c). A step never sleeps or retries. What it could
  * not finish is left for the next one.
+ *
+ * A child process sees to XDP, and alone has the rights for that (attendant.c).
  */
 #include "daemon/daemon.h"
 
@@ -25,6 +27,7 @@
 
 #include "base/memory.h"
 #include "daemon/announce.h"
+#include "daemon/attendant.h"
 #include "daemon/exporter.h"
 #include "daemon/metrics.h"
 #include "daemon/process.h"
@@ -43,6 +46,7 @@ struct daemon {
 	struct event_base *base;
 	struct kernel *kernel;	/* NULL while the module is not loaded */
 	struct peers *peers;
+	struct attendant *attendant;
 	struct event *module_events;
 	struct event *address_events;
 	struct event *timer;
@@ -309,6 +313,7 @@ static int serve(struct daemon *daemon)
 	signal(SIGHUP, SIG_IGN);
 	log_line("mplb " MPLB_VERSION " is running; its routes go to table %u",
 		 daemon->announcer.table);
+	attendant_start(daemon->attendant, daemon->base);
 	step_soon(daemon);
 	if (event_base_dispatch(daemon->base))
 		daemon->error = fail("the event loop failed: %s", strerror(errno));
@@ -345,10 +350,11 @@ static size_t descriptors_for_checks(void)
 	return descriptors - MIN(PEERS_DESCRIPTORS, descriptors / 4);
 }
 
-int daemon_run(const struct daemon_options *options)
+static int run_threads(const struct daemon_options *options, struct attendant *attendant)
 {
 	struct daemon daemon = {
 		.base = loop_new(),
+		.attendant = attendant,
 		.timer_due = NEVER,
 		.may_exec = process_owns_network(),
 		.lock = PTHREAD_MUTEX_INITIALIZER,
@@ -368,7 +374,16 @@ int daemon_run(const struct daemon_options *options)
 		peers_free(daemon.peers);
 		checker_free(checker);
 	}
+	attendant_stop(attendant);
 	event_free(daemon.timer);
 	event_base_free(daemon.base);
 	return error;
+}
+
+/* Capabilities belong to a thread, so they are given up before there is a second one. */
+int daemon_run(const struct daemon_options *options)
+{
+	struct attendant attendant;
+
+	return attendant_fork(&attendant) ?: run_threads(options, &attendant);
 }

@@ -2,6 +2,7 @@
 #include "daemon/process.h"
 
 #include <fcntl.h>
+#include <linux/capability.h>
 #include <linux/nsfs.h>
 #include <signal.h>
 #include <sys/ioctl.h>
@@ -9,8 +10,10 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/error.h"
 #include "daemon/exporter.h"
 
 /* The checks leave these for netlink, the event loops and /metrics. */
@@ -31,6 +34,21 @@ size_t process_prepare(void)
 	setrlimit(RLIMIT_NOFILE, &files);
 	/* Never less than one check of any kind needs. */
 	return MAX(files.rlim_max, RESERVED_DESCRIPTORS + 2) - RESERVED_DESCRIPTORS;
+}
+
+int process_drop_rights(uint64_t rights)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3];
+
+	if (syscall(SYS_capget, &header, sets))
+		return fail("cannot read our capabilities: %m");
+	for (int i = 0; i < _LINUX_CAPABILITY_U32S_3; i++, rights >>= 32) {
+		sets[i].effective &= ~rights;
+		sets[i].permitted &= ~rights;
+		sets[i].inheritable &= ~rights;
+	}
+	return syscall(SYS_capset, &header, sets) ? fail("cannot give up capabilities: %m") : 0;
 }
 
 bool process_owns_network(void)

@@ -5,9 +5,12 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 /* Returns how many descriptors the checks may use. */
 size_t process_prepare(void);
+/* Gives up, in the calling thread, each capability whose bit is in @rights. -1 after fail(). */
+int process_drop_rights(uint64_t rights);
 /* Whether our own user namespace owns our network namespace. False if that cannot be told. */
 bool process_owns_network(void);
 

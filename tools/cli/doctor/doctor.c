@@ -4,11 +4,13 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "base/memory.h"
 #include "doctor/exam.h"
 #include "netlink/kernel.h"
 
 #define FIREWALL_ATTEMPTS 4
+#define XDP_WATCH_MS 250
 
 static void read_firewall(struct exam *exam)
 {
@@ -44,6 +46,7 @@ static int examine_host(struct exam *exam)
 	examine_addresses(exam);
 	examine_paths(exam);
 	examine_own_traffic(exam);
+	error = examine_xdp(exam);
 	examine_routing(exam);
 	examine_tables(exam);
 	examine_firewall(exam);
@@ -51,8 +54,22 @@ static int examine_host(struct exam *exam)
 	ruleset_free(&exam->ruleset);
 	free(exam->listeners.sockets);
 	free(exam->services.sorted);
+	links_free(&exam->attached);
 	network_free(&exam->network);
-	return 0;
+	return error;
+}
+
+static int watch_xdp(struct kernel *kernel, struct exam *exam)
+{
+	struct config later = {};
+	int error;
+
+	if (!exam->config->xdp.count)
+		return 0;
+	sleep_ms(XDP_WATCH_MS);
+	error = kernel_info(kernel, 0, &later);
+	exam->xdp_later = later.xdp;
+	return error;
 }
 
 int doctor_examine(json_t *report)
@@ -67,7 +84,7 @@ int doctor_examine(json_t *report)
 		examine_module(&exam);
 		return 0;
 	}
-	error = error ?: kernel_dump(kernel, &with_routes, &config);
+	error = error ?: kernel_dump(kernel, &with_routes, &config) ?: watch_xdp(kernel, &exam);
 	kernel_close(kernel);
 	error = error ?: examine_host(&exam);
 	config_free(&config);

@@ -12,6 +12,7 @@
 #include "doctor/host/listeners.h"
 #include "doctor/service-index.h"
 #include "model/format.h"
+#include "xdp/links.h"
 
 struct exam {
 	json_t *report;
@@ -20,6 +21,9 @@ struct exam {
 	struct network network;
 	struct ruleset ruleset;
 	struct listeners listeners;
+	struct xdp_devices xdp_later;	/* the counters, a moment after those in @config */
+	struct xdp_links attached;	/* the devices on which examine_xdp() found our program */
+	const struct xdp_links *links;	/* all devices, only while that runs */
 };
 
 /* Scripts act on an error, so whatever may be intended, or is only likely, is a warning. */
@@ -56,6 +60,11 @@ void examine_paths(struct exam *exam);
 void examine_own_traffic(struct exam *exam);
 void examine_routing(struct exam *exam);
 void examine_tables(struct exam *exam);
+/* It fails if the devices cannot be read. The examinations that ask about XDP come after it. */
+int examine_xdp(struct exam *exam);
+void examine_xdp_bypass(struct exam *exam);
+/* Whether XDP may send some of the service's packets. */
+bool exam_is_in_xdp(const struct exam *exam, const struct service *service);
 void examine_firewall(struct exam *exam);
 
 #endif /* MPLB_DOCTOR_EXAM_H */

@@ -7,41 +7,8 @@
  */
 #include "doctor/addresses.h"
 #include "doctor/exam.h"
+#include "doctor/firewall/chains.h"
 #include "doctor/firewall/packets.h"
-
-/* Iptables-nft stops working on a table once nft has put a rule there that it cannot read. */
-static bool is_of_iptables(const struct chain *chain)
-{
-	static const char *const names[] = { "PREROUTING", "INPUT", "FORWARD", "OUTPUT",
-					     "POSTROUTING" };
-
-	return chain->family != NFPROTO_INET && chain->hook < NF_INET_NUMHOOKS &&
-	       !strcmp(chain->name, names[chain->hook]);
-}
-
-/* The program that manages a chain, such as "ip6tables-legacy". */
-static struct text format_iptables(const struct chain *chain)
-{
-	return format("%s-%s", chain->family == NFPROTO_IPV6 ? "ip6tables" : "iptables",
-		      chain->origin == CHAIN_IPTABLES_LEGACY ? "legacy" : "nft");
-}
-
-/* As nft names a chain: "inet filter forward". */
-static struct text format_nft_chain(const struct chain *chain)
-{
-	const char *family = chain->family == NFPROTO_IPV6 ? "ip6" : "ip";
-
-	return format("%s %s %s", chain->family == NFPROTO_INET ? "inet" : family,
-		      format_name(chain->table).s, format_name(chain->name).s);
-}
-
-static struct text format_chain(const struct chain *chain)
-{
-	if (!is_of_iptables(chain))
-		return format("nftables chain '%s'", format_nft_chain(chain).s);
-	return format("%s chain %s of table %s", format_iptables(chain).s, chain->name,
-		      format_name(chain->table).s);
-}
 
 /* The rule admits this service's connections in both directions, and not the host's other DNAT. */
 static void cure_by_accepting(struct exam *exam, const struct service *service,
@@ -65,8 +32,10 @@ static bool report_drop(struct exam *exam, const struct service *service, const 
 {
 	if (!chain)
 		return false;
-	finding(exam, SEVERITY_ERROR, "firewall-drops", service, "%s drops %s",
-		format_chain(chain).s, what);
+	finding(exam, SEVERITY_ERROR, "firewall-drops", service, "%s drops %s%s",
+		format_chain(chain).s, what,
+		exam_is_in_xdp(exam, service) && chain->hook != NF_INET_LOCAL_IN ?
+		", except those that XDP sends" : "");
 	cure(exam, "accept them in that chain, ahead of the rule or the policy that drops them");
 	return true;
 }
@@ -159,18 +128,9 @@ static bool report_tunnel(struct exam *exam, const struct service *service,
 			  const struct backend *backend)
 {
 	const struct device *device = network_device(&exam->network, backend->status.ifindex);
-	struct packet_end far_end = backend_endpoint(service, backend);
-	u8 protocol = service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
-	struct packet packet;
+	struct packet packet = packet_in_tunnel(service, backend);
 
-	far_end.port = 0;
-	if (backend_mode(service, backend) == MPLB_MODE_GUE) {
-		protocol = IPPROTO_UDP;
-		far_end.port = backend->gue_port ?: service->gue_port;
-	}
-	packet = packet_to(protocol, far_end, (struct device_list){});
 	packet.out = (struct device_list){ &device, device != NULL };
-	packet_track(&packet, TRACKING_NONE, far_end);
 	return report_drop(exam, service,
 			   run_hook(&exam->ruleset, &packet, NF_INET_POST_ROUTING).drops,
 			   format("the tunnel's packets to backend %s",
@@ -191,8 +151,10 @@ static void examine_bypass(struct exam *exam, const struct service *service,
 	finding(exam, SEVERITY_WARNING, "firewall-bypassed", service,
 		"%s seems to filter it, but in mode %s its packets pass neither input nor forward, "
 		"so it is open to all", format_chain(chain).s, name_of(&mode_names, service->mode));
-	cure(exam, "filter its clients in a prerouting chain of priority raw (iptables -t raw); "
-		   "if it is meant to be open, accept %s in that chain",
+	cure(exam, "%s; if it is meant to be open, accept %s in that chain",
+	     exam_is_in_xdp(exam, service) ?
+	     "keep clients out with 'deny' lines in the service, since XDP passes all chains by" :
+	     "filter its clients in a prerouting chain of priority raw (iptables -t raw)",
 	     format_match(&service->match).s);
 }
 

@@ -74,16 +74,27 @@ static int remove_here(const char *path, void *context)
 	return 0;
 }
 
-int attachments_remove(const struct config_status *module, struct attachments *attachments)
+static int remove_from(const struct config_status *module, struct attachments *attachments,
+		       bool others)
 {
 	struct removal removal = { .module = module, .attachments = attachments };
 
 	if (!(module->features & MPLB_FEATURE_XDP))
 		return 0;
 	remove_here(NULL, &removal);
-	if (namespaces_visit_others(remove_here, &removal))
+	if (others && namespaces_visit_others(remove_here, &removal))
 		return -1;
 	return removal.failed ? fail("XDP may still be attached to some devices") : 0;
+}
+
+int attachments_remove(const struct config_status *module, struct attachments *attachments)
+{
+	return remove_from(module, attachments, true);
+}
+
+int attachments_remove_here(const struct config_status *module, struct attachments *attachments)
+{
+	return remove_from(module, attachments, false);
 }
 
 static int put_list(struct kernel *kernel, const struct xdp_devices *devices)

@@ -17,6 +17,8 @@ struct attachments {
  * It warns of each failure and goes on, and then fails. The module is released a moment later.
  */
 int attachments_remove(const struct config_status *module, struct attachments *attachments);
+/* The same for the present namespace alone. */
+int attachments_remove_here(const struct config_status *module, struct attachments *attachments);
 /* Gives each namespace its list again, if the module has lost it, and attaches. Only warns. */
 void attachments_restore(const struct attachments *attachments);
 void attachments_free(struct attachments *attachments);

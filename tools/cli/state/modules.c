@@ -19,8 +19,6 @@
 /* A dump or a request of another process holds the module for a moment. */
 #define UNLOAD_PATIENCE_MS	5000
 #define UNLOAD_RETRY_MS		10
-/* Freeing a program takes a grace period of RCU, which a busy host stretches. */
-#define RELEASE_PATIENCE_MS	15000
 
 static const char *const names[MODULE_COUNT] = { "mplb", "mplb_nat" };
 
@@ -220,14 +218,14 @@ static bool is_held(void)
 	return strtol(read_attribute(names[MODULE_MAIN], "refcnt").s, NULL, 10) > (long)modules;
 }
 
-int modules_await_release(void)
+int modules_await_release(u32 patience_ms)
 {
-	u64 end = monotonic_ms() + RELEASE_PATIENCE_MS;
+	u64 end = monotonic_ms() + patience_ms;
 
 	while (is_held()) {
 		if (monotonic_ms() > end)
-			return fail("the module is still in use: %s",
-				    "something keeps an XDP program that calls it; see 'bpftool prog'");
+			return fail("the module is still in use; %s",
+				    "'bpftool prog' may show an XDP program that calls it");
 		sleep_ms(UNLOAD_RETRY_MS);
 	}
 	return 0;

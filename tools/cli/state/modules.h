@@ -7,6 +7,8 @@
 #include "netlink/modprobe.h"
 
 #define MAX_PARAMETERS 32
+/* Freeing an XDP program takes a grace period of RCU, which a busy host stretches. */
+#define RELEASE_PATIENCE_MS 15000
 
 enum { MODULE_MAIN, MODULE_NAT, MODULE_COUNT };
 
@@ -38,7 +40,7 @@ bool modules_have_copies(const struct modules *modules);
 /* Has the kernel check the format and the signature of the installed files. Loads nothing. */
 int modules_check_installed(const struct modules *modules);
 /* Waits until only other modules hold mplb. The kernel frees a detached XDP program late. */
-int modules_await_release(void);
+int modules_await_release(u32 patience_ms);
 /* Unloads whatever is loaded. A failure may leave mplb without mplb_nat. */
 int modules_unload(void);
 /* These load what @modules had, with its parameters. */

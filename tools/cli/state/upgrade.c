@@ -207,7 +207,7 @@ static int cross_without_xdp(struct upgrade *upgrade, struct kernel *kernel)
 
 	if (attachments_remove(&upgrade->state.config.status, &attachments))
 		warning("%s", failure());
-	if (attachments.detached && modules_await_release())
+	if (attachments.detached && modules_await_release(RELEASE_PATIENCE_MS))
 		err = fail_also("; the old module stays");
 	err = err ?: cross_gap(upgrade, kernel);
 	snprintf(cause, sizeof(cause), "%s", failure());

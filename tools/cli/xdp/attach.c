@@ -20,18 +20,17 @@ void attacher_close(struct attacher *attacher)
 	links_free(&attacher->links);
 }
 
+int attacher_load(struct attacher *attacher)
+{
+	if (attacher->program < 0)
+		attacher->program = program_load(attacher->module);
+	return attacher->program < 0 ? -1 : 0;
+}
+
 void attachment_free(struct attachment *done)
 {
 	free(done->switched);
 	*done = (struct attachment){};
-}
-
-/* A VRF only chooses the routing table. Any other master takes its ports' frames for itself. */
-static const struct xdp_link *master_of(const struct xdp_links *links, const struct xdp_link *link)
-{
-	const struct xdp_link *master = links_at(links, link->master);
-
-	return master && !link_is(master, "vrf") ? master : NULL;
 }
 
 static int fail_for_vlan(const struct xdp_links *links, const struct xdp_link *link)
@@ -45,12 +44,12 @@ static int fail_for_vlan(const struct xdp_links *links, const struct xdp_link *l
 
 static int check_place(const struct xdp_links *links, const struct xdp_link *link)
 {
-	const struct xdp_link *master = master_of(links, link);
+	const struct xdp_link *master = links_at(links, link->master);
 
 	if (master && link_is(master, "bond"))
 		return fail("it is a port of the bond %s; name that instead", master->name);
 	if (master)
-		return fail("it is a port of the %s %s, whose frames XDP would take away",
+		return fail("it is a port of the %s %s, which must get all its frames",
 			    *master->kind ? master->kind : "device", master->name);
 	if (link_is(link, "vlan"))
 		return fail_for_vlan(links, link);
@@ -68,7 +67,7 @@ static int check_program(const struct attacher *attacher, u32 id, const char *mo
 		return 0;
 	fd = program_open(attacher->module, id, &program);
 	if (fd < 0)
-		return fd;
+		return fd == -EPERM ? -EACCES : -1;
 	close(fd);
 	if (program.ours && !strcmp(mode, "native"))
 		return 1;
@@ -117,10 +116,7 @@ int xdp_check(struct attacher *attacher, const char *device)
 	const struct xdp_link *link = links_named(&attacher->links, device);
 	int there = link ? check_device(attacher, link) : fail("there is no such device");
 
-	if (there || attacher->program >= 0)
-		return there;
-	attacher->program = program_load(attacher->module);
-	return attacher->program < 0 ? -1 : 0;
+	return there ?: attacher_load(attacher);
 }
 
 /* Returns 1 if another process, such as the daemon, has just done the same. */
@@ -212,7 +208,7 @@ int xdp_detach(struct attacher *attacher, struct xdp_link *link)
 		return 0;
 	if (err) {
 		failure_prefix("cannot detach XDP from %s", link->name);
-		return err;
+		return err == -EPERM ? -EACCES : -1;
 	}
 	if (program.ours)
 		link->native = 0;

@@ -13,7 +13,7 @@
 struct attacher {
 	const struct config_status *module;
 	struct xdp_links links;
-	int program;		/* loaded on first need, and -1 until then */
+	int program;		/* loaded on first need, and negative until then */
 };
 
 /* A device on which VLAN offloads were turned off. */
@@ -32,15 +32,20 @@ struct attachment {
 /* What returns an int gives a negative number after fail(). Close @attacher in either case. */
 int attacher_open(struct attacher *attacher, const struct config_status *module);
 void attacher_close(struct attacher *attacher);
+/* Loads the program, unless that is done. */
+int attacher_load(struct attacher *attacher);
 
-/* Finds all that xdp_attach() can know without trying. Returns 1 if the program is there, or 0. */
+/*
+ * Finds all that xdp_attach() can know without trying. Returns 1 if the program is there, 0 if
+ * not, or -EACCES if the device has a program and we lack the rights to tell whose it is.
+ */
 int xdp_check(struct attacher *attacher, const char *device);
 /* A failure changes nothing, and leaves @done empty. */
 int xdp_attach(struct attacher *attacher, const char *device, struct attachment *done);
 /* Takes an attach back, offloads included, and keeps the failure message. */
 void xdp_undo(struct attacher *attacher, const char *device, const struct attachment *done);
 void attachment_free(struct attachment *done);
-/* Returns 1 if the program was there, or 0. The offloads stay as they are. */
+/* Returns 1 if the program was there, 0 if not, or -EACCES as above. The offloads stay off. */
 int xdp_detach(struct attacher *attacher, struct xdp_link *link);
 
 #endif /* MPLB_XDP_ATTACH_H */

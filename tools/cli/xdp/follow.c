@@ -24,14 +24,23 @@ void tell_attachment(enum voice voice, const char *device, const struct attachme
 			format_offloads(done->switched[i].offloads).s, done->switched[i].device);
 }
 
-void follow_attach(struct attacher *attacher, const char *device, enum voice voice)
+/* An upgrade or a detach that began meanwhile may have come too early to find the program. */
+static bool is_overtaken(struct kernel *kernel, const char *device)
+{
+	struct config running = {};
+
+	return upgrade_is_running() ||
+	       (!kernel_info(kernel, 0, &running) && !xdp_devices_find(&running.xdp, device));
+}
+
+void follow_attach(struct kernel *kernel, struct attacher *attacher, const char *device,
+		   enum voice voice)
 {
 	struct attachment done;
 
 	if (xdp_attach(attacher, device, &done))
 		warning("%s; the hook balances its packets", failure());
-	/* An upgrade that began meanwhile may have missed this device, and will attach it itself. */
-	else if (done.attached && upgrade_is_running())
+	else if (done.attached && is_overtaken(kernel, device))
 		xdp_undo(attacher, device, &done);
 	else
 		tell_attachment(voice, device, &done);
@@ -45,12 +54,12 @@ void follow_detach(struct attacher *attacher, struct xdp_link *link, bool was_li
 
 	if (detached > 0 && voice != VOICE_QUIET)
 		fprintf(start_line(voice), "detached XDP from %s\n", link->name);
-	else if (detached < 0 && (was_listed || detached != -EPERM))
+	else if (detached < 0 && (was_listed || detached != -EACCES))
 		warning("%s", failure());
 }
 
-static void follow(const struct config *running, const struct xdp_devices *before,
-		   enum voice voice)
+static void follow(struct kernel *kernel, const struct config *running,
+		   const struct xdp_devices *before, enum voice voice)
 {
 	struct attacher attacher;
 
@@ -66,7 +75,7 @@ static void follow(const struct config *running, const struct xdp_devices *befor
 			follow_detach(&attacher, link, xdp_devices_find(before, link->name), voice);
 	}
 	for (size_t i = 0; i < running->xdp.count; i++)
-		follow_attach(&attacher, running->xdp.list[i].name, voice);
+		follow_attach(kernel, &attacher, running->xdp.list[i].name, voice);
 	attacher_close(&attacher);
 }
 
@@ -77,7 +86,7 @@ void follow_list(struct kernel *kernel, const struct xdp_devices *before, enum v
 	if (kernel_info(kernel, 0, &running))
 		warning("cannot see to XDP: %s", failure());
 	else if (running.xdp.count || running.status.xdp_function)
-		follow(&running, before, voice);
+		follow(kernel, &running, before, voice);
 	config_free(&running);
 	failure_clear();
 }

@@ -17,7 +17,8 @@ enum voice {
 };
 
 void tell_attachment(enum voice voice, const char *device, const struct attachment *done);
-void follow_attach(struct attacher *attacher, const char *device, enum voice voice);
+void follow_attach(struct kernel *kernel, struct attacher *attacher, const char *device,
+		   enum voice voice);
 /* Without the rights to look at its program, it warns only of a device that @was_listed. */
 void follow_detach(struct attacher *attacher, struct xdp_link *link, bool was_listed,
 		   enum voice voice);

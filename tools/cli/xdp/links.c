@@ -44,12 +44,17 @@ struct xdp_link link_decode(const struct nlmsghdr *message)
 	return link;
 }
 
-static void add_link(const struct nlmsghdr *reply, void *context)
+void links_add(struct xdp_links *links, const struct xdp_link *link)
 {
-	struct xdp_links *links = context;
-
 	links->list = array_grow(links->list, links->count, sizeof(*links->list));
-	links->list[links->count++] = link_decode(reply);
+	links->list[links->count++] = *link;
+}
+
+static void add_link(const struct nlmsghdr *reply, void *links)
+{
+	struct xdp_link link = link_decode(reply);
+
+	links_add(links, &link);
 }
 
 int links_read(struct xdp_links *links)

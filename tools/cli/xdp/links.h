@@ -28,6 +28,7 @@ struct xdp_links {
 struct xdp_link link_decode(const struct nlmsghdr *message);
 /* Replaces @links, which start out zeroed. Returns 0, or -1 after fail(). */
 int links_read(struct xdp_links *links);
+void links_add(struct xdp_links *links, const struct xdp_link *link);
 void links_free(struct xdp_links *links);
 /* Each returns NULL if there is no such device. */
 struct xdp_link *links_named(const struct xdp_links *links, const char *name);

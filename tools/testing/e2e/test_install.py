@@ -13,6 +13,7 @@ import harness
 import lab
 from lab.daemon import routes, states
 from lab.hosts import Host, run
+from lab.programs import attached, is_released, unload
 from lab.site import KEY, Service, Site
 from lab.waiting import wait_for
 
@@ -65,9 +66,9 @@ def prepare(folder):
 def unload_ours():
     """The modules that they need stay."""
     run("modprobe mplb_nat")
-    run("rmmod mplb_nat mplb")
+    unload()
     harness.defer(run, "modprobe mplb")
-    harness.defer(run, "rmmod mplb_nat mplb", "", False)
+    harness.defer(unload)
 
 
 def mount(*arguments):
@@ -133,12 +134,37 @@ def test_forwards(install):
     for page in "man8/mplb.8", "man5/mplb.conf.5":
         assert list(root.glob(f"{prefix[1:]}/share/man/{page}*"))
     assert (root / f"{prefix[1:]}/share/bash-completion/completions/mplb").exists()
-    (root / "etc/mplb/mplb.conf").write_text(f"key-file /etc/mplb/key\n{services[0]}{services[1]}")
+    (root / "etc/mplb/mplb.conf").write_text(
+        f"key-file /etc/mplb/key\nxdp eth0\n{services[0]}{services[1]}")
     # The kernel would ask the guest's own modprobe for this one.
     run(["chroot", root, "modprobe", "mplb_nat"])
     site.balancer.run(["chroot", root, f"{prefix}/sbin/mplb", "apply"])
+    harness.equal(attached(site.balancer), ["eth0"], "the module was built with BTF")
     for service in services:
         harness.equal(site.connect(service).ask().backend, "be1")
+
+
+@harness.cases(package=["mplb-tools", "mplb-dkms"])
+def test_removing_a_package_detaches(package):
+    def dpkg(*arguments, prefix=()):
+        host.run([*prefix, "chroot", root, "sh", "-c",
+                  'mount -t proc proc /proc && exec dpkg --force-depends "$@"', "-", *arguments])
+
+    root, _ = installed(install_packages)
+    run(["chroot", root, "modprobe", "mplb"])
+    host = Host("lb")
+    host.ip("link add eth0 type veth peer name peer")
+    host.mplb("xdp attach eth0")
+    # For the first process of a PID namespace, its root is no chroot.
+    as_host = ["unshare", "--mount", "--pid", "--fork"]
+    deb = "/tmp/" + next(root.glob(f"tmp/{package}_*.deb")).name
+    dpkg("-r", package, prefix=["unshare", "--mount"])
+    harness.equal(attached(host), ["eth0"], "after a removal in a chroot")
+    for _ in "installation", "upgrade":
+        dpkg("-i", deb, prefix=as_host)
+    harness.equal(attached(host), ["eth0"], "after an upgrade")
+    dpkg("-r", package, prefix=as_host)
+    harness.equal((attached(host), is_released()), ([], True))
 
 
 class Booted:
@@ -146,7 +172,8 @@ class Booted:
 
     def __init__(self, root, name):
         self.host = Host(name)
-        self.host.ip("link set lo up", "address add 198.18.0.0/15 dev lo")
+        self.host.ip("link set lo up", "address add 198.18.0.0/15 dev lo",
+                     "link add early type veth peer name peer")
         units = root / "tmp" / name
         units.mkdir()
         for target in "sysinit", "basic", "network-online", "shutdown":
@@ -174,7 +201,7 @@ class Booted:
 def test_units():
     def configure(*numbers):
         (root / "etc/mplb/mplb.conf").write_text(
-            "key-file /etc/mplb/key\nservice web tcp 192.0.2.10:80\n" +
+            "key-file /etc/mplb/key\nxdp early\nxdp late\nservice web tcp 192.0.2.10:80\n" +
             "".join(f"backend 198.18.0.{number}\n" for number in numbers) +
             "service rights tcp 192.0.2.11:80\nbackend 198.18.0.1\n"
             "health exec min-up 0 timeout 1m fall 1 sh -c "
@@ -187,19 +214,26 @@ def test_units():
     wait_for(lambda: routes(first.host) == ["192.0.2.10", "192.0.2.11"], "the routes")
     harness.equal(states(first.host, "rights"), ["up"], "a check runs with no rights")
     assert list(root.glob("var/lib/mplb/modules/mplb-*.ko")), "no way back for an upgrade"
+    first.host.ip("link add late type veth peer name late-peer")
+    wait_for(lambda: attached(first.host) == ["early", "late"], "the daemon to attach")
+    first.host.mplb("xdp detach --here")
     configure(1, 2, 3, 4)
     first.systemctl("reload mplb")
+    harness.equal(attached(first.host), ["early", "late"])
     first.host.mplb("backend drain web 198.18.0.2")
     harness.equal(first.systemctl("is-active mplb-save.timer"), "active")
     first.systemctl("start mplb-save")
     assert "198.18.0.2 drain" in (root / "var/lib/mplb/state").read_text()
     first.host.mplb("backend down web 198.18.0.4")
     first.systemctl("stop mplb-daemon mplb")
+    harness.equal(attached(first.host), [])
     assert KEY not in (root / "var/lib/mplb/state").read_text()
     first.outer.kill()
 
     configure(2, 4, 5)
-    harness.equal(states(Booted(root, "second").host), ["drained", "down", "up"])
+    second = Booted(root, "second")
+    harness.equal((states(second.host), attached(second.host)),
+                  (["drained", "down", "up"], ["early"]))
 
 
 def test_doctor_finds_a_rejected_signature():

@@ -72,6 +72,8 @@ static struct operand meta_operand(u32 key)
 	switch (key) {
 	case NFT_META_NFPROTO:
 		return FIELD_OPERAND(family);
+	case NFT_META_PROTOCOL:
+		return FIELD_OPERAND(ethertype);
 	case NFT_META_L4PROTO:
 		return FIELD_OPERAND(protocol);
 	case NFT_META_IIF:

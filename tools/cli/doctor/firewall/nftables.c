@@ -7,6 +7,7 @@
 #include "doctor/firewall/nftables.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -117,14 +118,38 @@ static bool is_dormant(struct nft_reader *reader, const struct chain *chain)
 	return flags & NFT_TABLE_F_DORMANT;
 }
 
+static void add_device(struct chain *chain, const struct nlattr *name)
+{
+	chain->devices = array_grow(chain->devices, chain->device_count, IF_NAMESIZE);
+	snprintf(chain->devices[chain->device_count++], IF_NAMESIZE, "%s", attribute_string(name));
+}
+
+static void read_hook(struct ruleset *ruleset, struct chain *chain, const struct nlattr *nest)
+{
+	const struct nlattr *hook[NFTA_HOOK_MAX + 1], *name;
+	u32 number;
+
+	nft_index_nest(nest, hook);
+	number = nft_number(hook[NFTA_HOOK_HOOKNUM]);
+	if (chain->family == NFPROTO_NETDEV)
+		number = number == NF_NETDEV_INGRESS ? HOOK_INGRESS : HOOK_EGRESS;
+	ruleset_hook_chain(ruleset, chain, number, (int)nft_number(hook[NFTA_HOOK_PRIORITY]));
+	if (hook[NFTA_HOOK_DEV])
+		add_device(chain, hook[NFTA_HOOK_DEV]);
+	else if (hook[NFTA_HOOK_DEVS])
+		mnl_attr_for_each_nested(name, hook[NFTA_HOOK_DEVS])
+			add_device(chain, name);
+}
+
 static void read_chain(const struct nlmsghdr *reply, void *context)
 {
-	const struct nlattr *table[NFTA_CHAIN_MAX + 1], *hook[NFTA_HOOK_MAX + 1];
+	const struct nlattr *table[NFTA_CHAIN_MAX + 1];
 	struct nft_reader *reader = context;
 	u8 family = family_of(reply);
 	struct chain *chain;
 
-	if (family != NFPROTO_IPV4 && family != NFPROTO_IPV6 && family != NFPROTO_INET)
+	if (family != NFPROTO_IPV4 && family != NFPROTO_IPV6 && family != NFPROTO_INET &&
+	    family != NFPROTO_NETDEV)
 		return;
 	nft_index_reply(reply, table);
 	chain = ruleset_add_chain(reader->ruleset, CHAIN_NFTABLES, family,
@@ -135,10 +160,8 @@ static void read_chain(const struct nlmsghdr *reply, void *context)
 	if (strcmp(attribute_string(table[NFTA_CHAIN_TYPE]), "filter") != 0 ||
 	    is_dormant(reader, chain))
 		return;
-	nft_index_nest(table[NFTA_CHAIN_HOOK], hook);
 	chain->policy_drop = nft_number(table[NFTA_CHAIN_POLICY]) == NF_DROP;
-	ruleset_hook_chain(reader->ruleset, chain, nft_number(hook[NFTA_HOOK_HOOKNUM]),
-			   (int)nft_number(hook[NFTA_HOOK_PRIORITY]));
+	read_hook(reader->ruleset, chain, table[NFTA_CHAIN_HOOK]);
 }
 
 static void read_rule(const struct nlmsghdr *reply, void *reader)

@@ -3,6 +3,7 @@
 
 #include <linux/netfilter/nf_conntrack_common.h>
 #include <linux/netfilter/xt_conntrack.h>
+#include <net/ethernet.h>
 #include <netinet/tcp.h>
 
 #define SET_KNOWN(packet, field, to) do {						\
@@ -44,6 +45,7 @@ static struct packet make_packet(u8 protocol, const struct packet_end *end, bool
 	struct packet packet = { .in = in };
 
 	SET_KNOWN(&packet, family, ipv6 ? NFPROTO_IPV6 : NFPROTO_IPV4);
+	SET_KNOWN(&packet, ethertype, htons(ipv6 ? ETHERTYPE_IPV6 : ETHERTYPE_IP));
 	SET_KNOWN(&packet, protocol, protocol);
 	SET_KNOWN(&packet, network[ipv6 ? 6 : 9], protocol);
 	put_address(&packet.value.network[address], &packet.known.network[address], end);
@@ -91,6 +93,36 @@ void packet_track(struct packet *packet, enum tracking tracking, struct packet_e
 	put_address(packet->value.ct_destination, packet->known.ct_destination, &original);
 }
 
+struct packet packet_in_tunnel(const struct service *service, const struct backend *backend)
+{
+	struct packet_end far_end = backend_endpoint(service, backend);
+	u8 protocol = service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
+	struct packet packet;
+
+	far_end.port = 0;
+	if (backend_mode(service, backend) == MPLB_MODE_GUE) {
+		protocol = IPPROTO_UDP;
+		far_end.port = backend->gue_port ?: service->gue_port;
+	}
+	packet = packet_to(protocol, far_end, (struct device_list){});
+	packet_track(&packet, TRACKING_NONE, far_end);
+	return packet;
+}
+
+/* A chain at ingress or egress sees only the packets of its own devices. */
+static bool is_on_the_way(const struct chain *chain, const struct packet *packet)
+{
+	const struct device_list *way = chain->hook == HOOK_EGRESS ? &packet->out : &packet->in;
+
+	if (chain->hook != HOOK_INGRESS && chain->hook != HOOK_EGRESS)
+		return true;
+	for (size_t i = 0; i < chain->device_count; i++)
+		for (size_t j = 0; j < way->count; j++)
+			if (!strcmp(chain->devices[i], way->devices[j]->name))
+				return true;
+	return false;
+}
+
 struct hook_result run_priorities(struct ruleset *ruleset, const struct packet *packet, u32 hook,
 				  int after, int before)
 {
@@ -100,7 +132,8 @@ struct hook_result run_priorities(struct ruleset *ruleset, const struct packet *
 		const struct chain *chain = ruleset->base_chains[i];
 		unsigned int outcomes;
 
-		if (chain->hook != hook || chain->priority <= after || chain->priority >= before)
+		if (chain->hook != hook || chain->priority <= after || chain->priority >= before ||
+		    !is_on_the_way(chain, packet))
 			continue;
 		outcomes = ruleset_evaluate(ruleset, chain, packet);
 		if (outcomes & OUTCOME_UNTRACKS)

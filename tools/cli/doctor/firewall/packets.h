@@ -26,6 +26,8 @@ struct packet_end backend_endpoint(const struct service *service, const struct b
 struct packet packet_to(u8 protocol, struct packet_end destination, struct device_list in);
 /* The first answer to such a packet. */
 struct packet packet_from(u8 protocol, struct packet_end source, struct device_list in);
+/* The outer packet that goes to a backend in a tunnel mode. */
+struct packet packet_in_tunnel(const struct service *service, const struct backend *backend);
 
 enum tracking {
 	TRACKING_NONE,		/* marked as untracked */

@@ -129,6 +129,7 @@ void ruleset_free(struct ruleset *ruleset)
 		for (size_t j = 0; j < chain->rule_count; j++)
 			rule_free(&chain->rules[j]);
 		free(chain->rules);
+		free(chain->devices);
 		free(chain->table);
 		free(chain->name);
 		free(chain);
@@ -265,7 +266,8 @@ unsigned int ruleset_evaluate(struct ruleset *ruleset, const struct chain *chain
 {
 	unsigned int outcomes;
 
-	if (chain->family != NFPROTO_INET && chain->family != packet->value.family)
+	if (chain->family != NFPROTO_INET && chain->family != NFPROTO_NETDEV &&
+	    chain->family != packet->value.family)
 		return 0;
 	outcomes = run_chain(ruleset, chain, packet, 0);
 	if (outcomes & MAY_RETURN)

@@ -22,6 +22,7 @@ struct packet_fields {
 	u32 ct_state;		/* NF_CT_STATE_BIT() */
 	u32 ct_status;		/* IPS_* */
 	u16 xt_state;		/* both of those, as the conntrack match of iptables has them */
+	u16 ethertype;		/* in network byte order */
 	u8 family;		/* NFPROTO_* */
 	u8 protocol;
 };
@@ -89,9 +90,13 @@ enum chain_origin {
 	CHAIN_IPTABLES_LEGACY,
 };
 
+/* The hooks of a device. The netdev family's own numbers for them collide with NF_INET_*. */
+#define HOOK_INGRESS	NF_INET_INGRESS
+#define HOOK_EGRESS	(NF_INET_INGRESS + 1)
+
 struct chain {
 	enum chain_origin origin;
-	u8 family;			/* NFPROTO_IPV4, NFPROTO_IPV6 or NFPROTO_INET */
+	u8 family;			/* NFPROTO_IPV4, _IPV6, _INET or _NETDEV */
 	char *table;
 	char *name;
 	struct rule *rules;
@@ -99,8 +104,10 @@ struct chain {
 	/* Only a base chain has the rest. */
 	bool is_base;
 	bool policy_drop;
-	u32 hook;			/* NF_INET_* */
+	u32 hook;			/* NF_INET_*, HOOK_INGRESS or HOOK_EGRESS */
 	int priority;
+	char (*devices)[IF_NAMESIZE];	/* at those two hooks */
+	size_t device_count;
 };
 
 /* Starts out zeroed. */
