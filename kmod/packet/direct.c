@@ -28,10 +28,7 @@ static unsigned int send_by_ip(struct mplb_packet *packet, const struct mplb_rou
 		return mplb_icmp_too_big(packet, mtu);
 	if (mplb_take_hop(packet))
 		return mplb_drop(packet, MPLB_DROP_NO_MEMORY);
-	if (route->ipv6)
-		IP6CB(skb)->flags |= IP6SKB_REROUTED;
-	else
-		IPCB(skb)->flags |= IPSKB_REROUTED;
+	mplb_skip_postrouting(skb, route);
 	mplb_set_route(skb, route);
 	return mplb_account(packet, len, dst_output(packet->state->net, packet->state->sk, skb));
 }

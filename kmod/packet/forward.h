@@ -69,6 +69,15 @@ static __always_inline void mplb_set_route(struct sk_buff *skb, const struct mpl
 	skb_dst_set_noref(skb, route->dst);
 }
 
+/* Keeps IP's output from running the postrouting hooks. */
+static inline void mplb_skip_postrouting(struct sk_buff *skb, const struct mplb_route *route)
+{
+	if (route->ipv6)
+		IP6CB(skb)->flags |= IP6SKB_REROUTED;
+	else
+		IPCB(skb)->flags |= IPSKB_REROUTED;
+}
+
 /* Hands a packet that has room for the Ethernet header to the route's device. */
 static __always_inline int mplb_link_send(struct sk_buff *skb, const struct mplb_route *route)
 {

@@ -95,14 +95,36 @@ static int encapsulate(const struct mplb_packet *packet, struct sk_buff *skb,
 	return 0;
 }
 
-/* IP's output would only add the Ethernet header, unless it has hooks or a socket to serve. */
-static bool can_skip_ip(const struct mplb_packet *packet, const struct mplb_route *route)
+static bool is_addressed_to(const struct sk_buff *skb, const struct mplb_outer *outer)
 {
-	const struct netns_nf *nf = &packet->state->net->nf;
-	struct nf_hook_entries __rcu *const *hooks = route->ipv6 ? nf->hooks_ipv6 : nf->hooks_ipv4;
+	if (outer->route->ipv6)
+		return ipv6_addr_equal(&ipv6_hdr(skb)->daddr, &outer->backend->in6);
+	return ip_hdr(skb)->daddr == outer->backend->words[3];
+}
 
-	return route->egress.dev && !mplb_packet_is_local(packet) &&
-	       !rcu_access_pointer(hooks[NF_INET_POST_ROUTING]);
+/*
+ * To a forwarded packet that fits, IP's output would only apply the postrouting hooks and
+ * add the Ethernet header. Most hosts have such a hook, if only that of a security module.
+ * A packet that a hook queues or changes goes on by IP's output, which the flag keeps
+ * from running the hooks again.
+ */
+static int send_by_link(struct net *net, struct sk_buff *skb, const struct mplb_outer *outer)
+{
+	const struct mplb_route *route = outer->route;
+	struct net_device *in = skb->dev;
+	unsigned int len = skb->len;
+	int verdict;
+
+	mplb_skip_postrouting(skb, route);
+	skb->dev = route->egress.dev;
+	verdict = nf_hook(route->ipv6 ? NFPROTO_IPV6 : NFPROTO_IPV4, NF_INET_POST_ROUTING, net,
+			  NULL, skb, in, skb->dev, READ_ONCE(route->dst->output));
+	if (unlikely(verdict != 1))
+		return verdict;
+	if (unlikely(skb_dst(skb) != route->dst || skb->len != len ||
+		     skb_headroom(skb) < ETH_HLEN || !is_addressed_to(skb, outer)))
+		return dst_output(net, NULL, skb);
+	return mplb_link_send(skb, route);
 }
 
 /* Consumes @skb. Unless it is known that it @fits, IP may have to fragment it. */
@@ -118,8 +140,8 @@ static void send_one(const struct mplb_packet *packet, struct sk_buff *skb,
 		return;
 	}
 	mplb_set_route(skb, route);
-	if (fits && skb_headroom(skb) >= ETH_HLEN && can_skip_ip(packet, route))
-		mplb_account(packet, len, mplb_link_send(skb, route));
+	if (fits && route->egress.dev && !mplb_packet_is_local(packet))
+		mplb_account(packet, len, send_by_link(packet->state->net, skb, outer));
 	else
 		mplb_account(packet, len, dst_output(packet->state->net, packet->state->sk, skb));
 }
