@@ -115,11 +115,13 @@ def test_a_bond_has_its_ports_switched():
                 "port of the bridge br0"),
     "bond-mode": (["link add bond0 type bond mode broadcast", "link set e1 master bond0"], "bond0",
                   "generic XDP"),
-    "driver": (["link del e2", "link add e2 numrxqueues 1 type veth peer name e3 numtxqueues 2"],
+    "driver": (["link del e2",
+                "link add e2 numrxqueues 1 numtxqueues 2 type veth peer name e3 numtxqueues 2"],
                "e2", "number of rx queues"),
 })
 def test_refused(case):
     commands, device, cause = case
+    run("modprobe tun")
     host = host_with("e1", "e2")
     host.ip("link set lo up", *commands)
     refused(host, device, cause)
@@ -380,7 +382,7 @@ def expect_xdp_at_work(site, other, talkers):
     before = sent()
     wait_for(lambda: sent() > before, "XDP to send")
     harness.equal(talkers.stop(), {})
-    harness.equal((attached(other), listed(other)), (["e1"], ["e1", "absent"]))
+    harness.equal((attached(other), listed(other)), (["e1"], ["absent", "e1"]))
 
 
 def test_upgrade_under_traffic():
