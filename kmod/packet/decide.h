@@ -12,7 +12,7 @@
 
 #include <net/ipv6.h>
 
-#include "services/table.h"
+#include "services/table_slots.h"
 #include "steering/steer.h"
 
 /**
@@ -52,7 +52,7 @@ static __always_inline bool mplb_decide_service(struct mplb_decision *decision,
 						const struct mplb_table *table,
 						const struct mplb_flow *flow)
 {
-	decision->service = mplb_table_find(table, flow);
+	decision->service = mplb_table_find_inline(table, flow);
 	if (!decision->service)
 		return false;
 	decision->snapshot = rcu_dereference(decision->service->snapshot);

@@ -16,27 +16,8 @@
 #include <linux/slab.h>
 #include <linux/sort.h>
 
-#include "hash.h"
 #include "service.h"
-#include "table.h"
-
-/* A tag: port in bits 0-15, protocol in 16-23, level in 24-31, kind above. 0 is a free slot. */
-#define KIND_PORT	BIT_ULL(32)
-#define KIND_RANGES	BIT_ULL(33)
-#define KIND_ADDRESS	BIT_ULL(34)
-
-struct mplb_table_slot {
-	union mplb_addr prefix;
-	u64 tag;
-	union {
-		struct mplb_service *service;
-		struct {
-			u32 first_span;
-			u32 span_count;
-		};
-		u32 protocols;
-	};
-};
+#include "table_slots.h"
 
 /* The ports from @port up to the next span's belong to @service, which may be NULL. */
 struct mplb_table_span {
@@ -55,44 +36,12 @@ static u32 protocol_bit(u8 protocol)
 	       (protocol == IPPROTO_SCTP) << 2;
 }
 
-/* Returns the slot of that prefix and tag, or else the free slot where they belong. */
-static __always_inline struct mplb_table_slot *probe(const struct mplb_table *table,
-						     const union mplb_addr *prefix, u64 tag)
-{
-	u32 i = mplb_hash_address(prefix, tag, table->seed);
-
-	for (;; i++) {
-		struct mplb_table_slot *slot = &table->slots[i & table->slot_mask];
-
-		if (slot->tag == tag ? mplb_addr_equal(&slot->prefix, prefix) : !slot->tag)
-			return slot;
-	}
-}
-
-static __always_inline struct mplb_table_slot *probe_level(const struct mplb_table *table,
-							   const struct mplb_table_level *level,
-							   const struct mplb_flow *flow, u64 tag)
-{
-	union mplb_addr prefix = mplb_addr_and(&flow->destination, &level->mask);
-
-	return probe(table, &prefix, tag | level->tag);
-}
-
-static __always_inline struct mplb_service *find_port(const struct mplb_table *table,
-						      const struct mplb_table_level *level,
-						      const struct mplb_flow *flow)
-{
-	u32 tag = flow->protocol << 16 | ntohs(flow->destination_port);
-
-	return probe_level(table, level, flow, KIND_PORT | tag)->service;
-}
-
 static struct mplb_service *find_range(const struct mplb_table *table,
 				       const struct mplb_table_level *level,
 				       const struct mplb_flow *flow)
 {
 	const struct mplb_table_slot *slot =
-		probe_level(table, level, flow, KIND_RANGES | flow->protocol << 16);
+		mplb_table_probe_level(table, level, flow, MPLB_SLOT_RANGES | flow->protocol << 16);
 	const struct mplb_table_span *spans = &table->spans[slot->first_span];
 	u32 low = 0, high = slot->span_count;
 
@@ -108,9 +57,9 @@ static struct mplb_service *find_range(const struct mplb_table *table,
 }
 
 /* Goes on from @level, where no single port matched. */
-static noinline struct mplb_service *find_further(const struct mplb_table *table,
-						  const struct mplb_flow *flow,
-						  const struct mplb_table_level *level)
+struct mplb_service *mplb_table_find_further(const struct mplb_table *table,
+					     const struct mplb_flow *flow,
+					     const struct mplb_table_level *level)
 {
 	struct mplb_service *service = NULL;
 
@@ -119,18 +68,14 @@ static noinline struct mplb_service *find_further(const struct mplb_table *table
 			service = find_range(table, level, flow);
 		if (service || ++level == table->levels[flow->ipv6 + 1])
 			break;
-		service = find_port(table, level, flow);
+		service = mplb_table_find_port(table, level, flow);
 	}
 	return service;
 }
 
 struct mplb_service *mplb_table_find(const struct mplb_table *table, const struct mplb_flow *flow)
 {
-	struct mplb_table_level * const *levels = &table->levels[flow->ipv6];
-
-	if (levels[0] == levels[1])
-		return NULL;
-	return find_port(table, levels[0], flow) ?: find_further(table, flow, levels[0]);
+	return mplb_table_find_inline(table, flow);
 }
 
 /* Whether the flow matches a service on some port. Protocol 0 stands for any. */
@@ -140,7 +85,8 @@ bool mplb_table_has_address(const struct mplb_table *table, const struct mplb_fl
 	u32 wanted = flow->protocol ? protocol_bit(flow->protocol) : U32_MAX;
 
 	for (; level < table->levels[flow->ipv6 + 1]; level++)
-		if (probe_level(table, level, flow, KIND_ADDRESS)->protocols & wanted)
+		if (mplb_table_probe_level(table, level, flow, MPLB_SLOT_ADDRESS)->protocols &
+		    wanted)
 			return true;
 	return false;
 }
@@ -219,7 +165,7 @@ static int report_clash(struct mplb_table_clash *clash, const struct mplb_table_
 static struct mplb_table_slot *claim_slot(struct mplb_table *table, const union mplb_addr *prefix,
 					  u64 tag)
 {
-	struct mplb_table_slot *slot = probe(table, prefix, tag);
+	struct mplb_table_slot *slot = mplb_table_probe(table, prefix, tag);
 
 	slot->prefix = *prefix;
 	slot->tag = tag;
@@ -260,7 +206,7 @@ static int open_range(struct mplb_table *table, struct range_stack *stack,
 		      const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
 {
 	const struct mplb_match *match = &entry->service->match;
-	u64 tag = KIND_RANGES | level_tag(match) | match->protocol << 16;
+	u64 tag = MPLB_SLOT_RANGES | level_tag(match) | match->protocol << 16;
 	struct mplb_table_slot *slot = claim_slot(table, &match->address, tag);
 	const struct mplb_table_entry *outer;
 
@@ -299,16 +245,19 @@ static int add_match(struct mplb_table *table, struct range_stack *stack,
 {
 	const struct mplb_match *match = &entry->service->match;
 	struct mplb_table_level *level = level_of(table, match);
-	u64 tag = KIND_PORT | level->tag | match->protocol << 16 | match->port;
+	u64 tag = MPLB_SLOT_PORT | level->tag | match->protocol << 16 | match->port;
+	int err = 0;
 
-	claim_slot(table, &match->address, KIND_ADDRESS | level->tag)->protocols |=
-		protocol_bit(match->protocol);
-	if (match->port != match->port_last) {
+	if (match->port == match->port_last) {
+		claim_slot(table, &match->address, tag)->service = entry->service;
+	} else {
 		level->has_ranges = true;
-		return open_range(table, stack, entry, clash);
+		err = open_range(table, stack, entry, clash);
 	}
-	claim_slot(table, &match->address, tag)->service = entry->service;
-	return 0;
+	/* Few packets ask for this slot, so it is the one that yields in a collision. */
+	claim_slot(table, &match->address, MPLB_SLOT_ADDRESS | level->tag)->protocols |=
+		protocol_bit(match->protocol);
+	return err;
 }
 
 static int alloc_index(struct mplb_table *table, const struct mplb_table_entry *sorted,
