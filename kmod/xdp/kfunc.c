@@ -8,6 +8,7 @@
 #include <linux/btf.h>
 #include <linux/btf_ids.h>
 #include <linux/module.h>
+#include <uapi/linux/mplb.h>
 
 #include "btf.gen.h"
 #include "kfunc.h"
