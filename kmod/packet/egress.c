@@ -73,7 +73,8 @@ static struct neighbour *find_neighbour(const struct mplb_route *route, struct n
 static bool is_plain_ethernet(const struct mplb_route *route, const struct net_device *dev)
 {
 	return !dst_xfrm(route->dst) && !route->dst->lwtstate && dev->type == ARPHRD_ETHER &&
-	       dev->header_ops && !netif_is_l3_master(dev) && (READ_ONCE(dev->flags) & IFF_UP);
+	       dev->addr_len == ETH_ALEN && dev->header_ops && !netif_is_l3_master(dev) &&
+	       (READ_ONCE(dev->flags) & IFF_UP);
 }
 
 static void find_wire(struct net_device *dev, struct mplb_egress *egress)
@@ -143,8 +144,8 @@ void mplb_egress_fill(struct mplb_route *route, const union mplb_addr *backend)
 /* Returns whether the route's egress still holds. CPUs that race here only cause more calls. */
 bool mplb_egress_confirm(struct mplb_route *route, const union mplb_addr *backend)
 {
+	struct mplb_egress now __uninitialized;
 	int epoch = read_epoch();
-	struct mplb_egress now;
 
 	find_egress(route, backend, &now);
 	if (memcmp(&now, &route->egress, sizeof(now)))

@@ -93,7 +93,8 @@ struct mplb_candidate mplb_search_all(const struct mplb_layer *layer, u64 hash, 
 		scan = mplb_scan_uniform(layer, hash, probes, U32_MAX, &best);
 	else
 		scan = mplb_scan_weighted(layer, hash, probes, MPLB_REF_WEIGHT << 32,
-					  min_t(u64, FAR_RADII * layer->max_radius, U32_MAX), &best);
+					  min_t(u64, FAR_RADII * layer->max_radius, U32_MAX),
+					  false, &best);
 	return scan == MPLB_SCAN_FOUND ? best : mplb_search_walk(layer, hash, probes, best);
 }
 

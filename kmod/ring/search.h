@@ -213,11 +213,12 @@ static __always_inline bool mplb_challenge(struct mplb_leader *leader,
 /*
  * Step 2 with unequal weights, where a heavier point behind the first might win. So this
  * also reads a second point that is nearer than @unseen, and keeps that a lower bound on
- * the distance of all points that it has not read.
+ * the distance of all points that it has not read. Unless the probes have been @sifted,
+ * most have no point that near, and are passed over.
  */
 static __always_inline enum mplb_scan mplb_scan_weighted(const struct mplb_layer *shared, u64 hash,
 							 u64 probes, u64 ref_radius, u32 unseen,
-							 struct mplb_candidate *best)
+							 bool sifted, struct mplb_candidate *best)
 {
 	const struct mplb_layer layer = mplb_scan_copy(shared);
 	struct mplb_leader leader = { NULL, ref_radius, MPLB_REF_WEIGHT };
@@ -227,8 +228,11 @@ static __always_inline enum mplb_scan mplb_scan_weighted(const struct mplb_layer
 		u32 probe = mplb_first_probe(hash, probes), distance;
 		const struct mplb_point *point;
 
-		if (!mplb_layer_peek(&layer, probe, &point, &distance) ||
-		    !mplb_challenge(&leader, point, distance))
+		if (!mplb_layer_peek(&layer, probe, &point, &distance))
+			return MPLB_SCAN_UNSURE;
+		if (!sifted && distance >= unseen)
+			continue;
+		if (!mplb_challenge(&leader, point, distance))
 			return MPLB_SCAN_UNSURE;
 		distance = point[1].position - probe;
 		if (likely(distance >= unseen))
@@ -255,7 +259,8 @@ static __always_inline enum mplb_scan mplb_scan_hits(const struct mplb_layer *la
 {
 	if (uniform)
 		return mplb_scan_uniform(layer, hash, hits, layer->max_radius, best);
-	return mplb_scan_weighted(layer, hash, hits, layer->ref_radius, layer->max_radius, best);
+	return mplb_scan_weighted(layer, hash, hits, layer->ref_radius, layer->max_radius, true,
+				  best);
 }
 
 #endif /* MPLB_RING_SEARCH_H */
