@@ -103,8 +103,8 @@ static bool is_addressed_to(const struct sk_buff *skb, const struct mplb_outer *
 }
 
 /*
- * To a forwarded packet that fits, IP's output would only apply the postrouting hooks and
- * add the Ethernet header. Most hosts have such a hook, if only that of a security module.
+ * For a forwarded packet that fits, IP's output would only run the postrouting hooks, count
+ * it and add the Ethernet header. Most hosts have such a hook, if only a security module's.
  * A packet that a hook queues or changes goes on by IP's output, which the flag keeps
  * from running the hooks again.
  */
@@ -124,6 +124,10 @@ static int send_by_link(struct net *net, struct sk_buff *skb, const struct mplb_
 	if (unlikely(skb_dst(skb) != route->dst || skb->len != len ||
 		     skb_headroom(skb) < ETH_HLEN || !is_addressed_to(skb, outer)))
 		return dst_output(net, NULL, skb);
+	if (route->ipv6)
+		IP6_UPD_PO_STATS(net, ip6_dst_idev(route->dst), IPSTATS_MIB_OUT, len);
+	else
+		IP_UPD_PO_STATS(net, IPSTATS_MIB_OUT, len);
 	return mplb_link_send(skb, route);
 }
 

@@ -120,7 +120,7 @@ void mplb_xdp_device_report(const struct mplb_xdp *xdp, const struct mplb_xdp_de
 	}
 	rcu_read_lock();
 	dev = dev_get_by_name_rcu(xdp->datapath->net, device->name);
-	if (dev) {
+	if (mplb_xdp_device_names(device, dev)) {
 		report->ifindex = dev->ifindex;
 		report->attached = mplb_has_native_program(dev);
 	}

@@ -3,6 +3,7 @@
 #ifndef MPLB_XDP_FRAME_H
 #define MPLB_XDP_FRAME_H
 
+#include <linux/bpf.h>
 #include <linux/if_vlan.h>
 #include <net/xdp.h>
 

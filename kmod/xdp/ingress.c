@@ -48,16 +48,12 @@ static bool checksum_is_undone(const struct mplb_flow *flow, const void *ip, u32
 	return (flow->protocol == IPPROTO_TCP ? tcp->check : udp->check) == (__sum16)~pseudo;
 }
 
-/*
- * A veth has no wire to finish its peer's offloads for. So a checksum may still be
- * undone, and the tag of a VLAN above the peer stays in the skb, where we cannot see it.
- */
-static bool veth_hides_something(struct net_device *dev, const struct mplb_flow *flow,
-				 const void *ip, u32 len)
+/* The tag of a VLAN above a veth's peer stays in the skb, where we cannot see it. */
+static bool veth_hides_tags(struct net_device *dev)
 {
 	const struct net_device *peer = dev->netdev_ops->ndo_get_peer_dev(dev);
 
-	if (!peer || checksum_is_undone(flow, ip, len))
+	if (!peer)
 		return true;
 	return (peer->features & (NETIF_F_HW_VLAN_CTAG_TX | NETIF_F_HW_VLAN_STAG_TX)) &&
 	       !list_empty(&peer->adj_list.upper);
@@ -88,7 +84,8 @@ enum mplb_pass mplb_ingress_check_fully(const struct mplb_port *port, const stru
 	if (!reaches_link(port))
 		return MPLB_PASS_DEVICE;
 	if ((port->dev->features & MPLB_VLAN_STRIPPING) ||
-	    (port->is_veth && veth_hides_something(port->dev, flow, ip, len)))
+	    (port->is_veth && veth_hides_tags(port->dev)) ||
+	    (port->is_virtual && checksum_is_undone(flow, ip, len)))
 		return MPLB_PASS_OFFLOAD;
 	if (ip != header + 1)
 		last = find_vlan(port->link, xdp->data);

@@ -33,7 +33,7 @@ static __always_inline enum mplb_pass mplb_ingress_check(const struct mplb_frame
 	const struct ethhdr *header = mplb_frame_header(frame->xdp);
 	const struct net_device *dev = frame->port->dev;
 
-	if (likely(frame->ip == header + 1 && !frame->port->is_veth &&
+	if (likely(frame->ip == header + 1 && !frame->port->is_virtual &&
 		   !(dev->features & MPLB_VLAN_STRIPPING) && !rcu_access_pointer(dev->xdp_prog) &&
 		   mplb_leads_to_ip(dev, frame->ipv6) &&
 		   ether_addr_equal_64bits(header->h_dest, dev->dev_addr)))

@@ -87,20 +87,18 @@ BTF_KFUNCS_END(functions)
 static const struct btf_kfunc_id_set function_set = { .owner = THIS_MODULE, .set = &functions };
 static u32 function_id __ro_after_init;
 
-static bool __init has_btf(void)
+/* The id is 0 unless the build has resolved it. */
+static u32 __init id_in(const struct btf_id_set8 *set)
 {
-#ifdef CONFIG_DEBUG_INFO_BTF_MODULES
-	/* The id stays 0 unless the build has resolved it. */
-	return functions.cnt && functions.pairs[0].id;
-#else
-	return false;
-#endif
+	return IS_ENABLED(CONFIG_DEBUG_INFO_BTF_MODULES) && set->cnt ? set->pairs[0].id : 0;
 }
 
 void __init mplb_xdp_kfunc_register(void)
 {
-	if (has_btf() && !register_btf_kfunc_id_set(BPF_PROG_TYPE_XDP, &function_set))
-		function_id = functions.pairs[0].id;
+	u32 id = id_in(function_set.set);
+
+	if (id && !register_btf_kfunc_id_set(BPF_PROG_TYPE_XDP, &function_set))
+		function_id = id;
 }
 
 u32 mplb_xdp_kfunc_id(void)

@@ -19,6 +19,13 @@ static bool is_veth(const struct net_device *dev)
 	return dev->rtnl_link_ops && !strcmp(dev->rtnl_link_ops->kind, "veth");
 }
 
+/* A veth, a tap, or Xen's card. The driver of virtio's has the host finish checksums for XDP. */
+static bool is_virtual(const struct net_device *dev)
+{
+	return dev->rtnl_link_ops ||
+	       (dev->dev.parent && !strcmp(dev_driver_string(dev->dev.parent), "vif"));
+}
+
 /*
  * Gives @dev a port, unless an earlier name has. Without memory it gets none until
  * the next update, and its frames go to the hook meanwhile.
@@ -43,6 +50,7 @@ static void want_port(struct mplb_xdp *xdp, const struct mplb_xdp_device *device
 		.datapath = xdp->datapath,
 		.counts = device->counts,
 		.is_veth = is_veth(dev),
+		.is_virtual = is_virtual(dev),
 		.wanted = true,
 	};
 	list_add(&port->sibling, &xdp->ports);
@@ -59,7 +67,7 @@ static void want_ports(struct mplb_xdp *xdp, bool of_bonds)
 		const struct mplb_xdp_device *device = xdp->list->devices[i];
 
 		dev = __dev_get_by_name(xdp->datapath->net, device->name);
-		if (!dev || netif_is_bond_master(dev) != of_bonds)
+		if (!mplb_xdp_device_names(device, dev) || netif_is_bond_master(dev) != of_bonds)
 			continue;
 		want_port(xdp, device, dev, dev);
 		if (!of_bonds)

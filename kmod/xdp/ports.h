@@ -22,6 +22,7 @@
  * @datapath: of its namespace
  * @counts: those of the name that it is listed under
  * @is_veth: the other end of @dev is in this kernel, and its settings matter too
+ * @is_virtual: no wire leads to @dev, so a sender may have left its checksum undone
  * @wanted: for mplb_ports_update(), under the RTNL
  * @sibling: in its namespace's list
  * @rcu: for freeing it
@@ -33,6 +34,7 @@ struct mplb_port {
 	struct mplb_datapath *datapath;
 	struct mplb_xdp_counts __percpu *counts;
 	bool is_veth;
+	bool is_virtual;
 	bool wanted;
 	struct list_head sibling;
 	struct rcu_head rcu;
@@ -57,6 +59,13 @@ static __always_inline struct mplb_port *mplb_port_find(const struct net_device 
 		if (likely(port->dev == dev))
 			return port;
 	return NULL;
+}
+
+/* A lookup by name also finds alternative names, but no event says when those change. */
+static inline bool mplb_xdp_device_names(const struct mplb_xdp_device *device,
+					 const struct net_device *dev)
+{
+	return dev && !strncmp(dev->name, device->name, IFNAMSIZ);
 }
 
 static inline bool mplb_has_native_program(const struct net_device *dev)

@@ -77,6 +77,31 @@ static __always_inline void mplb_write_link_header(void *start, const struct mpl
 	tagged->h_vlan_encapsulated_proto = egress->header.h_proto;
 }
 
+static __always_inline bool mplb_exit_is_veth(const struct mplb_port *port,
+					      const struct net_device *wire)
+{
+	if (unlikely(wire != port->link))
+		port = mplb_port_find(wire);
+	return port && port->is_veth;
+}
+
+/*
+ * Some drivers pad only skbs, and their cards discard what is too short for the wire.
+ * The shortest frame that we send has the headers of IPv4 and UDP.
+ */
+static __always_inline void mplb_frame_pad(const struct mplb_frame *frame,
+					   const struct mplb_egress *egress)
+{
+	const size_t most = ETH_ZLEN - ETH_HLEN - sizeof(struct iphdr) - sizeof(struct udphdr);
+	struct xdp_buff *xdp = frame->xdp;
+
+	if (xdp->data_end >= xdp->data + ETH_ZLEN || mplb_exit_is_veth(frame->port, egress->wire) ||
+	    unlikely(xdp->data_end + most > xdp_data_hard_end(xdp)))
+		return;
+	memset(xdp->data_end, 0, most);
+	xdp->data_end = xdp->data + ETH_ZLEN;
+}
+
 /*
  * Modules cannot call bpf_xdp_adjust_head(), so this moves the buffer's bounds itself.
  * They stay within its memory, and so does any pointer that a program has kept.
@@ -97,6 +122,8 @@ static __always_inline void mplb_frame_rewrite(const struct mplb_frame *frame, v
 	xdp->data_meta = start + xdp_data_meta_unsupported(xdp);
 	xdp->data = start;
 	xdp->data_end = frame->ip + frame->len;
+	if (!frame->ipv6 && !route->egress.overhead)
+		mplb_frame_pad(frame, &route->egress);
 }
 
 #endif /* MPLB_XDP_SEND_H */

@@ -168,3 +168,19 @@ def test_a_service_on_the_only_address_has_no_source(outer):
     capture = site.capture(service)
     site.wire().send(site.flow(service).tcp())
     harness.equal(capture.one()[1].source, other)
+
+
+@harness.cases(outer=FAMILIES)
+def test_ip_counts_what_leaves(outer):
+    def octets():
+        name = {"ipv4": "IpExtOutOctets", "ipv6": "Ip6OutOctets"}[outer]
+        return int(site.balancer.run(f"nstat -asz {name}").stdout.split()[-2])
+
+    site = Site(backends=1)
+    for service, wrapped in each_tunnel(site, outer):
+        packet = site.flow(service).tcp(ACK, data=bytes(1000))
+        # The first has to wait for its neighbour, and so leaves by IP's own output.
+        wrapped(packet)
+        before = octets()
+        wrapped(packet)
+        assert len(packet) < octets() - before < 2 * len(packet)
