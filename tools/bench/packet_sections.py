@@ -24,7 +24,7 @@ MOST_OF_IPVS_SYNC = 1 / 20
 # With fewer new connections a second, most pins travel alone, and headers outweigh them.
 LEAST_JUDGED_RATE = 2000
 # The most of IPVS's cost for a steady packet, whether there are peers or not.
-STEADY_TARGETS = (0.47, 0.35)
+STEADY_TARGETS = TARGETS["direct"]
 MOST_FOR_PEERS = 1.01
 
 
