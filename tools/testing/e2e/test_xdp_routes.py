@@ -68,7 +68,8 @@ def test_routes_that_xdp_cannot_use():
     harness.equal(twins.xdp.counters.drops(), {"not_on_link": 2})
 
     four = services[0]
-    twins.ip(f"link add pipe up type ipip remote {FAR['ipv4']} local {on_link(0, BALANCER)['ipv4']}",
+    ends = f"remote {FAR['ipv4']} local {on_link(0, BALANCER)['ipv4']}"
+    twins.ip(f"link add pipe up type ipip {ends}",
              f"route replace {BACKEND['ipv4']} dev pipe")
     left, = twins.forwards("route", frames_to([four]))
     harness.equal((left.packet.destination, left.packet.inner.flow), (FAR["ipv4"], flow_to(four)))
@@ -132,9 +133,10 @@ def test_a_service_changes():
     for service in services:
         service.mode = "ipip"
     for sources in on_link(0, BALANCER), source:
-        twins.apply(*(f"{service}tunnel-source {sources[service.family]}\n" for service in services))
-        harness.equal({frame.packet.source for frame in twins.forwards("sent", frames_to(services))},
-                      set(sources.values()))
+        twins.apply(*(f"{service}tunnel-source {sources[service.family]}\n"
+                      for service in services))
+        left = twins.forwards("sent", frames_to(services))
+        harness.equal({frame.packet.source for frame in left}, set(sources.values()))
     twins.mplb(f"service del {services[0].name}")
     twins.ignores("no_service", frames_to(services[:1]))
 
@@ -157,7 +159,8 @@ def test_a_neighbour_is_forgotten():
 def test_a_backend_gets_another_mac(family):
     """No packet but XDP's uses the neighbour, so only XDP can have the kernel ask again."""
     twins, services = deployed(BACKEND, [("direct", family, family)])
-    for name, value in ("delay_first_probe_time", 1), ("ucast_solicit", 1), ("retrans_time_ms", 200):
+    for name, value in [("delay_first_probe_time", 1), ("ucast_solicit", 1),
+                        ("retrans_time_ms", 200)]:
         twins.xdp.sysctl(f"net.{family}.neigh.eth0.{name}", value)
     twins.switch.sysctl("net.ipv6.conf.xdp-eth0.accept_dad", 0)
     twins.switch.sysctl("net.ipv6.conf.xdp-eth0.disable_ipv6", 0)

@@ -11,7 +11,6 @@ The switch is silent, so the test sends every frame that a balancer gets, and se
 import contextlib
 import itertools
 import os
-import socket
 from collections import Counter
 from pathlib import Path
 from typing import Any, Iterable, Iterator, Optional, Sequence
