@@ -139,6 +139,7 @@ def test_forwards(install):
     # The kernel would ask the guest's own modprobe for this one.
     run(["chroot", root, "modprobe", "mplb_nat"])
     site.balancer.run(["chroot", root, f"{prefix}/sbin/mplb", "apply"])
+    harness.defer(site.balancer.mplb, "xdp detach eth0")
     harness.equal(attached(site.balancer), ["eth0"], "the module was built with BTF")
     for service in services:
         harness.equal(site.connect(service).ask().backend, "be1")

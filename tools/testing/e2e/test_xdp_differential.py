@@ -201,7 +201,8 @@ class Mutator(Author):
 
     def frame(self, draft):
         names = [name for name in vars(Mutator) if name.startswith(("draft_", "frame_"))]
-        chosen = self.rng.sample(names, self.rng.choice([0, 1, 1, 1, 2]))
+        # They keep their order, since the others need the bytes that a cut takes away.
+        chosen = sorted(self.rng.sample(names, self.rng.choice([0, 1, 1, 1, 2])), key=names.index)
         for name in filter(lambda name: name.startswith("draft_"), chosen):
             getattr(self, name)(draft)
         frame, start = super().frame(draft), 14 + 4 * len(draft.tags)

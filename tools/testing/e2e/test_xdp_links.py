@@ -177,11 +177,16 @@ def test_an_active_backup_bond():
         for link, out in (0, active), (5, active), (2, "eth2"):
             for frames, device in [(frames_to(services[link]), active),
                                    (frames_to(services[link], FIVE), active),
-                                   (frames_to(services[link], to=mac(2, BALANCER)), "eth2")]:
+                                   (frames_to(services[link], to=mac(2, BALANCER), data=bytes(6)),
+                                    "eth2")]:
                 harness.equal({frame.device for frame in twins.forwards("sent", frames, device)},
                               {out})
         for tags in [], [FIVE]:
             twins.ignores("device", frames_to(services[0], *tags), standby)
+    # From another device, XDP cannot tell that the bond's ports are veths, and so it pads.
+    short = frames_to(services[0][:1], to=mac(2, BALANCER))
+    (by_hook,), (by_xdp,) = (twin.exchange(short, "eth2", 1) for twin in twins.both)
+    harness.equal(by_xdp.data, by_hook.data + bytes(6))
 
 
 @harness.cases(policy=["layer3+4", "encap3+4"])
