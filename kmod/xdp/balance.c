@@ -112,7 +112,7 @@ static __always_inline unsigned int forward(const struct mplb_frame *frame,
 
 	if (!IS_ERR(route) && unlikely(route->multipath))
 		route = mplb_multipath_select(datapath, decision->backend, query, route);
-	if (unlikely(IS_ERR(route) || !route->egress.dev))
+	if (IS_ERR(route) || unlikely(!route->egress.dev))
 		return pass(frame->port, why_no_link(route));
 	return send(frame, query, decision, route);
 }

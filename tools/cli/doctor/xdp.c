@@ -13,10 +13,10 @@
 #define ENOUGH_PACKETS 100
 
 static const char *const cures[__MPLB_PASS_COUNT] = {
-	[MPLB_PASS_DEVICE] = "keep the device and its VLANs out of bridges and VRFs, with IPv6 on "
-			     "and no macvlan above them, as keepalived's use_vmac makes",
-	[MPLB_PASS_OFFLOAD] = "run 'mplb apply' to turn VLAN receive offloads off; on a veth, "
-			      "turn the peer's transmit offloads off too",
+	[MPLB_PASS_DEVICE] = ("keep the device and its VLANs out of bridges and VRFs, with IPv6 on "
+			      "and no macvlan above them, as keepalived's use_vmac makes"),
+	[MPLB_PASS_OFFLOAD] = ("run 'mplb apply' to turn VLAN receive offloads off; on a veth, "
+			       "turn the peer's transmit offloads off too"),
 	[MPLB_PASS_OTHER_MAC] = "have the router send to the device's own MAC address",
 	[MPLB_PASS_VLAN] = "bring that VLAN's device up, without a map of priorities",
 	[MPLB_PASS_PROTOCOL] = "none: XDP takes only TCP and UDP without IP options or extensions",
@@ -29,9 +29,8 @@ static const char *const cures[__MPLB_PASS_COUNT] = {
 	[MPLB_PASS_LOCAL] = "none, while this host is one of the backends",
 	[MPLB_PASS_ROUTE] = "give the backends plain routes over Ethernet, without IPsec",
 	[MPLB_PASS_NEIGHBOUR] = "see 'ip neighbour' for a backend or gateway that does not answer",
-	[MPLB_PASS_EGRESS] = "reach the backends by a device that can send for XDP; many can only "
-			     "with an 'xdp' line of their own, and a veth needs GRO or an XDP "
-			     "program on its peer",
+	[MPLB_PASS_EGRESS] = ("reach the backends by a device that has an 'xdp' line too; "
+			      "a veth needs GRO or an XDP program on its peer"),
 	[MPLB_PASS_TOO_BIG] = "raise the MTU towards the backends, or lower their MSS",
 };
 

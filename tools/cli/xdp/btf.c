@@ -72,8 +72,10 @@ static int read_btf(int fd, struct btf *btf)
 	struct bpf_btf_info info = {};
 	int err = bpf_describe(fd, &info, sizeof(info));
 
-	if (err)
-		return bpf_fail(err, "read BTF");
+	if (err) {
+		bpf_fail(err, "read BTF");
+		return err;
+	}
 	btf->header = xcalloc(1, info.btf_size);
 	info = (struct bpf_btf_info){ .btf = (uintptr_t)btf->header, .btf_size = info.btf_size };
 	err = bpf_describe(fd, &info, sizeof(info));
