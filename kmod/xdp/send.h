@@ -85,21 +85,24 @@ static __always_inline bool mplb_exit_is_veth(const struct mplb_port *port,
 	return port && port->is_veth;
 }
 
-/*
- * Some drivers pad only skbs, and their cards discard what is too short for the wire.
- * The shortest frame that we send has the headers of IPv4 and UDP.
- */
+/* Some drivers pad only skbs, and their cards discard what is too short for the wire. */
 static __always_inline void mplb_frame_pad(const struct mplb_frame *frame,
 					   const struct mplb_egress *egress)
 {
 	const size_t most = ETH_ZLEN - ETH_HLEN - sizeof(struct iphdr) - sizeof(struct udphdr);
 	struct xdp_buff *xdp = frame->xdp;
+	void *end = xdp->data + ETH_ZLEN;
 
-	if (xdp->data_end >= xdp->data + ETH_ZLEN || mplb_exit_is_veth(frame->port, egress->wire) ||
-	    unlikely(xdp->data_end + most > xdp_data_hard_end(xdp)))
+	if (xdp->data_end >= end || mplb_exit_is_veth(frame->port, egress->wire))
 		return;
-	memset(xdp->data_end, 0, most);
-	xdp->data_end = xdp->data + ETH_ZLEN;
+	/* Every bare ACK comes here, and a constant length spares it a call. */
+	if (likely(xdp->data_end + most <= xdp_data_hard_end(xdp)))
+		memset(xdp->data_end, 0, most);
+	else if (end <= xdp_data_hard_end(xdp))
+		memset(xdp->data_end, 0, end - xdp->data_end);
+	else
+		return;
+	xdp->data_end = end;
 }
 
 /*

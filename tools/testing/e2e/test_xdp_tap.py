@@ -38,7 +38,7 @@ class Tapped:
 @harness.cases(padding={"bare": b"", "padded": b"\xff" * 30})
 def test_a_short_frame_leaves_padded_with_zeros(padding):
     tapped = Tapped("udp")
-    for size in 0, 1, 17, 18, 19:
+    for size in range(20):
         packet = tapped.flow.udp(b"x" * size)
         left = tapped.forward("sent", packet, padding)
         harness.equal(left[14:], tapped.flow.udp(b"x" * size, ttl=63).ljust(SHORTEST - 14, b"\0"))
