@@ -109,6 +109,7 @@ typedef s64 atomic64_t;
 #define atomic64_read			atomic_read
 #define atomic64_set			atomic_set
 #define atomic64_inc			atomic_inc
+#define atomic64_dec			atomic_dec
 #define atomic64_cmpxchg		cmpxchg
 
 struct rcu_head {
