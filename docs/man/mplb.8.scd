@@ -94,9 +94,10 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	next *apply* undoes them. Attaching turns the device's VLAN receive offloads
 	off, and many drivers reset the link for it.
 
-*xdp detach* *--all*
-	Detach from all devices of all network namespaces, so that the module can be
-	unloaded. The *xdp* lines stay, and the next *apply* attaches again.
+*xdp detach* *--here*|*--all*
+	Detach from all devices of this network namespace, or of all of them, so that
+	the module can be unloaded. The *xdp* lines stay, and the next *apply*
+	attaches again.
 
 ## Looking
 

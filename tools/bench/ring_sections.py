@@ -8,11 +8,12 @@ from raw import Program, entry
 from table import Plot, Table, Tables, figure
 
 # Only counts have targets. Times depend on the machine, and are reported as they come.
-SIZES = [(10, 32), (100, 32), (1000, 32), (10000, 32), (100000, 32),
-         (100, 1), (1000, 1), (10000, 1)]
-# For 100 backends of 32 points, and for any of the sizes.
+# By backends and points, how many times mplb's instructions the paper's layout must take.
+# A large ring spends instructions on prefetching, which saves time that a count does not show.
+SIZES = {(10, 32): 2.5, (100, 32): 2.5, (1000, 32): 2.5, (10000, 32): 1.75, (100000, 32): 1.25,
+         (100, 1): 2.5, (1000, 1): 2.5, (10000, 1): 2.5}
+# For 100 backends of 32 points.
 MOST_INSTRUCTIONS = 350
-LEAST_SAVING = 1.5
 # With unequal weights, and while one backend drains.
 MOST_SLOWDOWN = 1.5
 MOST_CHANGE_GROWTH = 3
@@ -28,15 +29,16 @@ def weights_cases(nodes: int) -> list[dict[str, int]]:
 
 
 def lookup(program: Program) -> Tables:
-    table = Table(["backends x points", "paper's layout", "mplb", "target", "times as many"])
-    for nodes, points in SIZES:
+    table = Table(["backends x points", "paper's layout", "mplb", "target", "times as many",
+                   "target"])
+    for (nodes, points), saving in SIZES.items():
         paper, ours = (program.steps(scheme, nodes=nodes, points=points)
                        for scheme in ("paper", "mplb"))
         held = (nodes, points) == (100, 32)
         table.add(f"{nodes:,} x {points}", figure(paper),
                   table.judge(ours, most=MOST_INSTRUCTIONS if held else math.inf),
                   str(MOST_INSTRUCTIONS) if held else "",
-                  table.judge(paper / ours, least=LEAST_SAVING))
+                  table.judge(paper / ours, least=saving), str(saving))
     yield "instructions a lookup", table
 
 
