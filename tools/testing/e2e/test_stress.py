@@ -156,9 +156,9 @@ class Stress:
             return loaded(module) and not run(["rmmod", module], check=False).returncode
 
         def unload_all():
-            # A program holds the module, and a commit that had started may attach one again.
-            self.site.balancer.run("ip -force -batch -",
-                                   "link set eth0 xdp off\nlink set passing xdp off\n", check=False)
+            # A program holds the module, also that of a visitor who waits for its next commit.
+            # A commit that had started may attach one again, so a failure means another try.
+            harness.note(self.site.balancer.mplb("xdp detach --all", check=False).stdout.strip())
             unload("mplb_nat")
             return unload("mplb")
 
