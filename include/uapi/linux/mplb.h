@@ -344,7 +344,7 @@ enum mplb_endpoint_attr {
 /* The devices on which the module balances frames in XDP, once the program is attached. */
 enum mplb_xdp_attr {
 	MPLB_XDP_A_UNSPEC,
-	MPLB_XDP_A_DEVICE,		/* nest, enum mplb_device_attr; one for each listed device */
+	MPLB_XDP_A_DEVICE,		/* nest, enum mplb_device_attr; one for each device */
 	__MPLB_XDP_A_COUNT
 };
 
