@@ -20,15 +20,6 @@ bool exam_is_in_xdp(const struct exam *exam, const struct service *service)
 	       (service->match.protocol == IPPROTO_TCP || service->match.protocol == IPPROTO_UDP);
 }
 
-/* The device that sends and receives for a VLAN, or else @link itself. NULL if it is elsewhere. */
-static const struct xdp_link *below_vlans(const struct xdp_links *links,
-					  const struct xdp_link *link)
-{
-	while (link && link_is(link, "vlan"))
-		link = links_at(links, link->lower);
-	return link;
-}
-
 static void add_device(const struct exam *exam, struct device_list *list, u32 index)
 {
 	const struct device *device = network_device(&exam->network, index);
@@ -55,7 +46,7 @@ static struct device_list ways_in(const struct exam *exam)
 
 	for (size_t i = 0; i < exam->links->count; i++) {
 		const struct xdp_link *link = &exam->links->list[i];
-		const struct xdp_link *base = below_vlans(exam->links, link);
+		const struct xdp_link *base = links_below_vlans(exam->links, link);
 
 		if (!base || !links_at(&exam->attached, base->index))
 			continue;

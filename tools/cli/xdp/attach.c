@@ -35,8 +35,7 @@ void attachment_free(struct attachment *done)
 
 static int fail_for_vlan(const struct xdp_links *links, const struct xdp_link *link)
 {
-	while (link && link_is(link, "vlan"))
-		link = links_at(links, link->lower);
+	link = links_below_vlans(links, link);
 	if (!link)
 		return fail("it is a VLAN of a device in another network namespace");
 	return fail("it is a VLAN device; name %s instead, which covers its VLANs", link->name);

@@ -100,6 +100,14 @@ struct xdp_link *links_at(const struct xdp_links *links, u32 index)
 	return NULL;
 }
 
+const struct xdp_link *links_below_vlans(const struct xdp_links *links,
+					 const struct xdp_link *link)
+{
+	while (link && link_is(link, "vlan"))
+		link = links_at(links, link->lower);
+	return link;
+}
+
 bool link_is(const struct xdp_link *link, const char *kind)
 {
 	return !strcmp(link->kind, kind);

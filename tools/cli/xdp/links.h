@@ -33,6 +33,9 @@ void links_free(struct xdp_links *links);
 /* Each returns NULL if there is no such device. */
 struct xdp_link *links_named(const struct xdp_links *links, const char *name);
 struct xdp_link *links_at(const struct xdp_links *links, u32 index);
+/* The device that sends and receives for a VLAN, or else @link itself. NULL if it is elsewhere. */
+const struct xdp_link *links_below_vlans(const struct xdp_links *links,
+					 const struct xdp_link *link);
 
 bool link_is(const struct xdp_link *link, const char *kind);
 /* Whether @port receives the frames of @link: as one of a bond's ports, or else as @link itself. */

@@ -16,6 +16,7 @@ from lab.programs import (MODULE, VLAN_OFFLOADS, attach_foreign, attached, hold,
                           load_edited, offloads, programs, unload, with_other_btf, without_btf)
 from lab.site import VIP, Service, Site, configuration
 from lab.waiting import wait_for
+from lab.xdp import PEER_END, set_offloads
 from test_upgrade import Gap, installed, load_with
 
 NET_ADMIN, SYS_ADMIN, PERFMON, BPF = (1 << bit for bit in (12, 21, 38, 39))
@@ -365,7 +366,7 @@ def test_a_root_daemon_gives_them_up_too_and_outlives_its_child():
 
 def site_under_xdp():
     site = Site(backends=2)
-    site.router.run("ethtool -K lb1 gro on tx off txvlan off tx-vlan-stag-hw-insert off")
+    set_offloads(site.router, "lb1", PEER_END)
     site.balancer.ip(f"address add {VIP['ipv4']} dev lo")
     service = Service(site.backends)
     site.prepare(service)

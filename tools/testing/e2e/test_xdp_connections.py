@@ -8,11 +8,12 @@ import harness
 from lab import traffic
 from lab.fleet import Fleet
 from lab.hosts import FAMILIES, Host, endpoint
+from lab.programs import is_released
 from lab.site import (FLOOD_SOURCE, STATELESS_MODES, Service, address_commands, addresses,
                       each_kind)
 from lab.traffic import Talkers
 from lab.waiting import wait_for
-from lab.xdp import PEER_END, Counters, XdpSite, is_released, set_offloads
+from lab.xdp import PEER_END, Counters, XdpSite, set_offloads
 from test_connections import Trace
 from test_lifecycle import unload
 

@@ -11,7 +11,7 @@ import harness
 from lab import chance, packets
 from lab.frames import DOT1AD, DOT1Q
 from lab.hosts import FAMILIES, PROTOCOLS
-from lab.packets import ACK, FIN, HEADER_SIZES, PSH, RST, SYN, Flow, checksum, packed, patch
+from lab.packets import ACK, FIN, HEADER_SIZES, PSH, RST, SYN, Flow, checksum, patch
 from lab.site import Service, addresses
 from lab.twins import (BALANCER, GATEWAY, KINDS, Twins, flow_to, framed, join, mac, on_link,
                        services_to)
@@ -176,9 +176,7 @@ class Mutator(Author):
             draft.payload = patch(draft.payload, 4, struct.pack("!H", length))
 
     def draft_transport_checksum(self, draft):
-        pseudo = (packed(draft.flow.source) + packed(draft.flow.destination) +
-                  struct.pack("!HH", draft.protocol, len(draft.payload)))
-        undone = bytes(255 - byte for byte in checksum(pseudo))
+        undone = packets.undone_checksum(draft.flow, draft.protocol, len(draft.payload))
         draft.payload = patch(draft.payload, 16 if draft.protocol == socket.IPPROTO_TCP else 6,
                               self.rng.choice([b"\0\0", b"\xff\xff", undone, b"\x12\x34"]))
 

@@ -13,7 +13,7 @@ import harness
 from lab import packets
 from lab.hosts import FAMILIES
 from lab.netlink import names
-from lab.packets import ACK, FIN, HEADER_SIZES, SYN, checksum, packed, patch
+from lab.packets import ACK, FIN, HEADER_SIZES, SYN, patch, undone_checksum
 from lab.site import NAT_MODES, VIP, Service, addresses
 from lab.twins import (BALANCER, CLIENT, KINDS, Twins, flow_to, framed, frames_to, mac,
                        on_link, services_to)
@@ -119,9 +119,8 @@ def test_an_undone_checksum():
     undone = []
     for service in services:
         flow = flow_to(service)
-        pseudo = checksum(packed(flow.source) + packed(flow.destination) + bytes([0, 6, 0, 20]))
         undone.append(framed(patch(flow.tcp(), HEADER_SIZES[service.family] + 16,
-                                   bytes(255 - byte for byte in pseudo))))
+                                   undone_checksum(flow, socket.IPPROTO_TCP, 20))))
     twins.forwards("offload", undone)
 
 

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 """XDP on a tap, which shows what a veth does not: the frame as a card would get it."""
 
+import socket
+
 import harness
 from lab.frames import Frame
 from lab.hosts import Host, run
-from lab.packets import ACK, checksum, packed, patch
+from lab.packets import ACK, patch, undone_checksum
 from lab.site import configuration
 from lab.tap import Tap
 from lab.twins import KINDS, flow_to, framed, join, mac, on_link, services_to
@@ -47,8 +49,7 @@ def test_a_short_frame_leaves_padded_with_zeros(padding):
 def test_an_undone_checksum_is_left_to_the_hook():
     tapped = Tapped("tcp")
     flow = tapped.flow
-    pseudo = checksum(packed(flow.source) + packed(flow.destination) + bytes([0, 6, 0, 20]))
-    undone = patch(flow.tcp(ACK), 36, bytes(255 - byte for byte in pseudo))
+    undone = patch(flow.tcp(ACK), 36, undone_checksum(flow, socket.IPPROTO_TCP, 20))
     left = tapped.forward("offload", undone, checksum_at=(34, 16))
     harness.equal(left[14:54], flow.tcp(ACK, ttl=63))
 

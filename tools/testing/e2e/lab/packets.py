@@ -106,8 +106,18 @@ class Flow(NamedTuple):
         return ip(self.source, self.destination, FRAGMENT, header + part)
 
 
+def _pseudo_header(source: str, destination: str, protocol: int, length: int) -> bytes:
+    return packed(source) + packed(destination) + struct.pack("!HH", protocol, length)
+
+
+def undone_checksum(flow: Flow, protocol: int, length: int) -> bytes:
+    """What a sender writes that leaves the checksum of `length` bytes to its device."""
+    pseudo = _pseudo_header(flow.source, flow.destination, protocol, length)
+    return bytes(255 - byte for byte in checksum(pseudo))
+
+
 def _with_checksum(source: str, destination: str, protocol: int, data: bytes, at: int) -> bytes:
-    pseudo = packed(source) + packed(destination) + struct.pack("!HH", protocol, len(data))
+    pseudo = _pseudo_header(source, destination, protocol, len(data))
     total = checksum(data if protocol == socket.IPPROTO_ICMP else pseudo + data)
     # To UDP, zero would mean that there is no checksum.
     return patch(data, at, total if any(total) else b"\xff\xff")

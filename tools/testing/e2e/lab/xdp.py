@@ -6,12 +6,12 @@ import fcntl
 import socket
 import struct
 from collections import Counter
-from pathlib import Path
 from typing import Any, Iterator
 
 import harness
 from lab.hosts import Host
 from lab.netlink import Netlink, names, number, parse, split
+from lab.programs import MODULE, is_released
 from lab.site import Site
 from lab.waiting import wait_for
 
@@ -84,16 +84,10 @@ def wait_running(host: Host, *devices: str) -> None:
         wait_for(lambda: all(map(is_running, devices)), f"{devices} to run")
 
 
-def is_released() -> bool:
-    """Whether nothing but other modules holds mplb. A program goes a while after its device."""
-    module = Path("/sys/module/mplb")
-    return not module.exists() or (
-        int((module / "refcnt").read_text()) == len(list((module / "holders").iterdir())))
-
-
 def expect_release() -> None:
     """Call this before making hosts. The next test may want to unload the module."""
-    harness.defer(wait_for, is_released, "the programs to let go of the module")
+    harness.defer(wait_for, lambda: not MODULE.exists() or is_released(),
+                  "the programs to let go of the module")
 
 
 class XdpSite(Site):
