@@ -7,6 +7,10 @@ include $(src)/kmod/ring/objects.mk
 
 ccflags-y := -I$(src)/include -I$(src)/kmod -I$(obj) -include $(src)/kmod/compat.h \
 	-DMPLB_VERSION='"$(shell cat $(src)/VERSION)"'
+ccflags-y += $(if $(filter -std=gnu89,$(KBUILD_CFLAGS)),-std=gnu11)
+# What a kernel exports shows only when the module is linked, so no probe can tell.
+ccflags-y += $(if $(shell grep -sw int_active_memcg $(objtree)/Module.symvers),\
+	-DMPLB_EXPORTS_INT_ACTIVE_MEMCG)
 GCOV_PROFILE := $(MPLB_GCOV)
 
 mplb-objs-in = $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(patsubst %,$(src)/%/*.c,$(1)))))
@@ -15,6 +19,16 @@ mplb-core-objs := $(mplb-ring-objs) $(call mplb-objs-in,kmod/services kmod/steer
 mplb-nat-link-objs := $(filter %/link.o %/steer.o %/takeover.o %/walk.o,\
 	$(call mplb-objs-in,kmod/nat))
 
+# This probe chooses among files, so it cannot wait for the others. "make clean" has no compiler.
+mplb-has-kfuncs := $(if $(CONFIG_NET),$(shell $(CONFIG_SHELL) $(src)/kmod/probe.sh BTF_ID_SET8 \
+	$(CC) $(NOSTDINC_FLAGS) $(LINUXINCLUDE) $(KBUILD_CPPFLAGS) $(KBUILD_CFLAGS)))
+ifneq ($(mplb-has-kfuncs),)
+ccflags-y += -DMPLB_WITH_XDP
+mplb-xdp-objs := $(filter-out %/absent.o,$(call mplb-objs-in,kmod/xdp))
+else
+mplb-xdp-objs := $(addprefix kmod/xdp/,absent.o devices.o ports.o)
+endif
+
 ifeq ($(MPLB_KUNIT),m)
 obj-m := mplb_kunit.o
 ccflags-y += -DMPLB_SIMULATED_CLOCK
@@ -22,15 +36,15 @@ mplb_kunit-y := $(mplb-core-objs) kmod/packet/parse.o $(call mplb-objs-in,kunit)
 include $(src)/kunit/ring.mk
 else
 obj-m := mplb.o mplb_nat.o
-mplb-y := $(mplb-core-objs) $(mplb-nat-link-objs) \
-	$(call mplb-objs-in,kmod/packet kmod/xdp kmod/control)
+mplb-y := $(mplb-core-objs) $(mplb-nat-link-objs) $(call mplb-objs-in,kmod/packet) \
+	$(mplb-xdp-objs) $(call mplb-objs-in,kmod/control)
 mplb_nat-y := $(filter-out $(mplb-nat-link-objs),$(call mplb-objs-in,kmod/nat))
 endif
 
 # The probes must see the kernel without compat.h, so its guard is defined for them.
 # Naming the release makes the command differ, and thus run again, for another kernel.
 quiet_cmd_mplb_probe = PROBE   $@
-      cmd_mplb_probe = : $(KERNELRELEASE); $(CONFIG_SHELL) $< $(CC) -DMPLB_COMPAT_H \
+      cmd_mplb_probe = : $(KERNELRELEASE); $(CONFIG_SHELL) $< all $(CC) -DMPLB_COMPAT_H \
 	$(filter-out -Wp$(comma)-MMD%,$(c_flags)) >$@
 
 targets += compat.gen.h

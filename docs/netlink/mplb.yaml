@@ -54,6 +54,11 @@ definitions:
     doc: What the module can do beyond the first release.
     entries: [check-error, uninterrupted, mappings, state, peers, take-over, xdp, deny]
   - type: flags
+    name: lacks
+    name-prefix: mplb-lack-
+    doc: What the module goes without, because the kernel is too old.
+    entries: [xdp, pin-charging]
+  - type: flags
     name: commit-flags
     name-prefix: mplb-commit-
     entries:
@@ -214,6 +219,7 @@ attribute-sets:
         type: u32
         doc: The BTF id of the function that an XDP program calls; absent without BTF.
       - {name: deny, type: nest, nested-attributes: deny, multi-attr: true}
+      - {name: lacks, type: u32, enum: lacks}
 
   - name: service
     name-prefix: mplb-service-a-
@@ -547,7 +553,7 @@ operations:
           attributes: [get-flags]
         reply:
           attributes: [generation, key-shared, withdrawn, daemon, nat-missing, pins, max-pins,
-                       drops, features, key, serial, peering, contact, xdp, xdp-function]
+                       drops, features, key, serial, peering, contact, xdp, xdp-function, lacks]
     - name: get-services
       doc: |
         Dumps the services in the order of their names, each followed by its

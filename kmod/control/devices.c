@@ -69,7 +69,7 @@ size_t mplb_devices_size(void)
 {
 	size_t device = nla_total_size(IFNAMSIZ) + nla_total_size(sizeof(u32)) + nla_total_size(0) +
 			nla_total_size_64bit(sizeof(u64)) +
-			nla_total_size_64bit(sizeof_field(struct mplb_xdp_counts, passed));
+			nla_total_size_64bit(sizeof_field(struct mplb_xdp_report, passed));
 
 	return nla_total_size(MPLB_MAX_XDP_DEVICES * nla_total_size(device));
 }
@@ -84,9 +84,9 @@ static int describe_device(struct sk_buff *skb, const struct mplb_xdp *xdp,
 	if (!nest || nla_put_string(skb, MPLB_DEVICE_A_NAME, device->name) ||
 	    mplb_put_u32_if(skb, MPLB_DEVICE_A_IFINDEX, report.ifindex) ||
 	    (report.attached && nla_put_flag(skb, MPLB_DEVICE_A_ATTACHED)) ||
-	    nla_put_u64_64bit(skb, MPLB_DEVICE_A_SENT, report.counts.sent, MPLB_DEVICE_A_PAD) ||
-	    nla_put_64bit(skb, MPLB_DEVICE_A_PASSED, sizeof(report.counts.passed),
-			  report.counts.passed, MPLB_DEVICE_A_PAD))
+	    nla_put_u64_64bit(skb, MPLB_DEVICE_A_SENT, report.sent, MPLB_DEVICE_A_PAD) ||
+	    nla_put_64bit(skb, MPLB_DEVICE_A_PASSED, sizeof(report.passed),
+			  report.passed, MPLB_DEVICE_A_PAD))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;

@@ -2,6 +2,7 @@
 /* The module's parameters, and its loading and unloading. */
 #include <linux/module.h>
 
+#include "lacks.h"
 #include "namespace.h"
 #include "netlink.h"
 #include "policy.h"
@@ -23,6 +24,14 @@ MODULE_PARM_DESC(max_transactions, "Most open transactions in a network namespac
 module_param_named(max_staged_bytes, mplb_max_staged_bytes, uint, 0644);
 MODULE_PARM_DESC(max_staged_bytes, "Most bytes in the open transactions of a network namespace");
 
+static void __init tell_lacks(void)
+{
+	if (MPLB_LACKS & MPLB_LACK_XDP)
+		pr_info("mplb: this kernel is too old for XDP, so all packets take the hook\n");
+	if (MPLB_LACKS & MPLB_LACK_PIN_CHARGING)
+		pr_info("mplb: this kernel cannot charge pins to a cgroup; max_pins limits them\n");
+}
+
 static int __init mplb_init(void)
 {
 	int err;
@@ -38,6 +47,7 @@ static int __init mplb_init(void)
 	err = genl_register_family(&mplb_family);
 	if (err)
 		goto err_namespaces;
+	tell_lacks();
 	return 0;
 
 err_namespaces:

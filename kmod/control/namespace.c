@@ -3,6 +3,7 @@
 #include <linux/netdevice.h>
 #include <linux/netlink.h>
 #include <net/netevent.h>
+#include <net/net_namespace.h>
 #include <net/netns/generic.h>
 
 #include "namespace.h"

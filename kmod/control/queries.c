@@ -2,6 +2,7 @@
 /* The commands that read and have a single reply: GET_INFO and LOOKUP. */
 #include "describe.h"
 #include "devices.h"
+#include "lacks.h"
 #include "netlink.h"
 #include "peering.h"
 #include "services/table.h"
@@ -39,7 +40,8 @@ static int put_info(struct sk_buff *reply, struct mplb_namespace *ns, u32 flags)
 	    nla_put_u64_64bit(reply, MPLB_A_SERIAL, balancer->serial, MPLB_A_PAD) ||
 	    mplb_peering_put(reply, balancer, flags & MPLB_GET_KEY) || put_contact(reply, ns) ||
 	    mplb_devices_put(reply, &ns->xdp) ||
-	    mplb_put_u32_if(reply, MPLB_A_XDP_FUNCTION, mplb_xdp_kfunc_id()))
+	    mplb_put_u32_if(reply, MPLB_A_XDP_FUNCTION, mplb_xdp_kfunc_id()) ||
+	    mplb_put_u32_if(reply, MPLB_A_LACKS, MPLB_LACKS))
 		return -EMSGSIZE;
 	if (flags & MPLB_GET_KEY)
 		return nla_put(reply, MPLB_A_KEY, sizeof(balancer->key), balancer->key);

@@ -6,6 +6,7 @@
  */
 #include <linux/kmod.h>
 #include <linux/module.h>
+#include <net/net_namespace.h>
 #include <net/netns/generic.h>
 
 #include "link.h"

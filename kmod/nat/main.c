@@ -8,6 +8,7 @@
 #include <linux/netfilter_ipv4.h>
 #include <net/netfilter/nf_nat.h>
 #include <net/netfilter/nf_nat_masquerade.h>
+#include <net/net_namespace.h>
 #include <net/netns/generic.h>
 
 #include "link.h"

@@ -15,7 +15,7 @@ int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
 {
 	int err;
 
-	datapath->drops = alloc_percpu_gfp(struct mplb_drops, GFP_KERNEL_ACCOUNT);
+	datapath->drops = alloc_percpu_gfp(struct mplb_cpu_drops, GFP_KERNEL_ACCOUNT);
 	if (!datapath->drops)
 		return -ENOMEM;
 	err = mplb_balancer_init(&datapath->balancer);
@@ -59,17 +59,17 @@ struct mplb_drops mplb_datapath_read_drops(const struct mplb_datapath *datapath)
 	int cpu, reason;
 
 	for_each_possible_cpu(cpu) {
-		const struct mplb_drops *drops = per_cpu_ptr(datapath->drops, cpu);
+		const struct mplb_cpu_drops *drops = per_cpu_ptr(datapath->drops, cpu);
 
 		for (reason = 0; reason < __MPLB_DROP_COUNT; reason++)
-			sum.by_reason[reason] += READ_ONCE(drops->by_reason[reason]);
+			sum.by_reason[reason] += mplb_counter_read(drops->by_reason[reason]);
 	}
 	return sum;
 }
 
 unsigned int mplb_drop(const struct mplb_packet *packet, enum mplb_drop reason)
 {
-	this_cpu_inc(packet->datapath->drops->by_reason[reason]);
+	mplb_counter_inc(packet->datapath->drops->by_reason[reason]);
 	if (packet->backend)
 		mplb_traffic_add_drop(&packet->backend->traffic);
 	trace_mplb_drop(packet, reason);

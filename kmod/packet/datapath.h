@@ -8,6 +8,11 @@
 
 #include "backend_macs.h"
 #include "packet.h"
+#include "services/counter.h"
+
+struct mplb_cpu_drops {
+	struct mplb_counter by_reason[__MPLB_DROP_COUNT];
+};
 
 struct mplb_drops {
 	u64 by_reason[__MPLB_DROP_COUNT];
@@ -28,7 +33,7 @@ struct mplb_drops {
 struct mplb_datapath {
 	struct mplb_balancer balancer;
 	struct net *net;
-	struct mplb_drops __percpu *drops;
+	struct mplb_cpu_drops __percpu *drops;
 	struct ratelimit_state rejections;
 	struct nf_hook_ops hooks[4];
 	bool hooked;

@@ -80,7 +80,7 @@ static void release_held(struct work_struct *work)
 			kfree_skb(skb);
 		rcu_read_unlock();
 		if (lost)
-			this_cpu_inc(datapath->drops->by_reason[MPLB_DROP_TRANSMIT]);
+			mplb_counter_inc(datapath->drops->by_reason[MPLB_DROP_TRANSMIT]);
 	}
 }
 

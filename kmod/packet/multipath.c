@@ -50,7 +50,7 @@ static u32 hashed_fields(const struct net *net, const struct mplb_fib_key *key)
 				     ip6_multipath_hash_fields(net));
 #ifdef CONFIG_IP_ROUTE_MULTIPATH
 	return policy_fields(READ_ONCE(net->ipv4.sysctl_fib_multipath_hash_policy),
-			     READ_ONCE(net->ipv4.sysctl_fib_multipath_hash_fields));
+			     mplb_ip4_multipath_hash_fields(net));
 #else
 	return 0;
 #endif

@@ -35,7 +35,7 @@ static void lookup_views(struct mplb_ring *ring, u64 hash, unsigned int views,
 		if (unlikely(tries++ >= TRIES_BEFORE_THROTTLE))
 			WRITE_ONCE(ring->lookup_starved, true);
 		for (i = 0; i < MPLB_VIEWS; i++)
-			best[i].member = NULL;
+			best[i] = MPLB_NO_CANDIDATE;
 		state = rcu_dereference(ring->state);
 		for (i = 0; i < state->count; i++) {
 			const struct mplb_layer *layer = &state->layers[i];

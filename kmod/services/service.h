@@ -3,7 +3,7 @@
 #ifndef MPLB_SERVICE_H
 #define MPLB_SERVICE_H
 
-#include <linux/rbtree_types.h>
+#include <linux/rbtree.h>
 #include <linux/workqueue.h>
 #include <mplb/rules.h>
 

@@ -8,7 +8,7 @@
 void mplb_traffic_add_shared(struct mplb_traffic *traffic, const struct mplb_balancer *balancer,
 			     unsigned int bytes, bool opens)
 {
-	struct mplb_counts __percpu *counts;
+	struct mplb_cpu_counts __percpu *counts;
 	struct mem_cgroup *outer;
 
 	if (opens)
@@ -17,7 +17,7 @@ void mplb_traffic_add_shared(struct mplb_traffic *traffic, const struct mplb_bal
 	if ((u64)atomic64_inc_return(&traffic->packets) % SHARED_PACKETS)
 		return;
 
-	counts = alloc_percpu_gfp(struct mplb_counts, mplb_balancer_charge(balancer, &outer));
+	counts = alloc_percpu_gfp(struct mplb_cpu_counts, mplb_balancer_charge(balancer, &outer));
 	set_active_memcg(outer);
 	if (counts && cmpxchg(&traffic->per_cpu, NULL, counts))
 		free_percpu(counts);
@@ -25,17 +25,17 @@ void mplb_traffic_add_shared(struct mplb_traffic *traffic, const struct mplb_bal
 
 void mplb_traffic_add_drop(struct mplb_traffic *traffic)
 {
-	struct mplb_counts __percpu *counts = READ_ONCE(traffic->per_cpu);
+	struct mplb_cpu_counts __percpu *counts = READ_ONCE(traffic->per_cpu);
 
 	if (counts)
-		this_cpu_inc(counts->drops);
+		mplb_counter_inc(counts->drops);
 	else
 		atomic64_inc(&traffic->drops);
 }
 
 struct mplb_counts mplb_traffic_read(const struct mplb_traffic *traffic)
 {
-	struct mplb_counts __percpu *per_cpu = READ_ONCE(traffic->per_cpu);
+	struct mplb_cpu_counts __percpu *per_cpu = READ_ONCE(traffic->per_cpu);
 	struct mplb_counts sum = {
 		.connections = atomic64_read(&traffic->connections),
 		.packets = atomic64_read(&traffic->packets),
@@ -47,12 +47,12 @@ struct mplb_counts mplb_traffic_read(const struct mplb_traffic *traffic)
 	if (!per_cpu)
 		return sum;
 	for_each_possible_cpu(cpu) {
-		const struct mplb_counts *counts = per_cpu_ptr(per_cpu, cpu);
+		const struct mplb_cpu_counts *counts = per_cpu_ptr(per_cpu, cpu);
 
-		sum.connections += READ_ONCE(counts->connections);
-		sum.packets += READ_ONCE(counts->packets);
-		sum.bytes += READ_ONCE(counts->bytes);
-		sum.drops += READ_ONCE(counts->drops);
+		sum.connections += mplb_counter_read(counts->connections);
+		sum.packets += mplb_counter_read(counts->packets);
+		sum.bytes += mplb_counter_read(counts->bytes);
+		sum.drops += mplb_counter_read(counts->drops);
 	}
 	return sum;
 }

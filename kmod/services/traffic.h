@@ -6,9 +6,7 @@
 #ifndef MPLB_TRAFFIC_H
 #define MPLB_TRAFFIC_H
 
-#include <linux/atomic.h>
-#include <linux/percpu.h>
-
+#include "counter.h"
 #include "service.h"
 
 struct mplb_counts {
@@ -18,8 +16,15 @@ struct mplb_counts {
 	u64 drops;
 };
 
+struct mplb_cpu_counts {
+	struct mplb_counter connections;
+	struct mplb_counter packets;
+	struct mplb_counter bytes;
+	struct mplb_counter drops;
+};
+
 struct mplb_traffic {
-	struct mplb_counts __percpu *per_cpu;
+	struct mplb_cpu_counts __percpu *per_cpu;
 	unsigned long last_used;	/* to within MPLB_STAMP_PERIOD, or 0 for never */
 	atomic64_t connections;
 	atomic64_t packets;
@@ -37,16 +42,16 @@ void mplb_traffic_uninit(struct mplb_traffic *traffic);
 static inline void mplb_traffic_add(struct mplb_traffic *traffic, struct mplb_service *service,
 				    unsigned int bytes, bool opens)
 {
-	struct mplb_counts __percpu *counts = READ_ONCE(traffic->per_cpu);
+	struct mplb_cpu_counts __percpu *counts = READ_ONCE(traffic->per_cpu);
 
 	if (unlikely(!counts)) {
 		mplb_traffic_add_shared(traffic, service->balancer, bytes, opens);
 		return;
 	}
-	this_cpu_inc(counts->packets);
-	this_cpu_add(counts->bytes, bytes);
+	mplb_counter_inc(counts->packets);
+	mplb_counter_add(counts->bytes, bytes);
 	if (opens)
-		this_cpu_inc(counts->connections);
+		mplb_counter_inc(counts->connections);
 }
 
 /* Notes that a connection is using the backend, whatever becomes of this packet. */

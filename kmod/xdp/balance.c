@@ -21,7 +21,7 @@
 
 static __always_inline unsigned int pass(const struct mplb_port *port, enum mplb_pass reason)
 {
-	this_cpu_inc(port->counts->passed[reason]);
+	mplb_counter_inc(port->counts->passed[reason]);
 	return XDP_PASS;
 }
 
@@ -99,7 +99,7 @@ static __always_inline unsigned int send(const struct mplb_frame *frame,
 	mplb_frame_rewrite(frame, start, route, backend, query->hash);
 	mplb_traffic_add(&backend->traffic, decision->service, frame->len,
 			 query->step == MPLB_STEP_OPEN);
-	this_cpu_inc(port->counts->sent);
+	mplb_counter_inc(port->counts->sent);
 	return result;
 }
 

@@ -114,9 +114,9 @@ void mplb_xdp_device_report(const struct mplb_xdp *xdp, const struct mplb_xdp_de
 	for_each_possible_cpu(cpu) {
 		const struct mplb_xdp_counts *counts = per_cpu_ptr(device->counts, cpu);
 
-		report->counts.sent += READ_ONCE(counts->sent);
+		report->sent += mplb_counter_read(counts->sent);
 		for (reason = 0; reason < __MPLB_PASS_COUNT; reason++)
-			report->counts.passed[reason] += READ_ONCE(counts->passed[reason]);
+			report->passed[reason] += mplb_counter_read(counts->passed[reason]);
 	}
 	rcu_read_lock();
 	dev = dev_get_by_name_rcu(xdp->datapath->net, device->name);

@@ -9,8 +9,8 @@
 #include "packet/datapath.h"
 
 struct mplb_xdp_counts {
-	u64 sent;
-	u64 passed[__MPLB_PASS_COUNT];
+	struct mplb_counter sent;
+	struct mplb_counter passed[__MPLB_PASS_COUNT];
 };
 
 /* One name in the list. A new list shares it with the old one, so that its counts go on. */
@@ -41,7 +41,8 @@ struct mplb_xdp {
 
 /* What an operator is told about a device. @ifindex is 0 while there is none of that name. */
 struct mplb_xdp_report {
-	struct mplb_xdp_counts counts;
+	u64 sent;
+	u64 passed[__MPLB_PASS_COUNT];
 	int ifindex;
 	bool attached;
 };

@@ -23,7 +23,7 @@ static void count_losses(const struct net_device *dev, int count)
 	rcu_read_lock();
 	port = mplb_port_find(dev);
 	if (port)
-		this_cpu_add(port->datapath->drops->by_reason[MPLB_DROP_TRANSMIT], count);
+		mplb_counter_add(port->datapath->drops->by_reason[MPLB_DROP_TRANSMIT], count);
 	rcu_read_unlock();
 }
 

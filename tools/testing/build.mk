@@ -10,7 +10,8 @@ KUNIT := tools/testing/kunit.py
 SAMPLE ?= 1
 KUNIT_KERNEL ?= small
 HOST_TESTS += tools/testing/test_sampling.py
-E2E_PROGRAMS += $(OUT)/mplb $(OUT)/traffic
+GUEST_PROGRAMS := $(OUT)/mplb $(OUT)/traffic $(OUT)/disguise.so
+E2E_PROGRAMS += $(GUEST_PROGRAMS)
 
 -include $(wildcard tools/testing/*/build.mk)
 
@@ -47,7 +48,7 @@ debug_last = --last 'races=$(E2E) $(call share,30) --always=stress debug stress 
 	--last 'coverage=tools/testing/coverage.py $(MPLB_COVERAGE) $(if $(sampled),70)'
 
 .PHONY: deps demo-deps demo shell test test-debug test-all fuzz
-.PHONY: e2e-programs test-programs fuzz-programs debug-kernel
+.PHONY: guest-programs e2e-programs test-programs fuzz-programs debug-kernel
 
 deps:
 	@tools/testing/deps.sh $(call sources,.,-name packages)
@@ -67,6 +68,10 @@ shell: demo-deps
 $(OUT)/traffic: tools/testing/e2e/traffic.c
 	$(CC) $(USER_FLAGS) $(CFLAGS) -static -pthread -o $@ $<
 
+$(OUT)/disguise.so: tools/testing/e2e/disguise.c include/uapi/linux/mplb.h
+	$(CC) $(USER_FLAGS) $(CFLAGS) -shared -fPIC -o $@ $< -lmnl
+
+guest-programs: $(GUEST_PROGRAMS)
 e2e-programs: $(E2E_PROGRAMS)
 .SECONDEXPANSION:
 test-programs: e2e-programs $(OUT)/asan/mplb $$(HOST_TESTS)

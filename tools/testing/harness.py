@@ -93,6 +93,8 @@ def collect(module: ModuleType, prefix: str = "") -> list[Test]:
     for name, function in vars(module).items():
         if not name.startswith("test_") or not callable(function):
             continue
+        if not getattr(function, "applies", True):
+            continue
         choices = getattr(function, "choices", {})
         axes = [values.items() if isinstance(values, dict) else [(v, v) for v in values]
                 for values in choices.values()]

@@ -14,9 +14,9 @@
  *
  * MPLB_CMD_GET_INFO
  *   Reply: GENERATION, KEY_SHARED, WITHDRAWN, DAEMON, NAT_MISSING, PINS,
- *   MAX_PINS, DROPS, FEATURES, SERIAL, PEERING, XDP, XDP_FUNCTION if there is
- *   one, and CONTACT if the daemon gave one. KEY, and the keys in PEERING, come
- *   only if GET_FLAGS has MPLB_GET_KEY.
+ *   MAX_PINS, DROPS, FEATURES, SERIAL, PEERING, XDP, XDP_FUNCTION and LACKS
+ *   unless 0, and CONTACT if the daemon gave one. KEY, and the keys in PEERING,
+ *   come only if GET_FLAGS has MPLB_GET_KEY.
  *
  * MPLB_CMD_GET_SERVICES (dump)
  *   Request: optional GET_FLAGS; optional SERVICE with a NAME, to get that
@@ -205,6 +205,7 @@ enum mplb_attr {
 	MPLB_A_XDP,		/* nest, enum mplb_xdp_attr; an edit replaces it whole */
 	MPLB_A_XDP_FUNCTION,	/* u32: the BTF id of the function; absent without BTF */
 	MPLB_A_DENY,		/* nest, enum mplb_deny_attr */
+	MPLB_A_LACKS,		/* u32, enum mplb_lacks; absent means nothing */
 	__MPLB_A_COUNT
 };
 
@@ -500,6 +501,12 @@ enum mplb_features {
 	MPLB_FEATURE_TAKE_OVER		= 1 << 5,	/* MPLB_COMMIT_TAKE_OVER */
 	MPLB_FEATURE_XDP		= 1 << 6,	/* MPLB_A_XDP, even without BTF */
 	MPLB_FEATURE_DENY		= 1 << 7,	/* MPLB_A_DENY, MPLB_CMD_GET_DENIED */
+};
+
+/* What the module goes without, because the kernel is too old. */
+enum mplb_lacks {
+	MPLB_LACK_XDP		= 1 << 0,	/* devices can be listed, but get no program */
+	MPLB_LACK_PIN_CHARGING	= 1 << 1,	/* no cgroup pays for what packets allocate */
 };
 
 enum mplb_commit_flags {

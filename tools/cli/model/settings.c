@@ -29,7 +29,10 @@ static u32 default_grace(const struct mplb_match *match)
 	return mplb_default_grace(match->protocol);
 }
 
-#define CHOICES(words) .choices = &(const struct names)NAMES(words)
+static const struct names hash_names = NAMES(hashes);
+static const struct names empty_action_names = NAMES(empty_actions);
+static const struct names backend_mode_names = NAMES(backend_modes);
+
 #define GUE_PORT \
 	ARGUMENT_OF(MPLB_MODE_GUE), .what = "a port", .symbol = "PORT", .min = 1, \
 	.max = UINT16_MAX, .initial = MPLB_DEFAULT_GUE_PORT, .always_printed = true
@@ -44,7 +47,7 @@ const struct setting service_settings[] = {
 	{ "tunnel-source", SETTING_ADDRESSES, MPLB_SERVICE_A_TUNNEL_SOURCE6,
 	  MEMBER(service, tunnel_source6) },
 	{ "hash", SETTING_CHOICE, MPLB_SERVICE_A_HASH, MEMBER(service, hash),
-	  .what = "what to hash", CHOICES(hashes), .always_shown = true },
+	  .what = "what to hash", .choices = &hash_names, .always_shown = true },
 	{ NULL, SETTING_NUMBER, MPLB_SERVICE_A_HASH_BITS, MEMBER(service, hash_bits),
 	  ARGUMENT_OF(MPLB_HASH_SOURCE), .what = "a number of bits", .symbol = "BITS",
 	  .max_for = address_bits, .initial_for = address_bits },
@@ -59,7 +62,7 @@ const struct setting service_settings[] = {
 	{ "max-pins", SETTING_NUMBER, MPLB_SERVICE_A_MAX_PINS, MEMBER(service, max_pins),
 	  .what = "a number of pins", .max = UINT32_MAX, .initial = MPLB_DEFAULT_SERVICE_PINS },
 	{ "when-empty", SETTING_CHOICE, MPLB_SERVICE_A_WHEN_EMPTY, MEMBER(service, when_empty),
-	  .what = "an action", CHOICES(empty_actions) },
+	  .what = "an action", .choices = &empty_action_names },
 	{ "health", SETTING_CHECK, MPLB_SERVICE_A_HEALTH, MEMBER(service, health) },
 	{ "deny", SETTING_PREFIXES, MPLB_SERVICE_A_DENIED, MEMBER(service, denied),
 	  .feature = MPLB_FEATURE_DENY },
@@ -72,7 +75,7 @@ const struct setting backend_settings[] = {
 	  .what = "a weight", .max = MPLB_MAX_WEIGHT, .initial = MPLB_DEFAULT_WEIGHT,
 	  .hint = "0 to 65535; 0 drains" },
 	{ "mode", SETTING_CHOICE, MPLB_BACKEND_A_MODE, MEMBER(backend, mode),
-	  .what = "a mode", CHOICES(backend_modes) },
+	  .what = "a mode", .choices = &backend_mode_names },
 	{ NULL, SETTING_NUMBER, MPLB_BACKEND_A_GUE_PORT, MEMBER(backend, gue_port), GUE_PORT },
 	{ "drain", SETTING_FLAG, MPLB_BACKEND_A_DRAIN, MEMBER(backend, drain), .is_mark = true },
 	{ "down", SETTING_FLAG, MPLB_BACKEND_A_DOWN, MEMBER(backend, down), .is_mark = true },

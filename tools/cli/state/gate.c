@@ -4,7 +4,8 @@
  * and one that forwards would send their packets back. The gate is an nftables table for
  * each address family that drops them instead, so that clients simply send again. The
  * tables belong to our netlink socket: the kernel removes them when that closes, so not
- * even a crash leaves them behind.
+ * even a crash leaves them behind. Where tables can have no owner, as before Linux 5.13,
+ * a child process removes them.
  *
  * A range of ports is split into aligned blocks, so that each service is a few pairs of
  * an address prefix and a port prefix. Each combination of the two lengths has one hash
@@ -24,8 +25,11 @@
 #include "base/memory.h"
 #include "model/format.h"
 #include "state/gate.h"
+#include "state/janitor.h"
 
 #define TABLE "mplb_gate"
+/* NFT_TABLE_F_OWNER, which older headers lack. */
+#define TABLE_HAS_OWNER 2
 /* After defragmentation and before the module; after conntrack; and that of DNAT. */
 #define PRIORITY_SERVICES	(-260)
 #define PRIORITY_INVALID	(-190)
@@ -47,6 +51,7 @@ struct family {
 
 struct gate {
 	struct mnl_socket *socket;
+	struct janitor janitor;		/* only if the tables have no owner */
 	struct family families[2];
 	int error;			/* the first that the kernel gave */
 	u32 sets;
@@ -151,7 +156,7 @@ static void add_chain(struct gate *gate, bool ipv6, const char *name, const char
 static void add_table(struct gate *gate, bool ipv6)
 {
 	put_number(begin(gate, NFT_MSG_NEWTABLE, NLM_F_EXCL, ipv6), NFTA_TABLE_FLAGS,
-		   NFT_TABLE_F_OWNER);
+		   gate->janitor.pid ? 0 : TABLE_HAS_OWNER);
 	for (u32 hook = 0; hook < ARRAY_SIZE(chains); hook++)
 		if (chains[hook])
 			add_chain(gate, ipv6, chains[hook], "filter", hook, PRIORITY_SERVICES);
@@ -398,14 +403,51 @@ int gate_extend(struct gate *gate, const struct config *config)
 	return gate->error ? fail_gate(gate->error) : 0;
 }
 
-struct gate *gate_close(const struct config *config)
+static struct gate *gate_new(void)
 {
 	struct gate *gate = xcalloc(1, sizeof(*gate));
 
 	gate->socket = mnl_socket_open2(NETLINK_NETFILTER, SOCK_CLOEXEC);
 	if (!gate->socket || mnl_socket_bind(gate->socket, 0, MNL_SOCKET_AUTOPID))
-		fail_gate(errno);
-	else if (!gate_extend(gate, config))
+		gate->error = errno;
+	return gate;
+}
+
+/* Each table is made first, since deleting one that is not there would undo the whole batch. */
+static void remove_tables(void)
+{
+	struct gate *gate = gate_new();
+
+	for (int ipv6 = 0; ipv6 < 2; ipv6++) {
+		begin(gate, NFT_MSG_NEWTABLE, 0, ipv6);
+		begin(gate, NFT_MSG_DELTABLE, 0, ipv6);
+	}
+	send_batch(gate);
+	if (gate->error)
+		warning("cannot remove the nftables tables " TABLE ", which drop packets: %s",
+			strerror(gate->error));
+	gate_open(gate);
+}
+
+static int close_without_owner(struct gate **gate, const struct config *config)
+{
+	gate_open(*gate);
+	/* An earlier upgrade may have been killed together with its child. */
+	remove_tables();
+	*gate = gate_new();
+	(*gate)->error = (*gate)->error ?: janitor_start(&(*gate)->janitor, remove_tables);
+	return gate_extend(*gate, config);
+}
+
+struct gate *gate_close(const struct config *config)
+{
+	struct gate *gate = gate_new();
+	int err = gate_extend(gate, config);
+
+	/* Kernels differ in how they refuse a flag that they do not know. */
+	if (gate->error == EINVAL || gate->error == EOPNOTSUPP)
+		err = close_without_owner(&gate, config);
+	if (!err)
 		return gate;
 	gate_open(gate);
 	return NULL;
@@ -413,7 +455,10 @@ struct gate *gate_close(const struct config *config)
 
 void gate_open(struct gate *gate)
 {
-	if (gate && gate->socket)
+	if (!gate)
+		return;
+	janitor_finish(&gate->janitor);
+	if (gate->socket)
 		mnl_socket_close(gate->socket);
 	free(gate);
 }

@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/process.h"
 #include "model/validate.h"
 #include "netlink/upgrading.h"
 #include "state/attachments.h"
@@ -105,7 +106,7 @@ static pid_t start_rescue_file(const struct state *state)
 	fd = open(RESCUE_PATH, O_WRONLY | O_CREAT | O_EXCL, 0600);
 	if (fd < 0 || dup2(fd, STDOUT_FILENO) < 0)
 		_exit(1);
-	closefrom(STDERR_FILENO + 1);
+	close_other_files();
 	state_print(state);
 	_exit(fflush(stdout) || ferror(stdout));
 }

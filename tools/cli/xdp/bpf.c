@@ -6,35 +6,35 @@
 #include "base/error.h"
 #include "xdp/bpf.h"
 
-union bpf_attr *bpf_clear(union bpf_attr *attr)
+union bpf_attr *bpf_clear(union bpf_request *request)
 {
-	return memset(attr, 0, sizeof(*attr));
+	return memset(request, 0, sizeof(*request));
 }
 
-int bpf_call(enum bpf_cmd command, union bpf_attr *attr)
+int bpf_call(enum bpf_cmd command, union bpf_request *request)
 {
-	int result = (int)syscall(SYS_bpf, command, attr, sizeof(*attr));
+	int result = (int)syscall(SYS_bpf, command, request, sizeof(*request));
 
 	return result < 0 ? -errno : result;
 }
 
 int bpf_open(enum bpf_cmd command, u32 id)
 {
-	union bpf_attr attr;
+	union bpf_request request;
 
 	/* The ids of all kinds of object share this place. */
-	bpf_clear(&attr)->start_id = id;
-	return bpf_call(command, &attr);
+	bpf_clear(&request)->start_id = id;
+	return bpf_call(command, &request);
 }
 
 int bpf_describe(int fd, void *info, u32 size)
 {
-	union bpf_attr attr;
+	union bpf_request request;
 
-	bpf_clear(&attr)->info.bpf_fd = fd;
-	attr.info.info = (uintptr_t)info;
-	attr.info.info_len = size;
-	return bpf_call(BPF_OBJ_GET_INFO_BY_FD, &attr);
+	bpf_clear(&request)->info.bpf_fd = fd;
+	request.attr.info.info = (uintptr_t)info;
+	request.attr.info.info_len = size;
+	return bpf_call(BPF_OBJ_GET_INFO_BY_FD, &request);
 }
 
 int bpf_fail(int err, const char *action)

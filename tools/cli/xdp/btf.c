@@ -38,7 +38,7 @@ static int fail_without_btf(void)
 static bool is_named(int fd, const char *wanted)
 {
 	char name[64] = "";
-	struct bpf_btf_info info = { .name = (uintptr_t)name, .name_len = sizeof(name) };
+	struct btf_description info = { .name = (uintptr_t)name, .name_len = sizeof(name) };
 
 	return !bpf_describe(fd, &info, sizeof(info)) && info.kernel_btf && !strcmp(name, wanted);
 }
@@ -46,14 +46,14 @@ static bool is_named(int fd, const char *wanted)
 static int open_named(const char *name)
 {
 	for (u32 id = 0;;) {
-		union bpf_attr attr;
+		union bpf_request request;
 		int fd;
 
-		bpf_clear(&attr)->start_id = id;
-		fd = bpf_call(BPF_BTF_GET_NEXT_ID, &attr);
+		bpf_clear(&request)->start_id = id;
+		fd = bpf_call(BPF_BTF_GET_NEXT_ID, &request);
 		if (fd == -ENOENT)
 			return fail_without_btf();
-		id = attr.next_id;
+		id = request.attr.next_id;
 		fd = fd ?: bpf_open(BPF_BTF_GET_FD_BY_ID, id);
 		/* Someone else's has gone in between. */
 		if (fd == -ENOENT)
@@ -69,7 +69,7 @@ static int open_named(const char *name)
 /* The caller frees @btf->header, also after a failure. */
 static int read_btf(int fd, struct btf *btf)
 {
-	struct bpf_btf_info info = {};
+	struct btf_description info = {};
 	int err = bpf_describe(fd, &info, sizeof(info));
 
 	if (err) {
@@ -77,12 +77,16 @@ static int read_btf(int fd, struct btf *btf)
 		return err;
 	}
 	btf->header = xcalloc(1, info.btf_size);
-	info = (struct bpf_btf_info){ .btf = (uintptr_t)btf->header, .btf_size = info.btf_size };
+	info = (struct btf_description){ .btf = (uintptr_t)btf->header,
+					 .btf_size = info.btf_size };
 	err = bpf_describe(fd, &info, sizeof(info));
 	btf->types = (char *)btf->header + btf->header->hdr_len + btf->header->type_off;
 	btf->strings = (char *)btf->header + btf->header->hdr_len + btf->header->str_off;
 	return err ? bpf_fail(err, "read BTF") : 0;
 }
+
+/* Older headers lack these kinds. */
+enum { KIND_DECL_TAG = 17, KIND_ENUM64 = 19 };
 
 /* What follows a type of each kind: so many bytes once, and so many for each of its members. */
 static const struct {
@@ -97,16 +101,22 @@ static const struct {
 	[BTF_KIND_FUNC_PROTO] = { .each = sizeof(struct btf_param) },
 	[BTF_KIND_VAR] = { .once = sizeof(struct btf_var) },
 	[BTF_KIND_DATASEC] = { .each = sizeof(struct btf_var_secinfo) },
-	[BTF_KIND_DECL_TAG] = { .once = sizeof(struct btf_decl_tag) },
-	[BTF_KIND_ENUM64] = { .each = sizeof(struct btf_enum64) },
+	[KIND_DECL_TAG] = { .once = sizeof(u32) },
+	[KIND_ENUM64] = { .each = 3 * sizeof(u32) },
 };
+
+/* BTF_INFO_KIND() of older headers takes four bits of the five. */
+static u32 kind_of(const struct btf_type *type)
+{
+	return type->info >> 24 & 0x1f;
+}
 
 /* Counts *@id on through the types. Stops with *@found at the type @wanted, if it is here. */
 static int walk(const struct btf *btf, u32 wanted, u32 *id, const struct btf_type **found)
 {
 	for (size_t at = 0; at < btf->header->type_len && !*found;) {
 		const struct btf_type *type = (const void *)(btf->types + at);
-		u32 kind = BTF_INFO_KIND(type->info);
+		u32 kind = kind_of(type);
 
 		if (kind >= ARRAY_SIZE(tails))
 			return fail("this kernel's BTF has types of kind %u, which mplb cannot read",
@@ -134,7 +144,7 @@ static int check_function(const struct btf *base, const struct btf *module, u32 
 
 	if (walk(base, 0, &id, &type) || walk(module, function, &id, &type))
 		return -1;
-	if (type && BTF_INFO_KIND(type->info) == BTF_KIND_FUNC &&
+	if (type && kind_of(type) == BTF_KIND_FUNC &&
 	    !strcmp(name_at(base, module, type->name_off), MPLB_XDP_FUNCTION_NAME))
 		return 0;
 	return fail("the mplb module's BTF does not fit the running kernel; " CURE);

@@ -67,25 +67,26 @@ static int load(u32 function, int btf)
 {
 	const int descriptors[] = { [BTF_PLACE] = btf };
 	const struct code code = assemble(function);
-	union bpf_attr attr;
+	union bpf_request request;
+	union bpf_attr *attr = bpf_clear(&request);
 	char log[8192] = "";
 	int fd;
 
-	bpf_clear(&attr)->prog_type = BPF_PROG_TYPE_XDP;
-	attr.expected_attach_type = BPF_XDP;
+	attr->prog_type = BPF_PROG_TYPE_XDP;
+	attr->expected_attach_type = BPF_XDP;
 	/* Drivers want this for a large MTU. The function passes a frame of several buffers on. */
-	attr.prog_flags = BPF_F_XDP_HAS_FRAGS;
-	memcpy(attr.prog_name, PROGRAM_NAME, sizeof(PROGRAM_NAME));
-	attr.license = (uintptr_t)"GPL";
-	attr.insns = (uintptr_t)code.at;
-	attr.insn_cnt = sizeof(code.at) / sizeof(*code.at);
-	attr.fd_array = (uintptr_t)descriptors;
-	attr.log_level = 1;
-	attr.log_buf = (uintptr_t)log;
-	attr.log_size = sizeof(log);
+	attr->prog_flags = BPF_F_XDP_HAS_FRAGS;
+	memcpy(attr->prog_name, PROGRAM_NAME, sizeof(PROGRAM_NAME));
+	attr->license = (uintptr_t)"GPL";
+	attr->insns = (uintptr_t)code.at;
+	attr->insn_cnt = sizeof(code.at) / sizeof(*code.at);
+	request.fd_array = (uintptr_t)descriptors;
+	attr->log_level = 1;
+	attr->log_buf = (uintptr_t)log;
+	attr->log_size = sizeof(log);
 	/* The verifier gives up when a signal is pending, even one that only stops the process. */
-	for (int attempt = 0; (fd = bpf_call(BPF_PROG_LOAD, &attr)) == -EAGAIN && attempt < 5;)
-		attempt++;
+	for (int tries = 0; (fd = bpf_call(BPF_PROG_LOAD, &request)) == -EAGAIN && tries < 5;)
+		tries++;
 	return fd < 0 ? fail_to_load(fd, log) : fd;
 }
 
@@ -95,6 +96,8 @@ int program_load(const struct config_status *module)
 
 	if (!(module->features & MPLB_FEATURE_XDP))
 		return fail("the loaded mplb module is too old for XDP; see 'mplb upgrade'");
+	if (module->lacks & MPLB_LACK_XDP)
+		return fail("this kernel is too old for XDP, which needs Linux 6.1 or later");
 	btf = btf_open_module(module->xdp_function);
 	if (btf < 0)
 		return btf;

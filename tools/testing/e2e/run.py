@@ -39,8 +39,7 @@ def load(kernel: str, patterns: list[str]) -> list[ModuleType]:
     firsts = {pattern.removeprefix("test_").split(".")[0] for pattern in patterns or ["*"]}
     modules = [importlib.import_module(path.stem) for path in sorted(HERE.glob("test_*.py"))
                if any(fnmatch.fnmatch(path.stem, "test_" + first) for first in firsts)]
-    series = "6.1" if kernel == "oldest" else kernel
-    return [module for module in modules if series in getattr(module, "KERNELS", [series])]
+    return [module for module in modules if kernel in getattr(module, "KERNELS", [kernel])]
 
 
 def file_name(module: ModuleType) -> str:
@@ -105,7 +104,10 @@ def locked(name: str) -> Iterator[None]:
         yield
 
 
-def prepare(modules: list[ModuleType]) -> None:
+def prepare(modules: list[ModuleType], foreign: bool) -> None:
+    if foreign:
+        subprocess.run([HERE.parent / "guest/programs.sh", os.environ["MPLB_KERNEL"]], check=True,
+                       stdout=subprocess.DEVNULL)
     with locked("e2e"):
         subprocess.run(["make", "-s", f"-j{os.cpu_count()}", "-C", harness.TOP, "e2e-programs"],
                        check=True)
@@ -129,7 +131,7 @@ def build_folder() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("kernel", choices=["6.1", "6.12", "oldest", "debug"])
+    parser.add_argument("kernel", help="one of lab/platforms.py")
     parser.add_argument("names", nargs="*", help="tests, files or shell patterns; default all")
     parser.add_argument("--cpus", default="2")
     parser.add_argument("--in-turns", action="store_true",
@@ -150,6 +152,10 @@ def main() -> None:
     if options.in_guest:
         sys.exit(not run_in_guest(options.names))
     os.environ.update(MPLB_OUT=build_folder(), MPLB_KERNEL=options.kernel)
+    # What this module says depends on the kernel, which is known only now.
+    from lab import platforms
+    if options.kernel not in platforms.ALL:
+        parser.error(f"the kernel must be one of {', '.join(platforms.ALL)}")
     sampling.turn()
     names = choose(load(options.kernel, options.names), options)
     if options.list:
@@ -158,7 +164,7 @@ def main() -> None:
     if not names:
         sys.exit("the options leave no test to run")
     modules = load(options.kernel, names)
-    prepare(modules)
+    prepare(modules, options.kernel in platforms.FOREIGN)
     cards = any(hasattr(module, "CARDS") for module in modules)
     parallel = options.kernel == "debug" and not options.in_turns
     # Hurried grace periods make namespaces cheap, and a use after free likelier to show.

@@ -2,11 +2,12 @@
 """Findings that need what only Debian's kernels have: both kinds of iptables, and VRFs."""
 
 import harness
+from lab import platforms
 from lab.doctor import BACKEND, NatSite, balancer, findings, healthy, only, web
 from lab.hosts import FAMILIES
 from lab.site import VIP
 
-KERNELS = ["6.1", "6.12"]
+KERNELS = platforms.STOCK
 VARIANTS = ["nft", "legacy"]
 PROGRAM = {"ipv4": "iptables", "ipv6": "ip6tables"}
 

@@ -2,7 +2,7 @@
 """What `mplb doctor` says of XDP: where it is not at work, and what it passes by."""
 
 import harness
-from lab import traffic
+from lab import platforms, traffic
 from lab.doctor import cured_by, findings, healthy, only, web
 from lab.hosts import Host, run
 from lab.programs import attach_foreign, load_edited, without_btf
@@ -10,7 +10,7 @@ from lab.site import FLOOD_SOURCE, Service, Site, configuration
 from lab.waiting import wait_for
 
 # The debug kernel has no traffic control, VRF, legacy iptables or netdev family.
-KERNELS = ["6.1", "6.12"]
+KERNELS = platforms.STOCK_WITH_XDP
 
 
 def balancer(*lines):

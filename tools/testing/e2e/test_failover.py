@@ -5,6 +5,7 @@ Each test also runs without peer lines, where the same steps must break connecti
 """
 
 import harness
+from lab import platforms
 from lab.daemon import listen
 from lab.fleet import (Fleet, balancer_bird, holds_vip, is_ready, next_hops, packets, router_bird,
                        start_keepalived)
@@ -13,7 +14,7 @@ from lab.site import VIP, Service, Site
 from lab.traffic import Talkers
 
 # VRRP and BGP time out by the clock, and the debug kernel cannot carry this load in time.
-KERNELS = ["6.1", "6.12"]
+KERNELS = platforms.STOCK
 SHARING = {"peers": True, "alone": False}
 CHECK = "health tcp port 8080 interval 1s timeout 20s"
 

@@ -4,11 +4,12 @@
 import socket
 
 import harness
+from lab import platforms
 from lab.hosts import FAMILIES
 from lab.site import TUNNELS, Service, Site
 
 # The debug kernel has no ESP.
-KERNELS = ["6.1", "6.12"]
+KERNELS = platforms.STOCK
 WRAPPED = {"ipv4": socket.IPPROTO_IPIP, "ipv6": socket.IPPROTO_IPV6}
 
 

@@ -8,7 +8,7 @@ import time
 from errno import EINVAL, ENOENT, ENOSPC, ERANGE
 
 import harness
-from lab import kernel, packets, traffic
+from lab import kernel, packets, platforms, traffic
 from lab.hosts import FAMILIES, Host
 from lab.netlink import DUMP, Netlink, attribute, string, u16, u32
 from lab.packets import SYN
@@ -72,6 +72,8 @@ def test_a_service_has_a_limit_of_points():
     refused(netlink.request("CMD_COMMIT", stage(netlink, 17000)), "4194304 points")
 
 
+# Linux 5.10 does not record the peak.
+@platforms.only_on(platforms.all_but("5.10"))
 def test_a_change_far_past_a_limit_is_refused_before_it_takes_memory():
     _, netlink = balancer()
     kernel.set_parameter("max_backends", 100)

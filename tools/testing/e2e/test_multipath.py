@@ -8,7 +8,7 @@
 import re
 
 import harness
-from lab import packets
+from lab import packets, platforms
 from lab.hosts import FAMILIES
 from lab.packets import ACK, HEADER_SIZES, Capture
 from lab.site import TUNNELS, VIP, Service, Site, address_commands, addresses, each_kind
@@ -115,9 +115,10 @@ def test_the_hosts_hash_policy_decides(outer):
         harness.equal(len(set(uplinks.taken(flows))), 2 if outer == "ipv6" else 1)
     harness.equal(set(uplinks.taken(of_many_clients(site, service))), set(UPLINKS))
 
-    site.balancer.sysctl(f"net.{outer}.fib_multipath_hash_fields", INNER_PORTS)
-    uplinks.set_policy(CUSTOM)
-    harness.equal(set(uplinks.taken(flows)), set(UPLINKS))
+    if platforms.HAS_HASH_FIELDS:
+        site.balancer.sysctl(f"net.{outer}.fib_multipath_hash_fields", INNER_PORTS)
+        uplinks.set_policy(CUSTOM)
+        harness.equal(set(uplinks.taken(flows)), set(UPLINKS))
 
 
 @harness.cases(outer=FAMILIES)

@@ -6,14 +6,14 @@ import subprocess
 import time
 
 import harness
-from lab import conntrack
+from lab import conntrack, platforms
 from lab.hosts import FAMILIES, run
 from lab.site import NAT_MODES, Service, Site, address_commands
 from lab.traffic import Talkers
 from lab.waiting import wait_for
 
 # The debug kernel is built without these parts of netfilter.
-KERNELS = ["6.1", "6.12"]
+KERNELS = platforms.STOCK
 
 FLOWTABLE = """table inet fast {
     flowtable flows { hook ingress priority 0; devices = { eth0 }; }

@@ -14,6 +14,7 @@ import threading
 from pathlib import Path
 
 import harness
+from lab import platforms
 from lab.daemon import Daemon, listen, lone_balancer, sanitized, states
 from lab.doctor import findings
 from lab.fleet import PEER_KEY, PEER_PORT, Fleet, is_ready, listening_ports, pins
@@ -23,7 +24,7 @@ from lab.traffic import Talkers, flood
 from lab.waiting import PATIENCE, wait_for
 
 # These try the daemon alone, and filling its queue takes the debug kernel seven minutes.
-KERNELS = ["6.1", "6.12"]
+KERNELS = platforms.STOCK
 WRONG_KEY = "e0e1e2e3e4e5e6e7e8e9eaebecedeeef"
 # The start of a TLS record of 16,000 bytes.
 RECORD_HEAD = b"\x16\x03\x01\x3e\x80"

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import harness
-from lab import kernel
+from lab import kernel, platforms
 from lab.hosts import Host, run
 from lab.netlink import DUMP, Netlink, attribute, nest, string, u32
 from lab.packets import packed
@@ -87,7 +87,7 @@ def tool_for_anybody():
     """The build folder may be in a home that is closed to others."""
     folder = harness.scratch()
     folder.chmod(0o755)
-    run(["cp", Path(os.environ["MPLB_OUT"], "mplb"), folder])
+    run(["cp", platforms.program("mplb"), folder])
     return folder / "mplb"
 
 
@@ -174,7 +174,8 @@ def test_a_user_namespace_has_its_own_balancer_and_pays_for_it():
     tenant.flood(10000)
     limit.write_text("max")
     shown, = json.loads(tenant.mplb("show web --json"))["services"]
-    assert shown["pins"] > 0 and shown["pins_refused"] > 0
+    assert shown["pins"] > 0
+    harness.equal(shown["pins_refused"] > 0, platforms.CHARGES_PINS, "pins were refused")
     harness.equal(sum(backend["packets"] for backend in shown["backends"]), 10001)
 
 

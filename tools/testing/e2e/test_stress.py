@@ -11,7 +11,7 @@ import time
 from contextlib import nullcontext
 
 import harness
-from lab import chance, traffic
+from lab import chance, platforms, traffic
 from lab.fleet import PEER_KEY
 from lab.hosts import FAMILIES, Host, run
 from lab.site import (FLOOD_SOURCE, MODES, NAT_MODES, SERVICE_NETS, STATELESS_MODES, VIP, Service,
@@ -109,7 +109,7 @@ class Stress:
                     f"address add {PASSING['ipv4']}200/24 dev passing",
                     f"address add {PASSING['ipv6']}200/64 dev passing nodad")
         set_offloads(balancer, "sink", "gro on")
-        if rng.random() < 0.7:
+        if rng.random() < 0.7 and platforms.HAS_XDP:
             self.mplb(balancer, "xdp attach passing")
         self.stopping.wait(rng.uniform(0.2, 2))
         balancer.ip("link del passing")
@@ -208,7 +208,8 @@ def test_all_at_once():
                  length + 4 * PATIENCE)
         stress.turns["packets"] += wait_for(flooded, "the floods' packets", 4 * PATIENCE)
         counters = Counters(site.balancer)
-        stress.turns["frames"] += wait_for(lambda: counters.read()["sent"], "XDP", 4 * PATIENCE)
+        if platforms.HAS_XDP:
+            stress.turns["frames"] += wait_for(lambda: counters.read()["sent"], "XDP", 4 * PATIENCE)
         harness.equal(talkers.stop(), {}, "connections to the untouched services")
         talkers.close(talkers.backends)
 

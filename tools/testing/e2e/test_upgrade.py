@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 import harness
-from lab import traffic
+from lab import platforms, traffic
 from lab.daemon import QUICK, Daemon, routes
 from lab.hosts import FAMILIES, Host, run
 from lab.kernel import PARAMETERS, set_parameter
@@ -207,11 +207,23 @@ def test_a_crash_leaves_the_state_and_no_black_hole():
     assert "mplb_gate" in tables(site.balancer)
     os.killpg(gap.process.pid, signal.SIGKILL)
     gap.process.wait()
-    assert "mplb" not in tables(site.balancer)
+    wait_for(lambda: "mplb" not in tables(site.balancer), "the table to go")
     harness.equal(RESCUE.stat().st_mode & 0o777, 0o600)
     gap.rule.unlink()
     site.balancer.mplb(["state", "import", RESCUE])
     expect_answers(talkers)
+
+
+@platforms.only_on(["5.10"])
+def test_a_table_that_outlived_its_janitor_is_removed():
+    site = Site()
+    service = Service(site.backends)
+    site.deploy(service)
+    site.balancer.nft("table ip mplb_gate { chain stale { type filter hook prerouting "
+                      "priority -260; policy drop; }; }")
+    site.balancer.mplb("upgrade")
+    assert "mplb" not in tables(site.balancer)
+    site.check(service)
 
 
 @harness.cases(new={"does-not-load": "false", "refuses-the-state": "insmod {} max_services=1"})

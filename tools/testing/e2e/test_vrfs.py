@@ -2,12 +2,13 @@
 """Services belong to a namespace, and not to one of its VRFs."""
 
 import harness
+from lab import platforms
 from lab.hosts import FAMILIES
 from lab.packets import Capture, Wire
 from lab.site import MODES, NAT_MODES, Site, address_commands, addresses, each_kind
 
 # The debug kernel has no VRFs.
-KERNELS = ["6.1", "6.12"]
+KERNELS = platforms.STOCK
 
 
 @harness.cases(family=FAMILIES)

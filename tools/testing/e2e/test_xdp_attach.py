@@ -7,7 +7,7 @@ import signal
 from pathlib import Path
 
 import harness
-import lab
+from lab import platforms
 from lab import traffic
 from lab.daemon import Daemon, sanitized, states
 from lab.hosts import Host, run
@@ -19,19 +19,15 @@ from lab.waiting import wait_for
 from lab.xdp import PEER_END, set_offloads
 from test_upgrade import Gap, installed, load_with
 
+KERNELS = platforms.WITH_XDP
 NET_ADMIN, SYS_ADMIN, PERFMON, BPF = (1 << bit for bit in (12, 21, 38, 39))
 ONLY_NET_ADMIN = ["setpriv", "--bounding-set=-all,+net_admin"]
 BOND = ["link add bond0 type bond mode active-backup", "link set e1 master bond0",
         "link set e2 master bond0"]
 
 
-def prepare(folder):
-    run(["cc", "-shared", "-fPIC", "-D_GNU_SOURCE", "-I", harness.TOP / "include", "-o",
-         folder / "disguise.so", Path(__file__).with_name("disguise.c"), "-lmnl"])
-
-
 def disguised(how):
-    return ["env", f"LD_PRELOAD={lab.prepared(__file__)}/disguise.so", f"DISGUISE={how}"]
+    return ["env", f"LD_PRELOAD={platforms.program('disguise.so')}", f"DISGUISE={how}"]
 
 
 def veth(name):

@@ -5,7 +5,7 @@ import json
 import os
 
 import harness
-from lab import traffic
+from lab import platforms, traffic
 from lab.fleet import Fleet
 from lab.hosts import FAMILIES, Host, endpoint
 from lab.programs import is_released
@@ -16,6 +16,8 @@ from lab.waiting import wait_for
 from lab.xdp import PEER_END, Counters, XdpSite, set_offloads
 from test_connections import Trace
 from test_lifecycle import unload
+
+KERNELS = platforms.WITH_XDP
 
 
 def carry(site, services):

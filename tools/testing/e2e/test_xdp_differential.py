@@ -8,7 +8,7 @@ import struct
 import time
 
 import harness
-from lab import chance, packets
+from lab import chance, packets, platforms
 from lab.frames import DOT1AD, DOT1Q
 from lab.hosts import FAMILIES, PROTOCOLS
 from lab.packets import ACK, FIN, HEADER_SIZES, PSH, RST, SYN, Flow, checksum, patch
@@ -16,6 +16,7 @@ from lab.site import Service, addresses
 from lab.twins import (BALANCER, GATEWAY, KINDS, Twins, flow_to, framed, join, mac, on_link,
                        services_to)
 
+KERNELS = platforms.WITH_XDP
 ROUNDS, FLOWS_IN_A_ROUND = 40, 8
 # A device takes 4 bytes more than its MTU, with a tag or without.
 LONGEST_FRAME = 1518

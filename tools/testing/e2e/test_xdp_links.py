@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 import harness
+from lab import platforms
 from lab.frames import DOT1AD, DOT1Q, Port
 from lab.hosts import Host
 from lab.packets import ACK
@@ -13,6 +14,7 @@ from lab.twins import (BALANCER, KINDS, Twins, flow_to, framed, frames_to, join,
 from lab.waiting import wait_for
 from lab.xdp import set_offloads, wait_running
 
+KERNELS = platforms.WITH_XDP
 DIRECT = KINDS[:2]
 SOME = [*DIRECT, ("ipip", "ipv6", "ipv4"), ("gue", "ipv4", "ipv6")]
 FIVE, SIX = (DOT1Q, 5), (DOT1AD, 6)

@@ -10,7 +10,7 @@ import socket
 import struct
 
 import harness
-from lab import packets
+from lab import packets, platforms
 from lab.hosts import FAMILIES
 from lab.netlink import names
 from lab.packets import ACK, FIN, HEADER_SIZES, SYN, patch, undone_checksum
@@ -20,6 +20,7 @@ from lab.twins import (BALANCER, CLIENT, KINDS, Twins, flow_to, framed, frames_t
 from lab.xdp import set_offloads
 from test_connections import Trace
 
+KERNELS = platforms.WITH_XDP
 BACKEND = on_link(0, 1)
 DIRECT = KINDS[:2]
 

@@ -5,7 +5,7 @@ import os
 import socket
 
 import harness
-from lab import packets
+from lab import packets, platforms
 from lab.hosts import FAMILIES, family_of
 from lab.packets import ACK, HEADER_SIZES
 from lab.site import address_commands, addresses
@@ -13,6 +13,7 @@ from lab.twins import (BALANCER, GATEWAY, KINDS, Twins, flow_to, framed, frames_
                        on_link, services_to)
 from lab.waiting import wait_for
 
+KERNELS = platforms.WITH_XDP
 BACKEND, FAR = on_link(0, 1), addresses("far", 1)
 DIRECT, TUNNELS = KINDS[:2], KINDS[2:]
 

@@ -4,6 +4,7 @@
 import socket
 
 import harness
+from lab import platforms
 from lab.frames import Frame
 from lab.hosts import Host, run
 from lab.packets import ACK, patch, undone_checksum
@@ -13,6 +14,7 @@ from lab.twins import KINDS, flow_to, framed, join, mac, on_link, services_to
 from lab.waiting import wait_for
 from lab.xdp import Counters, expect_release, wait_running
 
+KERNELS = platforms.WITH_XDP
 SHORTEST = 60
 
 

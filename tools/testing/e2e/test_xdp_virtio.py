@@ -8,12 +8,14 @@ the router and the balancer.
 from pathlib import Path
 
 import harness
+from lab import platforms
 from lab.hosts import FAMILIES, run
 from lab.site import STATELESS_MODES, Service, Site, address_commands, default_routes
 from lab.waiting import wait_for
 from lab.xdp import Counters, XdpSite, expect_release, wait_running
 from test_xdp_connections import carry
 
+KERNELS = platforms.WITH_XDP
 CARDS = True
 MERGEABLE_BUFFERS = 15
 

@@ -40,3 +40,6 @@ with_progress() {
 	tail -n 40 "$log" >&2
 	die "failed; the whole log is $log"
 }
+
+# shellcheck source=tools/testing/guest/platforms.sh
+. "$guest_dir/platforms.sh"

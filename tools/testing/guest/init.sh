@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
 # The guest's first process. Its root stays in memory, and borrows the host's
-# programs. run.sh writes /settings, /shares and /command.
+# programs, or those of $system. run.sh writes /settings, /shares and /command.
 
 trap '/busybox poweroff -f' EXIT
 set -e
@@ -28,7 +28,9 @@ done
 ninep=trans=virtio,version=9p2000.L,msize=512000
 mount -t 9p -o "$ninep,ro,cache=loose" host /host
 mount -t 9p -o "$ninep" job /job
-mount --bind /host/usr /usr
+# shellcheck source=/dev/null
+. /settings
+mount --bind "/host${system?}/usr" /usr
 ln -s usr/bin usr/sbin usr/lib64 /
 ln -s ../run /var/run
 # Folders of links, so that the guest can add to them. Those left out would
@@ -48,8 +50,6 @@ while read -r tag path; do
 	fi
 done </shares
 
-# shellcheck source=/dev/null
-. /settings
 ln -s "${module_tree:?}" "/lib/modules/$(uname -r)"
 ip link set lo up
 status=0

@@ -2,61 +2,42 @@
 # SPDX-License-Identifier: GPL-2.0
 # Fetch or build a guest kernel, and print the folder that holds it.
 #
-#   kernel.sh 6.1|6.12      Debian's stock kernel, unpacked and not installed
-#   kernel.sh oldest        the same for the oldest 6.1 that Debian still serves
-#   kernel.sh small|debug   built from Debian's 6.12 source
-#   kernel.sh source        that source
-#   kernel.sh busybox       the static one; installing it would replace the host's
+#   kernel.sh KERNEL           a stock kernel of platforms.sh, unpacked and not installed
+#   kernel.sh small|debug      built from Debian's 6.12 source
+#   kernel.sh source           that source
+#   kernel.sh busybox [ARCH]   the static one; installing it would replace the host's
 #
 # A kernel's folder has vmlinuz, build/ (for KDIR) and lib/modules/.
 set -euo pipefail
 # shellcheck source=tools/testing/guest/common.sh
 . "$(dirname "$0")/common.sh"
-
-# apt-cache may take a second to start, so its answers are kept until apt's lists change.
-ask_apt() {
-	local answer=$cache/apt-$1-$2
-	if [ ! -s "$answer" ] || [ /var/lib/apt/lists -nt "$answer" ]; then
-		apt-cache "$1" "$2" >"$answer.$$" || true
-		mv "$answer.$$" "$answer"
-	fi
-	cat "$answer"
-}
-
-depends_on() {
-	ask_apt depends "$1" | awk -v want="$2" '$1 == "Depends:" && $2 ~ want { print $2 }'
-}
-
-# unpack DIR PACKAGE...
-unpack() {
-	local dir=$1 deb
-	shift
-	(cd "$dir" && apt-get -o APT::Sandbox::User="$(id -un)" download "$@")
-	for deb in "$dir"/*.deb; do
-		dpkg -x "$deb" "$dir"
-		rm "$deb"
-	done
-}
+# shellcheck source=tools/testing/guest/archive.sh
+. "$guest_dir/archive.sh"
 
 fetch_stock() {
-	local dir=$1 release=$2 headers=linux-headers-$2 common kbuild
-	common=$(depends_on "$headers" -common)
-	kbuild=$(depends_on "$headers" linux-kbuild)
-	unpack "$dir" "linux-image-$release" "$headers" "$common" "$kbuild"
-	[ -d "$dir/lib" ] || ln -s usr/lib "$dir/lib"
-	[ -d "$dir/lib/modules" ] || ln -s ../usr/lib/modules "$dir/lib/modules"
+	local dir=$1 release=$2 image=linux-image-$2 headers=linux-headers-$2 parts
+	# Newer kernels come in several packages.
+	mapfile -t parts < <(depends_on "$suite" "$arch" "$image" '^linux-(base|binary|modules)-[0-9]'
+		depends_on "$suite" "$arch" "$headers" -common)
+	unpack "$dir" "$suite" "$arch" "$image" "$headers" "${parts[@]}"
+	# Kbuild's programs run on this machine.
+	unpack "$dir" "$suite" amd64 "$(depends_on "$suite" "$arch" "$headers" linux-kbuild)"
 	# The headers expect to be installed under /usr/src.
-	sed -i "s| /usr/src/| $dir/usr/src/|" "$dir/usr/src/$headers/Makefile"
+	sed -i -E "s|([ =])/usr/src/|\\1$dir/usr/src/|g" "$dir/usr/src/$headers/Makefile"
 	ln -s "usr/src/$headers" "$dir/build"
-	ln -s "boot/vmlinuz-$release" "$dir/vmlinuz"
+	image=boot/vmlinuz-$release
+	[ -e "$dir/$image" ] || image=usr/lib/modules/$release/vmlinuz
+	ln -s "$image" "$dir/vmlinuz"
+	[ -e "$dir/vmlinuz" ] || die "the packages of $release have no image that we know of"
 	depmod -b "$dir" "$release"
 }
 
 fetch_source() {
 	local dir=$1
-	unpack "$dir" linux-source-6.12
-	tar -C "$dir" --strip-components=1 -xf "$dir/usr/src/linux-source-6.12.tar.xz"
-	rm -r "${dir:?}"/usr/{src,share}
+	mkdir "$dir/package"
+	unpack "$dir/package" bookworm amd64 linux-source-6.12
+	tar -C "$dir" --strip-components=1 -xf "$dir/package/usr/src/linux-source-6.12.tar.xz"
+	rm -r "$dir/package"
 }
 
 build() {
@@ -74,40 +55,27 @@ build() {
 	ln -s build/arch/x86/boot/bzImage "$dir/vmlinuz"
 }
 
-# provide NAME TITLE FUNCTION ARGUMENT...: fill a folder once, and print it.
-provide() {
-	local dir=$cache/$1 title=$2 fill=$3
-	shift 3
-	exec 9>"$dir.lock"
-	flock 9
-	if [ ! -e "$dir/.complete" ]; then
-		rm -rf "$dir"
-		mkdir "$dir"
-		with_progress "$title" "$dir.log" "$fill" "$dir" "$@"
-		touch "$dir/.complete"
-	fi
-	echo "$dir"
+stock() {
+	provide "linux-image-$1" "Fetching Linux $1" fetch_stock "$1"
 }
 
-stock() {
+latest() {
 	local image
-	image=$(depends_on "$1" '^linux-image')
-	[ -n "$image" ] || die "apt does not know $1; run 'apt-get update'"
-	provide "$image" "Fetching $image" fetch_stock "${image#linux-image-}"
+	image=$(depends_on "$suite" "$arch" "$package" '^linux-image')
+	[ -n "$image" ] || die "Debian's $suite has no $package"
+	stock "${image#linux-image-}"
 }
 
 oldest() {
-	local headers release
-	headers=$(ask_apt pkgnames linux-headers-6.1.0- | grep -xE '.*\.0-[0-9]+-amd64' | sort -V) ||
-		die "apt knows no headers of Linux 6.1; run 'apt-get update'"
-	release=$(sed -n '1s/^linux-headers-//p' <<<"$headers")
-	provide "linux-image-$release" "Fetching linux-image-$release" fetch_stock "$release"
+	local headers
+	headers=$(ask_apt "$suite" "$arch" pkgnames linux-headers-6.1.0- |
+		grep -xE '.*\.0-[0-9]+-amd64' | sort -V) || die "Debian's $suite has no Linux 6.1"
+	stock "$(sed -n '1s/^linux-headers-//p' <<<"$headers")"
 }
 
 source_tree() {
 	local version
-	version=$(ask_apt policy linux-source-6.12 | awk '$1 == "Candidate:" { print $2 }')
-	[ -n "$version" ] || die "apt does not know linux-source-6.12; run 'apt-get update'"
+	version=$(version_of bookworm amd64 linux-source-6.12)
 	provide "source-${version//\~/-}" "Fetching the source of Linux $version" fetch_source
 }
 
@@ -121,15 +89,15 @@ built() {
 		build "$source" "$@"
 }
 
+shopt -s inherit_errexit
 export LC_ALL=C
 unset MAKEFLAGS MAKELEVEL MFLAGS
 case ${1:-} in
-6.1) stock linux-image-amd64 ;;
-6.12) stock linux-image-6.12-amd64 ;;
-oldest) oldest ;;
 source) source_tree ;;
-busybox) provide busybox "Fetching busybox" unpack busybox-static ;;
+busybox) provide "busybox-${2:-amd64}" "Fetching busybox" \
+	unpack bookworm "${2:-amd64}" busybox-static ;;
 small) built small 8 "$guest_dir/base.config" ;;
 debug) built debug 12 "$guest_dir/base.config" "$guest_dir/debug.config" ;;
-*) die "expected 6.1, 6.12, oldest, small, debug, source or busybox" ;;
+oldest) describe_kernel "$1" && oldest ;;
+*) describe_kernel "${1:-}" && latest ;;
 esac

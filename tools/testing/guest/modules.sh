@@ -21,7 +21,7 @@ link_sources() {
 }
 
 kbuild() {
-	make -s -C "$kernel/build" M="$dir" -j"$(nproc)" "$@" modules >&2
+	"$guest_dir/kbuild.sh" "$name" M="$dir" "$@" modules >&2
 }
 
 # A build takes over a minute of CPU time, so the tests go on to use the objects made here.
@@ -37,8 +37,8 @@ lint() {
 	die "$said"
 }
 
-unset MAKEFLAGS MAKELEVEL MFLAGS
-kernel=$("$guest_dir/kernel.sh" "${1:-}")
+name=${1:-}
+kernel=$("$guest_dir/kernel.sh" "$name")
 kind=${2:-main}
 dir=$out/modules/${kernel##*/}/${kind/lint/main}
 # DWARF takes long to make. So only two files get it: the one whose BTF the XDP program needs,
@@ -49,7 +49,7 @@ if [ "$kind" = kunit ]; then
 else
 	options+=(W=1 CFLAGS_kmod/xdp/balance.o=-g CFLAGS_kmod/nat/claim.o=-g)
 fi
-[ "$1" != debug ] || options+=(MPLB_GCOV=y)
+[ "$name" != debug ] || options+=(MPLB_GCOV=y)
 
 mkdir -p "$dir"
 exec 9>"$dir.lock"

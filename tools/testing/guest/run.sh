@@ -3,14 +3,19 @@
 set -euo pipefail
 # shellcheck source=tools/testing/guest/common.sh
 . "$(dirname "$0")/common.sh"
+# shellcheck source=tools/testing/guest/machine.sh
+. "$guest_dir/machine.sh"
 
 usage() {
 	cat >&2 <<-END
-	usage: ${0##*/} [OPTION...] 6.1|6.12|oldest|small|debug COMMAND [ARGUMENT...]
+	usage: ${0##*/} [OPTION...] KERNEL COMMAND [ARGUMENT...]
 
 	Runs a command as root in a QEMU guest that no network leads out of. The guest
 	reads the host's programs, this checkout, the cache and the current folder, and gets
-	the variables MPLB*. Fails if the command does, or if the kernel warns.
+	the variables MPLB*. Fails if the command does, or if the kernel warns. A guest of
+	another architecture has Debian's programs for that, in place of the host's.
+
+	  KERNEL      ${KERNELS//|/, }
 
 	  -b KIND     the modules to build for modprobe: main (default), kunit or none
 	  -c CPUS     default 2
@@ -19,6 +24,8 @@ usage() {
 	  -m MIB      memory; default 2048
 	  -i          one CPU, whose clock counts a nanosecond for each instruction
 	  -n          two virtio network cards, joined to each other and to nothing else
+	  -l SOCKET   one such card, joined to the guest of another architecture that names
+	              this path too
 	  -t SECONDS  the time limit; default 3600
 	  -w FOLDER   a folder that the guest may write to; may be repeated
 	  -a WORDS    more for the kernel's command line
@@ -34,7 +41,7 @@ KERNEL_COMPLAINTS+='|Out of memory|Dead loop|hw csum failure|recursion limit'
 # The kernel's network modules and ours. Indexing all of a stock kernel's takes long.
 index_modules() {
 	local theirs=$kernel/lib/modules/$release path ours=() summary
-	local wanted=("$theirs"/kernel/{arch/x86/crypto,crypto,lib,net,fs/overlayfs}
+	local wanted=("$theirs"/kernel/{arch/*/crypto,crypto,lib,net,fs/overlayfs}
 		"$theirs"/kernel/drivers/net/{bonding,ipvlan,*.ko*})
 	mkdir -p "$module_tree/updates"
 	if [ "$kind" != none ]; then
@@ -66,7 +73,7 @@ copy_drivers() {
 	local path count=10
 	mkdir "$job/initrd/drivers"
 	modprobe -C /dev/null -d "$kernel" -S "$release" -a --show-depends \
-		virtio_pci 9pnet_virtio 9p | awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
+		"virtio_$bus" 9pnet_virtio 9p | awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
 		while read -r path; do
 			count=$((count + 1))
 			xz -dcf "$path" >"$job/initrd/drivers/$count.ko"
@@ -79,7 +86,7 @@ write_command() {
 		printf 'export %s=%q\n' "$variable" "${!variable}"
 	done
 	printf 'export MPLB_KERNEL=%q MPLB_OUT=%q MPLB_CACHE=%q\n' "$name" "$out" "$cache"
-	printf 'export PATH=%q HOME=/root LANG=C.UTF-8\n' "$out:/usr/sbin:/usr/bin"
+	printf 'export PATH=%q HOME=/root LANG=C.UTF-8\n' "$programs:/usr/sbin:/usr/bin"
 	if [ -n "$terminal" ] && [ -t 0 ]; then
 		printf 'export TERM=%q\n' "${TERM:-vt100}"
 		stty size | awk '{ print "stty rows", $1, "cols", $2 }'
@@ -89,13 +96,15 @@ write_command() {
 }
 
 make_initrd() {
-	local i
+	local i system=
+	[ -z "$cross" ] || system=$("$guest_dir/tree.sh" "$arch")
 	mkdir "$job/initrd"
-	cp "$("$guest_dir/kernel.sh" busybox)/bin/busybox" "$job/initrd"
+	cp "$("$guest_dir/kernel.sh" busybox "$arch")/bin/busybox" "$job/initrd"
 	install "$guest_dir/init.sh" "$job/initrd/init"
 	copy_drivers
 	write_command "$@" >"$job/initrd/command"
-	printf "module_tree='%s' terminal=%s\n" "$module_tree" "$terminal" >"$job/initrd/settings"
+	printf "module_tree='%s' system='%s' terminal=%s\n" "$module_tree" "$system" "$terminal" \
+		>"$job/initrd/settings"
 	{
 		printf 'host %s\n' "$top" "$cache" "$out" "$here" | grep -vxE 'host /(tmp)?' | sort -u
 		for i in "${!writable[@]}"; do
@@ -107,26 +116,8 @@ make_initrd() {
 
 # share TAG FOLDER [OPTIONS]
 share() {
-	qemu+=(-virtfs "local,mount_tag=$1,path=${2//,/,,},security_model=none,multidevs=remap${3:-}")
-}
-
-choose_machine() {
-	# QEMU translates a program anew for each address that it is loaded at.
-	append="norandmaps $append"
-	# Wide vector and string instructions are slow to emulate, so this CPU has none.
-	local khz emulated=(-cpu "qemu64,+rdrand,+popcnt,+ssse3,+sse4.1,+sse4.2")
-	if [ -n "$icount" ]; then
-		qemu+=("${emulated[@]}" -accel tcg -smp 1 -icount "shift=0,sleep=off")
-		# This clock races ahead whenever the guest waits for the host.
-		append="sysctl.kernel.hung_task_timeout_secs=0 $append"
-	elif [ -w /dev/kvm ] && grep -qwE 'vmx|svm' /proc/cpuinfo && [ -z "${MPLB_NO_KVM:-}" ]; then
-		qemu+=(-accel kvm -accel tcg -cpu max -smp "$cpus")
-	else
-		qemu+=("${emulated[@]}" -accel "tcg,thread=$threads" -smp "$cpus")
-		# On a busy host the guest would misjudge its clock, which is the host's.
-		khz=$(awk '$1 == "bogomips" { print int($3 * 500); exit }' /proc/cpuinfo)
-		append="tsc=reliable tsc_early_khz=$khz no_timer_check $append"
-	fi
+	qemu+=(-fsdev "local,id=$1,path=${2//,/,,},security_model=none,multidevs=remap${3:-}"
+		-device "virtio-9p-$bus,fsdev=$1,mount_tag=$1")
 }
 
 # The driver receives in one way with mergeable buffers and in another without, so each has a card.
@@ -134,8 +125,16 @@ add_cards() {
 	local card mergeable=(on off)
 	for card in 0 1; do
 		qemu+=(-netdev "hubport,id=card$card,hubid=0"
-			-device "virtio-net-pci,netdev=card$card,romfile=,mrg_rxbuf=${mergeable[card]}")
+			-device "$nic,netdev=card$card,mrg_rxbuf=${mergeable[card]}")
 	done
+}
+
+# Each end is a socket among the host's files. A card drops what it sends before the other is there.
+add_link() {
+	local ends=("$link.native" "$link.foreign") mac=01
+	[ -z "$cross" ] || ends=("${ends[1]}" "${ends[0]}") mac=02
+	qemu+=(-device "$nic,netdev=link,mac=52:54:00:00:01:$mac" -netdev
+		"dgram,id=link,local.type=unix,local.path=${ends[0]},remote.type=unix,remote.path=${ends[1]}")
 }
 
 # QEMU warns of a hub that leads nowhere, which is just what we want.
@@ -144,18 +143,20 @@ qemu_errors() {
 }
 
 boot() {
-	local i qemu=(qemu-system-x86_64 -nodefaults -display none -nic none -no-reboot -m "$memory")
-	# The older chipset routes interrupts by an ACPI loop, which times out under KASAN.
-	qemu+=(-machine "q35,sata=off,smbus=off,usb=off,i8042=off")
-	choose_machine
+	local i
+	qemu+=(-nodefaults -display none -nic none -no-reboot -m "$memory")
+	# QEMU translates a program anew for each address that it is loaded at.
+	append="norandmaps $append"
+	choose_accelerator
 	[ -z "$cards" ] || add_cards
+	[ -z "$link" ] || add_link
 	share host / ,readonly=on
 	share job "$job"
 	for i in "${!writable[@]}"; do
 		share "share$i" "${writable[i]}"
 	done
 	qemu+=(-kernel "$kernel/vmlinuz" -initrd "$job/initrd.cpio" -serial "file:$job/console")
-	qemu+=(-append "console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off nokaslr
+	qemu+=(-append "console=$console loglevel=5 panic=-1 oops=panic mitigations=off nokaslr
 		cryptomgr.notests $append")
 	if [ -n "$terminal" ]; then
 		"${qemu[@]}" -chardev stdio,id=terminal,signal=off -serial chardev:terminal
@@ -191,8 +192,8 @@ judge() {
 }
 
 kind=main cpus=2 threads=single memory=2048 limit=3600
-icount='' cards='' writable=() append='' terminal='' guest=''
-while getopts b:c:pm:int:w:a:s option; do
+icount='' cards='' link='' writable=() append='' terminal='' guest=''
+while getopts b:c:pm:inl:t:w:a:s option; do
 	case $option in
 	b) kind=$OPTARG ;;
 	c) cpus=$OPTARG ;;
@@ -200,6 +201,7 @@ while getopts b:c:pm:int:w:a:s option; do
 	m) memory=$OPTARG ;;
 	i) icount=yes ;;
 	n) cards=yes ;;
+	l) link=${OPTARG//,/,,} ;;
 	t) limit=$OPTARG ;;
 	w) writable+=("$(realpath -e "$OPTARG")") ;;
 	a) append+=" $OPTARG" ;;
@@ -211,6 +213,9 @@ shift $((OPTIND - 1))
 [ $# -ge 2 ] || usage
 name=$1
 shift
+describe_kernel "$name"
+choose_machine
+[[ -z $terminal || $console = ttyS0 ]] || die "-s needs a second serial port, which only x86 has"
 
 if [ "$name" = debug ]; then
 	set -- "$guest_dir/inspect.sh" "$@"

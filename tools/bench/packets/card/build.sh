@@ -9,8 +9,8 @@ set -euo pipefail
 . "$(dirname "$0")/../../../testing/guest/common.sh"
 
 kbuild() {
-	make -s -C "$kernel/build" M="$dir" CONFIG_DEBUG_INFO_BTF_MODULES= KCFLAGS="-g0 -Werror" \
-		W=1 "$@" modules
+	"$guest_dir/kbuild.sh" "$name" M="$dir" CONFIG_DEBUG_INFO_BTF_MODULES= \
+		KCFLAGS="-g0 -Werror" W=1 "$@" modules
 }
 
 # Sparse exits with 0 after a warning, and has many about the kernel's own headers.
@@ -21,8 +21,8 @@ lint() {
 	die "$said"
 }
 
-unset MAKEFLAGS MAKELEVEL MFLAGS
-kernel=$("$guest_dir/kernel.sh" "${1:-}")
+name=${1:-}
+kernel=$("$guest_dir/kernel.sh" "$name")
 dir=$out/modules/${kernel##*/}/card
 
 mkdir -p "$dir"

@@ -5,11 +5,9 @@
 #include <signal.h>
 #include <spawn.h>
 #include <stdlib.h>
-#include <sys/pidfd.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "base/memory.h"
+#include "base/process.h"
 #include "daemon/checks/probe.h"
 
 /* A command may use either family, and nothing tells whether it failed for lack of an answer. */
@@ -87,7 +85,7 @@ static void on_end(int pidfd, short what, void *context)
 	struct text reason;
 
 	/* It stays a zombie until release(), so that its number still names its group. */
-	if (waitid(P_PIDFD, pidfd, &end, WEXITED | WNOWAIT)) {
+	if (wait_for_pidfd(pidfd, &end, WEXITED | WNOWAIT)) {
 		probe_abort(probe, CAUSE_OTHER, format("waitid: %s", strerror(errno)));
 		return;
 	}
@@ -112,7 +110,7 @@ static void kill_group(pid_t pid)
 /* Returns 0, or an errno after ending the command. */
 static int watch_exit(struct probe *probe)
 {
-	int pidfd = pidfd_open(probe->exec.pid, 0), error = errno;
+	int pidfd = open_pidfd(probe->exec.pid), error = errno;
 
 	if (pidfd >= 0) {
 		probe->exec.exit = try_watch(probe->prober->base, pidfd, EV_READ, on_end, probe);
@@ -165,7 +163,7 @@ static void reap(int pidfd, short what, void *context)
 {
 	siginfo_t end;
 
-	waitid(P_PIDFD, pidfd, &end, WEXITED);
+	wait_for_pidfd(pidfd, &end, WEXITED);
 	close(pidfd);
 }
 

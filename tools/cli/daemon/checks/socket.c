@@ -3,13 +3,12 @@
 #include <arpa/inet.h>
 #include <errno.h>
 #include <netinet/tcp.h>
-#include <openssl/err.h>
-#include <openssl/ssl.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "base/memory.h"
 #include "daemon/checks/probe.h"
+#include "daemon/openssl.h"
 
 static void on_ready(int fd, short what, void *context);
 

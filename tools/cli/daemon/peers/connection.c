@@ -106,8 +106,10 @@ static void receive(struct connection *connection)
 
 	node_turn_soon(connection->node);
 	for (int i = 0; i < RECORDS_AT_ONCE; i++) {
-		int length = SSL_read(connection->ssl, buffer, sizeof(buffer));
+		int length;
 
+		errno = 0;
+		length = SSL_read(connection->ssl, buffer, sizeof(buffer));
 		if (length <= 0) {
 			wait_or_fail(connection, length);
 			return;
@@ -125,6 +127,7 @@ static void transmit(struct connection *connection)
 
 		if (!length)
 			return;
+		errno = 0;
 		sent = SSL_write(connection->ssl, bytes, (int)MIN(length, RECORD_BYTES));
 		if (sent <= 0) {
 			wait_or_fail(connection, sent);
@@ -160,10 +163,12 @@ static void open_link(struct connection *connection)
 
 static void shake_hands(struct connection *connection)
 {
-	int result = SSL_do_handshake(connection->ssl), error;
 	struct node *node = connection->node;
+	int result, error;
 	struct text why;
 
+	errno = 0;
+	result = SSL_do_handshake(connection->ssl);
 	if (result > 0) {
 		open_link(connection);
 		return;

@@ -9,8 +9,9 @@
 #include "daemon/peers/tls.h"
 
 #include <errno.h>
-#include <openssl/err.h>
 #include <sodium.h>
+
+#include "daemon/openssl.h"
 
 #define IDENTITY_LABEL "mplb peer-key identity"
 #define IDENTITY_BYTES 8

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 """A running `mplb daemon`, and cheap backends for it to check."""
 
-import os
 import re
 import socket
 import subprocess
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any, Sequence
 
 import harness
+from lab import platforms
 from lab.hosts import Host, family_of, run, stop
 from lab.waiting import wait_for
 
@@ -19,7 +19,8 @@ LISTEN = ("--listen", f"127.0.0.1:{METRICS_PORT}")
 
 
 def sanitized() -> list[Any]:
-    return [Path(os.environ["MPLB_OUT"], "asan/mplb")]
+    """Only this machine's architecture has such a build."""
+    return [platforms.program("mplb" if platforms.KERNEL in platforms.FOREIGN else "asan/mplb")]
 
 
 class Daemon:

@@ -15,7 +15,7 @@ from lab.waiting import wait_for
 MODULE = Path("/sys/module/mplb")
 VLAN_OFFLOADS = ["rx-vlan-offload", "rx-vlan-stag-hw-parse"]
 
-_SYS_BPF = 321
+_SYS_BPF = {"x86_64": 321, "aarch64": 280, "s390x": 351, "i686": 357}[os.uname().machine]
 _LOAD, _PIN, _OPEN = 5, 6, 13
 _TYPE_XDP = 6
 # r0 = XDP_PASS; exit

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, Iterable, Optional, Sequence
 
 import harness
-from lab import manual, traffic
+from lab import manual, platforms, traffic
 from lab.hosts import FAMILIES, Host, endpoint, family_of, run
 from lab.packets import Capture, Flow, Wire, packed
 
@@ -167,8 +167,10 @@ class Site:
         for family in FAMILIES:
             # By addresses, protocol and ports. The usual policy for that takes the
             # hash of the sender's socket along a veth, which changes after a timeout.
-            self.router.sysctl(f"net.{family}.fib_multipath_hash_fields", 0x37)
-            self.router.sysctl(f"net.{family}.fib_multipath_hash_policy", 3)
+            if platforms.HAS_HASH_FIELDS:
+                self.router.sysctl(f"net.{family}.fib_multipath_hash_fields", 0x37)
+            self.router.sysctl(f"net.{family}.fib_multipath_hash_policy",
+                               3 if platforms.HAS_HASH_FIELDS else 1)
         self.router.ip(*self._service_routes(balancers))
 
     def set_up(self, service: Service, host: Host) -> None:
