@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Installing from a checkout, and building the Debian packages.
+# Installing from a checkout, and building the packages.
 
 PREFIX ?= /usr/local
 SBINDIR ?= $(PREFIX)/sbin
@@ -7,6 +7,7 @@ DATADIR ?= $(PREFIX)/share
 LIBEXECDIR ?= $(PREFIX)/libexec
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 DEB_DIR ?= $(CURDIR)
+RPM_DIR ?= $(CURDIR)
 
 CONFIG_DIR := /etc/mplb
 UNITS := $(patsubst %.in,%,$(notdir $(wildcard dist/systemd/*)))
@@ -17,7 +18,7 @@ MODULE_RELEASE = $$(PATH=$$PATH:/usr/sbin modinfo -F vermagic mplb.ko | cut -d' 
 fill_in = sed 's|@SBINDIR@|$(SBINDIR)|g; s|@LIBEXECDIR@|$(LIBEXECDIR)|g' \
 	$(1) | install -D -m $(3) /dev/stdin $(2)
 
-.PHONY: install install-modules install-tools uninstall deb
+.PHONY: install install-modules install-tools install-dkms uninstall deb rpm
 install: install-modules install-tools
 
 # The files that this replaces are the way back of "mplb upgrade".
@@ -45,6 +46,15 @@ install-tools: $(OUT)/mplb $(OUT)/installed-man/mplb.8 $(OUT)/installed-man/mplb
 		$(call fill_in,dist/systemd/$$unit.in,"$(DESTDIR)$(UNITDIR)/$$unit",644); done
 	mkdir -p -m 755 "$(DESTDIR)$(CONFIG_DIR)"
 
+# Without what a build has left among the sources.
+sources_in = $(shell find $(wildcard $(1)) -type f ! -name '*.o' ! -name '.*' ! -name '*.pyc')
+DKMS_DIR = $(DESTDIR)$(PREFIX)/src/mplb-$(VERSION)
+
+install-dkms:
+	mkdir -p "$(DKMS_DIR)"
+	@cp --parents $(call sources_in,Kbuild VERSION include kmod dist/dkms-build.sh) "$(DKMS_DIR)"
+	sed 's/#MODULE_VERSION#/$(VERSION)/' dist/dkms.conf >"$(DKMS_DIR)/dkms.conf"
+
 # Leaves /etc/mplb and /var/lib/mplb, which are the operator's.
 uninstall:
 	-test -n "$(DESTDIR)" || "$(SBINDIR)/mplb" xdp detach --all
@@ -55,12 +65,13 @@ uninstall:
 	rm -rf "$(DESTDIR)$(DATADIR)/mplb" "$(DESTDIR)$(LIBEXECDIR)/mplb"
 	test -n "$(DESTDIR)" || depmod
 
-PACKAGED := Makefile Kbuild VERSION COPYING include kmod docs dist debian \
-	$(filter-out tools/bench tools/testing,$(wildcard tools/*)) tools/testing/guest/common.sh
-# The packages are built in a copy, without what a build has left among the sources.
+# The packages are built in a copy of these.
+PACKAGED := $(call sources_in,Makefile Kbuild VERSION COPYING README.md include kmod docs dist \
+	debian $(filter-out tools/bench tools/testing,$(wildcard tools/*)) \
+	$(addprefix tools/testing/guest/,common.sh platforms.sh))
 DEB_STAMP := $(OUT)/deb/.built
 
-$(DEB_STAMP): $(shell find $(wildcard $(PACKAGED)) -type f ! -name '*.o' ! -name '.*')
+$(DEB_STAMP): $(PACKAGED)
 	@test "$$(dpkg-parsechangelog -S Version)" = $(VERSION) || \
 		{ echo "debian/changelog has no entry for $(VERSION)" >&2; exit 1; }
 	rm -rf $(@D) && mkdir -p $(@D)/source
@@ -70,3 +81,17 @@ $(DEB_STAMP): $(shell find $(wildcard $(PACKAGED)) -type f ! -name '*.o' ! -name
 
 deb: $(DEB_STAMP)
 	install -v -m 644 -t "$(DEB_DIR)" $(OUT)/deb/mplb-{dkms,tools}_*.deb
+
+RPM_STAMP := $(OUT)/rpm/.built
+
+# Where rpm does not manage the machine, it knows of nothing that is installed.
+$(RPM_STAMP): $(PACKAGED)
+	rm -rf $(@D) && mkdir -p $(@D)/SOURCES
+	@tar -czf $(@D)/SOURCES/mplb-$(VERSION).tar.gz --transform 's,^,mplb-$(VERSION)/,' $^
+	sed 's/@VERSION@/$(VERSION)/' dist/mplb.spec >$(@D)/mplb.spec
+	env -u MAKEFLAGS -u MAKELEVEL rpmbuild --quiet -bb --define '_topdir $(@D)' \
+		$$(test ! -e /etc/debian_version || echo --nodeps --undefine=__brp_compress) $(@D)/mplb.spec
+	touch $@
+
+rpm: $(RPM_STAMP)
+	install -v -m 644 -t "$(RPM_DIR)" $(OUT)/rpm/RPMS/*/mplb-{dkms,tools}-*.rpm

@@ -217,7 +217,9 @@ attribute-sets:
       - {name: xdp, type: nest, nested-attributes: xdp}
       - name: xdp-function
         type: u32
-        doc: The BTF id of the function that an XDP program calls; absent without BTF.
+        doc: |
+          The BTF id that the build gave the function that an XDP program calls; absent
+          without BTF. The kernel may have renumbered it, so look its name up.
       - {name: deny, type: nest, nested-attributes: deny, multi-attr: true}
       - {name: lacks, type: u32, enum: lacks}
 

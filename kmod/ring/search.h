@@ -86,7 +86,10 @@ static __always_inline u32 mplb_first_probe(u64 hash, u64 probes)
 	return hash * multipliers[first] >> 32;
 }
 
-/* Shifts one bit of @word into @bits. Compilers take twice the instructions for this. */
+/*
+ * Shifts one bit of @word into @bits. Compilers take twice the instructions for this.
+ * After the last one, mplb_appended() gives the number whose lowest bit that is.
+ */
 static __always_inline u64 mplb_append_bit(u64 bits, const unsigned long *word, unsigned long bit)
 {
 #ifdef __x86_64__
@@ -95,9 +98,31 @@ static __always_inline u64 mplb_append_bit(u64 bits, const unsigned long *word, 
 	asm("movq %2, %1; btq %3, %1; adcq %0, %0"
 	    : "+r"(bits), "=&r"(loaded) : "m"(*word), "r"(bit) : "cc");
 	return bits;
+#elif defined(__aarch64__)
+	asm("extr %0, %1, %0, #1" : "+r"(bits) : "r"(READ_ONCE(*word) >> (bit % BITS_PER_LONG)));
+	return bits;
 #else
 	return 2 * bits + (READ_ONCE(*word) >> (bit % BITS_PER_LONG) & 1);
 #endif
+}
+
+static __always_inline u64 mplb_appended(u64 bits)
+{
+#ifdef __aarch64__
+	asm("rbit %0, %0" : "+r"(bits));
+#endif
+	return bits;
+}
+
+/* On arm64 a constant of 64 bits takes four instructions, and one load fetches two of them. */
+static __always_inline const u64 *mplb_multipliers(void)
+{
+	const u64 *table = multipliers;
+
+#ifdef __aarch64__
+	OPTIMIZER_HIDE_VAR(table);
+#endif
+	return table;
 }
 
 /* Bitmasks of probe numbers: those within some point's radius, and those near a rival. */
@@ -125,19 +150,20 @@ static __always_inline struct mplb_sifted mplb_sift(const struct mplb_layer *lay
 {
 	const unsigned long *filter = layer->filter;
 	unsigned int shift = 32 + layer->cell_shift;
+	const u64 *table = mplb_multipliers();
 	struct mplb_sifted sifted = {};
 	int probe;
 
 	if (likely(count == MPLB_DEFAULT_PROBES)) {
 #pragma GCC unroll 21
 		for (probe = MPLB_DEFAULT_PROBES - 1; probe >= 0; probe--)
-			mplb_sift_cell(&sifted, hash * multipliers[probe] >> shift, filter, rivals);
-		return sifted;
+			mplb_sift_cell(&sifted, hash * table[probe] >> shift, filter, rivals);
+	} else {
+		do {
+			mplb_sift_cell(&sifted, hash * table[--count] >> shift, filter, rivals);
+		} while (count);
 	}
-	do {
-		mplb_sift_cell(&sifted, hash * multipliers[--count] >> shift, filter, rivals);
-	} while (count);
-	return sifted;
+	return (struct mplb_sifted){ mplb_appended(sifted.hits), mplb_appended(sifted.suspects) };
 }
 
 /* A copy of what a scan reads for each probe, so that the compiler keeps it in registers. */

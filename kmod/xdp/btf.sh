@@ -24,7 +24,8 @@ words() {
 find_btf() {
 	for at in $(offsets "$1" '\237\353\001') $(offsets "$1" '\353\237\001'); do
 		words "$1" "$at" 24 | xargs |
-			awk -v at="$at" '$2 == 24 && $3 == 0 && $4 == $5 { print $4, $6, at + $2 }'
+			awk -v at="$at" '($2 == 24 && $4 == $5 || $2 == 32 && $4 <= $5) && !$3 {
+				print $4, $6, at + $2 }'
 	done | sort -n | tail -n 1
 }
 
@@ -39,8 +40,8 @@ count_types() {
 		for (i = 1; i <= NF; i++) {
 			if (++word != info)
 				continue
-			kind = int($i / 16777216) % 32
-			info += 3 + fixed[kind] + each[kind] * ($i % 65536)
+			kind = int($i / 16777216) % 128
+			info += 3 + fixed[kind] + each[kind] * ($i % 16777216)
 			types++
 		}
 	}

@@ -28,30 +28,42 @@ STEADY_TARGETS = TARGETS["direct"]
 MOST_FOR_PEERS = 1.01
 
 
-def in_guest(measurement: str, machine: tuple[str, ...] = ("-i",)) -> dict[str, Any]:
+def in_guest(measurement: str, machine: tuple[str, ...] = ("-i",),
+             kernel: str = os.getenv("KERNEL", "6.12")) -> dict[str, Any]:
     done = subprocess.run(
-        [TOOLS / "testing/guest/run.sh", "-m", "4096", *machine, os.getenv("KERNEL", "6.12"), "env",
+        [TOOLS / "testing/guest/run.sh", "-m", "4096", *machine, kernel, "env",
          f"PYTHONPATH={TOOLS}/testing:{TOOLS}/testing/e2e", "/usr/bin/python3",
-         TOOLS / "bench/packets/in_guest.py", measurement],
+         TOOLS / "bench/packets/in_guest.py", *measurement.split()],
         check=True, text=True, stdout=subprocess.PIPE)
     results: dict[str, Any] = json.loads(done.stdout)
     return results
 
 
+def table_of_modes(costs: dict[str, Any], family: str) -> Table:
+    table = Table(["established / new", "mplb", "IPVS", "ratio", "target", "others"])
+    for mode, targets in TARGETS.items():
+        ours, theirs = costs[f"mplb {mode} {family}"], costs[f"IPVS {mode} {family}"]
+        ratios = [table.judge(our / their, most=target if family == "ipv4" else math.inf)
+                  for our, their, target in zip(ours, theirs, targets)]
+        table.add(mode, whole(ours), whole(theirs), " / ".join(ratios),
+                  " / ".join(f"{target:.2f}" for target in targets if family == "ipv4"), "")
+    table.add("fullnat", whole(costs[f"mplb fullnat {family}"]), "", "", "", "")
+    table.add("plain forwarding", "", "", "", "", whole(costs[f"forwarding {family}"]))
+    table.add("nftables DNAT", "", "", "", "", whole(costs[f"nftables {family}"]))
+    return table
+
+
 def modes(_: Program) -> Tables:
-    costs = in_guest("modes")
+    costs = in_guest("modes ipv4 ipv6")
     for family, name in (("ipv4", "IPv4"), ("ipv6", "IPv6")):
-        table = Table(["established / new", "mplb", "IPVS", "ratio", "target", "others"])
-        for mode, targets in TARGETS.items():
-            ours, theirs = costs[f"mplb {mode} {family}"], costs[f"IPVS {mode} {family}"]
-            ratios = [table.judge(our / their, most=target if family == "ipv4" else math.inf)
-                      for our, their, target in zip(ours, theirs, targets)]
-            table.add(mode, whole(ours), whole(theirs), " / ".join(ratios),
-                      " / ".join(f"{target:.2f}" for target in targets if family == "ipv4"), "")
-        table.add("fullnat", whole(costs[f"mplb fullnat {family}"]), "", "", "", "")
-        table.add("plain forwarding", "", "", "", "", whole(costs[f"forwarding {family}"]))
-        table.add("nftables DNAT", "", "", "", "", whole(costs[f"nftables {family}"]))
-        yield f"instructions a packet in {name}", table
+        yield f"instructions a packet in {name}", table_of_modes(costs, family)
+
+
+def arm64(_: Program) -> Tables:
+    subprocess.run([TOOLS / "testing/guest/programs.sh", "arm64"], check=True,
+                   stdout=subprocess.DEVNULL)
+    costs = in_guest("modes ipv4", kernel="arm64")
+    yield "instructions a packet on arm64", table_of_modes(costs, "ipv4")
 
 
 def situations(_: Program) -> Tables:
@@ -185,4 +197,5 @@ def fleet(_: Program) -> Tables:
     yield from peer_packets()
 
 
-SECTIONS = [whole_way, modes, situations, syn_flood, backend_memory, commands, changes, fleet]
+SECTIONS = [whole_way, modes, arm64, situations, syn_flood, backend_memory, commands, changes,
+            fleet]

@@ -203,7 +203,7 @@ enum mplb_attr {
 	MPLB_A_ALL_HEARD,	/* flag: the news reach all members, so closed pins may expire */
 	MPLB_A_CAUSE,		/* u8, enum mplb_cause */
 	MPLB_A_XDP,		/* nest, enum mplb_xdp_attr; an edit replaces it whole */
-	MPLB_A_XDP_FUNCTION,	/* u32: the BTF id of the function; absent without BTF */
+	MPLB_A_XDP_FUNCTION,	/* u32: the function's BTF id as built; absent without BTF */
 	MPLB_A_DENY,		/* nest, enum mplb_deny_attr */
 	MPLB_A_LACKS,		/* u32, enum mplb_lacks; absent means nothing */
 	__MPLB_A_COUNT

@@ -4,6 +4,8 @@
 $(OUT)/mplb-sender: tools/bench/packets/sender.c
 	$(CC) $(USER_FLAGS) $(CFLAGS) -static -o $@ $<
 
+guest-programs: $(OUT)/mplb-sender
+
 .PHONY: bench-packets
 bench-packets: deps
 	@$(MAKE) -s $(OUT)/mplb $(OUT)/mplb-sender

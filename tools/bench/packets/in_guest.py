@@ -7,12 +7,11 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from lab import netlink
-from lab.hosts import FAMILIES
 from peers import catch_up, peer_bytes, peer_packets
 from rig import (BACKENDS, FIRST_BACKEND, FLOWS, IPVS_METHODS, KEY, VIP, Rig, addresses, ipvs_rules,
                  kernel_memory, prepare_guest, service, work)
@@ -30,9 +29,9 @@ def fresh(family: str = "ipv4") -> Iterator[Rig]:
     time.sleep(10)
 
 
-def modes() -> Results:
+def modes(*families: str) -> Results:
     results = {}
-    for family in FAMILIES:
+    for family in families:
         for mode in [*IPVS_METHODS, "fullnat"]:
             with fresh(family) as rig:
                 rig.use_mplb(mode)
@@ -176,9 +175,10 @@ def changes() -> Results:
 
 def main() -> None:
     prepare_guest("mplb", "mplb-sender", "ipvsadm")
-    measurements = [modes, situations, syn_flood, backend_memory, commands, changes,
-                    peer_bytes, catch_up, peer_packets]
-    print(json.dumps({each.__name__: each for each in measurements}[sys.argv[1]]()))
+    measurements: list[Callable[..., Results]] = [
+        modes, situations, syn_flood, backend_memory, commands, changes, peer_bytes, catch_up,
+        peer_packets]
+    print(json.dumps({each.__name__: each for each in measurements}[sys.argv[1]](*sys.argv[2:])))
 
 
 if __name__ == "__main__":

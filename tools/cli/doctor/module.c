@@ -2,6 +2,7 @@
 /* Why the module could not be loaded, from what modprobe said. */
 #include <errno.h>
 #include <sys/utsname.h>
+#include <unistd.h>
 
 #include "doctor/exam.h"
 
@@ -26,8 +27,9 @@ void examine_module(struct exam *exam)
 	if (strstr(failure(), "not found")) {
 		finding(exam, SEVERITY_ERROR, "module-missing", NULL,
 			"the module is not installed for the running kernel, %s", host.release);
-		cure(exam, "apt install linux-headers-%s mplb-dkms, or 'make install'",
-		     host.release);
+		cure(exam, "%s-%s mplb-dkms, or 'make install'; 'dkms autoinstall' tells if it "
+			   "does not build", access("/etc/redhat-release", F_OK) ?
+			   "apt install linux-headers" : "dnf install kernel-devel", host.release);
 		return;
 	}
 	finding(exam, SEVERITY_ERROR, "module-not-loaded", NULL, "%s", failure());

@@ -2,7 +2,8 @@
 /*
  * A module's BTF continues the kernel's: its first type has the id after the kernel's last,
  * and its strings follow the kernel's. So a module that was built against another image of
- * the kernel may load, and yet report the id of something else.
+ * the kernel may load, and yet make no sense. Since Linux 6.11 the kernel may instead number
+ * a module's types anew as it loads it, which the module does not learn. So we go by the name.
  */
 #include <errno.h>
 #include <linux/btf.h>
@@ -105,54 +106,53 @@ static const struct {
 	[KIND_ENUM64] = { .each = 3 * sizeof(u32) },
 };
 
-/* BTF_INFO_KIND() of older headers takes four bits of the five. */
+/* The macros of older headers take fewer bits. */
 static u32 kind_of(const struct btf_type *type)
 {
-	return type->info >> 24 & 0x1f;
+	return type->info >> 24 & 0x7f;
 }
 
-/* Counts *@id on through the types. Stops with *@found at the type @wanted, if it is here. */
-static int walk(const struct btf *btf, u32 wanted, u32 *id, const struct btf_type **found)
+static u32 members_of(const struct btf_type *type)
 {
-	for (size_t at = 0; at < btf->header->type_len && !*found;) {
-		const struct btf_type *type = (const void *)(btf->types + at);
-		u32 kind = kind_of(type);
+	return type->info & 0xffffff;
+}
 
-		if (kind >= ARRAY_SIZE(tails))
-			return fail("this kernel's BTF has types of kind %u, which mplb cannot read",
-				    kind);
-		if (++*id == wanted)
-			*found = type;
-		at += sizeof(*type) + tails[kind].once +
-		      (size_t)tails[kind].each * BTF_INFO_VLEN(type->info);
+/* Only the module's own strings can be our function's name. */
+static bool is_our_function(const struct btf_type *type, const struct btf *base,
+			    const struct btf *module)
+{
+	u32 offset = type->name_off - base->header->str_len;
+
+	return kind_of(type) == BTF_KIND_FUNC && offset < module->header->str_len &&
+	       !strcmp(module->strings + offset, MPLB_XDP_FUNCTION_NAME);
+}
+
+static int find_function(const struct btf *base, const struct btf *module, u32 *id)
+{
+	const struct btf *const parts[] = { base, module };
+
+	*id = 0;
+	for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
+		for (size_t at = 0; at < parts[i]->header->type_len;) {
+			const struct btf_type *type = (const void *)(parts[i]->types + at);
+			u32 kind = kind_of(type);
+
+			if (kind >= ARRAY_SIZE(tails))
+				return fail("this kernel's BTF has types of kind %u, %s", kind,
+					    "which mplb cannot read");
+			++*id;
+			if (is_our_function(type, base, module))
+				return 0;
+			at += sizeof(*type) + tails[kind].once +
+			      (size_t)tails[kind].each * members_of(type);
+		}
 	}
-	return 0;
-}
-
-static const char *name_at(const struct btf *base, const struct btf *module, u32 offset)
-{
-	if (offset < base->header->str_len)
-		return base->strings + offset;
-	offset -= base->header->str_len;
-	return offset < module->header->str_len ? module->strings + offset : "";
-}
-
-static int check_function(const struct btf *base, const struct btf *module, u32 function)
-{
-	const struct btf_type *type = NULL;
-	u32 id = 0;
-
-	if (walk(base, 0, &id, &type) || walk(module, function, &id, &type))
-		return -1;
-	if (type && kind_of(type) == BTF_KIND_FUNC &&
-	    !strcmp(name_at(base, module, type->name_off), MPLB_XDP_FUNCTION_NAME))
-		return 0;
 	return fail("the mplb module's BTF does not fit the running kernel; " CURE);
 }
 
-int btf_open_module(u32 function)
+int btf_open_module(u32 *function)
 {
-	int fd = function ? open_named(MODULE_NAME) : fail_without_btf();
+	int fd = *function ? open_named(MODULE_NAME) : fail_without_btf();
 	struct btf base = {}, module = {};
 	int base_fd, err;
 
@@ -160,7 +160,7 @@ int btf_open_module(u32 function)
 		return fd;
 	base_fd = open_named("vmlinux");
 	err = base_fd < 0 ? base_fd : read_btf(base_fd, &base);
-	err = err ?: read_btf(fd, &module) ?: check_function(&base, &module, function);
+	err = err ?: read_btf(fd, &module) ?: find_function(&base, &module, function);
 	free(base.header);
 	free(module.header);
 	if (base_fd >= 0)

@@ -6,9 +6,9 @@
 #include <mplb/env.h>
 
 /*
- * Returns a descriptor of the module's BTF, if the type @function in it is the function
- * MPLB_XDP_FUNCTION_NAME. Otherwise, and for 0, it returns a negative number after fail().
+ * Returns a descriptor of the module's BTF, and replaces *@function, the id that the module has
+ * reported, by the one that MPLB_XDP_FUNCTION_NAME has now. Negative after fail(), as for id 0.
  */
-int btf_open_module(u32 function);
+int btf_open_module(u32 *function);
 
 #endif /* MPLB_XDP_BTF_H */

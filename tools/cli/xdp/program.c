@@ -92,16 +92,17 @@ static int load(u32 function, int btf)
 
 int program_load(const struct config_status *module)
 {
+	u32 function = module->xdp_function;
 	int btf, fd;
 
 	if (!(module->features & MPLB_FEATURE_XDP))
 		return fail("the loaded mplb module is too old for XDP; see 'mplb upgrade'");
 	if (module->lacks & MPLB_LACK_XDP)
 		return fail("this kernel is too old for XDP, which needs Linux 6.1 or later");
-	btf = btf_open_module(module->xdp_function);
+	btf = btf_open_module(&function);
 	if (btf < 0)
 		return btf;
-	fd = load(module->xdp_function, btf);
+	fd = load(function, btf);
 	close(btf);
 	return fd;
 }
@@ -121,6 +122,20 @@ static bool has_our_tag(const struct bpf_prog_info *info, u32 function)
 	       !memcmp(info->tag, hash, BPF_TAG_SIZE);
 }
 
+/* Reading the kernel's BTF is slow, so the id that the module reports comes first. */
+static bool is_ours(const struct bpf_prog_info *info, u32 function)
+{
+	int btf;
+
+	if (has_our_tag(info, function))
+		return true;
+	btf = btf_open_module(&function);
+	if (btf < 0)
+		return false;
+	close(btf);
+	return has_our_tag(info, function);
+}
+
 int program_open(const struct config_status *module, u32 id, struct program *program)
 {
 	int fd = bpf_open(BPF_PROG_GET_FD_BY_ID, id), err;
@@ -135,6 +150,6 @@ int program_open(const struct config_status *module, u32 id, struct program *pro
 	}
 	snprintf(program->name, sizeof(program->name), "%.15s", info.name);
 	program->ours = !strcmp(program->name, PROGRAM_NAME) &&
-			has_our_tag(&info, module->xdp_function);
+			is_ours(&info, module->xdp_function);
 	return fd;
 }

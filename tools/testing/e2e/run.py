@@ -6,6 +6,8 @@ A test's name is FILE.FUNCTION.CASE. Besides tests, a file may have
   prepare(folder)  called on the host first; its tests read lab.prepared(__file__)
   KERNELS          the kernels that it is for, if not all: ["debug"]
   TOGETHER = True  a sample has all of its tests or none, since prepare() takes long
+  BY_NAME = True   its tests run only when the file is named
+  PARTNER          the kernel of a second guest, for lab/partner.py
   CARDS = True     its tests need the guest's two virtio network cards
 """
 
@@ -18,12 +20,14 @@ import itertools
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from types import ModuleType
-from typing import Iterator
+from typing import Iterator, Union
 
 HERE = Path(__file__).resolve().parent
+GUEST = HERE.parent / "guest"
 sys.path.insert(1, str(HERE.parent))
 
 import costs  # noqa: E402
@@ -33,13 +37,15 @@ import sampling  # noqa: E402
 
 # This kernel is a turn ahead, so that together with 6.12 it covers twice as many tests.
 AHEAD = "6.1"
+PYTHON = ["/usr/bin/python3", "-S"]
 
 
 def load(kernel: str, patterns: list[str]) -> list[ModuleType]:
     firsts = {pattern.removeprefix("test_").split(".")[0] for pattern in patterns or ["*"]}
     modules = [importlib.import_module(path.stem) for path in sorted(HERE.glob("test_*.py"))
                if any(fnmatch.fnmatch(path.stem, "test_" + first) for first in firsts)]
-    return [module for module in modules if kernel in getattr(module, "KERNELS", [kernel])]
+    return [module for module in modules if kernel in getattr(module, "KERNELS", [kernel]) and
+            (file_name(module) in firsts or not hasattr(module, "BY_NAME"))]
 
 
 def file_name(module: ModuleType) -> str:
@@ -104,10 +110,9 @@ def locked(name: str) -> Iterator[None]:
         yield
 
 
-def prepare(modules: list[ModuleType], foreign: bool) -> None:
-    if foreign:
-        subprocess.run([HERE.parent / "guest/programs.sh", os.environ["MPLB_KERNEL"]], check=True,
-                       stdout=subprocess.DEVNULL)
+def prepare(modules: list[ModuleType], foreign: set[str]) -> None:
+    for kernel in foreign:
+        subprocess.run([GUEST / "programs.sh", kernel], check=True, stdout=subprocess.DEVNULL)
     with locked("e2e"):
         subprocess.run(["make", "-s", f"-j{os.cpu_count()}", "-C", harness.TOP, "e2e-programs"],
                        check=True)
@@ -122,10 +127,25 @@ def prepare(modules: list[ModuleType], foreign: bool) -> None:
                   f"on {os.environ['MPLB_KERNEL']}", flush=True)
 
 
+def run_with_partner(guest: list[str], kernel: str) -> int:
+    """Either guest fails the run if its kernel complains."""
+    serve = (f"import sys; sys.path[:0] = {[str(HERE), str(HERE.parent)]}; "
+             "from lab.partner import Path, serve; serve(Path(sys.argv[1]))")
+    subprocess.run([GUEST / "modules.sh", kernel], check=True, stdout=subprocess.DEVNULL)
+    with tempfile.TemporaryDirectory() as folder:
+        run_sh: list[Union[Path, str]] = [GUEST / "run.sh", "-l", f"{folder}/link"]
+        end = Path(folder, "end")
+        with subprocess.Popen([*run_sh, "-w", folder, kernel, *PYTHON, "-c", serve, end]) as other:
+            try:
+                status = subprocess.run([*run_sh, *guest]).returncode
+            finally:
+                end.touch()
+    return status or other.returncode
+
+
 def build_folder() -> str:
     script = '. "$0" && printf %s "$out"'
-    return subprocess.check_output(["bash", "-c", script, HERE.parent / "guest/common.sh"],
-                                   text=True)
+    return subprocess.check_output(["bash", "-c", script, GUEST / "common.sh"], text=True)
 
 
 def main() -> None:
@@ -164,15 +184,17 @@ def main() -> None:
     if not names:
         sys.exit("the options leave no test to run")
     modules = load(options.kernel, names)
-    prepare(modules, options.kernel in platforms.FOREIGN)
+    partners = {module.PARTNER for module in modules if hasattr(module, "PARTNER")}
+    prepare(modules, {options.kernel, *partners}.intersection(platforms.FOREIGN))
     cards = any(hasattr(module, "CARDS") for module in modules)
     parallel = options.kernel == "debug" and not options.in_turns
     # Hurried grace periods make namespaces cheap, and a use after free likelier to show.
-    guest = ["run.sh", "-c", options.cpus, *["-p"] * parallel, *["-n"] * cards, "-m", "3072",
-             "-t", "7200", "-a", "rcupdate.rcu_expedited=1 printk.devkmsg=on", options.kernel]
-    os.execv(HERE.parent / "guest/run.sh", [
-        *guest, "/usr/bin/python3", "-S", str(HERE / "run.py"), "--in-guest", options.kernel,
-        *names])
+    guest = ["-c", options.cpus, *["-p"] * parallel, *["-n"] * cards, "-m", "3072",
+             "-t", "7200", "-a", "rcupdate.rcu_expedited=1 printk.devkmsg=on", options.kernel,
+             *PYTHON, str(HERE / "run.py"), "--in-guest", options.kernel, *names]
+    if partners:
+        sys.exit(run_with_partner(guest, *partners))
+    os.execv(GUEST / "run.sh", ["run.sh", *guest])
 
 
 if __name__ == "__main__":

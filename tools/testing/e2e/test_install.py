@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Both ways of installing, each into a throwaway copy of the root file system."""
+"""Each way of installing, into a throwaway copy of the root file system."""
 
-import filecmp
 import json
 import lzma
 import os
@@ -13,19 +12,16 @@ import harness
 import lab
 from lab.daemon import routes, states
 from lab.hosts import Host, run
-from lab.programs import attached, is_released, unload
-from lab.site import KEY, Service, Site
+from lab.packaging import (VERSION, build_with_dkms, copy_in, differ, guest_kernel, install_debs,
+                           install_modules, make, mount, throwaway_root, unload_ours, unpack_deb)
+from lab.programs import attached, is_released
+from lab.site import KEY, Service, Site, configuration
 from lab.waiting import wait_for
 
 # The debug kernel has neither overlayfs nor module signatures.
 KERNELS = ["6.1", "6.12"]
 TOGETHER = True
-VERSION = (harness.TOP / "VERSION").read_text().strip()
 CLONED = ["Makefile", "Kbuild", "VERSION", "include", "kmod", "tools", "docs", "dist"]
-
-
-def make(folder, *arguments):
-    run(["make", "-j2", "-C", folder, *arguments], env={**os.environ, "MAKEFLAGS": ""})
 
 
 def install_from_clone(folder, headers):
@@ -40,57 +36,23 @@ def install_from_clone(folder, headers):
     make(clone, "install", f"KDIR={headers}", f"DESTDIR={folder}/make")
 
 
-def build_with_dkms(folder, headers, release):
-    """What the package's script would do on a host with these headers. The guest is too slow."""
-    make(harness.TOP, "deb", f"DEB_DIR={folder}")
-    package, done = folder / f"mplb-dkms_{VERSION}_all.deb", folder / "dkms/built.deb"
-    if done.exists() and filecmp.cmp(package, done, shallow=False):
-        return
-    shutil.rmtree(done.parent, ignore_errors=True)
-    (done.parent / "tree").mkdir(parents=True)
-    run(["dpkg", "-x", package, done.parent])
-    # With a program to sign with, it would make a key in this machine's /var/lib/dkms.
-    run(["fakeroot", "/usr/sbin/dkms", "build", f"mplb/{VERSION}", "-k", release,
-         "--kernelsourcedir", headers, "--sourcetree", done.parent / "usr/src",
-         "--dkmstree", done.parent / "tree"], env={**os.environ, "sign_file": "/dev/null"})
-    shutil.copy(package, done)
+def install_rpms_into_empty_root(folder):
+    """There is no shell in it for their scripts, nor any of the packages that they require."""
+    root = folder / "rpm-root"
+    shutil.rmtree(root, ignore_errors=True)
+    run(["fakeroot", "rpm", "--install", "--nodeps", "--noscripts", "--dbpath", root / "database",
+         "--badreloc", "--relocate", f"/={root}", *folder.glob(f"mplb-*-{VERSION}-*.rpm")])
+    return root
 
 
 def prepare(folder):
-    script = harness.TOP / "tools/testing/guest/kernel.sh"
-    kernel = Path(run([script, os.environ["MPLB_KERNEL"]]).stdout.strip())
-    install_from_clone(folder, kernel / "build")
-    build_with_dkms(folder, kernel / "build", next((kernel / "lib/modules").iterdir()).name)
-
-
-def unload_ours():
-    """The modules that they need stay."""
-    run("modprobe mplb_nat")
-    unload()
-    harness.defer(run, "modprobe mplb")
-    harness.defer(unload)
-
-
-def mount(*arguments):
-    run(["mount", *arguments])
-    harness.defer(run, ["umount", "--lazy", arguments[-1]])
-
-
-def throwaway_root():
-    folder = harness.scratch()
-    mount("-t", "tmpfs", "tmpfs", folder)
-    root, upper, work = (folder / name for name in ["root", "upper", "work"])
-    for path in root, upper, work:
-        path.mkdir()
-    mount("-t", "overlay", "-o", f"lowerdir=/host,upperdir={upper},workdir={work}", "none", root)
-    # Nothing of an mplb on the build machine, and none of its state.
-    for path in "usr/lib/modules", "var/lib", "etc/systemd/system", "run", "tmp":
-        (root / path).mkdir(exist_ok=True)
-        mount("-t", "tmpfs", "-o", "mode=755", "tmpfs", root / path)
-    for path in "proc", "sys", "dev":
-        mount("--bind", f"/{path}", root / path)
-    shutil.rmtree(root / "etc/mplb", ignore_errors=True)
-    return root
+    install_from_clone(folder, guest_kernel() / "build")
+    make(harness.TOP, "deb", "rpm", f"DEB_DIR={folder}", f"RPM_DIR={folder}")
+    source = install_rpms_into_empty_root(folder) / "usr/src"
+    # So one build serves both.
+    assert not differ(source, unpack_deb(folder / f"mplb-dkms_{VERSION}_all.deb",
+                                         folder / "deb-root") / "usr/src")
+    build_with_dkms(source, folder / "dkms")
 
 
 def install_made(root):
@@ -99,19 +61,25 @@ def install_made(root):
     return "/usr/local"
 
 
-def install_packages(root):
-    folder = lab.prepared(__file__)
-    for path in "dpkg/updates", "dpkg/info", "dkms":
-        (root / "var/lib" / path).mkdir(parents=True)
-    packages = [shutil.copy(path, root / "tmp") for path in folder.glob(f"mplb-*_{VERSION}_*.deb")]
-    run(["chroot", root, "dpkg", "--force-depends", "-i",
-         *(path.removeprefix(str(root)) for path in packages)])
+def finish_package(root):
     assert (root / f"var/lib/dkms/mplb/{VERSION}/source").is_symlink()
     assert (root / "etc/systemd/system/multi-user.target.wants/mplb.service").is_symlink()
-    release = os.uname().release
-    shutil.copytree(folder / f"dkms/tree/mplb/{VERSION}/{release}/x86_64/module",
-                    root / f"lib/modules/{release}/updates/dkms")
+    install_modules(root, lab.prepared(__file__) / "dkms")
     return "/usr"
+
+
+def install_packages(root):
+    install_debs(root, lab.prepared(__file__).glob(f"mplb-*_{VERSION}_*.deb"))
+    return finish_package(root)
+
+
+def rpm(root, *arguments):
+    run(["chroot", root, "rpm", "--dbpath", "/var/lib/rpm", "--nodeps", *arguments])
+
+
+def install_rpms(root):
+    rpm(root, "--install", *copy_in(root, lab.prepared(__file__).glob(f"mplb-*-{VERSION}-*.rpm")))
+    return finish_package(root)
 
 
 def installed(install):
@@ -124,7 +92,7 @@ def installed(install):
     return root, prefix
 
 
-@harness.cases(install={"make": install_made, "deb": install_packages})
+@harness.cases(install={"make": install_made, "deb": install_packages, "rpm": install_rpms})
 def test_forwards(install):
     site = Site(backends=1)
     services = [Service(site.backends), Service(site.backends, "ipv6", "fullnat", name="nat")]
@@ -143,6 +111,28 @@ def test_forwards(install):
     harness.equal(attached(site.balancer), ["eth0"], "the module was built with BTF")
     for service in services:
         harness.equal(site.connect(service).ask().backend, "be1")
+
+
+def test_what_the_rpms_put_into_an_empty_root_forwards():
+    folder = lab.prepared(__file__)
+    unload_ours()
+    run(["insmod", *folder.glob("dkms/modules/mplb.ko*")])
+    site = Site(backends=1)
+    service = Service(site.backends)
+    site.prepare(service)
+    site.balancer.run([folder / "rpm-root/usr/sbin/mplb", "apply", "-"], configuration(service))
+    harness.equal(site.connect(service).ask().backend, "be1")
+
+
+def test_rpms_leave_the_operators_files():
+    root, _ = installed(install_rpms)
+    rpm(root, "--reinstall", *(f"/tmp/{path.name}" for path in root.glob("tmp/*.rpm")))
+    finish_package(root)
+    rpm(root, "--erase", "mplb-dkms", "mplb-tools")
+    harness.equal((root / "etc/mplb/key").read_text(), KEY)
+    harness.equal([path for pattern in ["var/lib/dkms/mplb", "usr/sbin/mplb", "usr/src/mplb*",
+                                        "etc/systemd/system/*/mplb*"]
+                   for path in root.glob(pattern)], [])
 
 
 @harness.cases(package=["mplb-tools", "mplb-dkms"])

@@ -5,7 +5,7 @@
 
 KERNELS='5.10|oldest|6.1|6.12|newest|arm64|s390x|i386|small|debug'
 # The release of Debian that this machine runs.
-host_suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+host_suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release 2>/dev/null) || true
 
 # Sets $suite and $arch, where the kernel comes from, and $package, which depends on its latest
 # image. $cross starts the names of its compiler and binutils. $programs is where mplb is built.
