@@ -19,7 +19,7 @@ sources = $(sort $(shell find $(1) -name .git -prune -o -type f \( $(2) \) -prin
 # A make of its own: it must not start before the packages are there.
 build = $(MAKE) -s -j$(JOBS) --no-print-directory
 # The variables that choose tests, as far as they are set.
-choices = $(strip $(foreach name,ONLY WITHOUT,$(if $($(name)),$(name)='$($(name))')) \
+choices = $(strip $(foreach name,ONLY WITHOUT BOOT,$(if $($(name)),$(name)='$($(name))')) \
 	$(addprefix SAMPLE=,$(filter-out 1,$(SAMPLE))) \
 	$(if $(filter command environment,$(origin BUDGET)),BUDGET=$(BUDGET)))
 suites = MPLB=$(OUT)/asan/mplb MPLB_OUT=$(OUT) PYTHONPATH=$(CURDIR)/tools/testing \
@@ -107,3 +107,4 @@ fuzz: deps
 	@$(suites) $(FUZZ_TESTS)
 
 include tools/testing/lint.mk
+include tools/testing/platforms.mk

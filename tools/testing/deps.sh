@@ -10,6 +10,11 @@ installed() {
 	dpkg-query -W -f '${db:Status-Status} ${Package}\n' | sed -n 's/^installed //p' | sort -u
 }
 
+# Debian 13 has added a suffix to the names of some libraries.
+provided() {
+	installed | sed 's/t64$//' | sort -u
+}
+
 as_root() {
 	if [ "$(id -u)" = 0 ]; then
 		"$@"
@@ -39,13 +44,13 @@ disable_units_of() {
 
 export LC_ALL=C
 if ! command -v apt-get >/dev/null; then
-	echo "This needs Debian 12. The packages are listed in: $*" >&2
+	echo "This needs Debian 12 or 13. The packages are listed in: $*" >&2
 	exit 1
 fi
 before=$(installed)
-mapfile -t missing < <(sed -E 's/\s*#.*//; /^$/d' "$@" | sort -u | comm -23 - <(echo "$before"))
-# The guests' kernels come from apt as well.
-if [ ${#missing[@]} = 0 ] && apt-cache show linux-source-6.12 &>/dev/null; then
+mapfile -t missing < <(sed -E 's/\s*#.*//; /^$/d' "$@" | sort -u | comm -23 - <(provided))
+# The guests' kernels come from the mirror that apt's lists name.
+if [ ${#missing[@]} = 0 ] && [ -n "$(apt-get indextargets 'Origin: Debian')" ]; then
 	exit 0
 fi
 apt_get update

@@ -7,7 +7,7 @@ $(OUT)/mplb-sender: tools/bench/packets/sender.c
 guest-programs: $(OUT)/mplb-sender
 
 .PHONY: bench-packets
-bench-packets: deps
+bench-packets: platform-deps
 	@$(MAKE) -s $(OUT)/mplb $(OUT)/mplb-sender
 	@MPLB_OUT=$(OUT) $(bench-report) packets
 

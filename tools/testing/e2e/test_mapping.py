@@ -5,7 +5,8 @@ import re
 import socket
 
 import harness
-from lab.hosts import Host, endpoint
+from lab import platforms
+from lab.hosts import Host, endpoint, run
 from lab.packets import Flow, Packet, Wire
 
 VECTORS = sorted(path.stem for path in (harness.SAMPLES / "vectors").glob("*.conf"))
@@ -56,3 +57,10 @@ def test_vector(vector):
     harness.equal([[client, backend_of(client)] for client, _ in answers], answers)
     harness.equal(balancer.lookup("test", [split(client) for client, _ in answers]),
                   [backend for _, backend in answers])
+
+
+@platforms.only_on(platforms.FOREIGN)
+def test_the_ring_agrees_with_its_model():
+    """On this machine's architecture that is KUnit's job, and a test of the host."""
+    results = [line for line in run("ring-checks").stdout.splitlines() if not line.startswith("#")]
+    assert results and all(line.startswith("ok ") for line in results), results

@@ -4,6 +4,7 @@
 #
 #   modules.sh KERNEL [main]   mplb.ko and mplb_nat.ko; with coverage for debug
 #   modules.sh KERNEL kunit    mplb_kunit.ko
+#   modules.sh KERNEL strict   the main ones; any warning fails, the linker's too
 #   modules.sh KERNEL lint     the main ones, built anew and under sparse; any warning fails
 set -euo pipefail
 # shellcheck source=tools/testing/guest/common.sh
@@ -25,12 +26,18 @@ kbuild() {
 }
 
 # A build takes over a minute of CPU time, so the tests go on to use the objects made here.
-# Their flags must then be the same, and the output is searched in place of -Werror.
+# -Werror does not reach modpost, objtool or pahole, so the output is searched too.
+strict() {
+	local said
+	rm -f "$dir"/{*.ko,mplb.o,mplb_nat.o,Module.symvers}
+	said=$(kbuild -k "$@" 2>&1) || die "$said"
+	! grep -qi 'warning:' <<<"$said" || die "$said"
+}
+
 lint() {
 	local said
 	find "$dir" -name '*.o' -delete
-	said=$(kbuild -k "$@" 2>&1) || die "$said"
-	! grep -qi 'warning:' <<<"$said" || die "$said"
+	strict "$@"
 	# Sparse exits with 0 after a warning, and has many about the kernel's own headers.
 	said=$(kbuild -k C=2 CF=-D__CHECK_ENDIAN__ "$@" 2>&1) || die "$said"
 	said=$(grep -F "$dir/" <<<"$said" | grep -E ': (warning|error)') || return 0
@@ -40,10 +47,12 @@ lint() {
 name=${1:-}
 kernel=$("$guest_dir/kernel.sh" "$name")
 kind=${2:-main}
-dir=$out/modules/${kernel##*/}/${kind/lint/main}
+dir=$out/modules/${kernel##*/}/main
+[ "$kind" != kunit ] || dir=${dir%/*}/kunit
 # DWARF takes long to make. So only two files get it: the one whose BTF the XDP program needs,
 # and one of the other module, since pahole fails without any.
-options=(KCFLAGS=-g0)
+options=(KCFLAGS='-g0 -Werror')
+[[ $name != small && $name != debug ]] || options=(KCFLAGS=-g0)
 if [ "$kind" = kunit ]; then
 	options+=(CONFIG_DEBUG_INFO_BTF_MODULES=)
 else
@@ -58,7 +67,7 @@ link_sources
 case $kind in
 main) kbuild "${options[@]}" ;;
 kunit) kbuild "${options[@]}" MPLB_KUNIT=m ;;
-lint) lint "${options[@]}" ;;
-*) die "expected main, kunit or lint" ;;
+strict | lint) "$kind" "${options[@]}" ;;
+*) die "expected main, kunit, strict or lint" ;;
 esac
 echo "$dir"

@@ -17,7 +17,11 @@ mkdir -p "$dir"
 exec 9>"$dir.lock"
 flock 9
 if [ -n "${SUITES[$1]:-}" ]; then
-	"$guest_dir/tree.sh" "${SUITES[$1]}" "${make[@]}" "$dir/mplb" >&2
+	# It finds that release's libraries by itself, so that it runs here and in a guest.
+	libraries=$("$guest_dir/tree.sh" "${SUITES[$1]}")/usr/lib/x86_64-linux-gnu
+	grep -qsF "$libraries" "$dir/mplb" || rm -rf "${dir:?}"/*
+	"$guest_dir/tree.sh" "${SUITES[$1]}" "${make[@]}" "$dir"/{mplb,run-checks} \
+		LDFLAGS="-Wl,--disable-new-dtags,-rpath,$libraries,-I$libraries/ld-linux-x86-64.so.2" >&2
 else
 	describe_kernel "$1"
 	[ -n "$cross" ] || die "$1 runs this machine's own programs"

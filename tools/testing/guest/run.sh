@@ -86,7 +86,8 @@ write_command() {
 		printf 'export %s=%q\n' "$variable" "${!variable}"
 	done
 	printf 'export MPLB_KERNEL=%q MPLB_OUT=%q MPLB_CACHE=%q\n' "$name" "$out" "$cache"
-	printf 'export PATH=%q HOME=/root LANG=C.UTF-8\n' "$programs:/usr/sbin:/usr/bin"
+	printf 'export PATH=%q HOME=/root LANG=C.UTF-8\n' \
+		"${MPLB_TOOL_FOLDER:+$MPLB_TOOL_FOLDER:}$programs:/usr/sbin:/usr/bin"
 	if [ -n "$terminal" ] && [ -t 0 ]; then
 		printf 'export TERM=%q\n' "${TERM:-vt100}"
 		stty size | awk '{ print "stty rows", $1, "cols", $2 }'
