@@ -444,8 +444,8 @@ struct gate *gate_close(const struct config *config)
 	struct gate *gate = gate_new();
 	int err = gate_extend(gate, config);
 
-	/* Kernels differ in how they refuse a flag that they do not know. */
-	if (gate->error == EINVAL || gate->error == EOPNOTSUPP)
+	/* Kernels differ in how they refuse a flag that they do not know, and look at it last. */
+	if (gate->error == EINVAL || gate->error == EOPNOTSUPP || gate->error == EEXIST)
 		err = close_without_owner(&gate, config);
 	if (!err)
 		return gate;

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Addresses, ports and routes that `mplb check` accepts, and that then lose packets."""
 
+import time
+
 import harness
 from lab.daemon import listen
 from lab.doctor import BACKEND, balancer, command_of, cured_by, findings, healthy, only, web
@@ -136,6 +138,12 @@ def test_tunnel_source(family):
 
 
 def test_link_and_neighbour():
+    def arp_fails():
+        sender.sendto(b"x", ("198.51.100.1", 9))
+        # A quick doctor would find the kernel still asking, each time.
+        time.sleep(0.2)
+        return "no-neighbour" in findings(host)
+
     host = balancer(web("ipv4", "direct"))
     host.ip("link del eth0", "link add eth0 up type veth peer name far",
             "address add 198.51.100.254/24 dev eth0")
@@ -143,8 +151,7 @@ def test_link_and_neighbour():
     cured_by(host, "ip link set far up")
     host.sysctl("net.ipv4.neigh.eth0.retrans_time_ms", 10)
     sender = host.socket("ipv4", "udp")
-    wait_for(lambda: sender.sendto(b"x", ("198.51.100.1", 9)) and "no-neighbour" in findings(host),
-             "ARP to fail")
+    wait_for(arp_fails, "ARP to fail")
     cured_by(host, "ip neighbour replace 198.51.100.1 lladdr 02:00:00:00:00:01 dev eth0")
 
 

@@ -174,8 +174,7 @@ def test_a_user_namespace_has_its_own_balancer_and_pays_for_it():
     tenant.flood(10000)
     limit.write_text("max")
     shown, = json.loads(tenant.mplb("show web --json"))["services"]
-    assert shown["pins"] > 0
-    harness.equal(shown["pins_refused"] > 0, platforms.CHARGES_PINS, "pins were refused")
+    assert shown["pins"] > 0 and shown["pins_refused"] > 0
     harness.equal(sum(backend["packets"] for backend in shown["backends"]), 10001)
 
 

@@ -4,6 +4,7 @@
 import socket
 
 import harness
+from lab import platforms
 from lab.hosts import FAMILIES
 from lab.packets import ACK, HEADER_SIZES, Capture
 from lab.site import STATELESS_MODES, TUNNELS, Service, Site, each_kind
@@ -114,7 +115,7 @@ def upload_merged(site, service, options=SMALL_SEGMENTS):
     merged.take(1)
 
 
-@harness.cases(merging=["gso", "gro"], outer=FAMILIES)
+@harness.cases(merging=["gso", "gro"] if platforms.VETH_MERGES else ["gso"], outer=FAMILIES)
 def test_merged_packets_are_judged_by_their_segments(merging, outer):
     site = Site(backends=2)
     services = each_kind(site.backends[:1], [*STATELESS_MODES, "fullnat"], backend_family=outer)
@@ -148,7 +149,8 @@ def test_merged_datagrams_arrive_one_by_one(outer):
             connection.socket.send(4 * request + last)
             harness.equal([connection.answer().received for _ in range(5)], [1200] * 4 + [77],
                           f"{service.name} from {client}")
-        merged.one()
+        if platforms.VETH_MERGES:
+            merged.one()
     harness.equal(site.balancer.drops(), {})
 
 

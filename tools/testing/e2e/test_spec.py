@@ -9,6 +9,7 @@ import subprocess
 
 import harness
 import lab
+from lab import platforms
 from lab.netlink import DUMP, Netlink, attribute, nest, number, parse, string, u8, u16, u32
 from lab.packets import packed
 from lab.site import FLOOD_SOURCE
@@ -152,8 +153,9 @@ def test_replies_and_events_are_those_of_the_spec():
         "get-views": netlink.request("CMD_GET_VIEWS", everything, flags=DUMP).messages[:-1],
         "take-news": netlink.request("CMD_TAKE_NEWS").messages,
     }
+    absent = ["xdp-function"] * (not platforms.HAS_XDP) + ["lacks"] * platforms.CHARGES_PINS
     for name, operation in spec()["operations"].items():
         seen = {pair for message in messages.get(name, [])
                 for pair in check_attributes(message.body[4:], "mplb", operation["reply"])}
         missing = [wanted for wanted in operation["reply"] if ("mplb", wanted) not in seen]
-        harness.equal(missing, [], name)
+        harness.equal(missing, absent if name == "get-info" else [], name)

@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 import harness
-from lab import platforms, traffic
+from lab import traffic
 from lab.daemon import QUICK, Daemon, routes
 from lab.hosts import FAMILIES, Host, run
 from lab.kernel import PARAMETERS, set_parameter
@@ -214,7 +214,6 @@ def test_a_crash_leaves_the_state_and_no_black_hole():
     expect_answers(talkers)
 
 
-@platforms.only_on(["5.10"])
 def test_a_table_that_outlived_its_janitor_is_removed():
     site = Site()
     service = Service(site.backends)

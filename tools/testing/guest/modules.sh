@@ -31,7 +31,7 @@ strict() {
 	local said
 	rm -f "$dir"/{*.ko,mplb.o,mplb_nat.o,Module.symvers}
 	said=$(kbuild -k "$@" 2>&1) || die "$said"
-	! grep -qi 'warning:' <<<"$said" || die "$said"
+	! grep -qiE 'warn(ing)?:' <<<"$said" || die "$said"
 }
 
 lint() {
@@ -49,14 +49,14 @@ kernel=$("$guest_dir/kernel.sh" "$name")
 kind=${2:-main}
 dir=$out/modules/${kernel##*/}/main
 [ "$kind" != kunit ] || dir=${dir%/*}/kunit
-# DWARF takes long to make. So only two files get it: the one whose BTF the XDP program needs,
-# and one of the other module, since pahole fails without any.
+# DWARF takes long to make. So only three files get it: those whose BTF the XDP program and the
+# tracepoints need, and one of the other module, since pahole fails without any.
 options=(KCFLAGS='-g0 -Werror')
 [[ $name != small && $name != debug ]] || options=(KCFLAGS=-g0)
 if [ "$kind" = kunit ]; then
 	options+=(CONFIG_DEBUG_INFO_BTF_MODULES=)
 else
-	options+=(W=1 CFLAGS_kmod/xdp/balance.o=-g CFLAGS_kmod/nat/claim.o=-g)
+	options+=(W=1 CFLAGS_kmod/{xdp/balance,packet/datapath,nat/claim}.o=-g)
 fi
 [ "$name" != debug ] || options+=(MPLB_GCOV=y)
 

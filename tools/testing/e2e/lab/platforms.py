@@ -17,6 +17,8 @@ WITH_XDP = [kernel for kernel in ALL if kernel not in WITHOUT_XDP]
 STOCK_WITH_XDP = [kernel for kernel in STOCK if kernel in WITH_XDP]
 HAS_XDP = KERNEL in WITH_XDP
 HAS_HASH_FIELDS = KERNEL != "5.10"
+# Its veth has neither GRO nor UDP segmentation.
+VETH_MERGES = KERNEL != "5.10"
 CHARGES_PINS = KERNEL != "5.10"
 
 
