@@ -40,11 +40,14 @@ static struct code assemble(u32 function)
 	} };
 }
 
-/* The log ends with a line of statistics, whatever went wrong. */
+/* After the complaint come a line of statistics and, in newer kernels, a page of explanation. */
 static const char *last_complaint(char *log)
 {
+	char *explanation = strstr(log, "\nVerification failed:");
 	const char *last = "";
 
+	if (explanation)
+		*explanation = '\0';
 	for (const char *line; (line = strsep(&log, "\n"));)
 		if (*line && strncmp(line, "processed ", strlen("processed ")) != 0)
 			last = line;

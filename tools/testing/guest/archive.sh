@@ -14,10 +14,12 @@ write_apt_conf() {
 	main=$(mirror Debian)
 	security=$(mirror Debian-Security)
 	[ -n "$main" ] || die "apt knows no mirror of Debian; run 'apt-get update'"
+	# Debian 12's Linux 6.12 is only among the security updates, which most mirrors keep next door.
+	security=${security:-${main%/}-security}
 	mkdir -p "$dir/lists/partial"
 	{
 		echo "deb $main $suite main"
-		[[ -z $security || $suite = *-backports ]] || echo "deb $security $suite-security main"
+		[[ $suite = *-backports ]] || echo "deb $security $suite-security main"
 	} >"$dir/sources.list"
 	cat >"$dir/apt.conf" <<-END
 	#clear APT::Update;
