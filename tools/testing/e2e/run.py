@@ -137,10 +137,14 @@ def run_with_partner(guest: list[str], kernel: str) -> int:
         end = Path(folder, "end")
         with subprocess.Popen([*run_sh, "-w", folder, kernel, *PYTHON, "-c", serve, end]) as other:
             try:
-                status = subprocess.run([*run_sh, *guest]).returncode
+                with subprocess.Popen([*run_sh, *guest]) as first:
+                    while first.poll() is None and other.poll() is None:
+                        time.sleep(0.5)
+                    # Without its partner it would only wait for its time limit.
+                    first.terminate()
             finally:
                 end.touch()
-    return status or other.returncode
+    return first.returncode or other.returncode
 
 
 def build_folder() -> str:

@@ -70,10 +70,12 @@ index_modules() {
 
 # What the guest needs before it can read the host's files, in loading order.
 copy_drivers() {
-	local path count=10
+	local path count=10 drivers=(9pnet_virtio 9p)
+	# The other bus's driver is never a module.
+	[ "$bus" != pci ] || drivers=(virtio_pci "${drivers[@]}")
 	mkdir "$job/initrd/drivers"
-	modprobe -C /dev/null -d "$kernel" -S "$release" -a --show-depends \
-		"virtio_$bus" 9pnet_virtio 9p | awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
+	modprobe -C /dev/null -d "$kernel" -S "$release" -a --show-depends "${drivers[@]}" |
+		awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
 		while read -r path; do
 			count=$((count + 1))
 			xz -dcf "$path" >"$job/initrd/drivers/$count.ko"
