@@ -25,6 +25,9 @@ void failure_clear(void);
 #define fail_also(...)	 (failure_append(__VA_ARGS__), -1)
 #define fail_usage(...)	 (failure_set(__VA_ARGS__), failure_blame_usage(), -1)
 
+/* Follows the name of whatever needs it. */
+#define NEEDS_NEWER_MODULE " needs a newer module than the loaded one; see 'mplb upgrade'"
+
 /* The last failure's message. It is empty if the command has printed its own report. */
 const char *failure(void);
 bool failure_is_usage(void);

@@ -116,7 +116,7 @@ json_t *contact_ask(const struct config_status *status, json_t *request)
 	if (!status->daemon)
 		failure_set("no daemon is running");
 	else if (!(status->features & MPLB_FEATURE_PEERS))
-		failure_set("asking the daemon needs a newer module; see 'mplb upgrade'");
+		failure_set("asking the daemon" NEEDS_NEWER_MODULE);
 	else if (status->contact_length != sizeof(struct contact))
 		failure_set("the daemon is of an older release, or an upgrade is under way");
 	else

@@ -144,7 +144,6 @@ int settings_check_features(const struct setting *table, const void *owner, u64 
 {
 	for_each_setting(setting, table, fields)
 		if (features_needed(setting, owner) & ~features)
-			return fail("this '%s' needs a newer module than the loaded one",
-				    setting->keyword);
+			return fail("this '%s'" NEEDS_NEWER_MODULE, setting->keyword);
 	return 0;
 }

@@ -349,6 +349,5 @@ void report_busy_deletions(const struct plan *plan)
 void report_ignored_xdp(const struct config *running, const struct config *wanted)
 {
 	if (wanted->xdp.count && !(running->status.features & MPLB_FEATURE_XDP))
-		warning("'xdp' needs a newer module than the loaded one, and is left out; %s",
-			"packets are balanced without XDP");
+		warning("packets are balanced without XDP, since 'xdp'" NEEDS_NEWER_MODULE);
 }

@@ -242,10 +242,9 @@ static const char *peering_keyword(u64 fields)
 int plan_check_features(const struct plan *plan)
 {
 	if (plan->take_over && !(plan->running->status.features & MPLB_FEATURE_TAKE_OVER))
-		return fail("--take-over needs a newer module than the loaded one");
+		return fail("--take-over" NEEDS_NEWER_MODULE);
 	if (plan->peering && !(plan->running->status.features & MPLB_FEATURE_PEERS))
-		return fail("'%s' needs a newer module than the loaded one",
-			    peering_keyword(plan->peering));
+		return fail("'%s'" NEEDS_NEWER_MODULE, peering_keyword(plan->peering));
 	for (size_t i = 0; i < plan->service_count; i++)
 		if (check_features(&plan->services[i], plan->running->status.features))
 			return fail_within("service %s", plan->services[i].after->name);

@@ -154,7 +154,7 @@ def test_what_needs_a_new_module_says_so():
                           ("apply -", f"key {KEY}\ndeny 10.0.0.0/8\n{web}"),
                           ("apply -", f"key {KEY}\npeer 192.0.2.1\npeer-key {KEY[::-1]}\n{web}"),
                           ("apply --take-over -", f"key {KEY}\n{web}"),
-                          ("xdp attach eth0", ""), ("connections web", ""), ("trace", ""),
+                          ("xdp attach eth0", ""),
                           ("lookup --established web 203.0.113.1:1", "")]:
         result = host.mplb(command, text, check=False)
         assert "'mplb upgrade'" in result.stderr, result

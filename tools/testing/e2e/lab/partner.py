@@ -72,6 +72,8 @@ class Partner(Host):
         site.router.ip(f"link set {card} master lan up")
         site.balancers.append(self)
         wait_for(self._answers, "the other guest to boot", harness.TIME_LIMIT)
+        # It outlives a test, and the next one's hosts have the same addresses with other MACs.
+        self.run("ip neigh flush all")
         harness.defer(self.apply, "", "--force")
 
     def _answers(self) -> bool:
