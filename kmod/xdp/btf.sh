@@ -63,7 +63,7 @@ try() {
 # try_packed FILE MAGIC PROGRAM: the program complains of what follows the stream, which is no harm.
 try_packed() {
 	for start in $(offsets "$1" "$2"); do
-		tail -c +$((start + 1)) "$1" | "$3" -dc >"$unpacked" 2>/dev/null || true
+		{ tail -c +$((start + 1)) "$1" | "$3" -dc >"$unpacked"; } 2>/dev/null || true
 		try "$unpacked"
 	done
 }
