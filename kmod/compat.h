@@ -73,8 +73,8 @@
 #ifdef MPLB_HAVE_MULTIPATH_HASH_FIELDS
 #define mplb_ip4_multipath_hash_fields(net) READ_ONCE((net)->ipv4.sysctl_fib_multipath_hash_fields)
 #else
-#define mplb_ip4_multipath_hash_fields(net) 0
-#define ip6_multipath_hash_fields(net) 0
+#define mplb_ip4_multipath_hash_fields(net) ((void)(net), 0)
+#define ip6_multipath_hash_fields(net) ((void)(net), 0)
 enum {
 	FIB_MULTIPATH_HASH_FIELD_SRC_IP = 0x01,
 	FIB_MULTIPATH_HASH_FIELD_DST_IP = 0x02,
@@ -90,13 +90,18 @@ enum {
 
 /* Calls @function, which points to nf_ct_iterate_cleanup_net(). */
 #ifdef MPLB_HAVE_NF_CT_ITER_DATA
-#define mplb_ct_iterate(function, visit, where) (function)(visit, &(where))
+#define mplb_ct_iterate(function, visit, where) ((function)(visit, where))
 #else
-#define mplb_ct_iterate(function, visit, where) (function)((where).net, visit, (where).data, 0, 0)
 struct nf_ct_iter_data {
 	struct net *net;
 	void *data;
 };
+
+#define mplb_ct_iterate(function, visit, where) ({			\
+	const struct nf_ct_iter_data *where_ = (where);			\
+									\
+	(function)(where_->net, visit, where_->data, 0, 0);		\
+})
 #endif
 
 /* The two differ in what they return for a string that does not fit. The policy refuses those. */

@@ -56,7 +56,7 @@ static void run_walk(struct mplb_datapath *datapath, struct walk *walk)
 	iterate = symbol_get(nf_ct_iterate_cleanup_net);
 	if (!iterate)
 		return;
-	mplb_ct_iterate(iterate, visit_entry, iterator);
+	mplb_ct_iterate(iterate, visit_entry, &iterator);
 	symbol_put(nf_ct_iterate_cleanup_net);
 }
 
