@@ -19,10 +19,10 @@ static inline int wait_for_pidfd(int pidfd, siginfo_t *end, int options)
 	return waitid(by_pidfd, pidfd, end, options);
 }
 
-/* Leaves only standard input, output and error. */
+/* Leaves only standard input, output and error. glibc 2.31 has no SYS_ name for this call. */
 static inline void close_other_files(void)
 {
-	syscall(SYS_close_range, STDERR_FILENO + 1, ~0U, 0);
+	syscall(__NR_close_range, STDERR_FILENO + 1, ~0U, 0);
 }
 
 #endif /* MPLB_BASE_PROCESS_H */
