@@ -10,18 +10,18 @@
 #include <linux/atomic.h>
 #include <linux/percpu.h>
 
-#if BITS_PER_LONG == 64
 struct mplb_counter {
+#if BITS_PER_LONG == 64
 	u64 value;
+#else
+	atomic64_t value;
+#endif
 };
 
+#if BITS_PER_LONG == 64
 #define mplb_counter_add(counter, amount)	this_cpu_add((counter).value, amount)
 #define mplb_counter_read(counter)		READ_ONCE((counter).value)
 #else
-struct mplb_counter {
-	atomic64_t value;
-};
-
 #define mplb_counter_add(counter, amount)	atomic64_add(amount, raw_cpu_ptr(&(counter).value))
 #define mplb_counter_read(counter)		((u64)atomic64_read(&(counter).value))
 #endif
