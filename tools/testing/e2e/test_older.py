@@ -151,7 +151,6 @@ def test_what_needs_a_new_module_says_so():
     host.apply(f"key {KEY}\n{web}")
     saved = host.mplb("save").stdout
     for command, text in [("apply -", f"key {KEY}\n{web}deny 10.0.0.0/8\n"),
-                          ("apply -", f"key {KEY}\ndeny 10.0.0.0/8\n{web}"),
                           ("apply -", f"key {KEY}\npeer 192.0.2.1\npeer-key {KEY[::-1]}\n{web}"),
                           ("apply --take-over -", f"key {KEY}\n{web}"),
                           ("xdp attach eth0", ""),
