@@ -58,6 +58,8 @@ case ${1:-} in
 '') die "expected a release of Debian, or an architecture" ;;
 arm64 | s390x | i386)
 	mapfile -t servers < <(listed "$top"/tools/testing/{demo,e2e,e2e/lab}/packages)
+	# Only arm64 runs all tests, and so those of the metrics.
+	[ "$1" != arm64 ] || servers+=(prometheus)
 	tree "$host_suite" "$1" "${BASICS[@]}" "${GUEST[@]}" "${packages[@]}" "${servers[@]}"
 	exit
 	;;
