@@ -34,11 +34,6 @@ static void on_exception(void *unused, const struct net_device *dev,
 	count_losses(dev, action == XDP_TX);
 }
 
-static void on_bulk_tx(void *unused, const struct net_device *dev, int sent, int drops, int err)
-{
-	count_losses(dev, drops);
-}
-
 static void on_redirect_error(void *unused, const struct net_device *dev,
 			      const struct bpf_prog *program, const void *target, int err,
 			      enum bpf_map_type map_type, u32 map_id, u32 index)
@@ -59,7 +54,6 @@ static struct watch {
 	struct tracepoint *tracepoint;
 } watches[] = {
 	{ "xdp_exception", on_exception },
-	{ "xdp_bulk_tx", on_bulk_tx },
 	{ "xdp_redirect_err", on_redirect_error },
 	{ "xdp_devmap_xmit", on_redirect_flush },
 };
@@ -81,7 +75,6 @@ void mplb_xdp_losses_watch(void)
 {
 	/* These do nothing but fail the build if a tracepoint has other arguments. */
 	check_trace_callback_type_xdp_exception(on_exception);
-	check_trace_callback_type_xdp_bulk_tx(on_bulk_tx);
 	check_trace_callback_type_xdp_redirect_err(on_redirect_error);
 	check_trace_callback_type_xdp_devmap_xmit(on_redirect_flush);
 

@@ -20,15 +20,23 @@ static bool can_send(const struct mplb_port *port)
  * Another device must take part in XDP too. Its operator has then agreed that frames
  * pass its qdisc by, and many drivers have queues for them only while they run a program.
  */
+static bool can_send_by_other(const struct mplb_port *port, const struct net_device *wire)
+{
+	const struct mplb_port *other = mplb_port_find(wire);
+
+	return other && other->datapath == port->datapath && mplb_has_native_program(wire) &&
+	       netif_carrier_ok(wire) && can_send(other);
+}
+
+/*
+ * A veth redirects even to itself. After XDP_TX, many kernels wake its peer only if that runs
+ * a program, so frames for a peer with GRO alone would wait for other traffic.
+ */
 unsigned int mplb_find_exit_fully(const struct mplb_port *port, const struct net_device *wire)
 {
-	const struct mplb_port *other;
+	bool is_ready = wire == port->link ? can_send(port) : can_send_by_other(port, wire);
 
-	if (wire == port->link)
-		return can_send(port) ? XDP_TX : XDP_PASS;
-	other = mplb_port_find(wire);
-	if (other && other->datapath == port->datapath && mplb_has_native_program(wire) &&
-	    mplb_takes_redirects(wire) && netif_carrier_ok(wire) && can_send(other))
+	if (is_ready && mplb_takes_redirects(wire))
 		return MPLB_XDP_REDIRECT_BASE + wire->ifindex;
 	return XDP_PASS;
 }

@@ -10,7 +10,7 @@ KERNEL_TESTS := mapping lacks direct.connections_go_where_lookup_says \
 	rights.every_request_needs_the_capability daemon.the_reason_follows_the_check \
 	state.connections_move_to_another_balancer.tcp state.the_sample_of_version_1_loads \
 	upgrade.no_connection_breaks.True upgrade.a_crash_leaves_the_state_and_no_black_hole
-XDP_TESTS := xdp_attach.attach_and_detach xdp_virtio
+XDP_TESTS := xdp_attach.attach_and_detach xdp_connections.services_work.direct.ipv4 xdp_virtio
 # These use the libraries and system calls in which the releases differ.
 TOOL_TESTS := mapping.vector.paper xdp_attach.attach_and_detach peers.rounds_end_and_all_settle.tcp \
 	peers_strangers.only_the_key_opens_a_link peers_strangers.a_certificate_makes_no_peer \
