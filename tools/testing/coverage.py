@@ -15,6 +15,8 @@ from pathlib import Path
 import harness
 
 LEAST_PERCENT = int(sys.argv[2]) if len(sys.argv) > 2 else 90
+# The debug kernel has XDP. test_lacks.py runs this file on the kernels that do not.
+NOT_BUILT = {harness.TOP / "kmod/xdp/absent.c"}
 # For each source file, whether each of its lines of code has run.
 Lines = dict[Path, dict[int, bool]]
 
@@ -44,7 +46,7 @@ def missed_ranges(lines: dict[int, bool]) -> str:
 
 def test_kmod_lines() -> None:
     lines = read_counts(Path(sys.argv[1]))
-    unseen = set(harness.TOP.glob("kmod/**/*.c")) - set(lines)
+    unseen = set(harness.TOP.glob("kmod/**/*.c")) - NOT_BUILT - set(lines)
     harness.equal(unseen, set(), "files that no guest loaded")
     for source, ran in sorted(lines.items()):
         harness.note(f"{sum(ran.values()):4} of {len(ran):4} {source.relative_to(harness.TOP)}"
