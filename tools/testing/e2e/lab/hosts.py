@@ -154,7 +154,9 @@ class Host:
     def socket(self, family: str, protocol: str = "tcp") -> socket.socket:
         kind = socket.SOCK_DGRAM if protocol == "udp" else socket.SOCK_STREAM
         made = self.open(DOMAINS[family], kind, PROTOCOLS[protocol])
-        made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        # UDP sockets that have this option may be given the same port by the kernel.
+        if protocol != "udp":
+            made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         if family == "ipv6":
             made.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         return made

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Servers that tell their name, and their clients. traffic.c describes the protocol."""
 
+import socket
 import subprocess
 import threading
 from typing import Any, Iterable, NamedTuple, Optional
@@ -54,6 +55,9 @@ class Connection:
                  options: Iterable[tuple[int, int, Any]] = ()):
         self.protocol = protocol
         self.socket = host.socket(family_of(address), protocol)
+        # Flows to different services may ask for the same port.
+        if source_port:
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         for option in options:
             self.socket.setsockopt(*option)
         self.socket.bind((source or host.address[family_of(address)], source_port))
