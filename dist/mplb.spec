@@ -16,7 +16,8 @@ Summary: Layer-4 load balancer with consistent hashing
 License: GPL-2.0-only
 Source0: mplb-%{version}.tar.gz
 BuildRequires: gcc make scdoc
-BuildRequires: jansson-devel libevent-devel libmnl-devel libsodium-devel openssl-devel popt-devel
+BuildRequires: c-ares-devel jansson-devel libevent-devel libmnl-devel libsodium-devel
+BuildRequires: openssl-devel popt-devel
 
 %description
 mplb spreads TCP, UDP and SCTP connections over backends by multi-probe

@@ -17,7 +17,7 @@ from record_release import COMMANDS
 
 KERNELS = ["6.12"]
 BY_NAME = True
-COMMITS = {"0.1.0": "46d0db9", "0.2.0": "6aa585e"}
+COMMITS = {"0.1.0": "46d0db9", "0.2.0": "6aa585e", "0.3.0": "25335b0"}
 KEPT = ["etc/mplb/key", "etc/mplb/mplb.conf", "etc/default/mplb", "var/lib/mplb/state"]
 
 
