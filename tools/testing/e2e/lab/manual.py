@@ -22,5 +22,6 @@ def backend_scripts(mode: str, vip: str, backend: str) -> list[str]:
     inner, outer = family_of(vip)[-1], family_of(backend)[-1]
     names = {"direct": [f"address{inner}"],
              "ipip": [f"address{inner}", f"{inner}in{outer}"],
-             "gue": [f"address{inner}", f"{inner}in{outer}", f"gue{outer}"]}.get(mode, [])
+             "gue": [f"address{inner}", f"{inner}in{outer}", f"gue{outer}"],
+             "gre": [f"address{inner}", f"gre{outer}"]}.get(mode, [])
     return [_blocks()[name].replace("$VIP", vip).replace("$PORT", port) for name in names]

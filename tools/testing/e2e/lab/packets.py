@@ -13,6 +13,8 @@ HOP_BY_HOP, ROUTING, FRAGMENT, AUTHENTICATION, DESTINATION_OPTIONS = 0, 43, 44, 
 ICMP = {"ipv4": socket.IPPROTO_ICMP, "ipv6": socket.IPPROTO_ICMPV6}
 ETHER_TYPES = {"ipv4": 0x0800, "ipv6": 0x86dd}
 HEADER_SIZES = {"ipv4": 20, "ipv6": 40}
+# What each tunnel puts between the two IP headers.
+TUNNEL_HEADER_SIZES = {"ipip": 0, "gue": 12, "gre": 4}
 # The ICMP type and code of each error.
 ICMP_ERRORS = {
     "too-big": {"ipv4": (3, 4), "ipv6": (2, 0)},
@@ -24,6 +26,11 @@ _DONT_FRAGMENT, _MORE_FRAGMENTS = 0x4000, 0x2000
 _ETH_P_ALL = 3
 _SO_RCVBUFFORCE = 33
 _SOL_PACKET, _IGNORE_OUTGOING = 263, 23
+
+
+def overhead(mode: str, outer: str) -> int:
+    """The bytes that a mode without NAT adds on the way to a backend of the family `outer`."""
+    return 0 if mode == "direct" else HEADER_SIZES[outer] + TUNNEL_HEADER_SIZES[mode]
 
 
 def checksum(data: bytes) -> bytes:
@@ -175,9 +182,9 @@ class Packet:
 
     @property
     def inner(self) -> "Packet":
-        """What an IPIP or GUE packet carries, or an ICMP error quotes."""
+        """What an IPIP, GUE or GRE packet carries, or an ICMP error quotes."""
         skips = {socket.IPPROTO_IPIP: 0, socket.IPPROTO_IPV6: 0, socket.IPPROTO_UDP: 12,
-                 ICMP[self.family]: 8}
+                 socket.IPPROTO_GRE: 4, ICMP[self.family]: 8}
         return Packet(self.payload[skips[self.protocol]:])
 
 

@@ -33,6 +33,9 @@ TUNNELS = ["ipip", "gue"]
 STATELESS_MODES = ["direct", *TUNNELS]
 NAT_MODES = ["nat", "fullnat"]
 MODES = STATELESS_MODES + NAT_MODES
+# GRE differs from ipip by four bytes, so only the tests that it can affect include it.
+ALL_TUNNELS = [*TUNNELS, "gre"]
+ALL_MODES = ["direct", *ALL_TUNNELS, *NAT_MODES]
 PREFIX_LENGTH = {"ipv4": 24, "ipv6": 64}
 
 _LINKS = {
@@ -71,6 +74,10 @@ class Service:
     # These default to the service's own.
     backend_family: str = ""
     backend_port: int = 0
+    # A list of ports, as in a file. Clients connect to `port`.
+    ports: str = ""
+    # With a mark, the protocol, address and port only tell `mark_rules` and clients what to use.
+    mark: int = 0
 
     def __post_init__(self) -> None:
         self.address = self.address or VIP[self.family]
@@ -78,10 +85,15 @@ class Service:
         self.backend_family = self.backend_family or self.family
 
     def __str__(self) -> str:
-        lines = [f"service {self.name} {self.protocol} {endpoint(self.address, self.port)}",
-                 f"mode {self.mode}", *self.settings,
+        lines = [f"service {self.name} {self.match}", f"mode {self.mode}", *self.settings,
                  *(f"backend {self.backend(host)}" for host in self.backends)]
         return "\n    ".join(lines) + "\n"
+
+    @property
+    def match(self) -> str:
+        if self.mark:
+            return f"fwmark {self.mark}" + " ipv6" * (self.family == "ipv6")
+        return f"{self.protocol} {endpoint(self.address, self.ports or self.port)}"
 
     def backend(self, host: Host) -> str:
         """How files, commands and `mplb lookup` name a host as its backend."""
@@ -94,6 +106,16 @@ def each_kind(backends: Sequence[Host], modes: Sequence[str], protocol: str = "t
     """A service for each mode and family, each on a port of its own."""
     return [Service(backends, family, mode, protocol, f"{mode}-{family}", port=80 + n, **options)
             for n, mode in enumerate(modes) for family in FAMILIES]
+
+
+def mark_rules(*services: Service) -> str:
+    """An nftables table that marks these services' packets, also those of the host itself."""
+    rules = "".join(f"{'ip6' if each.family == 'ipv6' else 'ip'} daddr {each.address} "
+                    f"{each.protocol} dport {each.port} meta mark set {each.mark}; "
+                    for each in services if each.mark)
+    return ("table inet marks {}\ndelete table inet marks\ntable inet marks {\n"
+            f"chain in {{ type filter hook prerouting priority mangle; {rules}}}\n"
+            f"chain out {{ type route hook output priority mangle; {rules}}}\n}}\n")
 
 
 def configuration(*services: object) -> str:
@@ -223,7 +245,14 @@ class Site:
     def deploy(self, *services: Service) -> None:
         for service in services:
             self.prepare(service)
+        if any(service.mark for service in services):
+            self.mark(*services)
         self.apply(*services)
+
+    def mark(self, *services: Service) -> None:
+        """Has all balancers' firewalls mark the packets of these services, and no others."""
+        for balancer in self.balancers:
+            balancer.nft(mark_rules(*services))
 
     def connect(self, service: Service, host: Optional[Host] = None,
                 **options: Any) -> traffic.Connection:
@@ -234,7 +263,11 @@ class Site:
     def predict(self, service: Service, sources: Iterable[tuple[str, int]]) -> list[Host]:
         """The backends that `mplb lookup` names for new connections."""
         hosts = {service.backend(host): host for host in self.backends + self.far + self.balancers}
-        return [hosts[name] for name in self.balancer.lookup(service.name, sources)]
+        destination = endpoint(service.address, service.port)
+        names = self.balancer.lookup(service.name, sources,
+                                     destination if service.mark or service.ports else None,
+                                     service.protocol if service.mark else None)
+        return [hosts[name] for name in names]
 
     def check(self, service: Service, count: int = 24,
               host: Optional[Host] = None) -> list[traffic.Answer]:
