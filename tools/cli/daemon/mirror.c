@@ -172,3 +172,8 @@ void mirror_clear(struct mirror *mirror)
 	}
 	mirror_init(mirror, mirror->checker);
 }
+
+void mirror_uninit(struct mirror *mirror)
+{
+	mirror_clear(mirror);
+}

@@ -70,6 +70,7 @@ struct mirror {
 };
 
 void mirror_init(struct mirror *mirror, struct checker *checker);
+void mirror_uninit(struct mirror *mirror);
 /* Forgets all services, which stops their checks, and leaves the mirror stale. */
 void mirror_clear(struct mirror *mirror);
 

@@ -26,6 +26,7 @@ struct change {
 	bool now;	/* move established connections too */
 	bool hasten;	/* with @now, also end the changes under way of unchanged backends */
 	bool take_over;	/* new services keep the connections of IPVS */
+	bool restores;	/* the backends come from a saved state, so "initial down" spares them */
 	bool force;	/* commit even if a guard objects */
 };
 
