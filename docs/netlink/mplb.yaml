@@ -36,6 +36,11 @@ definitions:
   - {type: const, name: max-xdp-devices, value: 32}
   - {type: const, name: max-device-name-len, value: 15}
   - {type: const, name: max-service-denied, value: 262144}
+  - {type: const, name: max-port-ranges, value: 16}
+  - {type: const, name: max-checks, value: 8}
+  - {type: const, name: max-texts-len, value: 2560}
+  - {type: const, name: max-origin-len, value: 287}
+  - {type: const, name: max-check-flows, value: 131072}
   - {type: const, name: default-probes, value: 21}
   - {type: const, name: default-points, value: 32}
   - {type: const, name: default-weight, value: 1}
@@ -52,7 +57,9 @@ definitions:
     name: features
     name-prefix: mplb-feature-
     doc: What the module can do beyond the first release.
-    entries: [check-error, uninterrupted, mappings, state, peers, take-over, xdp, deny]
+    entries: [check-error, uninterrupted, mappings, state, peers, take-over, xdp, deny, fwmark,
+              port-lists, gre, hash-packet, persist, backup, slow-start, leaving, texts,
+              steer-check]
   - type: flags
     name: lacks
     name-prefix: mplb-lack-
@@ -103,10 +110,11 @@ definitions:
       - {name: half-open, doc: It has seen nothing else.}
       - {name: closing, doc: It has seen a FIN or RST.}
       - {name: ended, doc: Its ports are in use again and it is to go.}
+      - {name: client, doc: It holds the new connections of a client that persists.}
   - type: enum
     name: cause
     doc: Why a packet goes where it does.
-    entries: [hash, pin, current, settled, no-room, ipvs]
+    entries: [hash, pin, current, settled, no-room, ipvs, client, slow-start, random]
   - type: enum
     name: action
     value-start: 1
@@ -120,9 +128,14 @@ definitions:
       - gue
       - nat
       - fullnat
+      - gre
   - type: enum
     name: hash
-    entries: [flow, source]
+    entries: [flow, source, packet]
+  - type: enum
+    name: on-remove
+    doc: What the tool does with a backend that an applied file no longer has.
+    entries: [reset, drain]
   - type: enum
     name: when-empty
     entries: [reject, drop]
@@ -222,6 +235,7 @@ attribute-sets:
           without BTF. The kernel may have renumbered it, so look its name up.
       - {name: deny, type: nest, nested-attributes: deny, multi-attr: true}
       - {name: lacks, type: u32, enum: lacks}
+      - {name: lifetime, type: u32, checks: {max: max-time-ms}}
 
   - name: service
     name-prefix: mplb-service-a-
@@ -260,8 +274,8 @@ attribute-sets:
       - name: health
         type: string
         checks: {max-len: max-health-len}
-        doc: The health check, stored for the daemon. Emptying it clears the backends' health
-          and check-error.
+        doc: The health check, stored for the daemon. A backend that is left without one
+          loses its health and check-error.
       - {name: backends, type: u32}
       - name: settles-in
         type: u32
@@ -284,6 +298,44 @@ attribute-sets:
       - name: denied
         type: u32
         doc: How many prefixes it denies; absent if none.
+      - name: fwmark
+        type: u32
+        checks: {min: 1}
+        doc: In place of the protocol, address and ports.
+      - name: ipv6
+        type: flag
+        doc: Only with fwmark.
+      - name: more-ports
+        type: binary
+        sub-type: u16
+        doc: The first and last port of each further range. With it, even if it is empty, an
+          edit of a running service takes port and port-last too, and replaces the ports.
+      - name: persist
+        type: u32
+        checks: {max: max-time-ms}
+        doc: Needs hash source. 0 turns it off.
+      - name: quorum
+        type: u32
+        checks: {min: 1, max: max-service-backends}
+        doc: Backups serve while fewer other backends are up.
+      - {name: slow-start, type: u32, checks: {max: max-time-ms}}
+      - {name: on-remove, type: u8, enum: on-remove}
+      - name: on-remove-time
+        type: u32
+        checks: {max: max-time-ms}
+        doc: Only with on-remove, which resets it.
+      - name: more-health
+        type: string
+        checks: {max-len: max-texts-len}
+        doc: Further checks, a line each. Only with health, which resets it.
+      - name: notify
+        type: string
+        checks: {max-len: max-texts-len}
+        doc: A command, stored for the daemon.
+      - name: sources
+        type: string
+        checks: {max-len: max-texts-len}
+        doc: The names from which the daemon gets backends, a line each.
 
   - name: service-status
     subset-of: service
@@ -324,7 +376,7 @@ attribute-sets:
       - name: deadline
         type: u32
         checks: {max: max-time-ms}
-        doc: The time left for a drain. Only with drain 1.
+        doc: The time left for a drain. Only with drain 1 or leaving 1.
       - {name: state, type: u8, enum: state}
       - name: health-age
         type: u64
@@ -353,6 +405,25 @@ attribute-sets:
         doc: Twice the time at which the mark was last given to the whole fleet, plus 1 if
           that set it. Only stored.
       - {name: down-stamp, type: u64}
+      - {name: backup, type: u8, checks: {max: 1}}
+      - name: leaving
+        type: u8
+        checks: {max: 1}
+        doc: It drains, and the module then deletes it.
+      - name: check
+        type: string
+        checks: {max-len: max-health-len}
+        doc: Its own checks, a line each, stored for the daemon.
+      - name: origin
+        type: string
+        checks: {max-len: max-origin-len}
+        doc: Which of the service's sources it came from. Only stored.
+      - name: standby
+        type: flag
+        doc: It is a backup, and the quorum is met.
+      - name: warm-in
+        type: u32
+        doc: The time left of its slow start.
 
   - name: backend-status
     subset-of: backend
@@ -369,6 +440,8 @@ attribute-sets:
       - name: route
       - name: ifindex
       - name: mtu
+      - name: standby
+      - name: warm-in
 
   - name: flow
     name-prefix: mplb-flow-a-
@@ -379,6 +452,7 @@ attribute-sets:
       - {name: source-port, type: u16}
       - {name: destination, type: binary}
       - {name: destination-port, type: u16}
+      - {name: protocol, type: u8}
 
   - name: peering
     name-prefix: mplb-peering-a-
@@ -542,6 +616,14 @@ attribute-sets:
       - name: age
         type: u32
         doc: The time since the packet that last renewed it.
+      - name: fwmark
+        type: u32
+        doc: That of its service.
+      - name: prefix-len
+        type: u8
+        checks: {max: 128}
+        doc: For a client's pin, that of its service, like port-last.
+      - {name: port-last, type: u16}
 
 operations:
   enum-name: mplb-cmd
@@ -668,6 +750,13 @@ operations:
           attributes: [service]
         reply:
           attributes: [generation, deny]
+    - name: steer-check
+      doc: For a time, sends one flow of this host to one backend as a client's would go.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [service, backend, flow, lifetime]
 
 mcast-groups:
   list:

@@ -9,14 +9,28 @@
 
 #include <mplb/address.h>
 
-/* The packets that belong to a service: its VIP or prefix, protocol and range of ports. */
+struct mplb_port_range {
+	u16 first;
+	u16 last;
+};
+
+/*
+ * The packets that belong to a service: its VIP or prefix, protocol and ports, or else a
+ * firewall mark. A mark's service has protocol 0, a prefix of no bits and any port.
+ *
+ * @port to @port_last is the first range of ports, and @more has the others of a list. No
+ * two services of a prefix share a range, so all but @more identifies a service.
+ */
 struct mplb_match {
 	union mplb_addr address;
+	u32 mark;
 	u16 port;
 	u16 port_last;
 	u8 prefix_len;
 	u8 protocol;
 	bool ipv6;
+	u8 more_count;
+	struct mplb_port_range more[MPLB_MAX_PORT_RANGES - 1];
 };
 
 /* A range of clients. @len counts the bits of the address's own family. */
@@ -42,7 +56,51 @@ static inline bool mplb_mode_uses_conntrack(u8 mode)
 
 static inline bool mplb_mode_is_tunnel(u8 mode)
 {
-	return mode == MPLB_MODE_IPIP || mode == MPLB_MODE_GUE;
+	return mode == MPLB_MODE_IPIP || mode == MPLB_MODE_GUE || mode == MPLB_MODE_GRE;
+}
+
+static inline struct mplb_match mplb_match_of_mark(u32 mark, bool ipv6)
+{
+	struct mplb_match match = { .mark = mark, .port_last = 65535, .ipv6 = ipv6 };
+
+	if (!ipv6)
+		mplb_addr_set_ipv4(&match.address, 0);
+	return match;
+}
+
+static inline unsigned int mplb_match_range_count(const struct mplb_match *match)
+{
+	return 1 + match->more_count;
+}
+
+static inline struct mplb_port_range mplb_match_range(const struct mplb_match *match,
+						      unsigned int index)
+{
+	return index ? match->more[index - 1] :
+		       (struct mplb_port_range){ match->port, match->port_last };
+}
+
+static inline bool mplb_match_has_one_port(const struct mplb_match *match)
+{
+	return match->port == match->port_last && !match->more_count;
+}
+
+static inline bool mplb_match_has_port(const struct mplb_match *match, u16 port)
+{
+	unsigned int i;
+
+	for (i = 0; i < mplb_match_range_count(match); i++)
+		if (port >= mplb_match_range(match, i).first &&
+		    port <= mplb_match_range(match, i).last)
+			return true;
+	return false;
+}
+
+static inline bool mplb_match_same_ports(const struct mplb_match *a, const struct mplb_match *b)
+{
+	return a->port == b->port && a->port_last == b->port_last &&
+	       a->more_count == b->more_count &&
+	       !memcmp(a->more, b->more, a->more_count * sizeof(*a->more));
 }
 
 static inline u32 mplb_default_grace(u8 protocol)
@@ -56,22 +114,24 @@ static inline u32 mplb_default_grace(u8 protocol)
  */
 static inline u16 mplb_identity_port(const struct mplb_match *match, u16 port)
 {
-	return match->port == match->port_last && port == match->port ? 0 : port;
+	return mplb_match_has_one_port(match) && port == match->port ? 0 : port;
 }
 
+/* This holds for any address of its family if the match is a mark. */
 static inline bool mplb_match_covers(const struct mplb_match *match,
 				     const union mplb_addr *address, u16 port)
 {
 	union mplb_addr mask = mplb_addr_mask(match->ipv6, match->prefix_len);
 	union mplb_addr prefix = mplb_addr_and(address, &mask);
 
-	return mplb_addr_equal(&prefix, &match->address) &&
-	       port >= match->port && port <= match->port_last;
+	return mplb_addr_equal(&prefix, &match->address) && mplb_match_has_port(match, port);
 }
 
-/* Orders by protocol and prefix alone. */
+/* Orders by protocol and prefix alone. Marks come after all addresses. */
 static inline int mplb_match_compare_prefix(const struct mplb_match *a, const struct mplb_match *b)
 {
+	if (a->mark != b->mark)
+		return a->mark < b->mark ? -1 : 1;
 	if (a->ipv6 != b->ipv6)
 		return a->ipv6 - b->ipv6;
 	if (a->prefix_len != b->prefix_len)
@@ -128,6 +188,30 @@ static inline const char *mplb_health_error(const char *line)
 	return NULL;
 }
 
+/* Checks a text of at most @most lines, none of them empty. */
+static inline const char *mplb_lines_error(const char *text, unsigned int most)
+{
+	const unsigned char *c;
+
+	for (c = (const unsigned char *)text; *c; c++) {
+		if (*c == '\n' && (c == (const unsigned char *)text || !c[1] || c[1] == '\n'))
+			return "a stored text cannot hold an empty line";
+		if (*c == '\n' && !--most)
+			return "a stored text has too many lines";
+		if (*c != '\n' && (*c < ' ' || *c == 0x7f))
+			return "a stored text cannot hold a control character";
+	}
+	return NULL;
+}
+
+/* @length is that of all of a service's texts, which must fit into one netlink message. */
+static inline const char *mplb_texts_error(size_t length)
+{
+	if (length > MPLB_MAX_TEXTS_LEN)
+		return "its checks, 'notify' and DNS names have at most 2560 bytes together";
+	return NULL;
+}
+
 /* Checks the address of a backend, of a tunnel's source, or of a service without a prefix. */
 static inline const char *mplb_host_error(const union mplb_addr *addr)
 {
@@ -144,8 +228,25 @@ static inline const char *mplb_host_error(const union mplb_addr *addr)
 	return NULL;
 }
 
+static inline const char *mplb_port_list_error(const struct mplb_match *match)
+{
+	unsigned int i;
+
+	for (i = 0; i < match->more_count; i++) {
+		if (match->more[i].first > match->more[i].last)
+			return "the port range ends before it starts";
+		if (match->more[i].first <= mplb_match_range(match, i).last)
+			return "the ports of a list must not repeat or overlap";
+	}
+	return NULL;
+}
+
 static inline const char *mplb_match_error(const struct mplb_match *match)
 {
+	if (match->mark)
+		return NULL;
+	if (mplb_port_list_error(match))
+		return mplb_port_list_error(match);
 	if (match->protocol != IPPROTO_TCP && match->protocol != IPPROTO_UDP &&
 	    match->protocol != IPPROTO_SCTP)
 		return "the protocol must be tcp, udp or sctp";
@@ -159,6 +260,32 @@ static inline const char *mplb_match_error(const struct mplb_match *match)
 		return "the address has bits set beyond its prefix";
 	if (match->prefix_len == mplb_addr_bits(match->ipv6))
 		return mplb_host_error(&match->address);
+	return NULL;
+}
+
+/* The settings that decide how a service chooses a backend, and that must suit each other. */
+struct mplb_choosing {
+	u32 grace;
+	u32 persist;
+	u32 slow_start;
+	u8 mode;
+	u8 hash;
+};
+
+static inline const char *mplb_choosing_error(const struct mplb_match *match,
+					      struct mplb_choosing how)
+{
+	bool tracked = mplb_mode_uses_conntrack(how.mode);
+
+	if (how.persist && how.hash != MPLB_HASH_SOURCE)
+		return "'persist' needs 'hash source'";
+	if (how.hash == MPLB_HASH_PACKET && match->protocol != IPPROTO_UDP)
+		return "'hash packet' is only for UDP services";
+	if (how.hash == MPLB_HASH_PACKET && tracked)
+		return "'hash packet' cannot be used with NAT, where conntrack holds each flow";
+	if (how.slow_start && !how.grace && !how.persist && !tracked &&
+	    match->protocol != IPPROTO_UDP)
+		return "'slow-start' needs pins to hold its connections, so not 'grace 0'";
 	return NULL;
 }
 
@@ -199,13 +326,13 @@ static inline const char *mplb_backend_error(const struct mplb_match *match, u8 
 					     const union mplb_addr *address, u16 port, u8 mode)
 {
 	if (mplb_mode_is_nat(mode))
-		return "a backend's own mode must be direct, ipip or gue";
+		return "a backend's own mode must be direct, ipip, gue or gre";
 	if (mode != MPLB_MODE_SERVICE && mplb_mode_is_nat(service_mode))
 		return "a backend of a NAT service cannot have a mode of its own";
 	if (port && !mplb_mode_is_nat(service_mode))
 		return "a port other than the service's needs mode nat or fullnat";
 	if (mplb_addr_is_ipv4(address) == match->ipv6 && !mplb_mode_is_tunnel(mode ?: service_mode))
-		return "a backend of the other address family needs mode ipip or gue";
+		return "a backend of the other address family needs mode ipip, gue or gre";
 	return mplb_host_error(address);
 }
 

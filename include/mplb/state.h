@@ -71,6 +71,9 @@ struct mplb_pin_record {
 	u8 flags;		/* enum mplb_pin_flags */
 	u32 opening_number;
 	u32 age;
+	u32 mark;		/* of its service, or 0 */
+	u16 port_last;		/* this and @prefix_len: of its service, with MPLB_PIN_CLIENT */
+	u8 prefix_len;
 };
 
 static inline bool mplb_mapping_equal(const struct mplb_mapping *a, const struct mplb_mapping *b)

@@ -86,7 +86,8 @@
  *
  * MPLB_CMD_PUT_PINS
  *   Request: any number of PIN. Each goes to the service that its flow belongs to,
- *   unless there is none that can have pins, its backend is masked, it has expired,
+ *   or that it names, unless there is none that can have such a pin,
+ *   its backend is masked, it has expired,
  *   or a better pin is there. Reply: PINS_REFUSED, how many found no room.
  *
  * MPLB_CMD_TAKE_NEWS
@@ -98,6 +99,14 @@
  *   Request: SERVICE with a NAME. Replies: each has GENERATION and one DENY. The
  *   prefixes come once each, by address and then by length. If the generation
  *   moves on, the dump ends early with NLM_F_DUMP_INTR.
+ *
+ * MPLB_CMD_STEER_CHECK
+ *   Request: SERVICE with a NAME, BACKEND with ADDRESS and PORT, FLOW and LIFETIME.
+ *   For that time, what this host sends in that flow goes to that backend, whatever its
+ *   state, in the way that clients' packets do. The replies are delivered even if their
+ *   source is an address of this host. The flow's destination must be an address of the
+ *   service, with any port. -EOPNOTSUPP in the NAT modes, where the way is the backend's
+ *   own address; -ENOSPC if MPLB_MAX_CHECK_FLOWS are alive.
  *
  * XDP
  *   The module balances frames for a program that userspace loads and attaches
@@ -136,6 +145,11 @@
 #define MPLB_MAX_XDP_DEVICES	32
 #define MPLB_MAX_DEVICE_NAME_LEN 15
 #define MPLB_MAX_SERVICE_DENIED	262144
+#define MPLB_MAX_PORT_RANGES	16
+#define MPLB_MAX_CHECKS		8
+#define MPLB_MAX_TEXTS_LEN	2560
+#define MPLB_MAX_ORIGIN_LEN	287
+#define MPLB_MAX_CHECK_FLOWS	131072
 
 #define MPLB_DEFAULT_PROBES	21
 #define MPLB_DEFAULT_POINTS	32
@@ -168,6 +182,7 @@ enum mplb_cmd {
 	MPLB_CMD_PUT_PINS,
 	MPLB_CMD_TAKE_NEWS,
 	MPLB_CMD_GET_DENIED,
+	MPLB_CMD_STEER_CHECK,
 };
 
 enum mplb_attr {
@@ -206,6 +221,7 @@ enum mplb_attr {
 	MPLB_A_XDP_FUNCTION,	/* u32: the function's BTF id as built; absent without BTF */
 	MPLB_A_DENY,		/* nest, enum mplb_deny_attr */
 	MPLB_A_LACKS,		/* u32, enum mplb_lacks; absent means nothing */
+	MPLB_A_LIFETIME,	/* u32, time */
 	__MPLB_A_COUNT
 };
 
@@ -213,7 +229,7 @@ enum mplb_attr {
 
 /*
  * A setting that an edit leaves out keeps its value, or gets its default.
- * Emptying a service's HEALTH clears HEALTH and CHECK_ERROR in all its backends.
+ * A backend that an edit leaves without a check loses its HEALTH and CHECK_ERROR.
  */
 enum mplb_service_attr {
 	MPLB_SERVICE_A_UNSPEC,
@@ -222,7 +238,7 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_NAME,		/* string */
 	MPLB_SERVICE_A_NEW_NAME,	/* string; MPLB_ACTION_SET only */
 
-	/* What it matches. MPLB_ACTION_ADD only, and needed there. */
+	/* What it matches. MPLB_ACTION_ADD only, and needed there; but see FWMARK and MORE_PORTS. */
 	MPLB_SERVICE_A_PROTOCOL,	/* u8: IPPROTO_TCP, _UDP or _SCTP */
 	MPLB_SERVICE_A_ADDRESS,		/* address */
 	MPLB_SERVICE_A_PREFIX_LEN,	/* u8; may be left out for one address */
@@ -254,6 +270,31 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_PINS_NEEDED,	/* u32: a limit that would do; absent while this one does */
 	MPLB_SERVICE_A_SHARED,		/* flag: its rounds are the fleet's, and may take longer */
 	MPLB_SERVICE_A_DENIED,		/* u32: how many prefixes it denies; absent if none */
+
+	/* In place of the five attributes of what it matches. */
+	MPLB_SERVICE_A_FWMARK,		/* u32, not 0 */
+	MPLB_SERVICE_A_IPV6,		/* flag; only with FWMARK */
+
+	/*
+	 * The ranges of a list that follow PORT to PORT_LAST, ascending and disjoint. With it,
+	 * even if it is empty, MPLB_ACTION_SET takes those two as well and replaces the ports.
+	 */
+	MPLB_SERVICE_A_MORE_PORTS,	/* array of u16: each range's first and last port */
+
+	/* Settings. A time of 0 turns its setting off. */
+	MPLB_SERVICE_A_PERSIST,		/* u32, time; needs MPLB_HASH_SOURCE */
+	MPLB_SERVICE_A_QUORUM,		/* u32: backups serve while fewer others are up */
+	MPLB_SERVICE_A_SLOW_START,	/* u32, time */
+	MPLB_SERVICE_A_ON_REMOVE,	/* u8, enum mplb_on_remove; only stored */
+	MPLB_SERVICE_A_ON_REMOVE_TIME,	/* u32, time; only with ON_REMOVE, which resets it */
+
+	/*
+	 * Strings that are only stored, and absent from dumps while empty. With HEALTH
+	 * they have at most MPLB_MAX_TEXTS_LEN bytes. A newline separates lines.
+	 */
+	MPLB_SERVICE_A_MORE_HEALTH,	/* further checks; only with HEALTH, which resets it */
+	MPLB_SERVICE_A_NOTIFY,		/* one line: the daemon's command */
+	MPLB_SERVICE_A_SOURCES,		/* the names from which the daemon gets backends */
 	__MPLB_SERVICE_A_COUNT
 };
 
@@ -276,7 +317,7 @@ enum mplb_backend_attr {
 	MPLB_BACKEND_A_DRAIN,		/* u8: drained by an operator */
 	MPLB_BACKEND_A_DOWN,		/* u8: down by an operator */
 	MPLB_BACKEND_A_HEALTH,		/* u8, enum mplb_health */
-	MPLB_BACKEND_A_DEADLINE,	/* u32, time left for a drain; only with DRAIN 1 */
+	MPLB_BACKEND_A_DEADLINE,	/* u32, time left for a drain; with DRAIN or LEAVING 1 */
 
 	/* From the kernel only. */
 	MPLB_BACKEND_A_STATE,		/* u8, enum mplb_state */
@@ -305,6 +346,17 @@ enum mplb_backend_attr {
 	 */
 	MPLB_BACKEND_A_DRAIN_STAMP,	/* u64 */
 	MPLB_BACKEND_A_DOWN_STAMP,	/* u64 */
+
+	MPLB_BACKEND_A_BACKUP,		/* u8: used only below the service's QUORUM */
+	MPLB_BACKEND_A_LEAVING,		/* u8, a mark: it drains, and the module then deletes it */
+
+	/* Strings that are only stored, and absent from dumps while empty. */
+	MPLB_BACKEND_A_CHECK,		/* its own checks, a line each, in place of the service's */
+	MPLB_BACKEND_A_ORIGIN,		/* which of the service's SOURCES it came from */
+
+	/* From the kernel only. */
+	MPLB_BACKEND_A_STANDBY,		/* flag: it is a backup, and the quorum is met */
+	MPLB_BACKEND_A_WARM_IN,		/* u32, time left of its slow start; absent without one */
 	__MPLB_BACKEND_A_COUNT
 };
 
@@ -316,6 +368,7 @@ enum mplb_flow_attr {
 	MPLB_FLOW_A_SOURCE_PORT,	/* u16 */
 	MPLB_FLOW_A_DESTINATION,	/* address; default the service's first */
 	MPLB_FLOW_A_DESTINATION_PORT,	/* u16; default the service's first */
+	MPLB_FLOW_A_PROTOCOL,		/* u8; default the service's, or TCP for a mark */
 	__MPLB_FLOW_A_COUNT
 };
 
@@ -449,6 +502,15 @@ enum mplb_pin_attr {
 	MPLB_PIN_A_FLAGS,		/* u32, enum mplb_pin_flags */
 	MPLB_PIN_A_OPENING_NUMBER,	/* u32; only with MPLB_PIN_SAW_OPENING */
 	MPLB_PIN_A_AGE,			/* u32, time since the packet that last renewed it */
+
+	/*
+	 * A flow does not tell the service of a mark, so its pins name it. A pin with
+	 * MPLB_PIN_CLIENT has a network as its SOURCE, SOURCE_PORT 0, and its service's
+	 * protocol, address and first port. The last two of these complete that name.
+	 */
+	MPLB_PIN_A_FWMARK,		/* u32 */
+	MPLB_PIN_A_PREFIX_LEN,		/* u8 */
+	MPLB_PIN_A_PORT_LAST,		/* u16 */
 	__MPLB_PIN_A_COUNT
 };
 
@@ -479,6 +541,7 @@ enum mplb_pin_flags {
 	MPLB_PIN_HALF_OPEN	= 1 << 1,	/* and has seen nothing else */
 	MPLB_PIN_CLOSING	= 1 << 2,	/* it has seen a FIN or RST */
 	MPLB_PIN_ENDED		= 1 << 3,	/* its ports are in use again, so it is to go */
+	MPLB_PIN_CLIENT		= 1 << 4,	/* it holds a client's new connections; see PERSIST */
 };
 
 /* Why a packet goes where it does. */
@@ -489,6 +552,9 @@ enum mplb_cause {
 	MPLB_CAUSE_SETTLED,	/* they differ, and it does not */
 	MPLB_CAUSE_NO_ROOM,	/* by the settled view, for want of a pin */
 	MPLB_CAUSE_IPVS,	/* by the settled view, which is IPVS's table */
+	MPLB_CAUSE_CLIENT,	/* it is new, and its client persists */
+	MPLB_CAUSE_SLOW_START,	/* it is new, and the backend of its hash is still warming up */
+	MPLB_CAUSE_RANDOM,	/* MPLB_HASH_PACKET */
 };
 
 /* What a module can do beyond the first release. It refuses attributes that it does not know. */
@@ -501,6 +567,16 @@ enum mplb_features {
 	MPLB_FEATURE_TAKE_OVER		= 1 << 5,	/* MPLB_COMMIT_TAKE_OVER */
 	MPLB_FEATURE_XDP		= 1 << 6,	/* MPLB_A_XDP, even without BTF */
 	MPLB_FEATURE_DENY		= 1 << 7,	/* MPLB_A_DENY, MPLB_CMD_GET_DENIED */
+	MPLB_FEATURE_FWMARK		= 1 << 8,
+	MPLB_FEATURE_PORT_LISTS		= 1 << 9,	/* MPLB_SERVICE_A_MORE_PORTS */
+	MPLB_FEATURE_GRE		= 1 << 10,
+	MPLB_FEATURE_HASH_PACKET	= 1 << 11,
+	MPLB_FEATURE_PERSIST		= 1 << 12,
+	MPLB_FEATURE_BACKUP		= 1 << 13,	/* BACKUP and QUORUM */
+	MPLB_FEATURE_SLOW_START		= 1 << 14,
+	MPLB_FEATURE_LEAVING		= 1 << 15,	/* LEAVING and ON_REMOVE */
+	MPLB_FEATURE_TEXTS		= 1 << 16,	/* MORE_HEALTH to SOURCES; CHECK, ORIGIN */
+	MPLB_FEATURE_STEER_CHECK	= 1 << 17,
 };
 
 /* What the module goes without, because the kernel is too old. */
@@ -537,11 +613,19 @@ enum mplb_mode {
 	MPLB_MODE_GUE,
 	MPLB_MODE_NAT,
 	MPLB_MODE_FULLNAT,
+	MPLB_MODE_GRE,
 };
 
 enum mplb_hash {
 	MPLB_HASH_FLOW,
 	MPLB_HASH_SOURCE,
+	MPLB_HASH_PACKET,	/* UDP: each datagram by itself. Its views hash the flow. */
+};
+
+/* What the tool does with a backend that an applied file no longer has. */
+enum mplb_on_remove {
+	MPLB_ON_REMOVE_RESET,	/* deletes it */
+	MPLB_ON_REMOVE_DRAIN,	/* marks it as LEAVING */
 };
 
 enum mplb_when_empty {

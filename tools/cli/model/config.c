@@ -102,6 +102,8 @@ u64 service_differences(const struct service *a, const struct service *b)
 {
 	u64 fields = settings_differences(service_settings, a, b);
 
+	if (!mplb_match_same_ports(&a->match, &b->match))
+		fields |= FIELD_PORTS;
 	return strcmp(a->name, b->name) ? fields | FIELD_NAME : fields;
 }
 
@@ -110,7 +112,7 @@ u64 backend_differences(const struct backend *a, const struct backend *b)
 	u64 fields = settings_differences(backend_settings, a, b);
 
 	if (a->has_deadline != b->has_deadline || a->deadline != b->deadline)
-		fields |= FIELD(MPLB_BACKEND_A_DRAIN);
+		fields |= a->leaving || b->leaving ? FIELD_LEAVING : FIELD(MPLB_BACKEND_A_DRAIN);
 	if (a->drain_stamp != b->drain_stamp)
 		fields |= FIELD_DRAIN_STAMP;
 	if (a->down_stamp != b->down_stamp)
@@ -170,9 +172,40 @@ static int compare_names(const void *a, const void *b)
 void config_sort(struct config *config)
 {
 	array_sort(config->services, config->service_count, sizeof(struct service), compare_names);
-	for (size_t i = 0; i < config->service_count; i++)
+	for (size_t i = 0; i < config->service_count; i++) {
 		array_sort(config->services[i].backends, config->services[i].backend_count,
 			   sizeof(struct backend), backend_compare);
+		service_find_standby(&config->services[i]);
+	}
+}
+
+size_t service_count_up(const struct service *service)
+{
+	size_t up = 0;
+
+	for (size_t i = 0; i < service->backend_count; i++)
+		up += !service->backends[i].backup && backend_live_weight(&service->backends[i]);
+	return up;
+}
+
+void service_find_standby(struct service *service)
+{
+	bool met;
+
+	if (service->backend_count < service->status.backends)
+		return;
+	for (size_t i = 0; i < service->backend_count; i++)
+		service->backends[i].standby = false;
+	met = service_count_up(service) >= service->quorum;
+	for (size_t i = 0; i < service->backend_count; i++)
+		service->backends[i].standby = met && service->backends[i].backup;
+}
+
+const char *backend_checks(const struct service *service, const struct backend *backend)
+{
+	if (!backend->health_check)
+		return service->health;
+	return strcmp(backend->health_check, "none") ? backend->health_check : NULL;
 }
 
 struct service *config_find_service(const struct config *config, const char *name)
@@ -219,7 +252,8 @@ u16 backend_port(const struct service *service, const struct backend *backend)
 
 u16 backend_live_weight(const struct backend *backend)
 {
-	if (backend->drain || backend->down || backend->health != MPLB_HEALTH_PASSING)
+	if (backend->drain || backend->down || backend->leaving || backend->standby ||
+	    backend->health != MPLB_HEALTH_PASSING)
 		return 0;
 	return backend->weight;
 }

@@ -20,6 +20,7 @@ struct backend_status {
 	u32 held;		/* connections that a change keeps on it */
 	u32 ifindex;		/* this, mtu and route need MPLB_GET_ROUTES */
 	u32 mtu;
+	u32 warm_in;		/* the time that is left of its slow start, or 0 */
 	u8 route;		/* enum mplb_reach */
 	u8 state;		/* enum mplb_state */
 };
@@ -30,14 +31,19 @@ struct backend {
 	u16 weight;
 	u16 gue_port;		/* 0 unless its own mode is gue */
 	u8 mode;		/* MPLB_MODE_SERVICE to follow the service */
+	bool backup;
+	bool standby;		/* it is a backup that is out of use; see service_find_standby() */
 	bool drain;
 	bool down;
+	bool leaving;		/* it drains, and the module then deletes it */
 	u8 health;		/* enum mplb_health */
 	bool has_deadline;
 	u32 deadline;		/* the time that is left for its drain */
 	u64 drain_stamp;	/* see MPLB_BACKEND_A_DRAIN_STAMP */
 	u64 down_stamp;
 	char *check_error;	/* why its health check fails, or NULL; see backend_free() */
+	char *health_check;	/* its own checks, a line each; "none"; or NULL for the service's */
+	char *origin;		/* which of the service's sources it came from, or NULL */
 	u32 line;		/* where the file defines it, for messages */
 	struct backend_status status;
 };
@@ -71,14 +77,21 @@ struct service {
 	u8 hash;
 	u8 hash_bits;		/* 0 with MPLB_HASH_FLOW */
 	u8 when_empty;
+	u8 on_remove;
 	u16 gue_port;		/* 0 unless the mode is gue */
 	u16 probes;
 	u16 points;
 	u32 grace;
 	u32 max_pins;
+	u32 persist;
+	u32 quorum;
+	u32 slow_start;
+	u32 on_remove_time;	/* 0 for no deadline */
 	struct in_addr tunnel_source4;
 	struct in6_addr tunnel_source6;
-	char *health;		/* for health_parse(), or NULL */
+	char *health;		/* its checks, a line each, or NULL */
+	char *notify;		/* a command for words_split(), or NULL */
+	char *sources;		/* "dns ..." and "srv ...", a line each, or NULL */
 	struct prefixes denied;
 	u32 line;
 	struct backend *backends;
@@ -161,7 +174,11 @@ _Static_assert(MPLB_SERVICE_A_MAX < 64 && MPLB_BACKEND_A_MAX < 64, "a set of fie
 
 /* This setting has a line for each prefix, and edits of its own. */
 #define FIELD_DENIED		FIELD(MPLB_SERVICE_A_DENIED)
-/* The fields that are no settings: a service's name, and the daemon's marks on a backend. */
+#define FIELD_SOURCES		FIELD(MPLB_SERVICE_A_SOURCES)
+#define FIELD_LEAVING		FIELD(MPLB_BACKEND_A_LEAVING)
+
+/* The fields that are no settings: a service's name and ports, and the daemon's marks. */
+#define FIELD_PORTS		FIELD(MPLB_SERVICE_A_MORE_PORTS)
 #define FIELD_NAME		FIELD(MPLB_SERVICE_A_NEW_NAME)
 #define FIELD_HEALTH		FIELD(MPLB_BACKEND_A_HEALTH)
 #define FIELD_CHECK_ERROR	FIELD(MPLB_BACKEND_A_CHECK_ERROR)	/* see status.features */
@@ -183,7 +200,7 @@ void backend_set_check_error(struct backend *backend, const char *text);
 
 struct service service_defaults(const char *name, const struct mplb_match *match);
 struct backend backend_defaults(const union mplb_addr *address, u16 port);
-/* Each returns a set of fields. A drain's deadline counts as part of the drain. */
+/* Each returns a set of fields. A drain's deadline counts as part of its mark. */
 u64 service_differences(const struct service *a, const struct service *b);
 u64 backend_differences(const struct backend *a, const struct backend *b);
 /* The fields that differ from their defaults. */
@@ -196,6 +213,16 @@ int backend_compare(const void *a, const void *b);
 const struct backend **service_by_identity(const struct service *service);
 /* Puts services in the order of their names, and backends in that of their identities. */
 void config_sort(struct config *config);
+/* How many of its backends, other than backups, take new connections. */
+size_t service_count_up(const struct service *service);
+/*
+ * Works out each backend's @standby, as the module does. config_sort() does this too. A
+ * service that was dumped without all of its backends keeps what the module said.
+ */
+void service_find_standby(struct service *service);
+/* The checks of @backend, a line each: its own, or else the service's. NULL if it has none. */
+const char *backend_checks(const struct service *service, const struct backend *backend);
+
 /* These need a sorted configuration. They return NULL if there is no match. */
 struct service *config_find_service(const struct config *config, const char *name);
 struct backend *service_find_backend(const struct service *service, const struct backend *identity);
@@ -206,7 +233,7 @@ struct service **config_by_match(const struct config *config);
 u8 backend_mode(const struct service *service, const struct backend *backend);
 /* The port of @backend, or else the service's first port, which is 0 for "any". */
 u16 backend_port(const struct service *service, const struct backend *backend);
-/* The weight for new connections, which is 0 while @backend is drained, down or failing. */
+/* The weight for new connections, which is 0 while @backend is marked, or on standby. */
 u16 backend_live_weight(const struct backend *backend);
 /*
  * Whether it gets new connections although its check fails. The daemon allows that when

@@ -42,6 +42,39 @@ static void digest_backend(crypto_generichash_state *state, const struct backend
 	digest(state, numbers, sizeof(numbers));
 }
 
+static bool counts(const struct backend *backend, enum fingerprint_kind kind)
+{
+	return kind == FINGERPRINT_LIVE ? backend_live_weight(backend) :
+					  backend->weight && !backend->leaving;
+}
+
+/*
+ * Each later setting adds a record only where it is used, so that earlier fingerprints stay.
+ * A record is as long as a backend's, and starts with a multicast address, which none has.
+ */
+static void digest_extra(crypto_generichash_state *state, char letter, u32 value)
+{
+	const u8 address[sizeof(union mplb_addr)] = { 0xff, letter };
+	const __be32 number = htonl(value);
+
+	digest(state, address, sizeof(address));
+	digest(state, &number, sizeof(number));
+}
+
+static void digest_extras(crypto_generichash_state *state, const struct service *service)
+{
+	const struct mplb_match *match = &service->match;
+
+	if (match->mark)
+		digest_extra(state, 'm', match->mark);
+	for (size_t i = 0; i < match->more_count; i++)
+		digest_extra(state, 'r', (u32)match->more[i].first << 16 | match->more[i].last);
+	if (service->persist)
+		digest_extra(state, 'p', service->persist);
+	if (service->quorum != 1)
+		digest_extra(state, 'q', service->quorum);
+}
+
 static void digest_service(crypto_generichash_state *state, const struct service *service,
 			   enum fingerprint_kind kind)
 {
@@ -55,9 +88,14 @@ static void digest_service(crypto_generichash_state *state, const struct service
 
 	digest(state, &match->address, sizeof(match->address));
 	digest(state, numbers, sizeof(numbers));
-	for (size_t i = 0; i < service->backend_count; i++)
-		if (kind == FINGERPRINT_LIVE ? backend_live_weight(sorted[i]) : sorted[i]->weight)
-			digest_backend(state, sorted[i]);
+	digest_extras(state, service);
+	for (size_t i = 0; i < service->backend_count; i++) {
+		if (!counts(sorted[i], kind))
+			continue;
+		digest_backend(state, sorted[i]);
+		if (sorted[i]->backup)
+			digest_extra(state, 'b', 1);
+	}
 	free(sorted);
 }
 

@@ -18,6 +18,7 @@ static const char *const modes[] = {
 	[MPLB_MODE_GUE] = "gue",
 	[MPLB_MODE_NAT] = "nat",
 	[MPLB_MODE_FULLNAT] = "fullnat",
+	[MPLB_MODE_GRE] = "gre",
 };
 
 static const char *const states[] = {
@@ -155,19 +156,34 @@ struct text format_denied(const struct mplb_prefix *prefix)
 	});
 }
 
-struct text format_ports(const struct mplb_match *match)
+struct long_text format_ports(const struct mplb_match *match)
 {
-	if (!match->port)
-		return format("any");
-	return format(match->port == match->port_last ? "%u" : "%u-%u", match->port,
-		      match->port_last);
+	struct long_text text = { "any" };
+	size_t length = 0;
+
+	for (unsigned int i = 0; match->port && i < mplb_match_range_count(match); i++) {
+		struct mplb_port_range range = mplb_match_range(match, i);
+
+		length += snprintf(text.s + length, sizeof(text.s) - length,
+				   range.first == range.last ? "%s%u" : "%s%u-%u", i ? "," : "",
+				   range.first, range.last);
+	}
+	return text;
 }
 
-struct text format_match(const struct mplb_match *match)
+struct long_text format_match(const struct mplb_match *match)
 {
-	return format(match->ipv6 ? "%s [%s]:%s" : "%s %s:%s",
-		      name_of(&protocol_names, match->protocol), format_prefix(match).s,
-		      format_ports(match).s);
+	struct long_text text;
+
+	if (match->mark)
+		snprintf(text.s, sizeof(text.s), "fwmark %u%s", match->mark,
+			 match->ipv6 ? " ipv6" : "");
+	else
+		snprintf(text.s, sizeof(text.s),
+			 match->ipv6 ? "%.7s [%.49s]:%.192s" : "%.7s %.49s:%.192s",
+			 name_of(&protocol_names, match->protocol), format_prefix(match).s,
+			 format_ports(match).s);
+	return text;
 }
 
 struct text format_mode(u8 mode, u16 gue_port)

@@ -10,6 +10,11 @@ struct text {
 	char s[96];
 };
 
+/* The same for what may hold a list of ports. */
+struct long_text {
+	char s[256];
+};
+
 /* The words for the values of an enum, by value. NULL stands for a value without one. */
 struct names {
 	const char *const *words;
@@ -35,10 +40,10 @@ struct text format_peer(const struct endpoint *peer);
 /* 192.0.2.0/28, or the bare address. */
 struct text format_prefix(const struct mplb_match *match);
 struct text format_denied(const struct mplb_prefix *prefix);
-/* 80, 8000-8099 or any. */
-struct text format_ports(const struct mplb_match *match);
-/* tcp 192.0.2.0/28:80 */
-struct text format_match(const struct mplb_match *match);
+/* 80, 8000-8099, 80,443 or any. */
+struct long_text format_ports(const struct mplb_match *match);
+/* tcp 192.0.2.0/28:80, or fwmark 7 ipv6 */
+struct long_text format_match(const struct mplb_match *match);
 /* direct, or gue 6080 */
 struct text format_mode(u8 mode, u16 gue_port);
 /* The exact time, as a file spells it: 1500ms, 15m. */

@@ -5,6 +5,12 @@
 static const char *const hashes[] = {
 	[MPLB_HASH_FLOW] = "flow",
 	[MPLB_HASH_SOURCE] = "source",
+	[MPLB_HASH_PACKET] = "packet",
+};
+
+static const char *const removals[] = {
+	[MPLB_ON_REMOVE_RESET] = "reset",
+	[MPLB_ON_REMOVE_DRAIN] = "drain",
 };
 
 static const char *const empty_actions[] = {
@@ -17,7 +23,11 @@ static const char *const backend_modes[] = {
 	[MPLB_MODE_DIRECT] = "direct",
 	[MPLB_MODE_IPIP] = "ipip",
 	[MPLB_MODE_GUE] = "gue",
+	[MPLB_MODE_GRE] = "gre",
 };
+
+static const u32 hash_features[] = { [MPLB_HASH_PACKET] = MPLB_FEATURE_HASH_PACKET };
+static const u32 mode_features[] = { [MPLB_MODE_GRE] = MPLB_FEATURE_GRE };
 
 static u32 address_bits(const struct mplb_match *match)
 {
@@ -30,6 +40,7 @@ static u32 default_grace(const struct mplb_match *match)
 }
 
 static const struct names hash_names = NAMES(hashes);
+static const struct names removal_names = NAMES(removals);
 static const struct names empty_action_names = NAMES(empty_actions);
 static const struct names backend_mode_names = NAMES(backend_modes);
 
@@ -40,17 +51,20 @@ static const struct names backend_mode_names = NAMES(backend_modes);
 const struct setting service_settings[] = {
 	{ "mode", SETTING_CHOICE, MPLB_SERVICE_A_MODE, MEMBER(service, mode),
 	  .what = "a mode", .choices = &mode_names, .initial = MPLB_MODE_DIRECT,
-	  .always_shown = true },
+	  .choice_features = mode_features, .always_shown = true },
 	{ NULL, SETTING_NUMBER, MPLB_SERVICE_A_GUE_PORT, MEMBER(service, gue_port), GUE_PORT },
 	{ "tunnel-source", SETTING_ADDRESSES, MPLB_SERVICE_A_TUNNEL_SOURCE4,
 	  MEMBER(service, tunnel_source4) },
 	{ "tunnel-source", SETTING_ADDRESSES, MPLB_SERVICE_A_TUNNEL_SOURCE6,
 	  MEMBER(service, tunnel_source6) },
 	{ "hash", SETTING_CHOICE, MPLB_SERVICE_A_HASH, MEMBER(service, hash),
-	  .what = "what to hash", .choices = &hash_names, .always_shown = true },
+	  .what = "what to hash", .choices = &hash_names, .choice_features = hash_features,
+	  .always_shown = true },
 	{ NULL, SETTING_NUMBER, MPLB_SERVICE_A_HASH_BITS, MEMBER(service, hash_bits),
 	  ARGUMENT_OF(MPLB_HASH_SOURCE), .what = "a number of bits", .symbol = "BITS",
 	  .max_for = address_bits, .initial_for = address_bits },
+	{ "persist", SETTING_TIME, MPLB_SERVICE_A_PERSIST, MEMBER(service, persist),
+	  .zero_is_null = true, .feature = MPLB_FEATURE_PERSIST },
 	{ "probes", SETTING_NUMBER, MPLB_SERVICE_A_PROBES, MEMBER(service, probes),
 	  .what = "a number of probes", .min = 1, .max = MPLB_MAX_PROBES,
 	  .initial = MPLB_DEFAULT_PROBES },
@@ -63,7 +77,20 @@ const struct setting service_settings[] = {
 	  .what = "a number of pins", .max = UINT32_MAX, .initial = MPLB_DEFAULT_SERVICE_PINS },
 	{ "when-empty", SETTING_CHOICE, MPLB_SERVICE_A_WHEN_EMPTY, MEMBER(service, when_empty),
 	  .what = "an action", .choices = &empty_action_names },
+	{ "quorum", SETTING_NUMBER, MPLB_SERVICE_A_QUORUM, MEMBER(service, quorum),
+	  .what = "a number of backends", .min = 1, .max = MPLB_MAX_SERVICE_BACKENDS,
+	  .initial = 1, .feature = MPLB_FEATURE_BACKUP },
+	{ "slow-start", SETTING_TIME, MPLB_SERVICE_A_SLOW_START, MEMBER(service, slow_start),
+	  .zero_is_null = true, .feature = MPLB_FEATURE_SLOW_START },
+	{ "on-remove", SETTING_CHOICE, MPLB_SERVICE_A_ON_REMOVE, MEMBER(service, on_remove),
+	  .what = "an action", .choices = &removal_names, .feature = MPLB_FEATURE_LEAVING },
+	{ NULL, SETTING_TIME, MPLB_SERVICE_A_ON_REMOVE_TIME, MEMBER(service, on_remove_time),
+	  ARGUMENT_OF(MPLB_ON_REMOVE_DRAIN), .zero_is_null = true },
 	{ "health", SETTING_CHECK, MPLB_SERVICE_A_HEALTH, MEMBER(service, health) },
+	{ "notify", SETTING_COMMAND, MPLB_SERVICE_A_NOTIFY, MEMBER(service, notify),
+	  .feature = MPLB_FEATURE_TEXTS },
+	{ "backend", SETTING_SOURCES, MPLB_SERVICE_A_SOURCES, MEMBER(service, sources),
+	  .is_mark = true, .feature = MPLB_FEATURE_TEXTS },
 	{ "deny", SETTING_PREFIXES, MPLB_SERVICE_A_DENIED, MEMBER(service, denied),
 	  .feature = MPLB_FEATURE_DENY },
 	{}
@@ -75,9 +102,19 @@ const struct setting backend_settings[] = {
 	  .what = "a weight", .max = MPLB_MAX_WEIGHT, .initial = MPLB_DEFAULT_WEIGHT,
 	  .hint = "0 to 65535; 0 drains" },
 	{ "mode", SETTING_CHOICE, MPLB_BACKEND_A_MODE, MEMBER(backend, mode),
-	  .what = "a mode", .choices = &backend_mode_names },
+	  .what = "a mode", .choices = &backend_mode_names, .choice_features = mode_features },
 	{ NULL, SETTING_NUMBER, MPLB_BACKEND_A_GUE_PORT, MEMBER(backend, gue_port), GUE_PORT },
+	{ "backup", SETTING_FLAG, MPLB_BACKEND_A_BACKUP, MEMBER(backend, backup),
+	  .opposite = "primary", .feature = MPLB_FEATURE_BACKUP },
 	{ "drain", SETTING_FLAG, MPLB_BACKEND_A_DRAIN, MEMBER(backend, drain), .is_mark = true },
 	{ "down", SETTING_FLAG, MPLB_BACKEND_A_DOWN, MEMBER(backend, down), .is_mark = true },
+	{ "leaving", SETTING_FLAG, MPLB_BACKEND_A_LEAVING, MEMBER(backend, leaving),
+	  .is_mark = true, .feature = MPLB_FEATURE_LEAVING },
+	{ "from", SETTING_WORD, MPLB_BACKEND_A_ORIGIN, MEMBER(backend, origin),
+	  .what = "a source", .max = MPLB_MAX_ORIGIN_LEN, .is_mark = true,
+	  .feature = MPLB_FEATURE_TEXTS },
+	/* This one is last, since a command takes the rest of the line. */
+	{ "health", SETTING_CHECK, MPLB_BACKEND_A_CHECK, MEMBER(backend, health_check),
+	  .feature = MPLB_FEATURE_TEXTS },
 	{}
 };

@@ -22,7 +22,11 @@ enum setting_type {
 	SETTING_TIME,		/* in milliseconds */
 	SETTING_CHOICE,		/* one of several words */
 	SETTING_ADDRESSES,	/* two rows, for IPv4 and then IPv6; all zeros is "auto" */
-	SETTING_CHECK,		/* a health check as an allocated string, or NULL */
+	/* Each of the next four is an allocated string, or NULL. */
+	SETTING_CHECK,		/* health checks, a line each */
+	SETTING_COMMAND,	/* a program and its arguments, quoted as in a file */
+	SETTING_WORD,
+	SETTING_SOURCES,	/* lines that follow "backend"; syntax/file.c reads them */
 	SETTING_PREFIXES,	/* a struct prefixes, of which these places see only the count */
 };
 
@@ -39,6 +43,7 @@ struct setting {
 	const char *what;	/* completes "expected ...", as in "a weight" */
 	const char *symbol;	/* stands for a number in the help, if not "N" */
 	const char *hint;	/* follows the setting in the help */
+	const char *opposite;	/* the word that clears a flag, if there is one */
 	const struct names *choices;
 	/* The two functions replace @max and @initial where those depend on the service. */
 	u32 (*max_for)(const struct mplb_match *match);
@@ -85,7 +90,8 @@ extern const struct setting service_settings[], backend_settings[];
 u32 setting_get(const struct setting *row, const void *owner);
 void setting_set(const struct setting *row, void *owner, u32 value);
 u32 setting_initial(const struct setting *row, const struct mplb_match *match);
-/* The string of a SETTING_CHECK. */
+/* Whether the member is a string, and that string. */
+bool setting_is_text(const struct setting *row);
 const char *setting_text(const struct setting *row, const void *owner);
 struct prefixes *setting_prefixes(const struct setting *row, const void *owner);
 /* Whether the member is all zeros. */

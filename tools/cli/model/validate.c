@@ -41,6 +41,23 @@ int quota_take(struct quota *quota, u64 amount)
 	return 0;
 }
 
+int validate_service(const struct service *service)
+{
+	const char *error = mplb_choosing_error(&service->match, (struct mplb_choosing){
+		.grace = service->grace,
+		.persist = service->persist,
+		.slow_start = service->slow_start,
+		.mode = service->mode,
+		.hash = service->hash,
+	});
+
+	if (!error)
+		error = mplb_texts_error(strlen(service->health ?: "") +
+					 strlen(service->notify ?: "") +
+					 strlen(service->sources ?: ""));
+	return error ? fail("service '%s': %s", service->name, error) : 0;
+}
+
 int validate_backend(const struct service *service, const struct backend *backend)
 {
 	const char *error = mplb_backend_error(&service->match, service->mode, &backend->address,
@@ -74,7 +91,8 @@ static int check_service(const struct service *service, struct quota *points, un
 	*line = service->line;
 	if (error)
 		return fail("service '%s': %s", service->name, error);
-	if (quota_take(points, (u64)service->backend_count * service->points))
+	if (validate_service(service) ||
+	    quota_take(points, (u64)service->backend_count * service->points))
 		return -1;
 	for (size_t i = 0; i < service->backend_count; i++) {
 		*line = service->backends[i].line;
@@ -111,32 +129,75 @@ static int check_names(struct service **services, size_t count, unsigned int *li
 	return 0;
 }
 
-static bool overlaps_later(const struct mplb_match *earlier, const struct mplb_match *later)
+/* One range of a service's ports. Each of a list nests or clashes by itself. */
+struct claim {
+	const struct service *service;
+	struct mplb_port_range ports;
+};
+
+/* A range comes before those inside it. */
+static int compare_claims(const void *left, const void *right)
 {
-	return !mplb_match_compare_prefix(earlier, later) && later->port <= earlier->port_last;
+	const struct claim *a = left, *b = right;
+
+	return mplb_match_compare_prefix(&a->service->match, &b->service->match) ?:
+	       a->ports.first - b->ports.first ?: b->ports.last - a->ports.last;
 }
 
-/* @sorted has each port range before those inside it, so a stack holds the enclosing ones. */
-static int check_matches(struct service **sorted, size_t count, unsigned int *line)
+static struct claim *sorted_claims(const struct config *config, size_t *count)
 {
-	const struct service **enclosing = xcalloc(count, sizeof(void *));
-	size_t depth = 0;
+	struct claim *claims = NULL;
+
+	*count = 0;
+	for (size_t i = 0; i < config->service_count; i++) {
+		const struct service *service = &config->services[i];
+
+		for (unsigned int j = 0; j < mplb_match_range_count(&service->match); j++) {
+			claims = array_grow(claims, *count, sizeof(*claims));
+			claims[(*count)++] =
+				(struct claim){ service, mplb_match_range(&service->match, j) };
+		}
+	}
+	array_sort(claims, *count, sizeof(*claims), compare_claims);
+	return claims;
+}
+
+static bool overlaps_later(const struct claim *earlier, const struct claim *later)
+{
+	return !mplb_match_compare_prefix(&earlier->service->match, &later->service->match) &&
+	       later->ports.first <= earlier->ports.last;
+}
+
+static const char *clash(const struct claim *outer, const struct claim *claim)
+{
+	if (!compare_claims(outer, claim))
+		return claim->service->match.mark ? "has the same mark as" :
+						    "has the same address and port as";
+	if (claim->ports.last > outer->ports.last)
+		return "overlaps, neither inside the other, with";
+	return NULL;
+}
+
+/* A stack holds the ranges that enclose the present one. */
+static int check_matches(const struct config *config, unsigned int *line)
+{
+	size_t count, depth = 0;
+	struct claim *claims = sorted_claims(config, &count);
+	const struct claim **enclosing = xcalloc(count, sizeof(void *));
 	int err = 0;
 
 	for (size_t i = 0; i < count && !err; i++) {
-		const struct service *service = sorted[i], *outer;
+		const struct claim *claim = &claims[i], *outer;
 
-		while (depth && !overlaps_later(&enclosing[depth - 1]->match, &service->match))
+		while (depth && !overlaps_later(enclosing[depth - 1], claim))
 			depth--;
 		outer = depth ? enclosing[depth - 1] : NULL;
-		if (outer && !mplb_match_compare(&outer->match, &service->match))
-			err = fail_pair(outer, service, "has the same address and port as", line);
-		else if (outer && service->match.port_last > outer->match.port_last)
-			err = fail_pair(outer, service, "overlaps, neither inside the other, with",
-					line);
-		enclosing[depth++] = service;
+		if (outer && clash(outer, claim))
+			err = fail_pair(outer->service, claim->service, clash(outer, claim), line);
+		enclosing[depth++] = claim;
 	}
 	free(enclosing);
+	free(claims);
 	return err;
 }
 
@@ -149,8 +210,7 @@ int validate_config(const struct config *config, struct quota *points, unsigned 
 		if (check_service(&config->services[i], points, line))
 			return -1;
 	sorted = config_by_match(config);
-	err = check_matches(sorted, config->service_count, line) ?:
-	      check_names(sorted, config->service_count, line);
+	err = check_matches(config, line) ?: check_names(sorted, config->service_count, line);
 	free(sorted);
 	return err;
 }

@@ -24,6 +24,8 @@ struct quotas {
 struct quotas quotas_read(void);
 int quota_take(struct quota *quota, u64 amount);
 
+/* Checks how its settings combine. */
+int validate_service(const struct service *service);
 int validate_backend(const struct service *service, const struct backend *backend);
 /* On failure, @line is that of the service or backend that is wrong. */
 int validate_config(const struct config *config, struct quota *points, unsigned int *line);

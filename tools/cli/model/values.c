@@ -41,6 +41,11 @@ u32 setting_initial(const struct setting *row, const struct mplb_match *match)
 	return row->initial_for ? row->initial_for(match) : row->initial;
 }
 
+bool setting_is_text(const struct setting *row)
+{
+	return row->type >= SETTING_CHECK && row->type <= SETTING_SOURCES;
+}
+
 const char *setting_text(const struct setting *row, const void *owner)
 {
 	return *(char **)setting_member(row, owner);
@@ -89,7 +94,7 @@ void settings_init(const struct setting *table, void *owner, const struct mplb_m
 void settings_unshare(const struct setting *table, void *owner)
 {
 	for_each_row(row, table)
-		if (row->type == SETTING_CHECK && setting_text(row, owner))
+		if (setting_is_text(row) && setting_text(row, owner))
 			*(char **)setting_member(row, owner) = xstrdup(setting_text(row, owner));
 		else if (row->type == SETTING_PREFIXES)
 			prefixes_unshare(setting_prefixes(row, owner));
@@ -98,7 +103,7 @@ void settings_unshare(const struct setting *table, void *owner)
 void settings_free(const struct setting *table, void *owner)
 {
 	for_each_row(row, table)
-		if (row->type == SETTING_CHECK)
+		if (setting_is_text(row))
 			free(*(char **)setting_member(row, owner));
 		else if (row->type == SETTING_PREFIXES)
 			prefixes_free(setting_prefixes(row, owner));
@@ -106,7 +111,7 @@ void settings_free(const struct setting *table, void *owner)
 
 static bool row_differs(const struct setting *row, const void *a, const void *b)
 {
-	if (row->type == SETTING_CHECK)
+	if (setting_is_text(row))
 		return strcmp(setting_text(row, a) ?: "", setting_text(row, b) ?: "") != 0;
 	if (row->type == SETTING_PREFIXES)
 		return !prefixes_equal(setting_prefixes(row, a), setting_prefixes(row, b));
@@ -133,6 +138,8 @@ static u32 features_needed(const struct setting *setting, const void *owner)
 
 	if (setting->choice_features && setting_get(setting, owner) < setting->choices->count)
 		needed |= setting->choice_features[setting_get(setting, owner)];
+	if (setting->type == SETTING_CHECK && strchr(setting_text(setting, owner) ?: "", '\n'))
+		needed |= MPLB_FEATURE_TEXTS;
 	for_each_argument(row, setting)
 		if (!setting_is_zero(row, owner))
 			needed |= row->feature;

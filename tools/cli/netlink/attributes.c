@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
 #include <linux/genetlink.h>
 #include <sys/param.h>
 
@@ -89,13 +90,43 @@ static void put_member(struct nlmsghdr *message, const struct setting *row, cons
 	mnl_attr_put(message, row->attribute, row->size, setting_member(row, owner));
 }
 
+/* A service's first check has the attribute that all releases know, and the rest another. */
+static bool is_service_health(const struct setting *row)
+{
+	return row->type == SETTING_CHECK && row->attribute == MPLB_SERVICE_A_HEALTH;
+}
+
+static void put_text(struct nlmsghdr *message, const struct setting *row, const char *text)
+{
+	const char *more = is_service_health(row) ? strchr(text, '\n') : NULL;
+	char *first = must(strndup(text, more ? (size_t)(more - text) : strlen(text)));
+
+	mnl_attr_put_strz(message, row->attribute, first);
+	if (more)
+		mnl_attr_put_strz(message, MPLB_SERVICE_A_MORE_HEALTH, more + 1);
+	free(first);
+}
+
+static char *decode_text(const struct nlattr **attributes, const struct setting *row)
+{
+	const char *first = attribute_string(attributes[row->attribute]), *more = "";
+	char *text;
+
+	if (!*first)
+		return NULL;
+	if (is_service_health(row))
+		more = attribute_string(attributes[MPLB_SERVICE_A_MORE_HEALTH]);
+	if (asprintf(&text, "%s%s%s", first, *more ? "\n" : "", more) < 0)
+		out_of_memory();
+	return text;
+}
+
 void encode_settings(struct nlmsghdr *message, const struct setting *table, const void *owner,
 		     u64 fields)
 {
 	for_each_setting(setting, table, fields) {
-		if (setting->type == SETTING_CHECK)
-			mnl_attr_put_strz(message, setting->attribute,
-					  setting_text(setting, owner) ?: "");
+		if (setting_is_text(setting))
+			put_text(message, setting, setting_text(setting, owner) ?: "");
 		else
 			put_member(message, setting, owner);
 		/* A choice resets its arguments, so an old module need not see a new one of 0. */
@@ -118,9 +149,9 @@ void decode_settings(const struct nlattr **attributes, const struct setting *tab
 			attribute_copy(attribute, member, row->size);
 		else if (row->type == SETTING_PREFIXES)
 			setting_prefixes(row, owner)->count = attribute_number(attribute);
-		else if (row->type == SETTING_CHECK && *attribute_string(attribute))
-			*(char **)member = xstrdup(attribute_string(attribute));
-		else if (row->type != SETTING_CHECK && attribute)
+		else if (setting_is_text(row))
+			*(char **)member = decode_text(attributes, row);
+		else if (attribute)
 			setting_set(row, owner, attribute_number(attribute));
 	}
 }
@@ -287,6 +318,7 @@ static struct mplb_match decode_match(const struct nlattr **table)
 {
 	const struct nlattr *prefix_len = table[MPLB_SERVICE_A_PREFIX_LEN];
 	const struct nlattr *port = table[MPLB_SERVICE_A_PORT];
+	const struct nlattr *more = table[MPLB_SERVICE_A_MORE_PORTS];
 	struct mplb_match match = {
 		.address = netlink_address(table[MPLB_SERVICE_A_ADDRESS]),
 		.protocol = attribute_number(table[MPLB_SERVICE_A_PROTOCOL]),
@@ -294,6 +326,13 @@ static struct mplb_match decode_match(const struct nlattr **table)
 		.port_last = attribute_number(table[MPLB_SERVICE_A_PORT_LAST] ?: port),
 	};
 
+	if (table[MPLB_SERVICE_A_FWMARK])
+		return mplb_match_of_mark(attribute_number(table[MPLB_SERVICE_A_FWMARK]),
+					  table[MPLB_SERVICE_A_IPV6]);
+	attribute_copy(more, match.more, sizeof(match.more));
+	if (more)
+		match.more_count = MIN(mnl_attr_get_payload_len(more), sizeof(match.more)) /
+				   sizeof(*match.more);
 	match.ipv6 = !mplb_addr_is_ipv4(&match.address);
 	match.prefix_len = prefix_len ? attribute_number(prefix_len) : mplb_addr_bits(match.ipv6);
 	return match;
@@ -341,6 +380,7 @@ static struct backend_status decode_backend_status(const struct nlattr **table)
 		.held = attribute_number(table[MPLB_BACKEND_A_HELD]),
 		.ifindex = attribute_number(table[MPLB_BACKEND_A_IFINDEX]),
 		.mtu = attribute_number(table[MPLB_BACKEND_A_MTU]),
+		.warm_in = attribute_number(table[MPLB_BACKEND_A_WARM_IN]),
 		.route = attribute_number(table[MPLB_BACKEND_A_ROUTE]),
 		.state = attribute_number(table[MPLB_BACKEND_A_STATE]),
 	};
@@ -359,6 +399,7 @@ struct backend decode_backend(const struct nlattr *nest, const char **service)
 	backend = backend_defaults(&address, attribute_number(table[MPLB_BACKEND_A_PORT]));
 	decode_settings(table, backend_settings, &backend);
 	backend.health = attribute_number(table[MPLB_BACKEND_A_HEALTH]);
+	backend.standby = table[MPLB_BACKEND_A_STANDBY];
 	backend.has_deadline = table[MPLB_BACKEND_A_DEADLINE];
 	backend.deadline = attribute_number(table[MPLB_BACKEND_A_DEADLINE]);
 	backend.drain_stamp = attribute_number(table[MPLB_BACKEND_A_DRAIN_STAMP]);

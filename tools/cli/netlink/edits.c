@@ -9,7 +9,7 @@
 /* libmnl builds attributes within a message, so each edit is built in this one and copied. */
 struct draft {
 	struct nlmsghdr header;
-	char attributes[MPLB_MAX_HEALTH_LEN + 1024];
+	char attributes[MPLB_MAX_TEXTS_LEN + 1024];
 };
 
 static struct nlmsghdr *draft_start(struct draft *draft)
@@ -35,13 +35,28 @@ void edits_free(struct edits *edits)
 	*edits = (struct edits){};
 }
 
+/* MORE_PORTS is what lets an edit @replace the ports, and an older module does not know it. */
+static void put_ports(struct nlmsghdr *message, const struct mplb_match *match, bool replace)
+{
+	mnl_attr_put_u16(message, MPLB_SERVICE_A_PORT, match->port);
+	mnl_attr_put_u16(message, MPLB_SERVICE_A_PORT_LAST, match->port_last);
+	if (match->more_count || replace)
+		mnl_attr_put(message, MPLB_SERVICE_A_MORE_PORTS,
+			     match->more_count * sizeof(*match->more), match->more);
+}
+
 static void put_match(struct nlmsghdr *message, const struct mplb_match *match)
 {
+	if (match->mark) {
+		mnl_attr_put_u32(message, MPLB_SERVICE_A_FWMARK, match->mark);
+		if (match->ipv6)
+			mnl_attr_put(message, MPLB_SERVICE_A_IPV6, 0, "");
+		return;
+	}
 	mnl_attr_put_u8(message, MPLB_SERVICE_A_PROTOCOL, match->protocol);
 	attribute_put_address(message, MPLB_SERVICE_A_ADDRESS, &match->address);
 	mnl_attr_put_u8(message, MPLB_SERVICE_A_PREFIX_LEN, match->prefix_len);
-	mnl_attr_put_u16(message, MPLB_SERVICE_A_PORT, match->port);
-	mnl_attr_put_u16(message, MPLB_SERVICE_A_PORT_LAST, match->port_last);
+	put_ports(message, match, false);
 }
 
 void edit_service(struct edits *edits, enum mplb_action action, const char *name,
@@ -55,6 +70,8 @@ void edit_service(struct edits *edits, enum mplb_action action, const char *name
 	mnl_attr_put_strz(message, MPLB_SERVICE_A_NAME, name);
 	if (action == MPLB_ACTION_ADD)
 		put_match(message, &service->match);
+	else if (fields & FIELD_PORTS)
+		put_ports(message, &service->match, true);
 	if (fields & FIELD_NAME)
 		mnl_attr_put_strz(message, MPLB_SERVICE_A_NEW_NAME, service->name);
 	encode_settings(message, service_settings, service, fields);
@@ -93,7 +110,8 @@ void edit_backend(struct edits *edits, enum mplb_action action, const char *serv
 	mnl_attr_put_strz(message, MPLB_BACKEND_A_SERVICE, service);
 	attribute_put_identity(message, backend);
 	encode_settings(message, backend_settings, backend, fields);
-	if ((fields & FIELD(MPLB_BACKEND_A_DRAIN)) && backend->drain && backend->has_deadline)
+	if (backend->has_deadline && (((fields & FIELD(MPLB_BACKEND_A_DRAIN)) && backend->drain) ||
+				      ((fields & FIELD_LEAVING) && backend->leaving)))
 		mnl_attr_put_u32(message, MPLB_BACKEND_A_DEADLINE, backend->deadline);
 	if (fields & FIELD_HEALTH)
 		mnl_attr_put_u8(message, MPLB_BACKEND_A_HEALTH, backend->health);

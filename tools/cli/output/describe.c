@@ -26,6 +26,27 @@ json_t *describe_seconds(u64 ms)
 	return ms % 1000 ? json_real((double)ms / 1000) : json_integer((json_int_t)(ms / 1000));
 }
 
+/* An array with each line of @text, which may be NULL. */
+static json_t *describe_lines(const char *text)
+{
+	char *copy = xstrdup(text ?: ""), *rest = text ? copy : NULL;
+	json_t *lines = must(json_array());
+
+	while (rest)
+		json_append(lines, json_text(strsep(&rest, "\n")));
+	free(copy);
+	return lines;
+}
+
+static json_t *describe_first_line(const char *text)
+{
+	json_t *lines = describe_lines(text);
+	json_t *first = json_incref(json_array_get(lines, 0));
+
+	json_decref(lines);
+	return first ?: json_null();
+}
+
 static json_t *describe_setting(const struct setting *row, const void *owner)
 {
 	if (row->type == SETTING_FLAG)
@@ -41,7 +62,11 @@ static json_t *describe_setting(const struct setting *row, const void *owner)
 		return setting_is_zero(row, owner) ? json_null() :
 		       json_text(format_setting_address(row, owner).s);
 	case SETTING_CHECK:
-		return json_text(setting_text(row, owner));
+	case SETTING_COMMAND:
+	case SETTING_WORD:
+		return describe_first_line(setting_text(row, owner));
+	case SETTING_SOURCES:
+		return describe_lines(setting_text(row, owner));
 	case SETTING_PREFIXES:
 		return json_integer((json_int_t)setting_prefixes(row, owner)->count);
 	default:
@@ -56,18 +81,44 @@ void describe_settings(json_t *object, const struct setting *table, const void *
 			json_put(object, row->member, describe_setting(row, owner));
 }
 
+static json_t *describe_ports(const struct mplb_match *match)
+{
+	json_t *ports = must(json_array());
+
+	for (unsigned int i = 0; i < mplb_match_range_count(match); i++) {
+		json_t *range = must(json_object());
+
+		put_number(range, "port", mplb_match_range(match, i).first);
+		put_number(range, "port_last", mplb_match_range(match, i).last);
+		json_append(ports, range);
+	}
+	return ports;
+}
+
+static void describe_match(json_t *object, const struct mplb_match *match)
+{
+	bool plain = !match->mark;
+
+	json_put(object, "protocol",
+		 json_text(plain ? name_of(&protocol_names, match->protocol) : NULL));
+	json_put(object, "address",
+		 plain ? json_text(format_address(&match->address).s) : json_null());
+	put_number_if(object, "prefix_length", plain, match->prefix_len);
+	put_number_if(object, "port", plain, match->port);
+	put_number_if(object, "port_last", plain, match->port_last);
+	json_put(object, "ports", plain ? describe_ports(match) : json_null());
+	put_number_if(object, "fwmark", !plain, match->mark);
+	json_put(object, "family", json_text(match->ipv6 ? "ipv6" : "ipv4"));
+}
+
 json_t *describe_service(const struct service *service)
 {
-	const struct mplb_match *match = &service->match;
 	json_t *object = must(json_object());
 
 	json_put(object, "name", json_text(service->name));
-	put_name(object, "protocol", &protocol_names, match->protocol);
-	json_put(object, "address", json_text(format_address(&match->address).s));
-	put_number(object, "prefix_length", match->prefix_len);
-	put_number(object, "port", match->port);
-	put_number(object, "port_last", match->port_last);
+	describe_match(object, &service->match);
 	describe_settings(object, service_settings, service);
+	json_put(object, "checks", describe_lines(service->health));
 	return object;
 }
 
@@ -93,6 +144,7 @@ json_t *describe_backend(const struct service *service, const struct backend *ba
 	json_put(object, "mode", json_text(mode ? name_of(&mode_names, mode) : NULL));
 	put_number_if(object, "gue_port", gue_port, gue_port);
 	describe_settings(object, backend_settings, backend);
+	json_put(object, "health_checks", describe_lines(backend->health_check));
 	return object;
 }
 
@@ -105,6 +157,8 @@ void describe_backend_status(json_t *object, const struct backend *backend)
 	json_put(object, "check_error", json_text(backend->check_error));
 	json_put(object, "kept_by_min_up", json_boolean(backend_is_kept_by_min_up(backend)));
 	put_name(object, "state", &state_names, status->state);
+	json_put(object, "standby", json_boolean(backend->standby));
+	json_put(object, "warm_in", describe_seconds(status->warm_in ?: NEVER));
 	json_put(object, "deadline",
 		 describe_seconds(backend->has_deadline ? backend->deadline : NEVER));
 	put_number(object, "held", status->held);

@@ -7,8 +7,6 @@
 #include "syntax/parse.h"
 #include "syntax/settings.h"
 
-#define INDENT "    "
-
 enum keyword {
 	KEYWORD_SERVICE,
 	KEYWORD_BACKEND,
@@ -63,24 +61,21 @@ static int read_backend(struct reader *reader, struct words *words)
 		return -1;
 	backend = backend_defaults(&address, mplb_identity_port(&service->match, port));
 	backend.line = reader->lines->number;
-	if (backend_take_settings(words, &backend) || quota_take(&reader->quotas.backends, 1))
+	/* From here on the service owns what the backend's settings allocate. */
+	if (backend_take_settings(words, service_add_backend(service, &backend)) ||
+	    quota_take(&reader->quotas.backends, 1))
 		return -1;
 	/* A later line may still lower the points. */
-	error = mplb_size_error(service->backend_count + 1, 1);
-	if (error)
-		return fail("'%s': %s", word, error);
-	service_add_backend(service, &backend);
-	return 0;
+	error = mplb_size_error(service->backend_count, 1);
+	return error ? fail("'%s': %s", word, error) : 0;
 }
 
 static int read_setting(struct reader *reader, struct words *words)
 {
-	u64 before = reader->given;
-
 	words->next = 0;
 	if (service_take_setting(words, reader->service, &reader->given))
 		return -1;
-	if ((reader->given & ~before) == FIELD(MPLB_SERVICE_A_HEALTH) && reader->service->health)
+	if (!strcasecmp(words->list[0], "health") && reader->service->health)
 		return health_expect_end(words);
 	return 0;
 }

@@ -188,24 +188,59 @@ int parse_endpoint(const char *word, union mplb_addr *address, u16 *port)
 	return 0;
 }
 
-static int parse_ports(const char *word, struct mplb_match *match)
+static int parse_port_range(const char *word, struct mplb_port_range *range)
 {
 	const char *dash = strchr(word, '-');
 
-	if (!strcasecmp(word, "any")) {
-		match->port = 0;
-		match->port_last = UINT16_MAX;
-		return 0;
-	}
 	if (dash && dash != word && dash[1]) {
-		if (parse_port(format("%.*s", (int)(dash - word), word).s, &match->port))
+		if (parse_port(format("%.*s", (int)(dash - word), word).s, &range->first))
 			return -1;
-		return parse_port(dash + 1, &match->port_last);
+		return parse_port(dash + 1, &range->last);
 	}
-	if (parse_port(word, &match->port))
+	if (parse_port(word, &range->first))
 		return fail_also(", a range such as 8000-8099, or 'any'");
-	match->port_last = match->port;
+	range->last = range->first;
 	return 0;
+}
+
+static int compare_ranges(const void *a, const void *b)
+{
+	return ((const struct mplb_port_range *)a)->first -
+	       ((const struct mplb_port_range *)b)->first;
+}
+
+int parse_ports(const char *word, struct mplb_match *match)
+{
+	struct mplb_port_range ranges[MPLB_MAX_PORT_RANGES] = { { 0, UINT16_MAX } };
+	size_t count = 0;
+
+	for (const char *next = strcasecmp(word, "any") ? word : NULL; next;) {
+		int length = (int)strcspn(next, ",");
+
+		if (count == ARRAY_SIZE(ranges))
+			return fail("a list has at most %d ports or ranges", MPLB_MAX_PORT_RANGES);
+		if (parse_port_range(format("%.*s", length, next).s, &ranges[count++]))
+			return -1;
+		next = next[length] ? next + length + 1 : NULL;
+	}
+	array_sort(ranges, count, sizeof(*ranges), compare_ranges);
+	match->port = ranges[0].first;
+	match->port_last = ranges[0].last;
+	match->more_count = count ? count - 1 : 0;
+	memcpy(match->more, ranges + 1, sizeof(match->more));
+	return 0;
+}
+
+/* Firewalls' rules usually have their marks in hex. */
+int parse_mark(const char *word, u32 *mark)
+{
+	size_t digits;
+
+	if (strncasecmp(word, "0x", 2) != 0)
+		return parse_number(word, "a mark", 1, UINT32_MAX, mark);
+	digits = strspn(word + 2, DIGITS "abcdefABCDEF");
+	*mark = digits <= 8 && !word[2 + digits] ? strtoul(word, NULL, 16) : 0;
+	return *mark ? 0 : fail("'%s': expected a mark from 0x1 to 0xffffffff", word);
 }
 
 static int parse_prefix(char *text, struct mplb_match *match)

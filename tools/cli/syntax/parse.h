@@ -16,6 +16,9 @@ int parse_name(const char *word, const char *what, const struct names *names);
 int parse_address(const char *word, union mplb_addr *address);
 /* ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT. @port is 0 without one. */
 int parse_endpoint(const char *word, union mplb_addr *address, u16 *port);
+/* 80, 8000-8099, a list of those with commas, or "any". mplb_match_error() must follow. */
+int parse_ports(const char *word, struct mplb_match *match);
+int parse_mark(const char *word, u32 *mark);
 /* The PREFIX:PORTS of a service, into a @match that has its protocol. */
 int parse_match(const char *word, struct mplb_match *match);
 /* ADDRESS or ADDRESS/LENGTH, of clients that the service of @match can have. */

@@ -17,6 +17,22 @@ struct text format_setting_address(const struct setting *row, const void *owner)
 	return format_address(&address);
 }
 
+/* Each line after the first gets @separator and the keyword again. */
+static void print_lines(FILE *out, const struct setting *row, const char *text,
+			const char *separator)
+{
+	for (; strchr(text, '\n'); text = strchr(text, '\n') + 1)
+		fprintf(out, " %.*s%s%s", (int)strcspn(text, "\n"), text, separator, row->keyword);
+	fprintf(out, " %s", text);
+}
+
+/* What a text that is not set is called. For a backend, "health none" is a text of its own. */
+static const char *absent_text(const struct setting *row)
+{
+	return row->attribute == MPLB_BACKEND_A_CHECK && row->type == SETTING_CHECK ? "default" :
+										      "none";
+}
+
 /* Prints a space and the value, or nothing for a flag, whose keyword says it all. */
 static void print_value(FILE *out, const struct setting *row, const void *owner)
 {
@@ -36,7 +52,13 @@ static void print_value(FILE *out, const struct setting *row, const void *owner)
 		fprintf(out, " %s", format_setting_address(row, owner).s);
 		break;
 	case SETTING_CHECK:
-		fprintf(out, " %s", setting_text(row, owner) ?: "none");
+	case SETTING_COMMAND:
+	case SETTING_SOURCES:
+		print_lines(out, row, setting_text(row, owner) ?: absent_text(row), " ");
+		break;
+	case SETTING_WORD:
+		fputc(' ', out);
+		word_print(out, setting_text(row, owner) ?: "");
 		break;
 	case SETTING_PREFIXES:
 		fprintf(out, " %s", format_prefix_count(setting_prefixes(row, owner)->count).s);
@@ -47,7 +69,9 @@ static void print_value(FILE *out, const struct setting *row, const void *owner)
 void setting_print(FILE *out, const struct setting *setting, const void *owner,
 		   const struct mplb_match *match)
 {
-	fputs(setting->keyword, out);
+	bool cleared = setting->opposite && !setting_get(setting, owner);
+
+	fputs(cleared ? setting->opposite : setting->keyword, out);
 	print_value(out, setting, owner);
 	for_each_argument(row, setting) {
 		bool is_default = setting_get(row, owner) == setting_initial(row, match);
@@ -67,7 +91,12 @@ void service_print(const struct service *service)
 
 void service_print_setting(const struct service *service, const struct setting *setting)
 {
-	setting_print(stdout, setting, service, &service->match);
+	if (!setting_is_text(setting) || !setting_text(setting, service)) {
+		setting_print(stdout, setting, service, &service->match);
+		return;
+	}
+	fputs(setting->keyword, stdout);
+	print_lines(stdout, setting, setting_text(setting, service), "\n" INDENT);
 }
 
 void backend_print(const struct backend *backend)
@@ -119,7 +148,10 @@ struct text format_setting_usage(const struct setting *setting)
 {
 	switch (setting->type) {
 	case SETTING_FLAG:
-		return format("%s", setting->keyword);
+		return format(setting->opposite ? "%s|%s" : "%s", setting->keyword,
+			      setting->opposite);
+	case SETTING_COMMAND:
+		return format("%s COMMAND [ARGUMENT...]|none", setting->keyword);
 	case SETTING_CHOICE:
 		return format("%s %s", setting->keyword, format_choices(setting).s);
 	case SETTING_ADDRESSES:

@@ -1,24 +1,43 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads settings from words. syntax/print.c does the reverse. */
 #include "syntax/deny.h"
-#include "syntax/health.h"
+#include "model/validate.h"
 #include "syntax/parse.h"
 #include "syntax/settings.h"
+#include "syntax/texts.h"
 
-int service_take(struct words *words, struct service *service)
+static int take_mark(struct words *words, struct mplb_match *match)
 {
-	const char *name = words_take(words, "a name"), *address;
-	struct mplb_match match = {};
+	const char *word = words_take(words, "a mark");
+	u32 mark;
+
+	if (!word || parse_mark(word, &mark))
+		return -1;
+	*match = mplb_match_of_mark(mark, words_accept(words, "ipv6"));
+	return 0;
+}
+
+static int take_match(struct words *words, struct mplb_match *match)
+{
+	const char *address;
 	int protocol;
 
-	if (!name || parse_service_name(name))
-		return -1;
+	if (words_accept(words, "fwmark"))
+		return take_mark(words, match);
 	protocol = words_take_name(words, "a protocol", &protocol_names);
 	if (protocol < 0)
 		return -1;
-	match.protocol = protocol;
+	*match = (struct mplb_match){ .protocol = protocol };
 	address = words_take(words, "ADDRESS:PORT");
-	if (!address || parse_match(address, &match))
+	return address ? parse_match(address, match) : -1;
+}
+
+int service_take(struct words *words, struct service *service)
+{
+	const char *name = words_take(words, "a name");
+	struct mplb_match match;
+
+	if (!name || parse_service_name(name) || take_match(words, &match))
 		return -1;
 	*service = service_defaults(name, &match);
 	return 0;
@@ -32,7 +51,8 @@ struct names settings_keywords(const struct setting *table, const char *keywords
 		bool second_family = row->type == SETTING_ADDRESSES &&
 				     row->size == sizeof(struct in6_addr);
 
-		keywords[count++] = row->is_argument || second_family ? NULL : row->keyword;
+		keywords[count++] = row->is_argument || second_family ||
+				    row->type == SETTING_SOURCES ? NULL : row->keyword;
 	}
 	return (struct names){ keywords, count };
 }
@@ -115,7 +135,14 @@ u64 setting_take(struct words *words, const struct setting *setting, void *owner
 	case SETTING_ADDRESSES:
 		return take_address(words, setting, owner);
 	case SETTING_CHECK:
-		err = health_take(words, match, setting_member(setting, owner));
+		err = text_take_check(words, match, setting_member(setting, owner), false);
+		break;
+	case SETTING_COMMAND:
+		err = text_take_command(words, setting_member(setting, owner));
+		break;
+	case SETTING_WORD:
+	case SETTING_SOURCES:
+		err = text_take_word(words, setting, setting_member(setting, owner));
 		break;
 	case SETTING_PREFIXES:
 		err = deny_take(words, match, setting_prefixes(setting, owner));
@@ -138,8 +165,11 @@ static const struct setting *take_keyword(struct words *words, const struct sett
 int service_take_setting(struct words *words, struct service *service, u64 *given)
 {
 	const struct setting *setting = take_keyword(words, service_settings, "a setting");
-	u64 fields = setting ? setting_take(words, setting, service, &service->match) : 0;
+	u64 fields;
 
+	if (setting && setting->type == SETTING_CHECK && (*given & FIELD(setting->attribute)))
+		return text_take_check(words, &service->match, &service->health, true);
+	fields = setting ? setting_take(words, setting, service, &service->match) : 0;
 	if (!fields)
 		return -1;
 	if (*given & fields & ~FIELD_DENIED)
@@ -159,24 +189,45 @@ int service_take_settings(struct words *words, struct service *service)
 		result = deny_edit_take(&edit, words, &service->match) ?:
 			 service_take_setting(words, service, &given);
 	if (result >= 0)
-		result = deny_edit_apply(&edit, service);
+		result = deny_edit_apply(&edit, service) ?: validate_service(service);
 	deny_edit_free(&edit);
 	return result;
 }
 
+/* Takes the word that clears a flag, if that is next. */
+static const struct setting *take_opposite(struct words *words, const struct setting *table)
+{
+	for_each_row(row, table)
+		if (row->opposite && words_accept(words, row->opposite))
+			return row;
+	return NULL;
+}
+
+static int take_backend_setting(struct words *words, struct backend *backend, u64 *given)
+{
+	const struct setting *cleared = take_opposite(words, backend_settings);
+	const struct setting *setting =
+		cleared ?: take_keyword(words, backend_settings, "a backend's setting");
+	bool again;
+
+	if (!setting)
+		return -1;
+	again = *given & FIELD(setting->attribute);
+	*given |= FIELD(setting->attribute);
+	if (again && setting->type == SETTING_CHECK)
+		return text_take_check(words, NULL, &backend->health_check, true);
+	if (again)
+		return fail("'%s' is given twice", setting->keyword);
+	if (!cleared)
+		return setting_take(words, setting, backend, NULL) ? 0 : -1;
+	setting_set(setting, backend, false);
+	return 0;
+}
+
 int backend_take_settings(struct words *words, struct backend *backend)
 {
-	for (u64 given = 0; words_peek(words);) {
-		const struct setting *setting =
-			take_keyword(words, backend_settings, "a backend's setting");
-
-		if (!setting)
+	for (u64 given = 0; words_peek(words);)
+		if (take_backend_setting(words, backend, &given))
 			return -1;
-		if (given & FIELD(setting->attribute))
-			return fail("'%s' is given twice", setting->keyword);
-		given |= FIELD(setting->attribute);
-		if (!setting_take(words, setting, backend, NULL))
-			return -1;
-	}
 	return 0;
 }

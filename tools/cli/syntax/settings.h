@@ -9,7 +9,9 @@
 /* A table has at most one row for each bit in a set of fields. */
 #define MAX_SETTINGS 64
 
-/* Takes NAME PROTOCOL ADDRESS:PORT, and gives @service its defaults. */
+#define INDENT "    "
+
+/* Takes NAME PROTOCOL ADDRESS:PORT or NAME fwmark N [ipv6], and gives @service its defaults. */
 int service_take(struct words *words, struct service *service);
 /* Takes one setting. @given is the set of fields so far, so that a repetition is refused. */
 int service_take_setting(struct words *words, struct service *service, u64 *given);
@@ -18,7 +20,7 @@ int service_take_settings(struct words *words, struct service *service);
 /* Takes all the words that are left, which are those after a backend's address. */
 int backend_take_settings(struct words *words, struct backend *backend);
 
-/* Each prints a line of a file, without its indentation and newline. */
+/* Each prints a line of a file, without its first indentation and last newline. */
 void service_print(const struct service *service);
 void service_print_setting(const struct service *service, const struct setting *setting);
 void backend_print(const struct backend *backend);
