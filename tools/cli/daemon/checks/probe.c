@@ -5,6 +5,30 @@
 
 #include "base/memory.h"
 
+void probe_init(struct probe *probe, const struct service *service,
+		const struct health_check *check, const struct backend *backend)
+{
+	health_copy(&probe->check, check);
+	probe->address = backend->address;
+	probe->port = check->port ?: backend_port(service, backend);
+	if (check->kind == HEALTH_EXEC || check->via_service) {
+		memcpy(probe->service, service->name, sizeof(service->name));
+		probe->match = service->match;
+	}
+}
+
+void probe_uninit(struct probe *probe)
+{
+	health_free(&probe->check);
+}
+
+int probe_compare(const struct probe *a, const struct probe *b)
+{
+	return memcmp(&a->address, &b->address, sizeof(a->address)) ?: a->port - b->port ?:
+	       strcmp(a->check.line, b->check.line) ?: strcmp(a->service, b->service) ?:
+	       mplb_match_compare(&a->match, &b->match);
+}
+
 const struct probe_method *probe_method(const struct probe *probe)
 {
 	return probe->check.kind == HEALTH_EXEC ? &exec_method : &socket_method;

@@ -75,6 +75,13 @@ struct probe {
 	};
 };
 
+/* Fills in the owner's part of a zeroed @probe, with copies of what it needs. */
+void probe_init(struct probe *probe, const struct service *service,
+		const struct health_check *check, const struct backend *backend);
+void probe_uninit(struct probe *probe);
+/* Orders probes. Those that compare as equal do the same, and may share their runs. */
+int probe_compare(const struct probe *a, const struct probe *b);
+
 void probe_start(struct prober *prober, struct probe *probe);
 /* Ends a running probe without a call of done(). */
 void probe_cancel(struct probe *probe);

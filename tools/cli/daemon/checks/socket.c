@@ -47,7 +47,7 @@ static bool end_by_reply(struct probe *probe)
 	else if (reply->state == REPLY_TOO_LONG)
 		probe_fail(probe, 0,
 			   format("the reply's head is longer than %u bytes", REPLY_MAX_BYTES));
-	else if (reply->status < check->status_first || reply->status > check->status_last)
+	else if (!statuses_have(&check->dialogue->statuses, reply->status))
 		probe_fail(probe, 0, format("HTTP status %u", reply->status));
 	else
 		probe_pass(probe, format("HTTP status %u", reply->status));
@@ -140,8 +140,8 @@ static bool start_tls(struct probe *probe)
 	probe->socket.tls = tls;
 	if (!tls || !SSL_set_fd(tls, probe->socket.fd))
 		return false;
-	if (probe->check.host)
-		name_server(tls, probe->check.host);
+	if (probe->check.dialogue->host)
+		name_server(tls, probe->check.dialogue->host);
 	SSL_set_connect_state(tls);
 	return true;
 }
@@ -181,7 +181,8 @@ static void send_request(struct probe *probe)
 	len = snprintf(request, sizeof(request),
 		       "GET %s HTTP/1.1\r\nHost: %s\r\nUser-Agent: mplb/" MPLB_VERSION "\r\n"
 		       "Accept: */*\r\nConnection: close\r\n\r\n",
-		       probe->check.path, probe->check.host ?: endpoint.s);
+		       probe->check.dialogue->path ?: "/",
+		       probe->check.dialogue->host ?: endpoint.s);
 	errno = 0;
 	/* A new socket's buffer takes the request whole. */
 	sent = socket->tls ? SSL_write(socket->tls, request, len) :
