@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <stdlib.h>
 #include <linux/genetlink.h>
+#include <stdlib.h>
 #include <sys/param.h>
 
 #include "base/memory.h"
