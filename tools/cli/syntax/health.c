@@ -76,9 +76,8 @@ void health_copy(struct health_check *copy, const struct health_check *check)
 
 static int add_check(struct health_checks *checks, const char *line, const struct mplb_match *match)
 {
-	if (checks->count == HEALTH_MAX_CHECKS)
-		return fail("a service or a backend has at most %d health checks",
-			    HEALTH_MAX_CHECKS);
+	if (checks->count == MPLB_MAX_CHECKS)
+		return fail("a service or a backend has at most %d health checks", MPLB_MAX_CHECKS);
 	checks->list = array_grow(checks->list, checks->count, sizeof(*checks->list));
 	if (health_parse_line(line, match, &checks->list[checks->count]))
 		return -1;
@@ -108,7 +107,7 @@ static int check_destination(const struct health_check *check, const struct mplb
 {
 	if (check->via_service && mplb_host_error(&match->address))
 		return fail("'via service' needs a service with an address to send the check to");
-	if (check->port || backend_has_port || match->port == match->port_last ||
+	if (check->port || backend_has_port || mplb_match_has_one_port(match) ||
 	    (check->kind == HEALTH_EXEC && !check->via_service))
 		return 0;
 	return fail("'%s': expected 'port N' too, since the service has many ports",

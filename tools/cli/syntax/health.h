@@ -6,8 +6,6 @@
 #include "syntax/health_values.h"
 
 #define HEALTH_USAGE "tcp|udp|http|https|dns|smtp|exec|none [OPTION...]"
-/* Of one service, or of one backend. */
-#define HEALTH_MAX_CHECKS 16
 
 enum health_kind {
 	HEALTH_TCP,

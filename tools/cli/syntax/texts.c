@@ -50,7 +50,7 @@ int text_take_check(struct words *words, const struct mplb_match *match, char **
 		replace(text, line ?: match ? NULL : xstrdup("none"));
 	else if (append_check(text, line, !match))
 		return -1;
-	return 0;
+	return health_check_all(*text, match, !match);
 }
 
 static int spell_command(struct words *words, FILE *out)

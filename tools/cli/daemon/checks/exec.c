@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <spawn.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -14,29 +15,77 @@
 #define SUSPECTS (CAUSE_BIT(CAUSE_CONNTRACK) | CAUSE_BIT(CAUSE_NEIGHBOURS4) | \
 		  CAUSE_BIT(CAUSE_NEIGHBOURS6) | CAUSE_BIT(CAUSE_SOURCE))
 
-/* The command gets a process group of its own, and nothing of the daemon's environment. */
+/* As execve() takes it, with a NULL after the last variable. */
+struct environment {
+	char **variables;
+	size_t count;
+};
+
+static void add_variable(struct environment *environment, char *variable)
+{
+	environment->variables = array_grow(environment->variables, environment->count,
+					    sizeof(char *));
+	environment->variables[environment->count++] = variable;
+}
+
+static void set(struct environment *environment, const char *name, const char *value)
+{
+	char *variable;
+
+	if (asprintf(&variable, "%s=%s", name, value) < 0)
+		out_of_memory();
+	add_variable(environment, variable);
+}
+
+static void describe_match(struct environment *environment, const struct mplb_match *match)
+{
+	if (match->mark) {
+		set(environment, "MPLB_FWMARK", format("%u", match->mark).s);
+		return;
+	}
+	set(environment, "MPLB_PROTOCOL", name_of(&protocol_names, match->protocol));
+	set(environment, "MPLB_SERVICE_ADDRESS", format_prefix(match).s);
+	set(environment, "MPLB_SERVICE_PORT", format_ports(match).s);
+}
+
+/* The command gets nothing of the daemon's own environment. */
+static struct environment make_environment(const struct probe *probe)
+{
+	struct environment environment = {};
+
+	set(&environment, "PATH", "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin");
+	set(&environment, "MPLB_SERVICE", probe->service);
+	describe_match(&environment, &probe->match);
+	/* A notice about a service's quorum is about no backend. */
+	if (!IN6_IS_ADDR_UNSPECIFIED(&probe->address.in6)) {
+		set(&environment, "MPLB_BACKEND_ADDRESS", format_address(&probe->address).s);
+		set(&environment, "MPLB_BACKEND_PORT", format("%u", probe->port).s);
+	}
+	/* This is set only where the kernel would choose a service's address. */
+	if (probe->source.kind == SOURCE_BIND)
+		set(&environment, "MPLB_SOURCE_ADDRESS", format_address(&probe->source.address).s);
+	for (char *const *more = probe->variables; more && *more; more++)
+		add_variable(&environment, xstrdup(*more));
+	add_variable(&environment, NULL);
+	return environment;
+}
+
+static void free_environment(struct environment *environment)
+{
+	for (size_t i = 0; i < environment->count; i++)
+		free(environment->variables[i]);
+	free(environment->variables);
+}
+
+/* The command gets a process group of its own. */
 static int spawn(struct probe *probe, int output)
 {
-	struct text variables[] = {
-		format("PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"),
-		format("MPLB_SERVICE=%s", probe->service),
-		format("MPLB_PROTOCOL=%s", name_of(&protocol_names, probe->match.protocol)),
-		format("MPLB_SERVICE_ADDRESS=%s", format_prefix(&probe->match).s),
-		format("MPLB_SERVICE_PORT=%s", format_ports(&probe->match).s),
-		format("MPLB_BACKEND_ADDRESS=%s", format_address(&probe->address).s),
-		format("MPLB_BACKEND_PORT=%u", probe->port),
-		format("MPLB_SOURCE_ADDRESS=%s", format_address(&probe->source.address).s),
-	};
-	/* The last variable is set only where the kernel would choose a service's address. */
-	size_t count = ARRAY_SIZE(variables) - (probe->source.kind != SOURCE_BIND);
-	char *environment[ARRAY_SIZE(variables) + 1] = {};
+	struct environment environment = make_environment(probe);
 	posix_spawn_file_actions_t files;
 	posix_spawnattr_t attributes;
 	sigset_t all;
 	int error;
 
-	for (size_t i = 0; i < count; i++)
-		environment[i] = variables[i].s;
 	sigfillset(&all);
 	if (posix_spawn_file_actions_init(&files) ||
 	    posix_spawn_file_actions_adddup2(&files, output, STDOUT_FILENO) ||
@@ -46,7 +95,8 @@ static int spawn(struct probe *probe, int output)
 	    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGDEF))
 		out_of_memory();
 	error = posix_spawnp(&probe->exec.pid, probe->check.argv[0], &files, &attributes,
-			     probe->check.argv, environment);
+			     probe->check.argv, environment.variables);
+	free_environment(&environment);
 	posix_spawnattr_destroy(&attributes);
 	posix_spawn_file_actions_destroy(&files);
 	return error;

@@ -26,7 +26,8 @@ int probe_compare(const struct probe *a, const struct probe *b)
 {
 	return memcmp(&a->address, &b->address, sizeof(a->address)) ?: a->port - b->port ?:
 	       strcmp(a->check.line, b->check.line) ?: strcmp(a->service, b->service) ?:
-	       mplb_match_compare(&a->match, &b->match);
+	       mplb_match_compare(&a->match, &b->match) ?:
+	       memcmp(a->match.more, b->match.more, sizeof(a->match.more));
 }
 
 const struct probe_method *probe_method(const struct probe *probe)

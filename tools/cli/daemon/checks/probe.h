@@ -60,6 +60,7 @@ struct probe {
 	u16 port;
 	char service[MPLB_MAX_NAME_LEN + 1];	/* this and @match are for exec's environment */
 	struct mplb_match match;
+	char *const *variables;	/* more for exec's environment, up to a NULL; or NULL */
 
 	struct prober *prober;
 	struct event *timer;	/* NULL unless the probe runs */
