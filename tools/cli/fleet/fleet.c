@@ -206,24 +206,59 @@ static int compare_matches(const void *a, const void *b)
 	return mplb_match_compare(a, b);
 }
 
+static int compare_items(const void *a, const void *b)
+{
+	return mplb_match_compare(*(void *const *)a, *(void *const *)b);
+}
+
+static void send_gone(struct fleet *fleet, const struct mplb_match *match)
+{
+	for (struct fleet_link *link = fleet->links; link; link = link->next)
+		link_send_gone(link, match);
+}
+
+/* The module has refused the peers' pins for the new ports, so those are fetched again. */
+static void change_ports(struct fleet *fleet, struct fleet_service *service,
+			 const struct mplb_match *match)
+{
+	service->own.match = *match;
+	service->due = 0;
+	service_changed(fleet, service);
+	fleet->pin_epoch++;
+}
+
+/*
+ * An edit of a list's first range gives a service another identity. It keeps its place here,
+ * or this member would cease to be ready until it had caught up with its peers anew.
+ */
 void fleet_keep_services(struct fleet *fleet, struct mplb_match *matches, size_t count)
 {
-	struct index *services = &fleet->services;
+	struct index *services = &fleet->services, running = {};
+	const struct mplb_match **successors = xcalloc(services->count + 1, sizeof(void *));
 	size_t kept = 0;
 
 	array_sort(matches, count, sizeof(*matches), compare_matches);
+	for (size_t i = 0; i < count; i++)
+		index_put(&running, &matches[i]);
+	for (size_t i = 0; i < services->count; i++)
+		successors[i] = index_find_counterpart(&running, services, services->items[i]);
 	for (size_t i = 0; i < services->count; i++) {
-		void *service = services->items[i];
+		struct fleet_service *service = services->items[i];
 
-		if (count && bsearch(service, matches, count, sizeof(*matches), compare_matches)) {
-			services->items[kept++] = service;
+		if (!successors[i] || mplb_match_compare(successors[i], &service->own.match))
+			send_gone(fleet, &service->own.match);
+		if (!successors[i]) {
+			service_release(service);
 			continue;
 		}
-		for (struct fleet_link *link = fleet->links; link; link = link->next)
-			link_send_gone(link, service);
-		service_release(service);
+		if (!mplb_match_same_ports(successors[i], &service->own.match))
+			change_ports(fleet, service, successors[i]);
+		services->items[kept++] = service;
 	}
 	services->count = kept;
+	array_sort(services->items, kept, sizeof(void *), compare_items);
+	free(running.items);
+	free(successors);
 }
 
 void fleet_announce(struct fleet *fleet, const struct mplb_pin_record *pins, size_t count,

@@ -85,7 +85,7 @@ void fleet_configure(struct fleet *fleet, const struct peering *peering,
 		     const u8 key[MPLB_KEY_LEN], u16 port);
 /* Adds or replaces the service with that match, and takes over what @views owns. */
 void fleet_put_service(struct fleet *fleet, struct service_views *views);
-/* Forgets each service but those with one of these matches, which it sorts. */
+/* Forgets each service but those of these matches, which it sorts, and takes their ports. */
 void fleet_keep_services(struct fleet *fleet, struct mplb_match *matches, size_t count);
 /* Passes on the module's news. If some were @lost, all members get all pins. */
 void fleet_announce(struct fleet *fleet, const struct mplb_pin_record *pins, size_t count,

@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "fleet/summary.h"
+#include "model/matches.h"
 
 size_t index_seek(const struct index *index, const struct mplb_match *match)
 {
@@ -30,6 +31,37 @@ static void *item_at(const struct index *index, size_t position, const struct mp
 void *index_find(const struct index *index, const struct mplb_match *match)
 {
 	return item_at(index, index_seek(index, match), match);
+}
+
+/* The first item that may be @match after an edit, and that is no item of @others. */
+static struct mplb_match *first_edited(const struct index *index, const struct index *others,
+				       const struct mplb_match *match)
+{
+	struct mplb_match widest = *match;
+
+	widest.port = 0;
+	widest.port_last = UINT16_MAX;
+	for (size_t i = index_seek(index, &widest); i < index->count; i++) {
+		if (mplb_match_compare_prefix(index->items[i], match))
+			break;
+		if (match_may_be_edited(index->items[i], match) &&
+		    !index_find(others, index->items[i]))
+			return index->items[i];
+	}
+	return NULL;
+}
+
+/* Each must be the other's first choice, so that two members always agree on the pair. */
+void *index_find_counterpart(const struct index *index, const struct index *others,
+			     const struct mplb_match *match)
+{
+	struct mplb_match *found = index_find(index, match), *back;
+
+	if (found)
+		return found;
+	found = first_edited(index, others, match);
+	back = found ? first_edited(others, index, found) : NULL;
+	return back && !mplb_match_compare(back, match) ? found : NULL;
 }
 
 void *index_put(struct index *index, void *item)

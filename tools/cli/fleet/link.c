@@ -143,16 +143,14 @@ bool link_can_send(struct fleet_link *link)
 	return link->member;
 }
 
-void link_send_pins(struct fleet_link *link, const struct mplb_pin_record *pins, size_t count)
+struct fleet_service *link_find_service(const struct fleet_link *link,
+					const struct mplb_match *match)
 {
-	for (size_t i = 0; i < count && link_can_send(link);) {
-		size_t mark = message_begin(&link->output, MESSAGE_PINS);
+	const struct index *ours = &link->fleet->services, *theirs = &link->member->services;
+	const struct summary *summary = link->member->listed ? index_find(theirs, match) : NULL;
 
-		for (size_t end = MIN(i + WIRE_BATCH, count); i < end; i++)
-			if (!(pins[i].flags & MPLB_PIN_HALF_OPEN))
-				put_pin(&link->output, &pins[i]);
-		message_end(&link->output, mark);
-	}
+	return summary ? index_find_counterpart(ours, theirs, &summary->match) :
+			 index_find(ours, match);
 }
 
 void link_send_gone(struct fleet_link *link, const struct mplb_match *match)
@@ -161,7 +159,7 @@ void link_send_gone(struct fleet_link *link, const struct mplb_match *match)
 
 	if (!link_can_send(link))
 		return;
-	mark = message_begin(&link->output, MESSAGE_GONE);
+	mark = message_begin(&link->output, match->mark ? MESSAGE_MARK_GONE : MESSAGE_GONE);
 	put_match(&link->output, match);
 	message_end(&link->output, mark);
 }
@@ -316,7 +314,15 @@ void fleet_ask(struct fleet *fleet, const struct mplb_match *service,
 		link->answered = false;
 		if (!link_can_send(link))
 			continue;
-		mark = message_begin(&link->output, MESSAGE_QUESTION);
+		/* A release from before marks would never answer, but its list tells as much. */
+		if (service->mark && link->member->listed &&
+		    !index_find(&link->member->services, service)) {
+			link->answer = (struct fleet_backend){};
+			link->answered = true;
+			continue;
+		}
+		mark = message_begin(&link->output,
+				     service->mark ? MESSAGE_MARK_QUESTION : MESSAGE_QUESTION);
 		put_number(&link->output, fleet->question, 4);
 		put_match(&link->output, service);
 		put_endpoint(&link->output, identity);

@@ -58,7 +58,7 @@ static void take_over(struct fleet *fleet, struct fleet_service *service,
 void marks_review(struct fleet *fleet, struct fleet_service *service)
 {
 	for_each_member(member, fleet) {
-		const struct summary *theirs = index_find(&member->services, &service->own.match);
+		const struct summary *theirs = member_summary(fleet, member, service);
 
 		if (member->link && theirs && theirs->has_stamps && !service->pending)
 			take_over(fleet, service, theirs);

@@ -305,6 +305,15 @@ bool members_are_known(const struct fleet *fleet)
 	return true;
 }
 
+const struct summary *member_summary(const struct fleet *fleet, const struct fleet_member *member,
+				     const struct fleet_service *service)
+{
+	/* Until it has listed them all, the one of the same identity may yet come. */
+	if (!member->listed)
+		return index_find(&member->services, &service->own.match);
+	return index_find_counterpart(&member->services, &fleet->services, &service->own.match);
+}
+
 bool members_sent_pins(const struct fleet *fleet, u64 epoch)
 {
 	for_each_member(member, fleet)

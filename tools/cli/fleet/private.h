@@ -5,6 +5,7 @@
  *   fleet.c    takes in the module's state, and drives the rest
  *   members.c  dials, and knows who is there
  *   link.c     what a link sends, and receive.c what it gets
+ *   pins.c     the pins that go either way
  *   rounds.c   who leads a service, and how the others follow
  *   lead.c     what the leader does next
  *   views.c    composes views for the module
@@ -68,6 +69,7 @@ struct fleet_link {
 	struct text doom;	/* why the next step hangs up, or "" */
 
 	struct buffer input;
+	u16 reading;			/* the type of the message that is being handled */
 	u64 last_heard;
 	struct summary *partial;	/* a service whose backends are still coming */
 	size_t partial_count;
@@ -220,14 +222,24 @@ bool members_are_known(const struct fleet *fleet);
 /* Whether each that answers has sent all pins that it had at @epoch. */
 bool members_sent_pins(const struct fleet *fleet, u64 epoch);
 
+/* What the member has said of the service, or NULL if it lacks that. */
+const struct summary *member_summary(const struct fleet *fleet, const struct fleet_member *member,
+				     const struct fleet_service *service);
+
 /* link.c */
 void link_doom(struct fleet_link *link, const char *format, ...) PRINTF_LIKE(2);
 void links_prune(struct fleet *fleet);
 /* False for a link that has not been greeted, is doomed, or has too much waiting. */
 bool link_can_send(struct fleet_link *link);
 void link_fill(struct fleet_link *link);
-void link_send_pins(struct fleet_link *link, const struct mplb_pin_record *pins, size_t count);
 void link_send_gone(struct fleet_link *link, const struct mplb_match *match);
+/* Our service that the link's member knows by the identity of @match, or NULL. */
+struct fleet_service *link_find_service(const struct fleet_link *link,
+					const struct mplb_match *match);
+
+/* pins.c */
+void link_send_pins(struct fleet_link *link, const struct mplb_pin_record *pins, size_t count);
+void link_receive_pins(struct fleet_link *link, struct input *in, bool named);
 
 /* views.c */
 struct draft {

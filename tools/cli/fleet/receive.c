@@ -17,6 +17,11 @@ enum answer_flags {
 	ANSWER_DOWN	= 1 << 3,
 };
 
+static bool is_of_mark(const struct fleet_link *link)
+{
+	return link->reading >= MESSAGE_MARK_SERVICE && link->reading <= MESSAGE_MARK_QUESTION;
+}
+
 static void on_hello(struct fleet_link *link, struct input *in)
 {
 	u32 magic = take_number(in, 4);
@@ -64,13 +69,18 @@ static void on_members(struct fleet_link *link, struct input *in)
 		members_learn(link->fleet, &link->acquaintances[i]);
 }
 
-/* @old is the summary that the member no longer has, or NULL. */
-static void note_news(struct fleet_link *link, const struct mplb_match *match, struct summary *old)
+/* Has our service reviewed that the member now knows by @match. */
+static void note_news(struct fleet_link *link, const struct mplb_match *match)
 {
-	struct fleet_service *service = index_find(&link->fleet->services, match);
+	struct fleet_service *service = link_find_service(link, match);
 
 	if (service)
 		service->due = 0;
+}
+
+/* @old is a summary that the member no longer has, or NULL. */
+static void discard(struct fleet_link *link, struct summary *old)
+{
 	link->backends -= old ? old->count : 0;
 	summary_free(old);
 }
@@ -84,7 +94,8 @@ static void finish_service(struct fleet_link *link, struct input *in)
 	link->partial = NULL;
 	summary_finish(summary);
 	link->backends += summary->count;
-	note_news(link, &summary->match, index_put(&link->member->services, summary));
+	discard(link, index_put(&link->member->services, summary));
+	note_news(link, &summary->match);
 	if (link->member->services.count > (size_t)MAX_SERVICES ||
 	    link->backends > (size_t)MAX_BACKENDS)
 		input_refuse(in, "it has too many services or backends");
@@ -96,7 +107,8 @@ static void on_service(struct fleet_link *link, struct input *in)
 		input_refuse(in, "a service has fewer backends than it said");
 		return;
 	}
-	link->partial = summary_take(in, link->fleet->clock.now, &link->partial_count);
+	link->partial = summary_take(in, is_of_mark(link), link->fleet->clock.now,
+				     &link->partial_count);
 	finish_service(link, in);
 }
 
@@ -112,10 +124,12 @@ static void on_weights(struct fleet_link *link, struct input *in)
 
 static void on_gone(struct fleet_link *link, struct input *in)
 {
-	struct mplb_match match = take_match(in);
+	struct mplb_match match = take_match(in, is_of_mark(link));
 
-	if (!in->error)
-		note_news(link, &match, index_remove(&link->member->services, &match));
+	if (in->error)
+		return;
+	note_news(link, &match);
+	discard(link, index_remove(&link->member->services, &match));
 }
 
 static void on_listed(struct fleet_link *link, struct input *in)
@@ -131,18 +145,7 @@ static void on_want_pins(struct fleet_link *link, struct input *in)
 
 static void on_pins(struct fleet_link *link, struct input *in)
 {
-	struct fleet *fleet = link->fleet;
-	struct mplb_pin_record *pins = NULL;
-	size_t count = 0;
-
-	while (in->left) {
-		pins = array_grow(pins, count, sizeof(*pins));
-		pins[count++] = take_pin(in);
-	}
-	/* Ending the link makes this member fetch them again, and say that it is not in step. */
-	if (count && !in->error && fleet->ops->put_pins(fleet->context, pins, count))
-		link_doom(link, "its pins cannot be stored: %s", failure());
-	free(pins);
+	link_receive_pins(link, in, link->reading == MESSAGE_NAMED_PINS);
 }
 
 static void on_pins_end(struct fleet_link *link, struct input *in)
@@ -155,9 +158,9 @@ static void on_question(struct fleet_link *link, struct input *in)
 {
 	const struct fleet *fleet = link->fleet;
 	u32 question = take_number(in, 4);
-	struct mplb_match match = take_match(in);
+	struct mplb_match match = take_match(in, is_of_mark(link));
 	struct endpoint identity = take_endpoint(in);
-	const struct fleet_service *service = index_find(&fleet->services, &match);
+	const struct fleet_service *service = link_find_service(link, &match);
 	struct buffer *out = &link->output;
 	struct fleet_backend backend = {};
 	size_t mark;
@@ -215,11 +218,17 @@ static void (*const handlers[])(struct fleet_link *link, struct input *in) = {
 	[MESSAGE_PINS_END] = on_pins_end,
 	[MESSAGE_QUESTION] = on_question,
 	[MESSAGE_ANSWER] = on_answer,
+	[MESSAGE_MARK_SERVICE] = on_service,
+	[MESSAGE_MARK_WEIGHTS] = on_weights,
+	[MESSAGE_MARK_GONE] = on_gone,
+	[MESSAGE_MARK_QUESTION] = on_question,
+	[MESSAGE_NAMED_PINS] = on_pins,
 };
 
 static void handle(struct fleet_link *link, u16 type, struct input *in)
 {
 	link->last_heard = link->fleet->clock.now;
+	link->reading = type;
 	if (link->is_loop || (type == MESSAGE_HELLO) != !link->member)
 		input_refuse(in, "a link starts with one hello");
 	else if (type < ARRAY_SIZE(handlers) && handlers[type])

@@ -11,10 +11,10 @@ static bool is_at(const struct fleet_member *member, const struct endpoint *endp
 	       member->endpoint.port == endpoint->port;
 }
 
-static void add_service(struct member_report *report, const struct fleet_member *member,
-			const struct fleet_service *service)
+static void add_service(struct member_report *report, const struct fleet *fleet,
+			const struct fleet_member *member, const struct fleet_service *service)
 {
-	const struct summary *theirs = index_find(&member->services, &service->own.match);
+	const struct summary *theirs = member_summary(fleet, member, service);
 	const struct service_report *round = &service->report;
 
 	if (!round->shared)
@@ -80,7 +80,7 @@ size_t fleet_members(const struct fleet *fleet, struct member_report *reports)
 		if (member->link)
 			add_link(report, member->link);
 		for (size_t i = 0; i < fleet->services.count; i++)
-			add_service(report, member, fleet->services.items[i]);
+			add_service(report, fleet, member, fleet->services.items[i]);
 	}
 	array_sort(reports, count, sizeof(*reports), compare_reports);
 	return count;

@@ -53,10 +53,11 @@ static void add_absentee(const struct fleet *fleet, struct parties *parties,
 	}
 }
 
-static const struct summary *shared_summary(const struct fleet_member *member,
+static const struct summary *shared_summary(const struct fleet *fleet,
+					    const struct fleet_member *member,
 					    const struct fleet_service *service)
 {
-	const struct summary *theirs = index_find(&member->services, &service->own.match);
+	const struct summary *theirs = member_summary(fleet, member, service);
 
 	return theirs && (theirs->flags & SUMMARY_SHARED) ? theirs : NULL;
 }
@@ -66,14 +67,14 @@ static void gather(const struct fleet *fleet, const struct fleet_service *servic
 {
 	add_party(fleet, parties, (struct party){ &service->own, NULL });
 	for_each_member(member, fleet) {
-		const struct summary *theirs = shared_summary(member, service);
+		const struct summary *theirs = shared_summary(fleet, member, service);
 
 		if (member->link && theirs)
 			add_party(fleet, parties, (struct party){ theirs, member });
 	}
 	for_each_member(member, fleet)
 		if (!member->link && member_counts(member))
-			add_absentee(fleet, parties, member, shared_summary(member, service));
+			add_absentee(fleet, parties, member, shared_summary(fleet, member, service));
 }
 
 /*

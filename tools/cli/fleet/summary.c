@@ -8,6 +8,8 @@
 
 /* Each view may have a full set of backends, and more may have marks. */
 #define MAX_BACKENDS (4 * MPLB_MAX_SERVICE_BACKENDS)
+/* Among the flags of a MESSAGE_SERVICE, this says that the ranges of a list are at its end. */
+#define HAS_MORE_PORTS (1U << 6)
 
 void key_fingerprint(const u8 key[MPLB_KEY_LEN], u8 fingerprint[MPLB_KEY_LEN])
 {
@@ -73,6 +75,8 @@ static bool weights_equal(const struct mplb_weights *a, const struct mplb_weight
 
 bool summary_equal(const struct summary *a, const struct summary *b)
 {
+	if (!mplb_match_same_ports(&a->match, &b->match))
+		return false;
 	if (a->rank != b->rank || a->grace != b->grace || a->flags != b->flags ||
 	    a->count != b->count || memcmp(a->digests, b->digests, sizeof(a->digests)) != 0)
 		return false;
@@ -111,7 +115,8 @@ void summary_free(void *summary)
 
 static void put_batch(struct buffer *out, const struct summary *summary, size_t first, u64 now)
 {
-	size_t mark = message_begin(out, MESSAGE_WEIGHTS);
+	size_t mark = message_begin(out, summary->match.mark ? MESSAGE_MARK_WEIGHTS :
+							       MESSAGE_WEIGHTS);
 
 	for (size_t i = first; i < MIN(first + WIRE_BATCH, summary->count); i++) {
 		struct mplb_weights weights = summary->weights[i];
@@ -124,31 +129,34 @@ static void put_batch(struct buffer *out, const struct summary *summary, size_t 
 
 void summary_put(struct buffer *out, const struct summary *summary, u64 now)
 {
-	size_t mark = message_begin(out, MESSAGE_SERVICE);
+	size_t mark = message_begin(out, summary->match.mark ? MESSAGE_MARK_SERVICE :
+							       MESSAGE_SERVICE);
 
 	put_match(out, &summary->match);
 	put_number(out, summary->rank, 8);
 	put_number(out, summary->grace, 4);
 	put_number(out, MIN(summary_held(summary, now), UINT32_MAX), 4);
-	put_number(out, summary->flags, 4);
+	put_number(out, summary->flags | (summary->match.more_count ? HAS_MORE_PORTS : 0), 4);
 	for (int view = 0; view < MPLB_VIEWS; view++)
 		put_mapping(out, &summary->mappings[view]);
 	put_number(out, summary->count, 4);
 	put_number(out, summary->forced_count, 1);
 	for (size_t i = 0; i < summary->forced_count; i++)
 		put_number(out, summary->forced[i], 8);
+	if (summary->match.more_count)
+		put_more_ports(out, &summary->match);
 	message_end(out, mark);
 	for (size_t first = 0; first < summary->count; first += WIRE_BATCH)
 		put_batch(out, summary, first, now);
 }
 
-struct summary *summary_take(struct input *in, u64 now, size_t *count)
+struct summary *summary_take(struct input *in, bool of_mark, u64 now, size_t *count)
 {
 	struct summary *summary = xcalloc(1, sizeof(*summary));
 	size_t forced;
 
 	summary->time = now;
-	summary->match = take_match(in);
+	summary->match = take_match(in, of_mark);
 	summary->rank = take_number(in, 8);
 	summary->grace = take_number(in, 4);
 	summary->held = take_number(in, 4);
@@ -162,6 +170,8 @@ struct summary *summary_take(struct input *in, u64 now, size_t *count)
 		input_refuse(in, "a number of a service is out of range");
 	while (!in->error && summary->forced_count < forced)
 		summary->forced[summary->forced_count++] = take_number(in, 8);
+	if ((summary->flags & HAS_MORE_PORTS) && in->left)
+		take_more_ports(in, &summary->match);
 	return summary;
 }
 

@@ -56,10 +56,10 @@ u32 summary_deadline(const struct summary *summary, const struct mplb_weights *w
 /* Takes NULL too. */
 void summary_free(void *summary);
 
-/* Writes a MESSAGE_SERVICE, and as many MESSAGE_WEIGHTS as it takes. */
+/* Writes a MESSAGE_SERVICE, and as many MESSAGE_WEIGHTS as it takes; or those for a mark. */
 void summary_put(struct buffer *out, const struct summary *summary, u64 now);
 /* Reads a MESSAGE_SERVICE. *@count is how many backends are to follow. */
-struct summary *summary_take(struct input *in, u64 now, size_t *count);
+struct summary *summary_take(struct input *in, bool of_mark, u64 now, size_t *count);
 /* Reads a MESSAGE_WEIGHTS, up to @count backends in all. */
 void summary_take_weights(struct input *in, struct summary *summary, size_t count);
 
@@ -72,6 +72,12 @@ struct index {
 /* The position of the first item that is not before @match. */
 size_t index_seek(const struct index *index, const struct mplb_match *match);
 void *index_find(const struct index *index, const struct mplb_match *match);
+/*
+ * The item of @index that is the same service as @match, which is one of @others; or NULL.
+ * That has the same identity, unless only one side has had an edit of its list of ports.
+ */
+void *index_find_counterpart(const struct index *index, const struct index *others,
+			     const struct mplb_match *match);
 /* Each returns the item that had this match, or NULL. */
 void *index_put(struct index *index, void *item);
 void *index_remove(struct index *index, const struct mplb_match *match);

@@ -32,7 +32,8 @@ bool party_has_key(const struct fleet *fleet, const struct party *party, struct 
 	const u8 *fingerprint = view.of->mappings[view.which].key;
 
 	if (!party->member)
-		return find_key(fleet, index_find(&fleet->services, &view.of->match), fingerprint);
+		return find_key(fleet, index_find(&fleet->services, &party->summary->match),
+				fingerprint);
 	for (int which = 0; which < MPLB_VIEWS; which++)
 		if (is_same_key(party->summary->mappings[which].key, fingerprint))
 			return true;

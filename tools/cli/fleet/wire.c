@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "fleet/wire.h"
+#include "model/matches.h"
 
 /* An empty buffer gives its memory back if it has grown beyond this. */
 #define KEPT_CAPACITY (1 << 20)
@@ -83,10 +84,24 @@ void put_endpoint(struct buffer *out, const struct endpoint *endpoint)
 
 void put_match(struct buffer *out, const struct mplb_match *match)
 {
+	if (match->mark) {
+		put_number(out, match->mark, 4);
+		put_number(out, match->ipv6, 1);
+		return;
+	}
 	put_number(out, match->protocol, 1);
 	put_endpoint(out, &(struct endpoint){ match->address, match->port });
 	put_number(out, match->port_last, 2);
 	put_number(out, match->prefix_len, 1);
+}
+
+void put_more_ports(struct buffer *out, const struct mplb_match *match)
+{
+	put_number(out, match->more_count, 1);
+	for (unsigned int i = 0; i < match->more_count; i++) {
+		put_number(out, match->more[i].first, 2);
+		put_number(out, match->more[i].last, 2);
+	}
 }
 
 void put_mapping(struct buffer *out, const struct mplb_mapping *mapping)
@@ -136,6 +151,15 @@ void put_pin(struct buffer *out, const struct mplb_pin_record *pin)
 	put_number(out, pin->age, 4);
 }
 
+void put_named_pin(struct buffer *out, const struct mplb_pin_record *pin)
+{
+	put_pin(out, pin);
+	put_number(out, !!(pin->flags & MPLB_PIN_CLIENT), 1);
+	put_number(out, pin->mark, 4);
+	put_number(out, pin->port_last, 2);
+	put_number(out, pin->prefix_len, 1);
+}
+
 void input_refuse(struct input *in, const char *error)
 {
 	if (!error || in->error)
@@ -179,7 +203,16 @@ struct endpoint take_endpoint(struct input *in)
 	return endpoint;
 }
 
-struct mplb_match take_match(struct input *in)
+static struct mplb_match take_mark(struct input *in)
+{
+	u32 mark = take_number(in, 4);
+
+	if (!mark)
+		input_refuse(in, "a firewall mark is 0");
+	return mplb_match_of_mark(mark, take_number(in, 1) & 1);
+}
+
+static struct mplb_match take_address_and_ports(struct input *in)
 {
 	struct mplb_match match = { .protocol = take_number(in, 1) };
 	struct endpoint first = take_endpoint(in);
@@ -191,6 +224,26 @@ struct mplb_match take_match(struct input *in)
 	match.prefix_len = take_number(in, 1);
 	input_refuse(in, mplb_match_error(&match));
 	return match;
+}
+
+struct mplb_match take_match(struct input *in, bool of_mark)
+{
+	return of_mark ? take_mark(in) : take_address_and_ports(in);
+}
+
+void take_more_ports(struct input *in, struct mplb_match *match)
+{
+	size_t count = take_number(in, 1);
+
+	if (count > (match->mark ? 0 : ARRAY_SIZE(match->more))) {
+		input_refuse(in, "a service has too many ranges of ports");
+		return;
+	}
+	for (match->more_count = 0; match->more_count < count; match->more_count++) {
+		match->more[match->more_count].first = take_number(in, 2);
+		match->more[match->more_count].last = take_number(in, 2);
+	}
+	input_refuse(in, mplb_match_error(match));
 }
 
 struct mplb_mapping take_mapping(struct input *in, bool ipv6)
@@ -212,7 +265,7 @@ static void take_mode(struct input *in, u8 *mode, u16 *gue_port)
 {
 	*mode = take_number(in, 1);
 	*gue_port = *mode == MPLB_MODE_GUE ? take_number(in, 2) : 0;
-	if (*mode > MPLB_MODE_GUE)
+	if (*mode != MPLB_MODE_DIRECT && !mplb_mode_is_tunnel(*mode))
 		*mode = MPLB_MODE_SERVICE;
 }
 
@@ -262,5 +315,20 @@ struct mplb_pin_record take_pin(struct input *in)
 	pin.age = take_number(in, 4);
 	if (mplb_addr_is_ipv4(&source.address) == pin.flow.ipv6)
 		input_refuse(in, "a flow has two address families");
+	return pin;
+}
+
+struct mplb_pin_record take_named_pin(struct input *in)
+{
+	struct mplb_pin_record pin = take_pin(in);
+	struct mplb_match service;
+
+	pin.flags |= take_number(in, 1) & 1 ? MPLB_PIN_CLIENT : 0;
+	pin.mark = take_number(in, 4);
+	pin.port_last = take_number(in, 2);
+	pin.prefix_len = take_number(in, 1);
+	service = pin_service(&pin);
+	input_refuse(in, pin_names_service(&pin) ? mplb_match_error(&service) :
+						   "a pin names no service");
 	return pin;
 }

@@ -27,6 +27,12 @@ enum message {
 	MESSAGE_PINS_END,
 	MESSAGE_QUESTION,
 	MESSAGE_ANSWER,
+	/* A release from before firewall marks would refuse their match in SERVICE and the like. */
+	MESSAGE_MARK_SERVICE = 16,
+	MESSAGE_MARK_WEIGHTS,
+	MESSAGE_MARK_GONE,
+	MESSAGE_MARK_QUESTION,
+	MESSAGE_NAMED_PINS,
 };
 
 /* Bytes that wait, from @start to @end. Starts out zeroed. */
@@ -52,9 +58,12 @@ void message_end(struct buffer *out, size_t mark);
 void put_number(struct buffer *out, u64 value, size_t size);
 void put_endpoint(struct buffer *out, const struct endpoint *endpoint);
 void put_match(struct buffer *out, const struct mplb_match *match);
+/* The ranges of a list that follow the one in put_match(). */
+void put_more_ports(struct buffer *out, const struct mplb_match *match);
 void put_mapping(struct buffer *out, const struct mplb_mapping *mapping);
 void put_weights(struct buffer *out, const struct mplb_weights *weights);
 void put_pin(struct buffer *out, const struct mplb_pin_record *pin);
+void put_named_pin(struct buffer *out, const struct mplb_pin_record *pin);
 
 /* Once something is wrong, @error says what, and all that follows reads as zeros. */
 struct input {
@@ -68,9 +77,11 @@ void input_refuse(struct input *in, const char *error);
 void take_bytes(struct input *in, void *bytes, size_t length);
 u64 take_number(struct input *in, size_t size);
 struct endpoint take_endpoint(struct input *in);
-struct mplb_match take_match(struct input *in);
+struct mplb_match take_match(struct input *in, bool of_mark);
+void take_more_ports(struct input *in, struct mplb_match *match);
 struct mplb_mapping take_mapping(struct input *in, bool ipv6);
 struct mplb_weights take_weights(struct input *in);
 struct mplb_pin_record take_pin(struct input *in);
+struct mplb_pin_record take_named_pin(struct input *in);
 
 #endif /* MPLB_FLEET_WIRE_H */

@@ -32,6 +32,9 @@ static struct mplb_pin_record decode_pin(const struct nlattr *nest)
 		.flags = attribute_number(table[MPLB_PIN_A_FLAGS]),
 		.opening_number = attribute_number(table[MPLB_PIN_A_OPENING_NUMBER]),
 		.age = attribute_number(table[MPLB_PIN_A_AGE]),
+		.mark = attribute_number(table[MPLB_PIN_A_FWMARK]),
+		.port_last = attribute_number(table[MPLB_PIN_A_PORT_LAST]),
+		.prefix_len = attribute_number(table[MPLB_PIN_A_PREFIX_LEN]),
 	};
 	pin.flow.ipv6 = !mplb_addr_is_ipv4(&pin.flow.destination);
 	return pin;
@@ -107,6 +110,12 @@ static void put_pin(struct nlmsghdr *request, const struct mplb_pin_record *pin)
 	if (pin->flags & MPLB_PIN_SAW_OPENING)
 		mnl_attr_put_u32(request, MPLB_PIN_A_OPENING_NUMBER, pin->opening_number);
 	mnl_attr_put_u32(request, MPLB_PIN_A_AGE, pin->age);
+	if (pin->mark)
+		mnl_attr_put_u32(request, MPLB_PIN_A_FWMARK, pin->mark);
+	if (pin->flags & MPLB_PIN_CLIENT) {
+		mnl_attr_put_u8(request, MPLB_PIN_A_PREFIX_LEN, pin->prefix_len);
+		mnl_attr_put_u16(request, MPLB_PIN_A_PORT_LAST, pin->port_last);
+	}
 	mnl_attr_nest_end(request, nest);
 }
 

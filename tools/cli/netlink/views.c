@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/genetlink.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/error.h"
 #include "base/memory.h"
@@ -76,7 +77,7 @@ struct views_dump {
 
 static void hand_over(struct views_dump *dump)
 {
-	if (dump->views.match.protocol)
+	if (dump->views.match.protocol || dump->views.match.mark)
 		dump->handle(&dump->views, dump->context);
 	explicit_bzero(&dump->views, sizeof(dump->views));
 }
@@ -88,7 +89,7 @@ static void start_service(struct views_dump *dump, const struct nlattr **table)
 	hand_over(dump);
 	memcpy(dump->views.name, service.name, sizeof(service.name));
 	dump->views.match = service.match;
-	dump->views.grace = service.grace;
+	dump->views.grace = MAX(service.grace, service.persist);
 	decode_views(table[MPLB_A_VIEWS], &dump->views.state);
 	service_free(&service);
 }

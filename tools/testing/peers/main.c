@@ -16,6 +16,7 @@ int main(int argc, char **argv)
 	}
 	report_start(argc, argv);
 	run_bounds_tests();
+	run_kinds_tests();
 	run_loop_tests();
 	run_refusal_tests();
 	run_spread_tests();

@@ -109,10 +109,9 @@ struct member_report member_of(const struct subject *subject, int number)
 
 struct service_report service_of(const struct subject *subject, int service)
 {
-	struct mplb_match match = service_match(service);
 	struct service_report report = {};
 
-	CHECK(fleet_find_service(subject->fleet, &match, &report));
+	CHECK(fleet_find_service(subject->fleet, &subject->services[service].match, &report));
 	return report;
 }
 

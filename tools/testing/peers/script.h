@@ -55,6 +55,7 @@ struct service_report service_of(const struct subject *subject, int service);
 bool check_ends(struct scene *scene, const char *why);
 
 void run_bounds_tests(void);
+void run_kinds_tests(void);
 void run_loop_tests(void);
 void run_refusal_tests(void);
 void run_spread_tests(void);

@@ -43,9 +43,13 @@ struct mplb_match service_match(int service)
 {
 	if (service == WEB)
 		return (struct mplb_match){
-			ipv4(0xc000020a, 0).address, 80, 80, 32, IPPROTO_TCP, false
+			ipv4(0xc000020a, 0).address, .port = 80, .port_last = 80, .prefix_len = 32,
+			.protocol = IPPROTO_TCP,
 		};
-	return (struct mplb_match){ ipv6(5, 0x10), 53, 53, 128, IPPROTO_UDP, true };
+	return (struct mplb_match){
+		ipv6(5, 0x10), .port = 53, .port_last = 53, .prefix_len = 128,
+		.protocol = IPPROTO_UDP, .ipv6 = true,
+	};
 }
 
 struct endpoint sample_backend(int service, int number)
@@ -146,6 +150,11 @@ static bool is_ripe(const struct subject *subject, const struct stored_service *
 	       MAX(SUBJECT_GRACE, stored->state.fleet_grace);
 }
 
+static bool is_own_mode(u8 mode)
+{
+	return mode <= MPLB_MODE_DIRECT || mplb_mode_is_tunnel(mode);
+}
+
 static int store_weights(struct stored_service *stored, const struct mplb_view_state *state)
 {
 	for (u32 i = 0; i < stored->state.count; i++)
@@ -161,7 +170,7 @@ static int store_weights(struct stored_service *stored, const struct mplb_view_s
 			return fail("there are too many backends");
 		require(!ours->of[MPLB_VIEW_SETTLED] && !ours->of[MPLB_VIEW_NEXT],
 			"names a backend twice");
-		require(given->mode <= MPLB_MODE_GUE, "gives a backend an impossible mode");
+		require(is_own_mode(given->mode), "gives a backend an impossible mode");
 		memcpy(ours->of, given->of, MPLB_VIEW_CURRENT * sizeof(u16));
 		if (!(ours->flags & MPLB_WEIGHTS_FOREIGN))
 			continue;
@@ -254,13 +263,14 @@ static void read_backend(void *context, const char *name, const struct endpoint 
 
 static int put_pins(void *context, const struct mplb_pin_record *pins, size_t count)
 {
-	const u8 shared_flags = MPLB_PIN_SAW_OPENING | MPLB_PIN_CLOSING | MPLB_PIN_ENDED;
+	const u8 shared_flags = MPLB_PIN_SAW_OPENING | MPLB_PIN_CLOSING | MPLB_PIN_ENDED |
+				MPLB_PIN_CLIENT;
 	struct subject *subject = context;
 
 	if (subject->refuses)
 		return fail("the module refuses these pins");
 	for (const struct mplb_pin_record *pin = pins; pin < pins + count; pin++) {
-		require(pin->mode <= MPLB_MODE_GUE && !(pin->flags & ~shared_flags) &&
+		require(is_own_mode(pin->mode) && !(pin->flags & ~shared_flags) &&
 			mplb_addr_is_ipv4(&pin->flow.source) != pin->flow.ipv6 &&
 			mplb_addr_is_ipv4(&pin->flow.destination) != pin->flow.ipv6,
 			"passes on an impossible pin");
@@ -321,7 +331,7 @@ static const struct fleet_ops ops = {
 static void read_service(struct subject *subject, int service)
 {
 	struct stored_service *stored = &subject->services[service];
-	struct service_views views = { .match = service_match(service), .grace = SUBJECT_GRACE };
+	struct service_views views = { .match = stored->match, .grace = SUBJECT_GRACE };
 	u32 flags = MPLB_VIEWS_SHARED | (is_ripe(subject, stored) ? MPLB_VIEWS_RIPE : 0) |
 		    (stored->state.rank ? 0 : MPLB_VIEWS_FRESH);
 
@@ -343,21 +353,23 @@ static void read_module(struct subject *subject)
 	struct mplb_match matches[SERVICES];
 	size_t count = 0;
 
-	for (int service = 0; service < SERVICES; service++) {
-		if (subject->services[service].is_deleted) {
-			subject->services[service].is_unread = true;
-			continue;
-		}
-		read_service(subject, service);
-		matches[count++] = service_match(service);
-	}
+	for (int service = 0; service < SERVICES; service++)
+		if (!subject->services[service].is_deleted)
+			matches[count++] = subject->services[service].match;
 	fleet_keep_services(subject->fleet, matches, count);
+	for (int service = 0; service < SERVICES; service++) {
+		if (subject->services[service].is_deleted)
+			subject->services[service].is_unread = true;
+		else
+			read_service(subject, service);
+	}
 }
 
 static void add_service(struct subject *subject, int service)
 {
 	struct stored_service *stored = &subject->services[service];
 
+	stored->match = service_match(service);
 	stored->round_start = subject->clock.now;
 	for (int view = 0; view < MPLB_VIEWS; view++) {
 		stored->state.mappings[view] = (struct mplb_mapping){ .probes = 21, .points = 32 };

@@ -17,6 +17,7 @@ enum { WEB, DNS, SERVICES };
 #define SUBJECT_EPOCH		1700000000000ULL
 
 struct stored_service {
+	struct mplb_match match;	/* at first that of service_match() */
 	struct mplb_view_state state;	/* without its weights */
 	struct mplb_weights weights[SUBJECT_BACKENDS];
 	bool is_deleted;

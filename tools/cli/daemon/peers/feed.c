@@ -106,10 +106,12 @@ static int read_touched(struct node *node)
 int feed_services(struct node *node, const struct config *info)
 {
 	struct feed *feed = &node->feed;
-	int error = read_touched(node);
+	int error = 0;
 
-	if (!error && feed->started && feed_is_behind(feed, info))
+	/* This comes first, so that a service with an edited list of ports is not taken for new. */
+	if (feed->started && feed_is_behind(feed, info))
 		error = forget_deleted(node);
+	error = error ?: read_touched(node);
 	if (!error && (!feed->started || feed->serial != info->status.serial))
 		error = read_views(node, NULL, feed->serial);
 	if (error)
