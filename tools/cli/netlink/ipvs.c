@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
 #include <linux/genetlink.h>
 #include <linux/ip_vs.h>
 
@@ -34,6 +35,8 @@ static u8 decode_mode(const struct nlattr **table)
 	case IP_VS_CONN_F_TUNNEL:
 		if (tunnel == IP_VS_CONN_F_TUNNEL_TYPE_GUE)
 			return MPLB_MODE_GUE;
+		if (tunnel == IP_VS_CONN_F_TUNNEL_TYPE_GRE)
+			return MPLB_MODE_GRE;
 		return tunnel == IP_VS_CONN_F_TUNNEL_TYPE_IPIP ? MPLB_MODE_IPIP : MPLB_MODE_SERVICE;
 	default:
 		return MPLB_MODE_DIRECT;
@@ -72,31 +75,49 @@ static void read_server(const struct nlmsghdr *reply, void *context)
 	servers->items[servers->count++] = decode_server(table);
 }
 
-static int dump_servers(struct kernel *ipvs, const struct mplb_match *service,
-			struct real_servers *servers)
+static void put_service(struct nlmsghdr *request, const struct mplb_match *service)
 {
-	struct nlmsghdr *request = netlink_request(ipvs, IPVS_CMD_GET_DEST, NLM_F_DUMP);
 	struct nlattr *nest = mnl_attr_nest_start(request, IPVS_CMD_ATTR_SERVICE);
 
 	mnl_attr_put_u16(request, IPVS_SVC_ATTR_AF, service->ipv6 ? AF_INET6 : AF_INET);
-	mnl_attr_put_u16(request, IPVS_SVC_ATTR_PROTOCOL, service->protocol);
-	attribute_put_address(request, IPVS_SVC_ATTR_ADDR, &service->address);
-	mnl_attr_put_u16(request, IPVS_SVC_ATTR_PORT, htons(service->port));
+	if (service->mark) {
+		mnl_attr_put_u32(request, IPVS_SVC_ATTR_FWMARK, service->mark);
+	} else {
+		mnl_attr_put_u16(request, IPVS_SVC_ATTR_PROTOCOL, service->protocol);
+		attribute_put_address(request, IPVS_SVC_ATTR_ADDR, &service->address);
+		mnl_attr_put_u16(request, IPVS_SVC_ATTR_PORT, htons(service->port));
+	}
 	mnl_attr_nest_end(request, nest);
-	return netlink_exchange(ipvs, read_server, servers);
 }
 
-int ipvs_get_servers(const struct mplb_match *service, struct real_servers *servers)
+static int ask(u8 command, u16 flags, const struct mplb_match *service,
+	       struct real_servers *servers)
 {
 	struct kernel *ipvs = xcalloc(1, sizeof(*ipvs));
 	int err;
 
 	ipvs->socket = netlink_socket(0);
-	if (!ipvs->socket) {
-		kernel_close(ipvs);
-		return -1;
+	err = ipvs->socket ? find_family(ipvs) : -errno;
+	if (!err) {
+		put_service(netlink_request(ipvs, command, flags), service);
+		err = netlink_exchange(ipvs, servers ? read_server : NULL, servers);
 	}
-	err = find_family(ipvs) ?: dump_servers(ipvs, service, servers);
 	kernel_close(ipvs);
+	return err;
+}
+
+int ipvs_get_servers(const struct mplb_match *service, struct real_servers *servers)
+{
+	int err = ask(IPVS_CMD_GET_DEST, NLM_F_DUMP, service, servers);
+
 	return err ? fail("cannot ask IPVS for its real servers: %s", strerror(-err)) : 0;
+}
+
+/* IPVS without IPv6 refuses the family. */
+bool ipvs_lacks_service(const struct mplb_match *service)
+{
+	int err = ask(IPVS_CMD_GET_SERVICE, NLM_F_ACK, service, NULL);
+
+	failure_clear();
+	return err == -ESRCH || err == -EAFNOSUPPORT;
 }

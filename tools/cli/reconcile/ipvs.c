@@ -3,6 +3,8 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "model/matches.h"
+#include "netlink/ipvs.h"
 #include "reconcile/ipvs.h"
 #include "syntax/parse.h"
 
@@ -29,12 +31,34 @@ static bool parse_service(char *line, struct mplb_match *match)
 	return true;
 }
 
-/* By family, then by address, so that those of a prefix stand together. */
+/* By mark, family and address, so that those of a prefix stand together. */
 static int compare_addresses(const void *a, const void *b)
 {
 	const struct mplb_match *x = a, *y = b;
 
+	if (x->mark != y->mark)
+		return x->mark < y->mark ? -1 : 1;
 	return x->ipv6 - y->ipv6 ?: memcmp(x->address.bytes, y->address.bytes, sizeof(x->address));
+}
+
+static void add(struct ipvs_services *ipvs, const struct mplb_match *match)
+{
+	ipvs->matches = array_grow(ipvs->matches, ipvs->count, sizeof(*match));
+	ipvs->matches[ipvs->count++] = *match;
+}
+
+/* "FWM  00000007 rr" does not tell the family, and comes twice if both have the mark. */
+static void add_mark(struct ipvs_services *ipvs, u32 mark)
+{
+	for (size_t i = 0; i < ipvs->count; i++)
+		if (ipvs->matches[i].mark == mark)
+			return;
+	for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
+		struct mplb_match match = mplb_match_of_mark(mark, ipv6);
+
+		if (!ipvs_lacks_service(&match))
+			add(ipvs, &match);
+	}
 }
 
 struct ipvs_services ipvs_read(void)
@@ -47,10 +71,10 @@ struct ipvs_services ipvs_read(void)
 	if (!file)
 		return ipvs;
 	while (fgets(line, sizeof(line), file)) {
-		if (!parse_service(line, &match))
-			continue;
-		ipvs.matches = array_grow(ipvs.matches, ipvs.count, sizeof(match));
-		ipvs.matches[ipvs.count++] = match;
+		if (!strncmp(line, "FWM ", strlen("FWM ")))
+			add_mark(&ipvs, strtoul(line + strlen("FWM "), NULL, 16));
+		else if (parse_service(line, &match))
+			add(&ipvs, &match);
 	}
 	fclose(file);
 	array_sort(ipvs.matches, ipvs.count, sizeof(match), compare_addresses);
@@ -78,11 +102,11 @@ static const struct mplb_match *find_overlap_from(const struct ipvs_services *ip
 	for (size_t i = start; i < ipvs->count; i++) {
 		const struct mplb_match *theirs = &ipvs->matches[i];
 
-		if (theirs->ipv6 != match->ipv6 ||
+		if (theirs->mark != match->mark || theirs->ipv6 != match->ipv6 ||
 		    !mplb_match_covers(match, &theirs->address, match->port))
 			break;
-		if (theirs->protocol == match->protocol && theirs->port <= match->port_last &&
-		    theirs->port_last >= match->port)
+		if (theirs->protocol == match->protocol &&
+		    match_has_port_in(match, theirs->port, theirs->port_last))
 			return theirs;
 	}
 	return NULL;
@@ -99,4 +123,21 @@ const struct mplb_match *ipvs_next_overlap(const struct ipvs_services *ipvs,
 					   const struct mplb_match *previous)
 {
 	return find_overlap_from(ipvs, match, previous - ipvs->matches + 1);
+}
+
+/* An IPVS service has one port, or all. */
+bool ipvs_is_replaced(const struct mplb_match *theirs, const struct mplb_match *match)
+{
+	return theirs->port || !match->port;
+}
+
+struct text format_ipvs_deletion(const struct mplb_match *theirs)
+{
+	const char *option = theirs->protocol == IPPROTO_TCP ? "-t" :
+			     theirs->protocol == IPPROTO_UDP ? "-u" : "--sctp-service";
+
+	if (theirs->mark)
+		return format("ipvsadm -D -f %u%s", theirs->mark, theirs->ipv6 ? " -6" : "");
+	return format(theirs->ipv6 ? "ipvsadm -D %s '[%s]:%u'" : "ipvsadm -D %s %s:%u", option,
+		      format_address(&theirs->address).s, theirs->port);
 }

@@ -22,7 +22,7 @@ static int check_nat(const struct service *service)
 	if (sysctl_is("ipv4/vs/nat_icmp_send", '1'))
 		return fail("IPVS would drop the replies to new connections; %s",
 			    "set net.ipv4.vs.nat_icmp_send to 0");
-	if (service->match.protocol == IPPROTO_TCP &&
+	if ((service->match.protocol == IPPROTO_TCP || service->match.mark) &&
 	    sysctl_is("netfilter/nf_conntrack_tcp_loose", '0'))
 		return fail("conntrack would not pick up its connections; %s",
 			    "set net.netfilter.nf_conntrack_tcp_loose to 1");
@@ -54,7 +54,7 @@ static int check_mode(const struct service *service, const struct backend *backe
 	u8 mode = backend_mode(service, backend);
 
 	if (!server->mode)
-		return fail("IPVS reaches %s through a tunnel that mplb lacks, such as GRE",
+		return fail("IPVS reaches %s through a tunnel that mplb lacks",
 			    format_backend(backend).s);
 	if (mode != server->mode || gue_port != server->gue_port)
 		return fail("IPVS reaches %s in mode %s, and the file in mode %s",
@@ -82,7 +82,7 @@ static int check_server(const struct service *service, const struct mplb_match *
 	if (backend->down)
 		return fail("the real server %s has %s, but is marked down", name.s, connections.s);
 	/* For UDP, this grace says that no datagram needs the backend of the last one. */
-	if (!service->grace && service->match.protocol != IPPROTO_UDP)
+	if (!service->grace && !service->persist && service->match.protocol != IPPROTO_UDP)
 		return fail("'grace 0' keeps no connection, and %s has %s", name.s, connections.s);
 	return 0;
 }
