@@ -19,11 +19,32 @@ static const char *progress(const struct connection *connection)
 	return connection->flags & MPLB_PIN_HALF_OPEN ? "opening" : "established";
 }
 
+/* A client that persists is an address or a network, and has no port, destination or state. */
+static struct row client_row(const struct connection *client)
+{
+	const struct service *service = client->service;
+
+	return (struct row){ .cells = {
+		format("%s", service->name),
+		format("%s", service->match.mark ? "-" :
+			     name_of(&protocol_names, service->match.protocol)),
+		format_denied(&(struct mplb_prefix){ client->flow.source, service->hash_bits }),
+		{ "-" },
+		format_endpoint(&client->backend, client->backend_port),
+		{ "persist" },
+		{ "-" },
+		format_duration(client->time),
+		{ "-" },
+	} };
+}
+
 static struct row connection_row(const struct connection *connection)
 {
 	const struct mplb_flow *flow = &connection->flow;
 	const struct text time = format_duration(connection->time), none = { "-" };
 
+	if (connection->flags & MPLB_PIN_CLIENT)
+		return client_row(connection);
 	return (struct row){ .cells = {
 		format("%s", connection->service->name),
 		format("%s", name_of(&protocol_names, flow->protocol)),
@@ -67,7 +88,8 @@ static json_t *describe(const struct connection *connection)
 	json_t *object = must(json_object());
 
 	for (size_t i = 0; i < ARRAY_SIZE(members); i++)
-		json_put(object, members[i], json_text(row.cells[i].s));
+		json_put(object, members[i],
+			 strcmp(row.cells[i].s, "-") ? json_text(row.cells[i].s) : json_null());
 	json_put(object, connection->tracked ? "idle" : "expires", json_null());
 	json_put(object, connection->tracked ? "expires" : "idle",
 		 json_real((double)connection->time / 1000));
@@ -134,8 +156,9 @@ const struct command connections_command = {
 	.name = "connections",
 	.args = "[SERVICE]",
 	.summary = "List the connections that are remembered",
-	.help = "These are the ones that a change has pinned, and all of the NAT modes. Others\n"
-		"leave no trace; 'mplb lookup --established' tells where any one goes.\n",
+	.help = "These are the ones that a change has pinned, all of the NAT modes, and the\n"
+		"clients that 'persist' holds. Others leave no trace; 'mplb lookup --established'\n"
+		"tells where any one goes.\n",
 	.flags = { &flag_backend, &flag_client, &flag_json },
 	.max_args = 1,
 	.run = run_connections,

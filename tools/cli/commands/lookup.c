@@ -12,6 +12,10 @@ static const struct flag flag_established = {
 	"established", NULL, "ask for a packet from the middle of a connection, and say why"
 };
 
+static const struct flag flag_protocol = {
+	"protocol", "NAME", "of the connection, for a firewall mark's service (default tcp)"
+};
+
 struct lookup {
 	const struct service *service;
 	struct kernel *kernel;		/* NULL with --config, which uses @mapping */
@@ -46,6 +50,9 @@ static int parse_destination(const struct service *service, const char *word,
 
 	if (parse_endpoint(word, &flow->destination, &port))
 		return -1;
+	if (match->mark && (!port || mplb_addr_is_ipv4(&flow->destination) == match->ipv6))
+		return fail("'%s': expected an IPv%d ADDRESS:PORT, as service '%s' is %s", word,
+			    match->ipv6 ? 6 : 4, service->name, format_match(match).s);
 	port = port ?: match->port;
 	if (mplb_addr_is_ipv4(&flow->destination) == match->ipv6 ||
 	    !mplb_match_covers(match, &flow->destination, port))
@@ -98,10 +105,14 @@ static int answer(struct lookup *lookup, const char *client, const char *destina
 	if (parse_client(service, client, &flow) ||
 	    (destination && parse_destination(service, destination, &flow)))
 		return -1;
+	if (service->match.mark && !flow.destination_port &&
+	    (service->hash == MPLB_HASH_FLOW || lookup->established))
+		return fail("service '%s' takes a firewall mark, so give the DESTINATION too",
+			    service->name);
 	if (lookup->kernel) {
 		int found = lookup->established ?
 			    connection_find(lookup->kernel, service, &flow, &winner, &cause) :
-			    kernel_lookup(lookup->kernel, service->name, &flow, &winner);
+			    connection_predict(lookup->kernel, service, &flow, &winner);
 
 		if (found < 0)
 			return found;
@@ -148,10 +159,28 @@ static int answer_input(struct lookup *lookup)
 	return more < 0 ? -1 : 0;
 }
 
+static int parse_protocol(const struct service *service, const char *word, struct mplb_flow *flow)
+{
+	int protocol = word ? find_name(word, &protocol_names) : flow->protocol ?: IPPROTO_TCP;
+
+	if (protocol < 0)
+		return fail("--protocol: '%s': expected tcp, udp or sctp", word);
+	if (!service->match.mark && protocol != service->match.protocol)
+		return fail("--protocol: '%s': service '%s' is %s", word, service->name,
+			    format_match(&service->match).s);
+	flow->protocol = protocol;
+	return 0;
+}
+
 static int answer_call(struct lookup *lookup, const struct call *call)
 {
 	lookup->json = call_flag(call, &flag_json);
 	lookup->blank = service_flow(lookup->service);
+	if (lookup->service->hash == MPLB_HASH_PACKET)
+		return fail("service '%s' has 'hash packet', so each datagram goes to %s",
+			    lookup->service->name, "a backend that is drawn at random by weight");
+	if (parse_protocol(lookup->service, call_flag(call, &flag_protocol), &lookup->blank))
+		return -1;
 	if (call->count > 2 && parse_destination(lookup->service, call->args[2], &lookup->blank))
 		return -1;
 	if (!strcmp(call->args[1], "-"))
@@ -216,8 +245,9 @@ const struct command lookup_command = {
 	.help = "CLIENT and DESTINATION are ADDRESS:PORT. DESTINATION is the service's first\n"
 		"address and port unless given. With - for CLIENT, each line of standard input\n"
 		"is CLIENT [DESTINATION], and gets one line in answer. A client that the service\n"
-		"denies gets 'denied by PREFIX'.\n",
-	.flags = { &flag_established, &flag_config, &flag_json },
+		"denies gets 'denied by PREFIX'. A firewall mark's service has no address, so it\n"
+		"needs DESTINATION, unless it hashes only the source.\n",
+	.flags = { &flag_established, &flag_protocol, &flag_config, &flag_json },
 	.min_args = 2,
 	.max_args = 3,
 	.run = run_lookup,

@@ -54,6 +54,10 @@ static void print_backend(const struct kernel_event *event)
 	if (event->type == MPLB_EVENT_DELETED)
 		return;
 	printf(": %s", name_of(&state_names, backend->status.state));
+	if (backend->standby)
+		printf(", on standby");
+	if (backend->status.warm_in)
+		printf(", warming up for %s", format_duration(backend->status.warm_in).s);
 	if (backend_is_kept_by_min_up(backend))
 		printf(", kept in use by min-up");
 	if (backend->health != MPLB_HEALTH_PASSING || backend->check_error)
@@ -69,7 +73,8 @@ static void print_service(const struct service *service)
 	service_print(service);
 	for_each_setting(setting, service_settings, fields) {
 		putchar(' ');
-		service_print_setting(service, setting);
+		/* An event is one line, and a file has a line for each check. */
+		setting_print(stdout, setting, service, &service->match);
 	}
 }
 

@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
 #include <time.h>
 
 #include "base/memory.h"
 #include "commands/command.h"
+#include "model/service-index.h"
 #include "output/json.h"
 #include "reconcile/fetch.h"
-#include "state/finder.h"
+#include "state/clients.h"
 #include "state/tracer.h"
 
 static const struct flag flag_client = { "client", "PREFIX", "only these clients' packets" };
 
 struct trace {
-	struct finder finder;
+	struct service_index services;
 	const char *service;		/* or NULL for all */
 	const struct mplb_match *client;
 	bool json;
@@ -73,7 +75,8 @@ static void print_event(const struct trace_event *event, void *context)
 		print_loss(trace, event);
 		return;
 	}
-	found = event->service ? NULL : finder_find(&trace->finder, &event->flow);
+	found = event->service ? NULL :
+		service_index_find_flow(&trace->services, &event->flow, event->mark);
 	service = found ? found->name : event->service;
 	if (trace->service && strcmp(trace->service, service ?: "") != 0)
 		return;
@@ -100,9 +103,9 @@ static int run_trace(const struct call *call)
 		service = require_service(&config, call->args[0]);
 	if (service || !call->count) {
 		trace.service = service ? service->name : NULL;
-		finder_init(&trace.finder, &config);
+		trace.services = service_index_make(&config);
 		err = tracer_run(trace.service, print_event, &trace);
-		finder_free(&trace.finder);
+		free(trace.services.sorted);
 	}
 	config_free(&config);
 	return err;

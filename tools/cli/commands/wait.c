@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
 #include <stdio.h>
 #include <sys/param.h>
 
@@ -121,7 +122,7 @@ static int examine_drain(const struct drain_wait *wait, const struct config *con
 {
 	const struct backend *backend = config->services->backends;
 
-	if (!backend->drain)
+	if (!backend->drain && !backend->leaving)
 		return fail("backend '%s' was undrained meanwhile", format_backend(backend).s);
 	drain->over = add_status(wait, &backend->status, drain);
 	if (!config->peering.peer_count || !add_members(wait, config, drain))
@@ -131,21 +132,39 @@ static int examine_drain(const struct drain_wait *wait, const struct config *con
 	return !drain->over;
 }
 
-static int poll_drain(struct kernel *kernel, const struct drain_wait *wait,
-		      struct progress *progress, u64 *answered)
+/*
+ * Replaces @last by the backend's present state. The module deletes a leaving backend once
+ * it has drained, and the last state then stands for it while the other members are asked.
+ */
+static int fetch_backend(struct kernel *kernel, const struct drain_wait *wait, struct config *last)
 {
 	struct config config = {};
+	int err = fetch(kernel, wait->selection, &config);
+
+	if (err == -ENOENT && last->service_count && last->services->backends->leaving) {
+		last->services->backends->status =
+			(struct backend_status){ .state = MPLB_STATE_DRAINED, .idle = NEVER };
+		config_free(&config);
+		return 0;
+	}
+	config_free(last);
+	*last = config;
+	return err;
+}
+
+static int poll_drain(struct kernel *kernel, const struct drain_wait *wait, struct config *config,
+		      struct progress *progress, u64 *answered)
+{
 	struct drain drain = {};
-	int result = fetch(kernel, wait->selection, &config) ?:
-		     examine_drain(wait, &config, answered, &drain);
+	int result = fetch_backend(kernel, wait, config) ?:
+		     examine_drain(wait, config, answered, &drain);
 
 	if (result > 0)
-		show_progress(progress, config.services, &drain);
+		show_progress(progress, config->services, &drain);
 	else
 		progress_finish(progress);
 	if (!result)
-		print_outcome(wait, config.services, &drain, progress_waited(progress));
-	config_free(&config);
+		print_outcome(wait, config->services, &drain, progress_waited(progress));
 	return result;
 }
 
@@ -153,9 +172,11 @@ int wait_for_drain(struct kernel *kernel, const struct drain_wait *wait)
 {
 	struct progress progress = progress_start();
 	u64 answered = monotonic_ms();
+	struct config config = {};
 	int result;
 
-	while ((result = poll_drain(kernel, wait, &progress, &answered)) > 0)
+	while ((result = poll_drain(kernel, wait, &config, &progress, &answered)) > 0)
 		sleep_ms(PROGRESS_POLL_MS);
+	config_free(&config);
 	return result;
 }

@@ -53,7 +53,10 @@ void announce(struct announcer *announcer, const struct mirror *mirror)
 	size_t count = 0;
 	int standing;
 
-	TAILQ_FOREACH(pool, &mirror->pools, link)
+	TAILQ_FOREACH(pool, &mirror->pools, link) {
+		/* Only the firewall knows the addresses behind a mark. */
+		if (pool->service.match.mark)
+			continue;
 		wishes[count++] = (struct route){
 			.address = pool->service.match.address,
 			.prefix_len = pool->service.match.prefix_len,
@@ -61,6 +64,7 @@ void announce(struct announcer *announcer, const struct mirror *mirror)
 			.wish = wish_in_fleet(announcer, mirror, pool),
 			.table = announcer->table,
 		};
+	}
 	standing = routes_sync(wishes, count, log_route);
 	free(wishes);
 	if (standing >= 0)

@@ -133,7 +133,7 @@ static const struct service *service_behind(const struct exam *exam, const struc
 							 backend_port(service, backend));
 
 	/* A wide prefix may well cover backends. Only their health checks suffer from that. */
-	if (!other || (!service_has_one_address(other) && !service->health))
+	if (!other || (!service_has_one_address(other) && !backend_checks(service, backend)))
 		return NULL;
 	if (backend->status.route == MPLB_REACH_LOCAL && is_served_here(exam, service, backend))
 		return NULL;

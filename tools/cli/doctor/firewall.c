@@ -10,13 +10,24 @@
 #include "doctor/firewall/chains.h"
 #include "doctor/firewall/packets.h"
 
+#define RECENT_MS 60000
+
 /* The rule admits this service's connections in both directions, and not the host's other DNAT. */
 static void cure_by_accepting(struct exam *exam, const struct service *service,
 			      const struct chain *chain)
 {
 	struct text prefix = format_prefix(&service->match);
+	u32 mark = service->match.mark;
 
-	if (is_of_iptables(chain))
+	if (mark && is_of_iptables(chain))
+		cure(exam, "%s -t %s -I %s -m conntrack --ctstate DNAT -m connmark --mark %u "
+			   "-j ACCEPT, and keep that with the firewall's rules",
+		     format_iptables(chain).s, format_name(chain->table).s, chain->name, mark);
+	else if (mark)
+		cure(exam, "nft insert rule %s ct status dnat ct mark %u accept, "
+			   "and keep that with the firewall's rules",
+		     format_nft_chain(chain).s, mark);
+	else if (is_of_iptables(chain))
 		cure(exam, "%s -t %s -I %s -m conntrack --ctstate DNAT --ctorigdst %s -j ACCEPT, "
 			   "and keep that with the firewall's rules",
 		     format_iptables(chain).s, format_name(chain->table).s, chain->name, prefix.s);
@@ -161,7 +172,8 @@ static void examine_bypass(struct exam *exam, const struct service *service,
 static void examine_stateless(struct exam *exam, const struct service *service,
 			      struct packet *request)
 {
-	struct hook_result raw = run_before(&exam->ruleset, request, PRIORITY_MPLB);
+	struct hook_result raw = run_before(&exam->ruleset, request,
+					    service->match.mark ? PRIORITY_MARKS : PRIORITY_MPLB);
 	bool leaves_host = false;
 
 	if (report_drop(exam, service, raw.drops, "the service's packets"))
@@ -182,25 +194,61 @@ static void examine_stateless(struct exam *exam, const struct service *service,
 		    report_tunnel(exam, service, backend))
 			return;
 	}
-	if (leaves_host && !raw.may_drop)
+	/* Which rules are meant for a mark's packets is unknown, as those could be any. */
+	if (leaves_host && !raw.may_drop && !service->match.mark)
 		examine_bypass(exam, service, request);
+}
+
+/* Rules tell the ports of a list apart, so each range is tried until there is a finding. */
+static void examine_ranges(struct exam *exam, const struct service *service)
+{
+	size_t findings = json_array_size(exam->report);
+
+	for (unsigned int i = 0; i < mplb_match_range_count(&service->match) &&
+	     json_array_size(exam->report) == findings; i++) {
+		const struct service part = service_of_range(service, i);
+		struct packet request = packet_to(part.match.protocol, service_endpoint(&part),
+						  exam->network.client_side);
+
+		if (mplb_mode_is_nat(part.mode))
+			examine_nat(exam, &part, &request);
+		else
+			examine_stateless(exam, &part, &request);
+	}
+}
+
+/* Sockets, tc and BPF programs can set a mark too, which only the service's traffic shows. */
+static void examine_mark(struct exam *exam, const struct service *service)
+{
+	const struct mplb_match *match = &service->match;
+	struct packet packet = packet_to(0, service_endpoint(service), exam->network.client_side);
+	struct ruleset *ruleset = &exam->ruleset;
+
+	packet.mark = match->mark;
+	if (!ruleset->is_read || service->status.idle < RECENT_MS ||
+	    run_hook(ruleset, &packet, HOOK_INGRESS).may_mark ||
+	    run_before(ruleset, &packet, PRIORITY_MARKS).may_mark || ruleset_exhausted(ruleset))
+		return;
+	finding(exam, SEVERITY_WARNING, "mark-not-set", service,
+		"no firewall rule gives IPv%d packets the mark %u %s, so it gets none",
+		match->ipv6 ? 6 : 4, match->mark,
+		run_hook(ruleset, &packet, NF_INET_PRE_ROUTING).may_mark ?
+		"until after mplb has looked" : "in prerouting");
+	cure(exam, "set the mark in a prerouting chain of priority mangle or lower, as with "
+		   "'%s -t mangle -A PREROUTING -d ADDRESS -j MARK --set-mark %u'",
+	     match->ipv6 ? "ip6tables" : "iptables", match->mark);
 }
 
 void examine_firewall(struct exam *exam)
 {
-	for (size_t i = 0; i < exam->config->service_count && exam->ruleset.base_count; i++) {
+	for (size_t i = 0; i < exam->config->service_count; i++) {
 		const struct service *service = &exam->config->services[i];
-		struct packet request = packet_to(service->match.protocol,
-						  service_endpoint(service),
-						  exam->network.client_side);
 
-		/* Its clients are on this host, and take other hooks. */
-		if (address_is_loopback(&service->match.address))
-			continue;
-		if (mplb_mode_is_nat(service->mode))
-			examine_nat(exam, service, &request);
-		else
-			examine_stateless(exam, service, &request);
+		if (service->match.mark)
+			examine_mark(exam, service);
+		/* The clients of a loopback address are on this host, and take other hooks. */
+		if (exam->ruleset.base_count && !address_is_loopback(&service->match.address))
+			examine_ranges(exam, service);
 	}
 	if (!ruleset_exhausted(&exam->ruleset))
 		return;

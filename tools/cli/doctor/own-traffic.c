@@ -78,12 +78,23 @@ static void examine_source(struct exam *exam, struct own_addresses *own,
 	     service->match.ipv6 ? "with 'preferred_lft 0'" : "after it, or as a /32");
 }
 
+/* A single port among the host's local ones is hit too seldom to speak of. */
+static bool has_range_in(const struct mplb_match *match, long first, long last)
+{
+	for (unsigned int i = 0; i < mplb_match_range_count(match); i++) {
+		struct mplb_port_range range = mplb_match_range(match, i);
+
+		if (range.first != range.last && range.first <= last && range.last >= first)
+			return true;
+	}
+	return false;
+}
+
 /* Conntrack keeps replies from a NAT service. The other modes see only their destination. */
 static void examine_replies(struct exam *exam, const struct own_addresses *own,
 			    const struct service *service, long first, long last)
 {
-	if (mplb_mode_is_nat(service->mode) || service_has_one_port(service) ||
-	    service->match.port > last || service->match.port_last < first)
+	if (mplb_mode_is_nat(service->mode) || !has_range_in(&service->match, first, last))
 		return;
 	for (size_t i = 0; i < own->count; i++) {
 		if (!service_has_address(service, &own->entries[i].address))
@@ -100,7 +111,8 @@ static void examine_replies(struct exam *exam, const struct own_addresses *own,
 /* Whether the listener is there as a backend of the service. */
 static bool is_backend(const struct service *service, const struct listener *listener)
 {
-	if (!service_has_one_port(service) && !service_has_address(service, &listener->address))
+	if (has_range_in(&service->match, listener->port, listener->port) &&
+	    !service_has_address(service, &listener->address))
 		return false;
 	for (size_t i = 0; i < service->backend_count; i++)
 		if (service->backends[i].status.route == MPLB_REACH_LOCAL)

@@ -33,8 +33,8 @@ static const struct device *find_not_forwarding(const struct exam *exam,
 		if (device && !device->forwards[ipv6])
 			return device;
 	}
-	/* Backends on this host need no forwarding. */
-	if (!device)
+	/* Backends on this host need no forwarding, and a mark has no address to find more by. */
+	if (!device || service->match.mark)
 		return NULL;
 	/* The default route may be for management, unless the service's address is there too. */
 	device = network_fib_match(&exam->network, &service->match.address).device;
@@ -189,7 +189,8 @@ static void examine_service_routes(struct exam *exam)
 {
 	struct service **sorted = exam->services.sorted;
 
-	for (size_t i = 0; i < exam->services.count; i++)
+	/* The services of marks come last, and have no address. */
+	for (size_t i = 0; i < exam->services.count && !sorted[i]->match.mark; i++)
 		if (!i || sorted[i]->match.prefix_len != sorted[i - 1]->match.prefix_len ||
 		    !mplb_addr_equal(&sorted[i]->match.address, &sorted[i - 1]->match.address))
 			examine_service_route(exam, sorted[i]);
@@ -203,7 +204,9 @@ static const struct service *find_reachable(struct exam *exam, struct device_lis
 		struct packet packet = packet_to(service->match.protocol, service_endpoint(service),
 						 devices);
 
-		if (!run_before(&exam->ruleset, &packet, PRIORITY_MPLB).drops)
+		/* Whoever writes the rule that sets a mark decides on the devices too. */
+		if (!service->match.mark &&
+		    !run_before(&exam->ruleset, &packet, PRIORITY_MPLB).drops)
 			return service;
 	}
 	return NULL;

@@ -25,13 +25,37 @@ static void examine_checks(struct exam *exam, const struct service *service)
 			reason ? ": " : "", reason ?: "");
 		cure(exam, "repair the backend or the check; 'journalctl -u mplb-daemon' has more");
 	}
-	if (kept.count && service->health) {
+	if (kept.count && backend_checks(service, kept.first)) {
 		finding(exam, SEVERITY_ERROR, "below-min-up", service,
 			"too few backends pass, so min-up keeps failing ones in use: %s: %s",
 			format_affected(&kept).s, kept.first->check_error);
 		cure(exam, "repair the backends or the check; if few are meant to pass, "
 			   "as with one primary among replicas, give the check 'min-up 0'");
 	}
+}
+
+static void examine_quorum(struct exam *exam, const struct service *service)
+{
+	struct affected serving = {};
+	size_t primaries = 0;
+
+	for (size_t i = 0; i < service->backend_count; i++) {
+		const struct backend *backend = &service->backends[i];
+
+		affected_add_if(&serving, backend, backend->backup && backend_live_weight(backend));
+		primaries += !backend->backup;
+	}
+	if (!serving.count)
+		return;
+	finding(exam, SEVERITY_WARNING, "below-quorum", service,
+		"backups are in use, as its quorum is %u and it has %s up: %s", service->quorum,
+		format_count(service_count_up(service), "other backend").s,
+		format_affected(&serving).s);
+	if (primaries < service->quorum)
+		cure(exam, "add backends or lower the quorum, which its %s cannot meet",
+		     format_count(primaries, "other backend").s);
+	else
+		cure(exam, "see the others' states in 'mplb show %s'", service->name);
 }
 
 static void examine_capacity(struct exam *exam, const struct service *service)
@@ -119,18 +143,52 @@ static void examine_ipvs(struct exam *exam, const struct service *service,
 	     service->name);
 }
 
+/* What services leave to the daemon. */
+struct duties {
+	size_t checks;
+	size_t sources;
+	size_t commands;
+	bool holds_backends;	/* a health mark keeps some backend out of use */
+};
+
+static struct duties count_duties(const struct config *config)
+{
+	struct duties duties = {};
+
+	for (size_t i = 0; i < config->service_count; i++) {
+		const struct service *service = &config->services[i];
+
+		duties.checks += service_has_checks(service);
+		duties.sources += service->sources != NULL;
+		duties.commands += service->notify != NULL;
+		for (size_t j = 0; j < service->backend_count; j++)
+			duties.holds_backends |= service->backends[j].health != MPLB_HEALTH_PASSING;
+	}
+	return duties;
+}
+
+static void report_no_daemon(struct exam *exam, enum severity severity, const char *duty,
+			     size_t services, const char *outcome)
+{
+	if (!services)
+		return;
+	finding(exam, severity, "no-daemon", NULL, "no daemon is %s of %s%s", duty,
+		format_count(services, "service").s, outcome);
+	cure(exam, "systemctl enable --now mplb-daemon, or run 'mplb daemon'");
+}
+
 static void examine_daemon(struct exam *exam)
 {
-	const struct config *config = exam->config;
-	size_t checked = 0;
+	struct duties duties = count_duties(exam->config);
 
-	for (size_t i = 0; i < config->service_count; i++)
-		checked += config->services[i].health != NULL;
-	if (!checked || config->status.daemon)
+	if (exam->config->status.daemon)
 		return;
-	finding(exam, SEVERITY_ERROR, "no-daemon", NULL,
-		"no daemon is running the health checks of %s", format_count(checked, "service").s);
-	cure(exam, "systemctl enable --now mplb-daemon, or run 'mplb daemon'");
+	report_no_daemon(exam, SEVERITY_ERROR, "running the health checks", duties.checks,
+			 duties.holds_backends ? ", so backends that have failed, or that "
+			 "'initial down' holds back, stay out of use" : "");
+	report_no_daemon(exam, SEVERITY_ERROR, "following the DNS names", duties.sources, "");
+	report_no_daemon(exam, SEVERITY_WARNING, "running the 'notify' command", duties.commands,
+			 "");
 }
 
 static void examine_namespace(struct exam *exam)
@@ -171,6 +229,7 @@ void examine_state(struct exam *exam)
 
 		examine_checks(exam, service);
 		examine_capacity(exam, service);
+		examine_quorum(exam, service);
 		examine_service_pins(exam, service);
 		examine_ipvs(exam, service, &ipvs);
 	}

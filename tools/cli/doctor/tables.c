@@ -26,7 +26,7 @@ static void examine_conntrack(struct exam *exam)
 		return;
 	for (size_t i = 0; i < exam->config->service_count; i++)
 		needed |= mplb_mode_is_nat(exam->config->services[i].mode) ||
-			  exam->config->services[i].health;
+			  service_has_checks(&exam->config->services[i]);
 	finding(exam, needed && count >= limit ? SEVERITY_ERROR : SEVERITY_WARNING,
 		"conntrack-full", NULL,
 		"conntrack holds %ld of at most %ld connections; past that, "

@@ -95,7 +95,8 @@ static const struct chain *chain_going_out(struct exam *exam, const struct servi
 	return chain ?: run_hook(&exam->ruleset, &packet, HOOK_EGRESS).may_drop;
 }
 
-static void examine_chains(struct exam *exam, const struct service *service, struct device_list in)
+static const struct chain *bypassed_chain(struct exam *exam, const struct service *service,
+					  struct device_list in)
 {
 	struct packet request = any_packet_to(service, in);
 	const struct chain *chain = run_hook(&exam->ruleset, &request, HOOK_INGRESS).may_drop ?:
@@ -110,6 +111,18 @@ static void examine_chains(struct exam *exam, const struct service *service, str
 		add_way_out(exam, &out, backend->status.ifindex);
 		chain = chain_going_out(exam, service, backend, out);
 		free(out.devices);
+	}
+	return chain;
+}
+
+static void examine_chains(struct exam *exam, const struct service *service, struct device_list in)
+{
+	const struct chain *chain = NULL;
+
+	for (unsigned int i = 0; !chain && i < mplb_match_range_count(&service->match); i++) {
+		const struct service part = service_of_range(service, i);
+
+		chain = bypassed_chain(exam, &part, in);
 	}
 	if (!chain)
 		return;

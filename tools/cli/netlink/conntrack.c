@@ -78,6 +78,7 @@ static int read_entry(const struct nlmsghdr *reply, void *context)
 		.server_port = ntohs(back.source_port),
 		.flags = decode_progress(table[CTA_PROTOINFO]),
 		.seconds_left = ntohl(attribute_number(table[CTA_TIMEOUT])),
+		.mark = ntohl(attribute_number(table[CTA_MARK])),
 	}, reader->context);
 	return MNL_CB_OK;
 }

@@ -11,6 +11,7 @@ struct conntrack_entry {
 	u16 server_port;
 	u8 flags;			/* MPLB_PIN_HALF_OPEN and MPLB_PIN_CLOSING */
 	u32 seconds_left;
+	u32 mark;
 };
 
 typedef void conntrack_entry_fn(const struct conntrack_entry *entry, void *context);

@@ -264,6 +264,8 @@ static int look_up(struct kernel *kernel, const char *service, const struct mplb
 	mnl_attr_put_u16(request, MPLB_FLOW_A_SOURCE_PORT, ntohs(flow->source_port));
 	attribute_put_address(request, MPLB_FLOW_A_DESTINATION, &flow->destination);
 	mnl_attr_put_u16(request, MPLB_FLOW_A_DESTINATION_PORT, ntohs(flow->destination_port));
+	if (flow->protocol)
+		mnl_attr_put_u8(request, MPLB_FLOW_A_PROTOCOL, flow->protocol);
 	mnl_attr_nest_end(request, nest);
 	*answer->backend = (struct backend){};
 	return netlink_exchange(kernel, read_answer, answer) ?:

@@ -43,7 +43,10 @@ int kernel_commit(struct kernel *kernel, const struct edits *edits);
 int kernel_commit_telling(struct kernel *kernel, const struct edits *edits, bool *changed);
 /* After a race with another writer: waits a little, or fails once there were too many. */
 int kernel_back_off(unsigned int attempt);
-/* Returns 1 and the identity of a new connection's backend, or 0 if there is none. */
+/*
+ * Returns 1 and the identity of a new connection's backend, or 0 if there is none. The flow's
+ * protocol is 0 for the service's own; any other needs MPLB_FEATURE_FWMARK.
+ */
 int kernel_lookup(struct kernel *kernel, const char *service, const struct mplb_flow *flow,
 		  struct backend *backend);
 /* The same for a packet from the middle of the connection. It needs MPLB_FEATURE_STATE. */

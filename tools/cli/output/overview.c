@@ -47,7 +47,14 @@ static struct text format_notes(const struct backend *backend)
 		add_note(&notes, "this host");
 	if (backend->down)
 		add_note(&notes, "marked down");
-	if (backend->drain && backend->has_deadline)
+	if (backend->backup)
+		add_note(&notes, "backup");
+	if (backend->status.warm_in)
+		add_note(&notes,
+			 format("warming up for %s", format_duration(backend->status.warm_in).s).s);
+	if (backend->leaving)
+		add_note(&notes, "leaving");
+	if (backend->has_deadline)
 		add_note(&notes, format("deadline in %s", format_duration(backend->deadline).s).s);
 	else if (backend->drain)
 		add_note(&notes, "marked drain");
@@ -62,6 +69,27 @@ static struct text format_notes(const struct backend *backend)
 	return notes;
 }
 
+/* A backup that is out of use only because the quorum is met has not been drained by anybody. */
+static bool is_standing_by(const struct backend *backend)
+{
+	struct backend needed = *backend;
+
+	needed.standby = false;
+	return backend->standby && backend->status.state == MPLB_STATE_DRAINED &&
+	       backend_live_weight(&needed);
+}
+
+static const char *colour_of(const struct backend *backend)
+{
+	u8 state = backend->status.state;
+
+	if (state == MPLB_STATE_DOWN || is_unreachable(backend))
+		return RED;
+	if (backend->check_error || (state != MPLB_STATE_UP && !is_standing_by(backend)))
+		return YELLOW;
+	return NULL;
+}
+
 static struct row backend_row(const struct totals *totals, const struct backend *backend)
 {
 	const struct backend_status *status = &backend->status;
@@ -70,7 +98,8 @@ static struct row backend_row(const struct totals *totals, const struct backend 
 	return (struct row){
 		.cells = {
 			format_backend(backend),
-			format("%s", name_of(&state_names, status->state)),
+			format("%s", is_standing_by(backend) ? "standby" :
+				     name_of(&state_names, status->state)),
 			format("%u", backend->weight),
 			format_share(backend_due_share(backend, totals->weight)),
 			totals->load.total ? format_share(got) : format("-"),
@@ -82,8 +111,7 @@ static struct row backend_row(const struct totals *totals, const struct backend 
 			format_notes(backend),
 		},
 		.tail = backend->check_error,
-		.colour = status->state == MPLB_STATE_DOWN || is_unreachable(backend) ? RED :
-			  status->state != MPLB_STATE_UP || backend->check_error ? YELLOW : NULL,
+		.colour = colour_of(backend),
 	};
 }
 
@@ -136,6 +164,17 @@ static void print_kept_backends(const struct service *service)
 		       format_count(kept, "failing backend").s);
 }
 
+static void print_quorum(const struct service *service)
+{
+	for (size_t i = 0; i < service->backend_count; i++) {
+		if (!service->backends[i].backup || !backend_live_weight(&service->backends[i]))
+			continue;
+		printf("  Backups are in use: the quorum is %u, and it has %s up.\n",
+		       service->quorum, format_count(service_count_up(service), "other backend").s);
+		return;
+	}
+}
+
 static void print_pin_shortage(const struct config *config, const struct service *service)
 {
 	const struct config_status *all = &config->status;
@@ -153,18 +192,31 @@ static void print_pin_shortage(const struct config *config, const struct service
 		       PRIu64 ".\n", all->max_pins, MAX(total, (u64)all->max_pins + 1));
 }
 
+static void print_lines(const char *keyword, const char *text)
+{
+	while (text && *text) {
+		size_t length = strcspn(text, "\n");
+
+		printf("\n  %s %.*s", keyword, (int)length, text);
+		text += length + (text[length] != 0);
+	}
+}
+
 static void print_settings(const struct service *service)
 {
 	u64 custom = service_custom_fields(service);
 
 	service_print(service);
 	for_each_row(row, service_settings) {
-		/* A check is long, so it gets a line of its own, and so does what follows it. */
-		bool starts_line = row == service_settings || row->type == SETTING_CHECK ||
-				   row->type == SETTING_PREFIXES;
+		/* A text is long, so it gets lines of its own, and so does what follows it. */
+		bool starts_line = row == service_settings || row->type == SETTING_PREFIXES;
 
 		if (!row->always_shown && !(custom & FIELD(row->attribute)))
 			continue;
+		if (setting_is_text(row)) {
+			print_lines(row->keyword, setting_text(row, service));
+			continue;
+		}
 		fputs(starts_line ? "\n  " : ", ", stdout);
 		service_print_setting(service, row);
 	}
@@ -247,6 +299,7 @@ void overview_print(const struct config *config, double seconds)
 		print_settling(config, &config->services[i]);
 		print_backends(&config->services[i], seconds);
 		print_kept_backends(&config->services[i]);
+		print_quorum(&config->services[i]);
 	}
 	print_devices(&config->xdp, seconds);
 	print_reasons("\nDropped in this namespace: ", &drop_names, config->status.drops, seconds);

@@ -3,15 +3,25 @@
 
 #include "base/error.h"
 #include "base/memory.h"
+#include "model/matches.h"
+#include "model/service-index.h"
 #include "netlink/conntrack.h"
 #include "state/connections.h"
 #include "state/state.h"
 
 struct collector {
-	struct finder finder;
+	struct service_index services;
 	const struct connection_filter *filter;
 	struct connections *connections;
 };
+
+static bool has_client(const struct mplb_match *prefix, const struct connection *connection)
+{
+	if (connection->flags & MPLB_PIN_CLIENT)
+		return prefix_meets_network(prefix, &connection->flow,
+					    connection->service->hash_bits);
+	return prefix_has_client(prefix, &connection->flow);
+}
 
 static bool passes(const struct connection_filter *filter, const struct connection *connection)
 {
@@ -20,7 +30,7 @@ static bool passes(const struct connection_filter *filter, const struct connecti
 
 	if (filter->service && filter->service != connection->service)
 		return false;
-	if (filter->client && !prefix_has_client(filter->client, &connection->flow))
+	if (filter->client && !has_client(filter->client, connection))
 		return false;
 	return !backend || (mplb_addr_equal(&backend->address, &connection->backend) &&
 			    (!backend->port || backend->port == port));
@@ -28,29 +38,55 @@ static bool passes(const struct connection_filter *filter, const struct connecti
 
 static void collect(struct collector *collector, struct connection connection)
 {
-	const struct service *service = finder_find(&collector->finder, &connection.flow);
 	struct connections *all = collector->connections;
 
-	connection.service = service;
-	if (!service || connection.tracked != mplb_mode_uses_conntrack(service->mode) ||
-	    !passes(collector->filter, &connection))
+	if (!passes(collector->filter, &connection))
 		return;
-	if (connection.backend_port == ntohs(connection.flow.destination_port))
+	if (!(connection.flags & MPLB_PIN_CLIENT) &&
+	    connection.backend_port == ntohs(connection.flow.destination_port))
 		connection.backend_port = 0;
 	all->list = array_grow(all->list, all->count, sizeof(connection));
 	all->list[all->count++] = connection;
 }
 
-static void collect_entry(const struct conntrack_entry *entry, void *collector)
+/* The host's own rules may give a service's mark to an entry that was never balanced. */
+static void collect_entry(const struct conntrack_entry *entry, void *context)
 {
-	collect(collector, (struct connection){
-		.flow = entry->flow,
-		.backend = entry->server,
-		.backend_port = entry->server_port,
-		.flags = entry->flags,
-		.tracked = true,
-		.time = entry->seconds_left * 1000ULL,
-	});
+	struct collector *collector = context;
+	bool translated = !mplb_addr_equal(&entry->server, &entry->flow.destination) ||
+			  entry->server_port != ntohs(entry->flow.destination_port);
+	const struct service *service = service_index_find_flow(&collector->services, &entry->flow,
+								translated ? entry->mark : 0);
+
+	if (service && mplb_mode_uses_conntrack(service->mode))
+		collect(collector, (struct connection){
+			.service = service,
+			.flow = entry->flow,
+			.backend = entry->server,
+			.backend_port = entry->server_port,
+			.flags = entry->flags,
+			.tracked = true,
+			.time = entry->seconds_left * 1000ULL,
+		});
+}
+
+static void collect_pin(struct collector *collector, const struct mplb_pin_record *pin)
+{
+	const struct service_index *services = &collector->services;
+	const struct mplb_match named = pin_service(pin);
+	const struct service *service =
+		pin_names_service(pin) ? service_index_find_match(services, &named) :
+					 service_index_find_flow(services, &pin->flow, 0);
+
+	if (service && ((pin->flags & MPLB_PIN_CLIENT) || !mplb_mode_uses_conntrack(service->mode)))
+		collect(collector, (struct connection){
+			.service = service,
+			.flow = pin->flow,
+			.backend = pin->backend,
+			.backend_port = pin->backend_port,
+			.flags = pin->flags,
+			.time = pin->age,
+		});
 }
 
 static int collect_pins(struct kernel *kernel, struct collector *collector)
@@ -60,13 +96,7 @@ static int collect_pins(struct kernel *kernel, struct collector *collector)
 	int err = state_fetch_pins(kernel, service ? service->name : NULL, &state);
 
 	for (size_t i = 0; !err && i < state.pin_count; i++)
-		collect(collector, (struct connection){
-			.flow = state.pins[i].flow,
-			.backend = state.pins[i].backend,
-			.backend_port = state.pins[i].backend_port,
-			.flags = state.pins[i].flags,
-			.time = state.pins[i].age,
-		});
+		collect_pin(collector, &state.pins[i]);
 	state_free(&state);
 	return err;
 }
@@ -76,6 +106,7 @@ static int compare_connections(const void *left, const void *right)
 	const struct connection *a = left, *b = right;
 
 	return (a->service > b->service) - (a->service < b->service) ?:
+	       (b->flags & MPLB_PIN_CLIENT) - (a->flags & MPLB_PIN_CLIENT) ?:
 	       flow_compare(&a->flow, &b->flow);
 }
 
@@ -101,11 +132,11 @@ int connections_read(struct kernel *kernel, const struct config *config,
 	}
 	if (pinned && !(config->status.features & MPLB_FEATURE_STATE))
 		return fail_old_module();
-	finder_init(&collector.finder, config);
+	collector.services = service_index_make(config);
 	err = pinned ? collect_pins(kernel, &collector) : 0;
 	if (!err && tracked)
 		err = conntrack_read(NULL, collect_entry, &collector);
-	finder_free(&collector.finder);
+	free(collector.services.sorted);
 	array_sort(connections->list, connections->count, sizeof(struct connection),
 		   compare_connections);
 	return err;
@@ -127,11 +158,32 @@ static const struct cause causes[] = {
 	[MPLB_CAUSE_SETTLED] = { "settled", "it has no pin yet, and follows the settled view" },
 	[MPLB_CAUSE_NO_ROOM] = { "no_room", "there is no room for its pin" },
 	[MPLB_CAUSE_IPVS] = { "ipvs", "IPVS has sent it there" },
+	[MPLB_CAUSE_CLIENT] = { "client", "its client persists there" },
+	[MPLB_CAUSE_SLOW_START] = { "slow_start", "the backend of its hash is still warming up" },
+	[MPLB_CAUSE_RANDOM] = { "random", "each datagram is drawn by weight" },
 };
 
 static const struct cause unknown = { "unknown", "the module is newer than this tool" };
 static const struct cause tracked = { "conntrack", "its conntrack entry leads there" };
 static const struct cause untracked = { "hash", "it has no conntrack entry, and counts as new" };
+
+/* Only a mark's service needs to be told the protocol, which an older module would refuse. */
+static struct mplb_flow question(const struct service *service, const struct mplb_flow *flow)
+{
+	struct mplb_flow asked = *flow;
+
+	if (!service->match.mark)
+		asked.protocol = 0;
+	return asked;
+}
+
+int connection_predict(struct kernel *kernel, const struct service *service,
+		       const struct mplb_flow *flow, struct backend *backend)
+{
+	const struct mplb_flow asked = question(service, flow);
+
+	return kernel_lookup(kernel, service->name, &asked, backend);
+}
 
 static void copy_entry(const struct conntrack_entry *entry, void *copy)
 {
@@ -149,7 +201,7 @@ static int find_tracked(struct kernel *kernel, const struct service *service,
 	/* Conntrack also finds an entry by its replies. */
 	if (flow_compare(flow, &entry.flow)) {
 		*cause = &untracked;
-		return kernel_lookup(kernel, service->name, flow, backend);
+		return connection_predict(kernel, service, flow, backend);
 	}
 	*cause = &tracked;
 	*backend = backend_defaults(&entry.server, entry.server_port);
@@ -162,12 +214,13 @@ int connection_find(struct kernel *kernel, const struct service *service,
 		    const struct mplb_flow *flow, struct backend *backend,
 		    const struct cause **cause)
 {
+	const struct mplb_flow asked = question(service, flow);
 	enum mplb_cause number = MPLB_CAUSE_HASH;
 	int found;
 
 	if (mplb_mode_uses_conntrack(service->mode))
 		return find_tracked(kernel, service, flow, backend, cause);
-	found = kernel_lookup_established(kernel, service->name, flow, backend, &number);
+	found = kernel_lookup_established(kernel, service->name, &asked, backend, &number);
 	*cause = number < ARRAY_SIZE(causes) ? &causes[number] : &unknown;
 	return found;
 }

@@ -4,11 +4,11 @@
 #define MPLB_STATE_CONNECTIONS_H
 
 #include "netlink/kernel.h"
-#include "state/finder.h"
+#include "state/clients.h"
 
 struct connection {
 	const struct service *service;
-	struct mplb_flow flow;
+	struct mplb_flow flow;	/* with MPLB_PIN_CLIENT, only the source counts: a network */
 	union mplb_addr backend;
 	u16 backend_port;	/* 0 if it is the service's */
 	u8 flags;		/* enum mplb_pin_flags */
@@ -40,6 +40,9 @@ struct cause {
 
 /* Fails if the module that gave @config has a service whose connections it cannot tell of. */
 int connections_check_module(const struct config *config);
+/* Returns 1 with the backend that a new connection would get, or 0 if there is none. */
+int connection_predict(struct kernel *kernel, const struct service *service,
+		       const struct mplb_flow *flow, struct backend *backend);
 /* Returns 1 with the backend for a packet from the middle of @flow, or 0 if there is none. */
 int connection_find(struct kernel *kernel, const struct service *service,
 		    const struct mplb_flow *flow, struct backend *backend,

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "model/matches.h"
+#include "model/service-index.h"
 #include "state/file.h"
 #include "syntax/file.h"
 #include "syntax/key.h"
@@ -96,7 +98,35 @@ static void print_pin(const struct mplb_pin_record *pin)
 		printf(" opening %u", pin->opening_number);
 	print_flag("half-open", pin->flags & MPLB_PIN_HALF_OPEN);
 	print_flag("closing", pin->flags & MPLB_PIN_CLOSING);
+	print_number("fwmark", pin->mark);
 	putchar('\n');
+}
+
+static void print_client(const struct service_index *services, const struct mplb_pin_record *pin)
+{
+	const struct mplb_match match = pin_service(pin);
+	const struct service *service = service_index_find_match(services, &match);
+
+	/* The pins are read apart from the services, which may have changed in between. */
+	if (!service || !service->persist)
+		return;
+	printf("client %s %s %s %u", service->name, format_address(&pin->flow.source).s,
+	       format_endpoint(&pin->backend, pin->backend_port).s, pin->age);
+	print_mode(pin->mode, pin->gue_port);
+	putchar('\n');
+}
+
+static void print_pins(const struct state *state)
+{
+	struct service_index services = service_index_make(&state->config);
+
+	for (size_t i = 0; i < state->pin_count; i++) {
+		if (state->pins[i].flags & MPLB_PIN_CLIENT)
+			print_client(&services, &state->pins[i]);
+		else
+			print_pin(&state->pins[i]);
+	}
+	free(services.sorted);
 }
 
 static void print_body(const struct state *state)
@@ -116,8 +146,7 @@ static void print_body(const struct state *state)
 			print_marks(&config->services[i], &config->services[i].backends[j]);
 	for (size_t i = 0; i < state->view_count; i++)
 		print_views(&state->views[i]);
-	for (size_t i = 0; i < state->pin_count; i++)
-		print_pin(&state->pins[i]);
+	print_pins(state);
 }
 
 /* A stream that passes its text on, and adds each line to a checksum. */

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "fleet/summary.h"
+#include "model/matches.h"
 #include "state/file.h"
 #include "state/records.h"
 #include "syntax/key.h"
@@ -77,7 +78,7 @@ static int take_mode(struct words *words, u8 *mode, u16 *gue_port)
 		return -1;
 	*mode = value;
 	if (mplb_mode_is_nat(*mode))
-		return fail("a backend's own mode must be direct, ipip or gue");
+		return fail("a backend's own mode must be direct, ipip, gue or gre");
 	if (*mode != MPLB_MODE_GUE)
 		return 0;
 	port = words_take(words, "a port");
@@ -99,7 +100,7 @@ static int take_deadline(struct words *words, struct backend *backend)
 {
 	if (!words_accept(words, "deadline"))
 		return 0;
-	if (!backend->drain)
+	if (!backend->drain && !backend->leaving)
 		return fail("only a backend that drains has a deadline");
 	backend->has_deadline = true;
 	return words_take_number(words, "a time", 0, MPLB_MAX_TIME_MS, &backend->deadline);
@@ -178,8 +179,9 @@ static int read_views(struct records *records, struct words *words)
 
 	if (!service)
 		return -1;
-	if (mplb_mode_uses_conntrack(service->mode))
-		return fail("service '%s' is in a NAT mode, which has no views", service->name);
+	if (!service_has_views(service))
+		return fail("service '%s' is in a NAT mode, which has no views without 'persist'",
+			    service->name);
 	if (records->service && strcmp(records->service->name, service->name) >= 0)
 		return fail("the views of service '%s' are out of order", service->name);
 	records->service = service;
@@ -277,25 +279,56 @@ static int take_pin_flags(struct words *words, struct mplb_pin_record *pin)
 	}
 	if (words_accept(words, "closing"))
 		pin->flags |= MPLB_PIN_CLOSING;
+	if (words_accept(words, "fwmark"))
+		return words_take_number(words, "a firewall mark", 1, UINT32_MAX, &pin->mark);
+	return 0;
+}
+
+/* The words that the pins of connections and of clients have in common. */
+static int take_pinned_backend(struct words *words, struct mplb_pin_record *pin)
+{
+	const char *error;
+
+	if (take_backend(words, &pin->backend, &pin->backend_port))
+		return -1;
+	error = mplb_host_error(&pin->backend);
+	if (error)
+		return fail("backend '%s': %s", format_address(&pin->backend).s, error);
+	return words_take_number(words, "an age", 0, UINT32_MAX, &pin->age) ?:
+	       take_mode(words, &pin->mode, &pin->gue_port);
+}
+
+static int add_pin(struct records *records, const struct mplb_pin_record *pin)
+{
+	if (records->state->pin_count == MAX_STATE_PINS)
+		return fail("more than the limit of %d pins", MAX_STATE_PINS);
+	state_add_pin(records->state, pin);
 	return 0;
 }
 
 static int read_pin(struct records *records, struct words *words)
 {
 	struct mplb_pin_record pin = {};
-	const char *error;
 
-	if (records->state->pin_count == MAX_STATE_PINS)
-		return fail("more than the limit of %d pins", MAX_STATE_PINS);
-	if (take_flow(words, &pin.flow) || take_backend(words, &pin.backend, &pin.backend_port) ||
-	    words_take_number(words, "an age", 0, UINT32_MAX, &pin.age) ||
-	    take_mode(words, &pin.mode, &pin.gue_port) || take_pin_flags(words, &pin))
+	return take_flow(words, &pin.flow) ?: take_pinned_backend(words, &pin) ?:
+	       take_pin_flags(words, &pin) ?: add_pin(records, &pin);
+}
+
+static int read_client(struct records *records, struct words *words)
+{
+	const struct service *service = take_service(records, words);
+	const char *client = service ? words_take(words, "an address") : NULL;
+	struct mplb_pin_record pin = {};
+
+	if (!client || parse_address(client, &pin.flow.source))
 		return -1;
-	error = mplb_host_error(&pin.backend);
-	if (error)
-		return fail("backend '%s': %s", format_address(&pin.backend).s, error);
-	state_add_pin(records->state, &pin);
-	return 0;
+	if (!service->persist)
+		return fail("service '%s' remembers no clients, as it lacks 'persist'",
+			    service->name);
+	if (mplb_addr_is_ipv4(&pin.flow.source) == service->match.ipv6)
+		return fail("the client and the service are of different address families");
+	pin_set_client_of(&pin, &service->match);
+	return take_pinned_backend(words, &pin) ?: add_pin(records, &pin);
 }
 
 static int read_withdrawn(struct records *records, struct words *words)
@@ -306,9 +339,11 @@ static int read_withdrawn(struct records *records, struct words *words)
 
 int record_read(struct records *records, struct words *words)
 {
-	static const char *const keywords[] = { "pin", "weights", "views", "marks", "withdrawn" };
+	static const char *const keywords[] = {
+		"pin", "client", "weights", "views", "marks", "withdrawn",
+	};
 	static int (*const readers[])(struct records *records, struct words *words) = {
-		read_pin, read_weights, read_views, read_marks, read_withdrawn,
+		read_pin, read_client, read_weights, read_views, read_marks, read_withdrawn,
 	};
 	int kind = words_take_name(words, "a keyword", &(struct names)NAMES(keywords));
 

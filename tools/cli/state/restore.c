@@ -2,12 +2,14 @@
 /*
  * The order matters. The configuration and the marks come first, since they make the
  * current view and would edit the other two. Those are then replaced, and the pins added.
- * Deadlines come last: before that a backend seems drained, which would cut it off at once.
+ * Deadlines and the mark "leaving" come last: before that a backend seems drained, which
+ * would cut it off or delete it at once. Until then a plain drain stands in for "leaving".
  */
 #include <errno.h>
 #include <sys/param.h>
 
 #include "model/format.h"
+#include "model/settings.h"
 #include "reconcile/guard.h"
 #include "reconcile/reconcile.h"
 #include "state/restore.h"
@@ -64,6 +66,9 @@ static int want_before_marks(const void *context, const struct config *running,
 			backend->has_deadline = false;
 			backend->deadline = 0;
 			backend->drain = false;
+			backend->leaving = false;
+			backend->backup = false;
+			backend->standby = false;
 			backend->weight = MAX(backend->weight, 1);
 		}
 	}
@@ -78,6 +83,7 @@ static int commit_configuration(struct kernel *kernel, const struct config *conf
 		.want = want_before_marks,
 		.context = config,
 		.whole = true,
+		.restores = true,
 		.dry_run = dry_run,
 		.force = force,
 	};
@@ -85,6 +91,29 @@ static int commit_configuration(struct kernel *kernel, const struct config *conf
 	int err = reconcile(kernel, &change, &result);
 
 	change_result_free(&result);
+	return err;
+}
+
+/* The commit of the configuration checks the rest, but these settings come after it. */
+static int check_marks(struct kernel *kernel, const struct config *config)
+{
+	const u64 later = FIELD_LEAVING | FIELD(MPLB_BACKEND_A_BACKUP);
+	struct config running = {};
+	int err = kernel_info(kernel, 0, &running);
+
+	for (size_t i = 0; !err && i < config->service_count; i++) {
+		const struct service *service = &config->services[i];
+
+		for (size_t j = 0; j < service->backend_count; j++) {
+			const struct backend *backend = &service->backends[j];
+
+			if (settings_check_features(backend_settings, backend,
+						    backend_custom_fields(backend) & later,
+						    running.status.features))
+				return fail_within("service %s: backend %s", service->name,
+						   format_backend(backend).s);
+		}
+	}
 	return err;
 }
 
@@ -121,7 +150,8 @@ int state_check(struct kernel *kernel, const struct state *state, bool force)
 {
 	int err = force ? 0 : check_idle(kernel) ?: state_check_features(kernel, state);
 
-	return err ?: commit_configuration(kernel, &state->config, true, force);
+	return err ?: check_marks(kernel, &state->config) ?:
+	       commit_configuration(kernel, &state->config, true, force);
 }
 
 static int commit_and_free(struct kernel *kernel, struct edits *edits)
@@ -143,6 +173,8 @@ static void edit_marks(struct edits *edits, const struct config *running,
 		return;
 	backend.has_deadline = false;
 	backend.deadline = 0;
+	backend.drain |= backend.leaving;
+	backend.leaving = false;
 	fields = backend_differences(before, &backend);
 	if (before->health != backend.health)
 		fields |= FIELD_HEALTH;
@@ -182,10 +214,14 @@ static int commit_deadlines(struct kernel *kernel, const struct config *config)
 	for (size_t i = 0; i < config->service_count; i++) {
 		const struct service *service = &config->services[i];
 
-		for (size_t j = 0; j < service->backend_count; j++)
-			if (service->backends[j].has_deadline)
-				edit_backend(&edits, MPLB_ACTION_SET, service->name,
-					     &service->backends[j], FIELD(MPLB_BACKEND_A_DRAIN));
+		for (size_t j = 0; j < service->backend_count; j++) {
+			const struct backend *backend = &service->backends[j];
+
+			if (backend->has_deadline || backend->leaving)
+				edit_backend(&edits, MPLB_ACTION_SET, service->name, backend,
+					     FIELD(MPLB_BACKEND_A_DRAIN) |
+					     (backend->leaving ? FIELD_LEAVING : 0));
+		}
 	}
 	return commit_and_free(kernel, &edits);
 }
@@ -218,7 +254,8 @@ int state_restore(struct kernel *kernel, const struct state *state, u64 *refused
 {
 	const struct config *config = &state->config;
 
-	if (config->status.withdrawn && commit_withdrawn(kernel, true))
+	if (check_marks(kernel, config) ||
+	    (config->status.withdrawn && commit_withdrawn(kernel, true)))
 		return -1;
 	return commit_configuration(kernel, config, false, true) ?: commit_marks(kernel, config) ?:
 	       put_views_and_pins(kernel, state, refused) ?: commit_deadlines(kernel, config) ?:

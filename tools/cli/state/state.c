@@ -87,7 +87,7 @@ static struct mplb_mapping current_mapping(const struct config *config,
 	struct mplb_mapping mapping = {
 		.probes = service->probes,
 		.points = service->points,
-		.hash = service->hash,
+		.hash = service->hash == MPLB_HASH_PACKET ? MPLB_HASH_FLOW : service->hash,
 		.hash_bits = service->hash_bits,
 	};
 
@@ -125,6 +125,12 @@ bool state_is_settled(const struct state *state)
 	return !state->pin_count;
 }
 
+static int fail_taking_over(const char *service)
+{
+	return fail("service '%s' is being taken over from IPVS, which in mode nat %s", service,
+		    "cannot be exported");
+}
+
 int state_check_whole(const struct state *state)
 {
 	const struct config *config = &state->config;
@@ -136,9 +142,15 @@ int state_check_whole(const struct state *state)
 		if (is_old && (service->status.settling || service->status.pins))
 			return fail("service '%s' has views or pins that this old module %s",
 				    service->name, "cannot export");
-		if (service->status.settling && mplb_mode_uses_conntrack(service->mode))
-			return fail("service '%s' is being taken over from IPVS, which in mode %s",
-				    service->name, "nat cannot be exported");
+		if (service->status.settling && !service_has_views(service))
+			return fail_taking_over(service->name);
+	}
+	for (size_t i = 0; i < state->view_count; i++) {
+		const struct service_views *views = &state->views[i];
+
+		if (views->state.mappings[MPLB_VIEW_SETTLED].ipvs &&
+		    mplb_mode_uses_conntrack(config_find_service(config, views->name)->mode))
+			return fail_taking_over(views->name);
 	}
 	return 0;
 }
@@ -174,7 +186,7 @@ static void take_views(struct service_views *views, void *context)
 	struct state *state = context;
 	const struct service *service = config_find_service(&state->config, views->name);
 
-	if (!service || mplb_mode_uses_conntrack(service->mode)) {
+	if (!service || !service_has_views(service)) {
 		service_views_free(views);
 		return;
 	}
@@ -197,7 +209,7 @@ static int fetch_views(struct kernel *kernel, struct state *state)
 
 	if (!(config->status.features & MPLB_FEATURE_STATE)) {
 		for (size_t i = 0; i < config->service_count; i++)
-			if (!mplb_mode_uses_conntrack(config->services[i].mode))
+			if (service_has_views(&config->services[i]))
 				add_settled_views(state, &config->services[i]);
 		return 0;
 	}
@@ -236,12 +248,20 @@ int flow_compare(const struct mplb_flow *a, const struct mplb_flow *b)
 	       ntohs(a->source_port) - ntohs(b->source_port);
 }
 
+/* Services may share a flow: by its marks, or as the first address and port of a client's pin. */
+static int compare_keys(const struct mplb_pin_record *a, const struct mplb_pin_record *b)
+{
+	return (a->flags & MPLB_PIN_CLIENT) - (b->flags & MPLB_PIN_CLIENT) ?:
+	       (a->mark > b->mark) - (a->mark < b->mark) ?: a->prefix_len - b->prefix_len ?:
+	       a->port_last - b->port_last ?: flow_compare(&a->flow, &b->flow);
+}
+
 /* Of two pins of one flow, the younger comes first. */
 static int compare_pins(const void *left, const void *right)
 {
 	const struct mplb_pin_record *a = left, *b = right;
 
-	return flow_compare(&a->flow, &b->flow) ?: (a->age > b->age) - (a->age < b->age);
+	return compare_keys(a, b) ?: (a->age > b->age) - (a->age < b->age);
 }
 
 static void drop_repeated_pins(struct state *state)
@@ -250,7 +270,7 @@ static void drop_repeated_pins(struct state *state)
 
 	array_sort(state->pins, state->pin_count, sizeof(*state->pins), compare_pins);
 	for (size_t i = 0; i < state->pin_count; i++)
-		if (!kept || flow_compare(&state->pins[kept - 1].flow, &state->pins[i].flow))
+		if (!kept || compare_keys(&state->pins[kept - 1], &state->pins[i]))
 			state->pins[kept++] = state->pins[i];
 	state->pin_count = kept;
 }

@@ -18,11 +18,17 @@ struct moment {
 struct state {
 	struct moment taken;
 	struct config config;		/* sorted; with its key, marks and status.withdrawn */
-	struct service_views *views;	/* in the order of their names; none for NAT services */
+	struct service_views *views;	/* in the order of their names; see service_has_views() */
 	size_t view_count;
 	struct mplb_pin_record *pins;
 	size_t pin_count;
 };
+
+/* Conntrack keeps the connections of the NAT modes, so there only 'persist' needs views. */
+static inline bool service_has_views(const struct service *service)
+{
+	return !mplb_mode_uses_conntrack(service->mode) || service->persist;
+}
 
 struct moment moment_now(void);
 /* Wipes the keys, and leaves @state empty. */
@@ -35,7 +41,7 @@ bool state_is_settled(const struct state *state);
 
 /* Replaces all but the pins by the kernel's. A module that cannot tell its views seems settled. */
 int state_fetch_services(struct kernel *kernel, struct state *state);
-/* Adds the pins of @service, or for NULL of all. Each flow comes once, in order. */
+/* Adds the pins of @service, or for NULL of all. Each comes once, in order. */
 int state_fetch_pins(struct kernel *kernel, const char *service, struct state *state);
 /* Fails if the module that gave @state keeps connections by something that it could not tell. */
 int state_check_whole(const struct state *state);

@@ -11,6 +11,7 @@ struct trace_event {
 	u64 lost;		/* if not 0, this only tells of so many events that found no room */
 	struct mplb_flow flow;
 	const char *service;	/* NULL for a drop */
+	u32 mark;		/* of a packet that a mark's service has dropped, or 0 */
 	struct endpoint backend;
 	const char *why;	/* the cause, or a drop's reason */
 };

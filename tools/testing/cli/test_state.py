@@ -8,6 +8,7 @@ import harness
 from tool import KEY, contains, mplb, private_file, refusal
 
 SAMPLE = (harness.SAMPLES / "state/1.state").read_text()
+NEWER = (harness.SAMPLES / "state/1-marks-and-clients.state").read_text()
 CHECK = "state", "import", "--check"
 READ = {"imported": False, "services": 3, "pins": 5, "pins_refused": 0, "settled": False}
 
@@ -73,11 +74,30 @@ def test_a_bad_file_is_refused(case):
     "weight": ("198.51.100.2 1 1", "198.51.100.2 65536 1", "'65536'"),
     "pin-family": ("udp 2001:db8:c::10", "udp 203.0.113.1", "different address families"),
     "pin-backend": ("80 198.51.100.1 899000", "80 0.0.0.0 899000", "names no host"),
-    "pin-mode": ("mode ipip opening", "mode nat opening", "direct, ipip or gue"),
+    "pin-mode": ("mode ipip opening", "mode nat opening", "direct, ipip, gue or gre"),
 })
 def test_what_the_module_would_refuse_is_refused_first(case):
     assert case[0] in SAMPLE
     contains(refusal(*CHECK, stdin=sealed(SAMPLE.replace(case[0], case[1]))), case[2])
+
+
+def test_marks_clients_and_leaving_backends_are_read():
+    harness.equal(json.loads(mplb(*CHECK, "--json", stdin=NEWER).stdout),
+                  READ | {"services": 2, "pins": 2})
+
+
+@harness.cases(case={
+    "mark": ("5 fwmark 7", "5 fwmark 0", "'0'"),
+    "service": ("client shop", "client shed", "no service 'shed'"),
+    "no-persist": ("client shop", "client marked", "lacks 'persist'"),
+    "family": ("shop 203.0.113.0", "shop 2001:db8::", "different address families"),
+    "backend": ("113.0 198.51.100.1", "113.0 224.0.0.1", "names no host"),
+    "views": ("    persist 15m\n", "", "no views without 'persist'"),
+    "deadline": (" leaving", "", "that drains"),
+})
+def test_impossible_marks_and_clients_are_refused(case):
+    assert case[0] in NEWER
+    contains(refusal(*CHECK, stdin=sealed(NEWER.replace(case[0], case[1]))), case[2])
 
 
 def test_a_damaged_key_is_not_shown():

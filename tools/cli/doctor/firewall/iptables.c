@@ -19,7 +19,7 @@
 
 #include "base/memory.h"
 
-/* The tables that can drop or untrack a packet. */
+/* The tables that can drop, untrack or mark a packet. */
 static const struct {
 	const char *name;
 	int priority;
@@ -178,7 +178,7 @@ static struct rule read_rule(const struct table *table, u32 offset)
 		xtables_add_match(&rule, &match);
 	}
 	if (strcmp(target.name, XT_STANDARD_TARGET) != 0) {
-		rule.action = xtables_action(&target);
+		xtables_set_action(&rule, &target);
 		return rule;
 	}
 	/* A verdict V is stored as -V - 1. A rule without a target jumps to the next entry. */
@@ -274,5 +274,8 @@ static int read_family(struct ruleset *ruleset, bool ipv6)
 
 int iptables_read(struct ruleset *ruleset)
 {
-	return read_family(ruleset, false) ?: read_family(ruleset, true);
+	int error = read_family(ruleset, false) ?: read_family(ruleset, true);
+
+	ruleset->is_read = !error;
+	return error;
 }

@@ -23,6 +23,8 @@ struct translation {
 	struct rule rule;		/* has the tests so far */
 	u32 loaded_register;
 	struct operand loaded;
+	bool has_constant;		/* the last load was of this number */
+	u32 constant;
 	const struct nlattr *attributes[MAX_ATTRIBUTE + 1];	/* of the current expression */
 };
 
@@ -38,6 +40,7 @@ static void load(struct translation *t, int destination, struct operand operand)
 		return;
 	t->loaded_register = number(t, destination);
 	t->loaded = operand;
+	t->has_constant = false;
 }
 
 /* The first @length bytes of a register. */
@@ -92,6 +95,11 @@ static struct operand meta_operand(u32 key)
 static void on_meta(struct translation *t)
 {
 	load(t, NFTA_META_DREG, meta_operand(number(t, NFTA_META_KEY)));
+	if (!t->attributes[NFTA_META_SREG] || number(t, NFTA_META_KEY) != NFT_META_MARK)
+		return;
+	t->rule.mark_is_known = t->has_constant && number(t, NFTA_META_SREG) == t->loaded_register;
+	t->rule.mark = t->constant;
+	act(t, ACTION_MARK, NULL);
 }
 
 static void on_ct(struct translation *t)
@@ -167,6 +175,7 @@ static void add_verdict_map(struct translation *t, struct test *test, const stru
 static void on_unknown(struct translation *t)
 {
 	t->loaded = (struct operand){};
+	t->has_constant = false;
 	rule_add_unknown(&t->rule);
 }
 
@@ -201,7 +210,12 @@ static void on_immediate(struct translation *t)
 	enum action action;
 
 	if (number(t, NFTA_IMMEDIATE_DREG) != NFT_REG_VERDICT) {
+		u8 value[TEST_MAX_LEN] = {};
+
 		load(t, NFTA_IMMEDIATE_DREG, (struct operand){});
+		t->has_constant = nft_read_value(t->attributes[NFTA_IMMEDIATE_DATA], value) ==
+				  sizeof(t->constant);
+		memcpy(&t->constant, value, sizeof(t->constant));
 		return;
 	}
 	action = nft_read_verdict(t->reader, t->attributes[NFTA_IMMEDIATE_DATA], &target);
@@ -232,7 +246,8 @@ static void on_target(struct translation *t)
 {
 	struct extension target = extension_of(t);
 
-	act(t, xtables_action(&target), NULL);
+	xtables_set_action(&t->rule, &target);
+	act(t, t->rule.action, NULL);
 }
 
 static const struct expression_type {

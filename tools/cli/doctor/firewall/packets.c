@@ -16,7 +16,7 @@ struct packet_end service_endpoint(const struct service *service)
 	const struct mplb_match *match = &service->match;
 
 	return (struct packet_end){ match->address, match->prefix_len,
-				  match->port == match->port_last ? match->port : 0 };
+				  mplb_match_has_one_port(match) ? match->port : 0 };
 }
 
 struct packet_end backend_endpoint(const struct service *service, const struct backend *backend)
@@ -46,8 +46,11 @@ static struct packet make_packet(u8 protocol, const struct packet_end *end, bool
 
 	SET_KNOWN(&packet, family, ipv6 ? NFPROTO_IPV6 : NFPROTO_IPV4);
 	SET_KNOWN(&packet, ethertype, htons(ipv6 ? ETHERTYPE_IPV6 : ETHERTYPE_IP));
-	SET_KNOWN(&packet, protocol, protocol);
-	SET_KNOWN(&packet, network[ipv6 ? 6 : 9], protocol);
+	/* A mark's service has no protocol. */
+	if (protocol) {
+		SET_KNOWN(&packet, protocol, protocol);
+		SET_KNOWN(&packet, network[ipv6 ? 6 : 9], protocol);
+	}
 	put_address(&packet.value.network[address], &packet.known.network[address], end);
 	/* Clients mostly use ports from 32768 on, so a rule for port 80 admits no reply to one. */
 	if (is_source) {
@@ -103,6 +106,8 @@ struct packet packet_in_tunnel(const struct service *service, const struct backe
 	if (backend_mode(service, backend) == MPLB_MODE_GUE) {
 		protocol = IPPROTO_UDP;
 		far_end.port = backend->gue_port ?: service->gue_port;
+	} else if (backend_mode(service, backend) == MPLB_MODE_GRE) {
+		protocol = IPPROTO_GRE;
 	}
 	packet = packet_to(protocol, far_end, (struct device_list){});
 	packet_track(&packet, TRACKING_NONE, far_end);
@@ -138,7 +143,9 @@ struct hook_result run_priorities(struct ruleset *ruleset, const struct packet *
 		outcomes = ruleset_evaluate(ruleset, chain, packet);
 		if (outcomes & OUTCOME_UNTRACKS)
 			result.untracks = result.untracks ?: chain;
-		outcomes &= ~OUTCOME_UNTRACKS;
+		if (outcomes & OUTCOME_MARKS)
+			result.may_mark = result.may_mark ?: chain;
+		outcomes &= ~(OUTCOME_UNTRACKS | OUTCOME_MARKS);
 		if (outcomes == OUTCOME_DROPS)
 			result.drops = result.drops ?: chain;
 		if (outcomes & OUTCOME_DROPS)

@@ -7,9 +7,10 @@
 
 #include <limits.h>
 
-/* Of mplb's own hook, of conntrack and of DNAT, all at prerouting. */
+/* Of mplb's own two hooks, of conntrack and of DNAT, all at prerouting. */
 #define PRIORITY_MPLB		(-250)
 #define PRIORITY_CONNTRACK	(-200)
+#define PRIORITY_MARKS		(-140)
 #define PRIORITY_DNAT		(-100)
 
 /* One end of a packet. A prefix leaves the address's other bits unknown, and port 0 the port. */
@@ -44,6 +45,7 @@ struct hook_result {
 	const struct chain *drops;
 	const struct chain *may_drop;
 	const struct chain *untracks;
+	const struct chain *may_mark;
 	const struct chain *accepts_by_rule;
 };
 

@@ -99,10 +99,12 @@ void rule_add_masked(struct rule *rule, struct operand operand, const void *valu
 
 void chain_add_rule(struct chain *chain, const struct rule *rule)
 {
-	struct rule copy = { .action = rule->action, .target = rule->target };
+	struct rule copy = *rule;
 
 	if (rule->action == ACTION_CONTINUE)
 		return;
+	copy.tests = NULL;
+	copy.test_count = 0;
 	for (size_t i = 0; i < rule->test_count; i++) {
 		const struct test *test = &rule->tests[i];
 		struct test *added = rule_add_test(&copy, test->operand, test->invert);
@@ -222,6 +224,13 @@ bool ruleset_exhausted(const struct ruleset *ruleset)
 	return ruleset->steps > MAX_STEPS;
 }
 
+/* A rule that sets a mark matters only if that may be the one in question. */
+static bool matters(const struct rule *rule, const struct packet *packet)
+{
+	return rule->action != ACTION_MARK ||
+	       (packet->mark && (!rule->mark_is_known || rule->mark == packet->mark));
+}
+
 /* NOLINTNEXTLINE(misc-no-recursion): chains call chains, and @depth bounds that. */
 static unsigned int run_chain(struct ruleset *ruleset, const struct chain *chain,
 			      const struct packet *packet, unsigned int depth)
@@ -231,6 +240,7 @@ static unsigned int run_chain(struct ruleset *ruleset, const struct chain *chain
 		[ACTION_DROP] = OUTCOME_DROPS,
 		[ACTION_RETURN] = MAY_RETURN,
 		[ACTION_NOTRACK] = OUTCOME_UNTRACKS,
+		[ACTION_MARK] = OUTCOME_MARKS,
 	};
 	unsigned int outcomes = 0;
 
@@ -238,8 +248,8 @@ static unsigned int run_chain(struct ruleset *ruleset, const struct chain *chain
 		return OUTCOME_RULE_ACCEPTS | MAY_RETURN;
 	for (size_t i = 0; i < chain->rule_count && !ruleset_exhausted(ruleset); i++) {
 		const struct rule *rule = &chain->rules[i];
-		enum answer matches = run_tests(ruleset, rule, packet);
-		bool goes_on = rule->action == ACTION_NOTRACK;
+		enum answer matches = matters(rule, packet) ? run_tests(ruleset, rule, packet) : NO;
+		bool goes_on = rule->action == ACTION_NOTRACK || rule->action == ACTION_MARK;
 		unsigned int result = outcome_of[rule->action];
 
 		ruleset->steps++;

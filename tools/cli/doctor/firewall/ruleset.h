@@ -32,6 +32,7 @@ struct packet {
 	struct packet_fields known;	/* has a bit set for each bit of @value that is known */
 	/* It comes by one of @in, and leaves by one of @out. An empty list stands for any. */
 	struct device_list in, out;
+	u32 mark;			/* the one that OUTCOME_MARKS is about, or 0 */
 };
 
 enum operand_base {
@@ -76,6 +77,7 @@ enum action {
 	ACTION_JUMP,
 	ACTION_GOTO,
 	ACTION_NOTRACK,
+	ACTION_MARK,
 };
 
 struct rule {
@@ -83,6 +85,8 @@ struct rule {
 	size_t test_count;
 	enum action action;
 	const struct chain *target;	/* of a jump or a goto */
+	bool mark_is_known;		/* ACTION_MARK sets a constant, which is @mark */
+	u32 mark;
 };
 
 enum chain_origin {
@@ -117,9 +121,10 @@ struct ruleset {
 	const struct chain **base_chains;
 	size_t base_count;
 	u64 steps;			/* the work of all evaluations so far */
+	bool is_read;			/* so that if it is empty, there are no rules */
 };
 
-/* These two add to @ruleset, and return 0 or a negative errno. */
+/* These two add to @ruleset, in this order, and return 0 or a negative errno. */
 int nftables_read(struct ruleset *ruleset);
 int iptables_read(struct ruleset *ruleset);
 void ruleset_free(struct ruleset *ruleset);
@@ -150,6 +155,7 @@ enum outcome {
 	OUTCOME_POLICY_ACCEPTS	= 1 << 1,
 	OUTCOME_DROPS		= 1 << 2,
 	OUTCOME_UNTRACKS	= 1 << 3,	/* only set if that is certain */
+	OUTCOME_MARKS		= 1 << 4,	/* it may get the mark in question */
 };
 
 /*

@@ -4,6 +4,7 @@
 #include <linux/netfilter/nf_conntrack_common.h>
 #include <linux/netfilter/xt_CT.h>
 #include <linux/netfilter/xt_conntrack.h>
+#include <linux/netfilter/xt_mark.h>
 #include <linux/netfilter/xt_multiport.h>
 #include <linux/netfilter/xt_tcpudp.h>
 
@@ -105,7 +106,7 @@ void xtables_add_match(struct rule *rule, const struct extension *match)
 		rule_add_unknown(rule);
 }
 
-enum action xtables_action(const struct extension *target)
+static enum action action_of(const struct extension *target)
 {
 	if (is(target, "REJECT", 0))
 		return ACTION_DROP;
@@ -116,5 +117,18 @@ enum action xtables_action(const struct extension *target)
 	/* These hand the packet to something else, which may well let it pass. */
 	if (is(target, "NFQUEUE", 0) || is(target, "SYNPROXY", 0) || is(target, "TPROXY", 0))
 		return ACTION_ACCEPT;
+	if (is(target, "MARK", 0) || is(target, "CONNMARK", 0) || is(target, "HMARK", 0))
+		return ACTION_MARK;
 	return ACTION_CONTINUE;
+}
+
+void xtables_set_action(struct rule *rule, const struct extension *target)
+{
+	const struct xt_mark_tginfo2 *info = target->data;
+
+	rule->action = action_of(target);
+	/* With a mask, the outcome depends on the mark that the packet had. */
+	rule->mark_is_known = is(target, "MARK", sizeof(*info)) && target->revision == 2 &&
+			      info->mask == UINT32_MAX;
+	rule->mark = rule->mark_is_known ? info->mark : 0;
 }

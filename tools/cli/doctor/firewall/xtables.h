@@ -15,6 +15,6 @@ struct extension {
 
 /* Adds the tests that @match makes to @rule. */
 void xtables_add_match(struct rule *rule, const struct extension *match);
-enum action xtables_action(const struct extension *target);
+void xtables_set_action(struct rule *rule, const struct extension *target);
 
 #endif /* MPLB_DOCTOR_FIREWALL_XTABLES_H */

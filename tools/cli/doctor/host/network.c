@@ -152,8 +152,9 @@ static void mark_devices(struct network *network, const struct config *config)
 			master->has_uplink = true;
 	}
 	for (size_t i = 0; i < config->service_count; i++) {
+		const struct mplb_match *match = &config->services[i].match;
 		const struct device *device =
-			network_fib_match(network, &config->services[i].match.address).device;
+			match->mark ? NULL : network_fib_match(network, &match->address).device;
 
 		if (device)
 			find_device(network, device->index)->faces_service = true;

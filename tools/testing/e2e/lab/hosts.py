@@ -186,9 +186,8 @@ class Host:
         harness.equal(self.drops(), counts, "dropped packets")
 
     def lookup(self, service: str, clients: Iterable[tuple[str, int]],
-               destination: Optional[str] = None, protocol: Optional[str] = None) -> list[str]:
+               destination: Optional[str] = None) -> list[str]:
         """The backend for each address and port, as `mplb lookup` prints it."""
         lines = "".join(endpoint(*client) + "\n" for client in clients)
-        arguments = ["lookup", service, "-", *([destination] if destination else []),
-                     *(["--protocol", protocol] if protocol else [])]
+        arguments = ["lookup", service, "-", *([destination] if destination else [])]
         return self.mplb(arguments, lines).stdout.split()

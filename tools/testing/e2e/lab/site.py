@@ -265,8 +265,7 @@ class Site:
         hosts = {service.backend(host): host for host in self.backends + self.far + self.balancers}
         destination = endpoint(service.address, service.port)
         names = self.balancer.lookup(service.name, sources,
-                                     destination if service.mark or service.ports else None,
-                                     service.protocol if service.mark else None)
+                                     destination if service.mark or service.ports else None)
         return [hosts[name] for name in names]
 
     def check(self, service: Service, count: int = 24,
