@@ -8,7 +8,9 @@
 
 static size_t batch_length(const struct nft_batch *batch)
 {
-	return batch->message ? (char *)batch->message + batch->message->nlmsg_len - batch->bytes : 0;
+	const struct nlmsghdr *last = batch->message;
+
+	return last ? (const char *)last + last->nlmsg_len - batch->bytes : 0;
 }
 
 static struct nlmsghdr *append(struct nft_batch *batch, u16 type, u16 flags, u8 family)

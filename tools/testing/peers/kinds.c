@@ -68,7 +68,8 @@ static void marks_are_told_in_messages_of_their_own(void)
 	set_match(&scene, match);
 	CHECK(count_said(&scene.line, MESSAGE_MARK_SERVICE));
 	CHECK(has_said(&scene.line, MESSAGE_MARK_WEIGHTS, BACKEND("01") BACKEND("02")));
-	CHECK(!count_said(&scene.line, MESSAGE_SERVICE) && !count_said(&scene.line, MESSAGE_WEIGHTS));
+	CHECK(!count_said(&scene.line, MESSAGE_SERVICE));
+	CHECK(!count_said(&scene.line, MESSAGE_WEIGHTS));
 	CHECK(service_of(scene.subject, WEB).leads);
 
 	pins[0].mark = MARK;
