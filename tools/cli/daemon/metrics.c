@@ -9,6 +9,7 @@
 #include "contact/requests.h"
 #include "daemon/marks.h"
 #include "daemon/mirror.h"
+#include "daemon/notify.h"
 #include "model/fingerprint.h"
 #include "netlink/kernel.h"
 #include "output/json.h"
@@ -51,8 +52,8 @@ static void json_sample(struct page *page, const char *const *labels, u64 value)
 /* No value needs escaping: each is an address, one of our words, or a name that was checked. */
 static void sample(struct page *page, const char *const *labels, u64 value)
 {
-	/* No sample has over seven labels, and none is longer than a struct text. */
-	char line[1024], *end;
+	/* No sample has over seven labels, and only its ports are longer than a struct text. */
+	char line[1280], *end;
 
 	if (!page->text) {
 		json_sample(page, labels, value);
@@ -103,11 +104,14 @@ static void write_service_info(struct page *page, const struct config *config,
 {
 	u64 configured = fingerprint_service(config, service, FINGERPRINT_CONFIGURED);
 	u64 live = fingerprint_service(config, service, FINGERPRINT_LIVE);
+	const struct mplb_match *match = &service->match;
+	struct long_text ports = match->mark ? (struct long_text){} : format_ports(match);
+	struct text address = match->mark ? (struct text){} : format_prefix(match);
 
+	/* For Prometheus, an empty label is the same as none. */
 	sample(page, LABELS("service", service->name,
-			    "protocol", name_of(&protocol_names, service->match.protocol),
-			    "address", format_prefix(&service->match).s,
-			    "port", format_ports(&service->match).s,
+			    "protocol", match->mark ? "" : name_of(&protocol_names, match->protocol),
+			    "address", address.s, "port", ports.s,
 			    "mode", name_of(&mode_names, service->mode),
 			    "fingerprint", format_fingerprint(configured).s,
 			    "live_fingerprint", format_fingerprint(live).s), 1);
@@ -147,15 +151,60 @@ static void write_service_backends(struct page *page, const struct service *serv
 			       value); \
 } while (0)
 
+#define BACKENDS_WITH(flag, metric, help, value) do { \
+	family(page, "backend_" metric, help); \
+	for_each_service(service, config) \
+		for_each_backend(backend, service) \
+			if (backend->flag) \
+				sample(page, LABELS("service", service->name, \
+						    "backend", format_backend(backend).s), value); \
+} while (0)
+
+static bool service_is_checked(const struct service *service)
+{
+	for_each_backend(backend, service)
+		if (backend_checks(service, backend))
+			return true;
+	return service->health;
+}
+
+static size_t count_leaving(const struct service *service)
+{
+	size_t count = 0;
+
+	for_each_backend(backend, service)
+		count += backend->leaving;
+	return count;
+}
+
+/* Few backends are backups or leaving, so only those have these samples. */
+static void write_pools(struct page *page, const struct config *config)
+{
+	EACH_SERVICE("quorum", "The backends that must be up, backups aside.", service->quorum);
+	EACH_SERVICE("quorum_met", "Whether so many are up.",
+		     service_count_up(service) >= service->quorum);
+	EACH_SERVICE("leaving_backends", "Backends that drain, to be deleted then.",
+		     count_leaving(service));
+	BACKENDS_WITH(backup, "backup_in_use", "For a backup: whether it gets new connections.",
+		      backend_live_weight(backend) > 0);
+	BACKENDS_WITH(leaving, "leaving", "1 for a backend that drains, to be deleted then.", 1);
+}
+
 static void write_services(struct page *page, const struct config *config)
 {
 	family(page, "service_info", "A service's address, mode and fingerprints.");
 	for_each_service(service, config)
 		write_service_info(page, config, service);
+	family(page, "service_fwmark", "The firewall mark of a service that has no address.");
+	for_each_service(service, config)
+		if (service->match.mark)
+			sample(page, LABELS("service", service->name,
+					    "family", service->match.ipv6 ? "ipv6" : "ipv4"),
+			       service->match.mark);
 	family(page, "service_backends", "Backends, by state.");
 	for_each_service(service, config)
 		write_service_backends(page, service);
-	EACH_SERVICE("checked", "Whether it has a health check.", service->health != NULL);
+	EACH_SERVICE("checked", "Whether it has a health check.", service_is_checked(service));
 	EACH_SERVICE("settled", "Whether its last change has settled.", !service->status.settling);
 	EACH_SERVICE("delayed", "Whether refused pins delay its change.", service->status.delayed);
 	EACH_SERVICE("pins", "Its pinned connections.", service->status.pins);
@@ -287,6 +336,7 @@ void metrics_write_module(FILE *out, const struct config *config)
 	write_services(&page, config);
 	write_devices(&page, config);
 	write_backends(&page, config);
+	write_pools(&page, config);
 	write_fleet(&page, config);
 	if (!out)
 		json_list_close();
@@ -296,13 +346,14 @@ void metrics_write_module(FILE *out, const struct config *config)
 	const struct pool *pool; \
 	family(&page, "service_" metric, help); \
 	TAILQ_FOREACH(pool, &mirror->pools, link) \
-		if (pool->service.health && pool_is_known(pool)) \
+		if (pool->has_checks && pool_is_known(pool)) \
 			sample(&page, LABELS("service", pool->service.name), value); \
 } while (0)
 
 void metrics_write_daemon(FILE *out, const struct mirror *mirror, unsigned int routes)
 {
 	static const char *const outcomes[OUTCOME_COUNT] = { "passed", "failed", "inconclusive" };
+	static const char *const fates[NOTICE_FATES] = { "done", "failed", "dropped" };
 	struct page page = { .text = out };
 
 	single(&page, "routes", "Routes in the daemon's table.", routes);
@@ -318,6 +369,10 @@ void metrics_write_daemon(FILE *out, const struct mirror *mirror, unsigned int r
 			  pool->below_min_up);
 	EACH_CHECKED_POOL("check_refused", "Whether the daemon refuses to run its check.",
 			  pool->refused);
+	family(&page, "notices_total", "Notices for the commands of notify, by result.");
+	for (unsigned int i = 0; i < NOTICE_FATES; i++)
+		sample(&page, LABELS("result", fates[i]),
+		       mirror->notifier ? notifier_count(mirror->notifier, i) : 0);
 }
 
 void metrics_add_errors(struct config *config, const struct mirror *mirror)
@@ -328,7 +383,7 @@ void metrics_add_errors(struct config *config, const struct mirror *mirror)
 		const struct pool *pool = mirror_find_match(mirror, &service->match);
 		const struct member *member;
 
-		if (!pool || !pool->checked)
+		if (!pool || !pool->checks.count)
 			continue;
 		TAILQ_FOREACH(member, &pool->members, link) {
 			const char *error = member->backend.check_error;

@@ -13,5 +13,8 @@ size_t process_prepare(void);
 int process_drop_rights(uint64_t rights);
 /* Whether our own user namespace owns our network namespace. False if that cannot be told. */
 bool process_owns_network(void);
+/* Follows the name of what runs commands, which needs that. */
+#define REFUSED_IN_FOREIGN_NETWORK \
+	" is refused, as another user namespace owns this network namespace"
 
 #endif /* MPLB_DAEMON_PROCESS_H */

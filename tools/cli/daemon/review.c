@@ -7,17 +7,19 @@
 
 #include "base/memory.h"
 #include "daemon/marks.h"
+#include "daemon/notices.h"
+#include "daemon/watches.h"
 
 /* A command's output may differ each time, and is not worth a commit each time. */
 #define REWORD_MS 5000
 
-/* New marks for one backend. The texts belong to its record or to the backend itself. */
+/* New marks for one backend. */
 struct update {
 	struct pool *pool;
 	struct member *member;
 	enum mplb_health health;
-	const char *error;	/* its check_error, or NULL */
-	const char *reason;	/* for the log */
+	struct check_error error;
+	bool presumed;		/* it is to pass only because of min-up */
 };
 
 struct review {
@@ -27,48 +29,43 @@ struct review {
 	size_t count;
 };
 
-static bool same_text(const char *a, const char *b)
-{
-	return !strcmp(a ?: "", b ?: "");
-}
-
 static void review_again_at(struct pool *pool, u64 time)
 {
 	pool->review_due = MIN(pool->review_due, time);
 }
 
-static void add_update(struct review *review, const struct update *update)
+static struct standing judge(struct member *member, u64 now)
 {
-	const struct backend *backend = &update->member->backend;
-
-	if (backend->health == update->health && same_text(backend->check_error, update->error))
-		return;
-	review->updates = array_grow(review->updates, review->count, sizeof(*update));
-	review->updates[review->count++] = *update;
+	member->backend.status.health_age = now - member->health_changed;
+	return judge_backend(&member->backend, member->watches, member->watch_count, now);
 }
 
 static void review_backend(struct review *review, struct pool *pool, struct member *member,
 			   enum min_up min_up, u64 now)
 {
-	const struct record *record = member->watch.record;
-	struct backend *backend = &member->backend;
-	struct update update = { .pool = pool, .member = member };
-	u64 age = now - member->health_changed;
+	struct standing standing = judge(member, now);
+	const struct backend *backend = &member->backend;
+	struct update update = {
+		.pool = pool,
+		.member = member,
+		.health = decide_mark(backend, &standing, min_up),
+		.error = decide_error(backend, &standing, member->watches, member->watch_count),
+	};
 
-	backend->status.health_age = age;
-	update.health = decide_mark(backend, &pool->check, record, min_up, now);
-	update.error = decide_error(backend, record, now);
-	update.reason = update.error && min_up == MIN_UP_MISSED ? "presumed so, below min-up" :
-								   record->reason.s;
-	if (update.health == backend->health && update.error && backend->check_error &&
-	    !same_text(update.error, backend->check_error) &&
-	    now < member->error_written + REWORD_MS) {
-		update.error = backend->check_error;
-		review_again_at(pool, member->error_written + REWORD_MS);
+	update.presumed = update.health == MPLB_HEALTH_PASSING && !standing.passes;
+	if (backend->health == MPLB_HEALTH_FAILING && standing.down_in && standing.down_in != NEVER)
+		review_again_at(pool, now + standing.down_in);
+	if (update.health == backend->health) {
+		if (!strcmp(update.error.s, backend->check_error ?: ""))
+			return;
+		if (*update.error.s && backend->check_error &&
+		    now < member->error_written + REWORD_MS) {
+			review_again_at(pool, member->error_written + REWORD_MS);
+			return;
+		}
 	}
-	if (backend->health == MPLB_HEALTH_FAILING && age < pool->check.down_after)
-		review_again_at(pool, now + pool->check.down_after - age);
-	add_update(review, &update);
+	review->updates = array_grow(review->updates, review->count, sizeof(update));
+	review->updates[review->count++] = update;
 }
 
 static void note_min_up(struct pool *pool, const struct tally *tally, enum min_up min_up)
@@ -79,7 +76,7 @@ static void note_min_up(struct pool *pool, const struct tally *tally, enum min_u
 		return;
 	pool->below_min_up = below;
 	log_line("service %s: %zu of %zu backends pass, %s min-up %u%%: %s", pool->service.name,
-		 tally->passing, tally->total, below ? "below" : "meeting", pool->check.min_up,
+		 tally->passing, tally->total, below ? "below" : "meeting", pool->min_up,
 		 below ? "presuming the checks wrong, and using all backends" :
 			 "following the checks again");
 }
@@ -88,14 +85,10 @@ static void note_min_up(struct pool *pool, const struct tally *tally, enum min_u
  * The first pass covers the backends that were there when it began. Those that
  * join later must not prolong it, or it would never end where some always do.
  */
-static void follow_first_pass(struct pool *pool, const struct tally *all)
+static void follow_first_pass(struct pool *pool, const struct tally *all, struct tally first)
 {
-	struct tally first = {};
 	struct member *member;
 
-	TAILQ_FOREACH(member, &pool->members, link)
-		if (member->in_first_pass)
-			tally_add(&first, &member->backend, member->watch.record);
 	if (!first.total || pool->check_changed) {
 		TAILQ_FOREACH(member, &pool->members, link)
 			member->in_first_pass = true;
@@ -104,57 +97,27 @@ static void follow_first_pass(struct pool *pool, const struct tally *all)
 	pool->first_pass_done = !all->unconfirmed || (!first.unconfirmed && all->passing);
 }
 
-static void review_checked(struct review *review, struct pool *pool)
+static void review_backends(struct review *review, struct pool *pool)
 {
-	struct tally tally = {};
+	struct tally votes = {}, all = {}, first = {};
 	struct member *member;
+	u64 now = clock_ms();
 	enum min_up min_up;
-	u64 now;
 
 	TAILQ_FOREACH(member, &pool->members, link) {
-		if (pool->check_changed || !member->watch.record)
-			checker_watch(review->mirror->checker, &member->watch, &pool->service,
-				      &pool->check, &member->backend);
-		tally_add(&tally, &member->backend, member->watch.record);
+		struct standing standing = judge(member, now);
+
+		tally_vote(&votes, &member->backend, &standing);
+		tally_add(&all, &member->backend, &standing);
+		if (member->in_first_pass)
+			tally_add(&first, &member->backend, &standing);
 	}
-	min_up = tally_min_up(&tally, &pool->check);
-	note_min_up(pool, &tally, min_up);
-	follow_first_pass(pool, &tally);
-	now = clock_ms();
+	min_up = tally_min_up(&votes, pool->min_up);
+	pool->below_min_up &= pool->has_checks;
+	note_min_up(pool, &votes, min_up);
+	follow_first_pass(pool, &all, first);
 	TAILQ_FOREACH(member, &pool->members, link)
 		review_backend(review, pool, member, min_up, now);
-}
-
-static void review_unchecked(struct review *review, struct pool *pool)
-{
-	struct update update = { .pool = pool, .reason = "not checked" };
-
-	pool->below_min_up = false;
-	pool->first_pass_done = true;
-	TAILQ_FOREACH(update.member, &pool->members, link) {
-		checker_unwatch(review->mirror->checker, &update.member->watch);
-		add_update(review, &update);
-	}
-}
-
-static int parse_check(struct pool *pool, bool may_exec)
-{
-	if (health_parse(&pool->service, &pool->check))
-		return -1;
-	if (pool->check.kind != HEALTH_EXEC || may_exec)
-		return 0;
-	health_free(&pool->check);
-	return fail("exec is refused, as another user namespace owns this network namespace");
-}
-
-static void renew_check(struct pool *pool, bool may_exec)
-{
-	if (pool->checked)
-		health_free(&pool->check);
-	pool->checked = pool->service.health && !parse_check(pool, may_exec);
-	pool->refused = pool->service.health && !pool->checked;
-	if (pool->refused)
-		warning("service %s is not checked: %s", pool->service.name, failure());
 }
 
 static void review_pool(struct review *review, struct pool *pool, bool may_exec)
@@ -162,16 +125,31 @@ static void review_pool(struct review *review, struct pool *pool, bool may_exec)
 	u64 start = cpu_ms();
 
 	pool->review_due = NEVER;
-	if (pool->check_changed)
-		renew_check(pool, may_exec);
-	if (pool->checked)
-		review_checked(review, pool);
-	else
-		review_unchecked(review, pool);
+	pool_renew_watches(review->mirror->checker, pool, may_exec);
+	review_backends(review, pool);
 	pool->check_changed = false;
-	pool->had_first_pass |= pool->first_pass_done;
+	if (pool->first_pass_done && !pool->had_first_pass) {
+		pool->had_first_pass = true;
+		/* The next step tells of the quorum, with the marks of this one. */
+		review->mirror->untold = true;
+		if (pool->service.notify)
+			review_again_at(pool, 0);
+	}
 	/* A large service with constant news must leave time for the others. */
 	pool->next_review = rest_until(start);
+}
+
+static const char *reason_for(const struct update *update)
+{
+	const struct member *member = update->member;
+
+	if (update->presumed)
+		return "presumed so, below min-up";
+	if (*update->error.s)
+		return update->error.s;
+	if (member->watch_count == 1)
+		return member->watches->record->reason.s;
+	return member->watch_count ? "all of its checks pass" : "not checked";
 }
 
 /* The module has taken @update. Its event may be left out, so the mirror does not wait for it. */
@@ -184,14 +162,14 @@ static void apply_update(const struct update *update)
 
 	if (backend->health != update->health)
 		log_line("service %s: backend %s is %s: %s", service, format_backend(backend).s,
-			 name_of(&health_names, update->health), update->reason);
-	else if (was_kept && !update->error)
+			 name_of(&health_names, update->health), reason_for(update));
+	else if (was_kept && !*update->error.s)
 		log_line("service %s: backend %s no longer depends on min-up: %s", service,
-			 format_backend(backend).s, update->reason);
+			 format_backend(backend).s, reason_for(update));
 	if ((backend->health == MPLB_HEALTH_PASSING) != (update->health == MPLB_HEALTH_PASSING))
 		member->health_changed = clock_ms();
 	backend->health = update->health;
-	backend_set_check_error(backend, update->error);
+	backend_set_check_error(backend, update->error.s);
 	member->error_written = clock_ms();
 	if (!was_kept && backend_is_kept_by_min_up(backend))
 		log_line("service %s: backend %s fails its check, but min-up keeps it in use: %s",
@@ -208,12 +186,25 @@ static int send_updates(const struct review *review, const struct update *update
 		struct backend backend = update->member->backend;
 
 		backend.health = update->health;
-		backend.check_error = (char *)update->error;
+		backend.check_error = (char *)update->error.s;
 		edit_backend(&edits, MPLB_ACTION_SET, update->pool->service.name, &backend, fields);
 	}
 	error = kernel_commit(review->kernel, &edits);
 	edits_free(&edits);
 	return error;
+}
+
+/*
+ * Either the backend is gone or its service was renamed, and the next dump tells which. An old
+ * module's dumps may never be whole, so it is left out until then, unless "notify" would tell that.
+ */
+static void doubt_backend(struct mirror *mirror, struct pool *pool, struct member *member)
+{
+	pool->stale = true;
+	if (pool->service.notify)
+		return;
+	notices_backend_removed(mirror, pool, member);
+	mirror_remove_backend(mirror, pool, member);
 }
 
 /*
@@ -241,9 +232,7 @@ static int commit_updates(struct review *review)
 		} else if (count > 1) {
 			size = count / 2;
 		} else {
-			/* If only its service was renamed, the next dump brings it back. */
-			mirror_remove_backend(review->mirror, batch->pool, batch->member);
-			batch->pool->stale = true;
+			doubt_backend(review->mirror, batch->pool, batch->member);
 			done++;
 			size = 1;
 		}
@@ -273,7 +262,10 @@ int review(struct mirror *mirror, struct kernel *kernel, bool may_exec, u64 *due
 	for (size_t i = 0; i < review.count; i++)
 		review_again_at(review.updates[i].pool, 0);
 	free(review.updates);
-	TAILQ_FOREACH(pool, &mirror->pools, link)
+	TAILQ_FOREACH(pool, &mirror->pools, link) {
+		/* A route must not go between the last backend's mark and its backup's event. */
+		pool_find_standby(pool);
 		*due = MIN(*due, review_time(pool));
+	}
 	return error;
 }

@@ -9,7 +9,7 @@
 /*
  * Reviews the pools that are due, and commits their marks. Returns 0 or what
  * kernel_commit() does. Lowers @due to the time at which the next pool is due.
- * Without @may_exec, services with an exec check are not checked.
+ * Without @may_exec, what has an exec check is not checked.
  */
 int review(struct mirror *mirror, struct kernel *kernel, bool may_exec, u64 *due);
 

@@ -18,6 +18,8 @@
 #include <errno.h>
 #include <sys/param.h>
 
+#include "daemon/notices.h"
+
 /* One step starts no more dumps after this long. */
 #define STEP_MS 100
 /* However fast events come, the daemon does its other work after so many. */
@@ -25,17 +27,31 @@
 /* So many dumps in a row that miss backends are worth a warning. */
 #define SHORT_DUMPS_TO_WARN 5
 
+static void remove_service(struct mirror *mirror, struct pool *pool)
+{
+	notices_service_removed(mirror, pool);
+	mirror_remove_service(mirror, pool);
+}
+
+static void remove_backend(struct mirror *mirror, struct pool *pool, struct member *member)
+{
+	notices_backend_removed(mirror, pool, member);
+	mirror_remove_backend(mirror, pool, member);
+}
+
 static void apply_service_event(struct mirror *mirror, const struct kernel_event *event)
 {
 	struct pool *pool;
 
+	if (event->type == MPLB_EVENT_CHANGED)
+		mirror_follow_ports(mirror, event->service);
 	if (event->type != MPLB_EVENT_DELETED) {
-		mirror_put_service(mirror, event->service);
+		notices_follow_event(mirror, mirror_put_service(mirror, event->service));
 		return;
 	}
 	pool = mirror_find_match(mirror, &event->service->match);
 	if (pool)
-		mirror_remove_service(mirror, pool);
+		remove_service(mirror, pool);
 }
 
 static void apply_backend_event(struct mirror *mirror, const struct kernel_event *event)
@@ -43,28 +59,32 @@ static void apply_backend_event(struct mirror *mirror, const struct kernel_event
 	struct pool *pool = mirror_find_name(mirror, event->service_name);
 	struct member *member;
 
+	notices_follow_event(mirror, pool);
 	/* If the service still exists, its backends are dumped once it is known by this name. */
 	if (!pool)
 		return;
 	if (event->type != MPLB_EVENT_DELETED) {
-		mirror_put_backend(mirror, pool, event->backend);
+		member = mirror_put_backend(mirror, pool, event->backend);
+		notices_backend_changed(mirror, pool, member);
 		return;
 	}
 	member = pool_find(pool, event->backend);
 	if (member)
-		mirror_remove_backend(mirror, pool, member);
+		remove_backend(mirror, pool, member);
 }
 
 static void apply_event(const struct kernel_event *event, void *context)
 {
 	struct mirror *mirror = context;
 
-	if (event->backend)
+	if (event->backend) {
 		apply_backend_event(mirror, event);
-	else if (event->service)
+	} else if (event->service) {
 		apply_service_event(mirror, event);
-	else if (event->omitted)
-		mirror->stale = true;
+	} else {
+		mirror->stale |= event->omitted > 0;
+		notices_end_commit(mirror, !event->omitted);
+	}
 }
 
 /*
@@ -78,10 +98,13 @@ int sync_events(struct mirror *mirror, struct kernel *kernel)
 	if (result == -ENOBUFS) {
 		mirror->lost_events = true;
 		mirror->stale = true;
+		notices_lose_events(mirror);
 	} else if (!result && mirror->lost_events) {
 		mirror->lost_events = false;
 		mirror->stale = true;
 	}
+	if (!result)
+		notices_catch_up(mirror);
 	return result == -ENOBUFS ? 0 : MIN(result, 0);
 }
 
@@ -116,11 +139,12 @@ static void merge_services(struct mirror *mirror, const struct config *config, b
 	for (size_t i = 0; i < config->service_count; i++) {
 		pool = mirror_put_service(mirror, &config->services[i]);
 		pool->in_dump = true;
+		notices_after_dump(mirror, pool, false);
 	}
 	for (pool = TAILQ_FIRST(&mirror->pools); pool; pool = next) {
 		next = TAILQ_NEXT(pool, link);
 		if (whole && !pool->in_dump) {
-			mirror_remove_service(mirror, pool);
+			remove_service(mirror, pool);
 		} else {
 			pool->in_dump = false;
 			pool->stale = true;
@@ -154,10 +178,11 @@ static void merge_backends(struct mirror *mirror, struct pool *pool, const struc
 	for (member = TAILQ_FIRST(&pool->members); member; member = next) {
 		next = TAILQ_NEXT(member, link);
 		if (whole && !member->in_dump)
-			mirror_remove_backend(mirror, pool, member);
+			remove_backend(mirror, pool, member);
 		else
 			member->in_dump = false;
 	}
+	notices_after_dump(mirror, pool, true);
 	pool->dumped = true;
 	pool->stale = !whole;
 	pool->short_dumps = whole ? 0 : pool->short_dumps + 1;

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "reconcile/fetch.h"
 #include "reconcile/guard.h"
+#include "reconcile/initial.h"
 #include "reconcile/reconcile.h"
 
 void change_result_free(struct change_result *result)
@@ -42,6 +43,8 @@ static void make_plan(const struct change *change, struct change_result *result,
 	plan_make(&result->plan, &result->running, &result->wanted, hasten);
 	result->plan.now = change->now;
 	result->plan.take_over = change->take_over;
+	if (!change->restores)
+		result->held_back = plan_hold_back(&result->plan, &result->wanted);
 	if (change->whole) {
 		plan_add_peering(&result->plan);
 		plan_add_xdp(&result->plan);

@@ -35,6 +35,7 @@ struct change_result {
 	struct config wanted;
 	struct plan plan;
 	char *objection;	/* what a guard had against the plan, or NULL */
+	size_t held_back;	/* new backends that "initial down" keeps out of use */
 };
 
 /*

@@ -18,7 +18,6 @@
 /* One check of one address and port. */
 struct target {
 	struct job job;		/* first, so that a job leads to its target */
-	char *line;
 	struct record record;
 	LIST_HEAD(, watch) watches;
 };
@@ -66,11 +65,8 @@ const char *cause_name(enum cause cause)
 static int compare_targets(const void *left, const void *right)
 {
 	const struct target *first = left, *second = right;
-	const struct probe *a = &first->job.probe, *b = &second->job.probe;
 
-	return memcmp(&a->address, &b->address, sizeof(a->address)) ?: a->port - b->port ?:
-	       strcmp(first->line, second->line) ?: strcmp(a->service, b->service) ?:
-	       mplb_match_compare(&a->match, &b->match);
+	return probe_compare(&first->job.probe, &second->job.probe);
 }
 
 /* Counts a pass or a failure towards the verdict. Returns whether that is news. */
@@ -88,6 +84,8 @@ static bool count_result(struct record *record, const struct health_check *check
 		++*streak;
 	if (*streak == needed) {
 		news |= record->verdict != verdict;
+		if (!passed && record->verdict == VERDICT_PASSING)
+			record->fell_at = clock_ms();
 		record->verdict = verdict;
 	}
 	if (record->verdict == verdict || record->verdict == VERDICT_NONE) {
@@ -141,8 +139,7 @@ static void take_result(struct checker *checker, struct target *target, struct r
 
 static void free_target(struct target *target)
 {
-	health_free(&target->job.probe.check);
-	free(target->line);
+	probe_uninit(&target->job.probe);
 	free(target);
 }
 
@@ -193,15 +190,10 @@ static void on_sample(int fd, short what, void *context)
 		sample_overflows(checker);
 }
 
-static struct target *add_target(struct checker *checker, const struct target *key,
-				 const struct service *service)
+static struct target *add_target(struct checker *checker, const struct target *key)
 {
 	struct target *target = xmemdup(key, sizeof(*key));
 
-	/* The caller has parsed the same line. */
-	if (health_parse(service, &target->job.probe.check))
-		abort();
-	target->line = xstrdup(key->line);
 	if (!evtimer_pending(checker->sample, NULL))
 		sample_overflows(checker);
 	must(tsearch(target, &checker->targets, compare_targets));
@@ -212,25 +204,20 @@ static struct target *add_target(struct checker *checker, const struct target *k
 void checker_watch(struct checker *checker, struct watch *watch, const struct service *service,
 		   const struct health_check *check, const struct backend *backend)
 {
-	struct target key = {
-		.job.probe.address = backend->address,
-		.job.probe.port = check->port ?: backend_port(service, backend),
-		.line = service->health,
-	};
-	struct target **found, *target;
+	struct target key = {}, **found, *target;
 
-	/* A command is told its service, so no other can share it. */
-	if (check->kind == HEALTH_EXEC) {
-		memcpy(key.job.probe.service, service->name, sizeof(service->name));
-		key.job.probe.match = service->match;
-	}
+	probe_init(&key.job.probe, service, check, backend);
 	found = tfind(&key, &checker->targets, compare_targets);
-	target = found ? *found : add_target(checker, &key, service);
+	if (found)
+		probe_uninit(&key.job.probe);
+	target = found ? *found : add_target(checker, &key);
+	watch->down_after = check->down_after;
 	if (target == watch->target)
 		return;
 	checker_unwatch(checker, watch);
 	watch->target = target;
 	watch->record = &target->record;
+	watch->check = &target->job.probe.check;
 	LIST_INSERT_HEAD(&target->watches, watch, link);
 }
 
@@ -243,6 +230,7 @@ void checker_unwatch(struct checker *checker, struct watch *watch)
 	LIST_REMOVE(watch, link);
 	watch->target = NULL;
 	watch->record = NULL;
+	watch->check = NULL;
 	if (!LIST_EMPTY(&target->watches))
 		return;
 	/* checker_collect() frees it, once the runner has let go of it. */

@@ -26,6 +26,7 @@ struct record {
 	 * come. From then on the failure is stale, and must not be acted on. Otherwise 0.
 	 */
 	u64 failing_until;
+	u64 fell_at;		/* when the verdict last turned from passing to failing, or 0 */
 	struct text reason;	/* of the last result that did not go against the verdict */
 };
 
@@ -33,6 +34,8 @@ struct record {
 struct watch {
 	void *owner;
 	const struct record *record;	/* NULL while it watches nothing */
+	const struct health_check *check;	/* likewise */
+	u32 down_after;		/* its default is not the same for all who share a check */
 	struct target *target;
 	LIST_ENTRY(watch) link;
 };
@@ -48,7 +51,7 @@ struct checker *checker_new(struct event_base *base, size_t descriptors, checker
 /* No watch may be left. */
 void checker_free(struct checker *checker);
 
-/* Points @watch at the check of @backend, which starts if it is new. @check is @service's. */
+/* Points @watch at @check of @backend, which starts if it is new. */
 void checker_watch(struct checker *checker, struct watch *watch, const struct service *service,
 		   const struct health_check *check, const struct backend *backend);
 /* A check stops with its last watch. @watch need not watch anything. */
