@@ -27,6 +27,20 @@ groups:
         annotations:
           summary: No backend of {{ $labels.service }} can take a new connection.
 
+      - alert: MplbQuorumLost
+        expr: mplb_service_quorum_met == 0 and ignoring (state) mplb_service_backends{state="up"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.service }} is below its quorum, and runs on too few backends or on its backups.
+
+      - alert: MplbNotifyFailing
+        expr: rate(mplb_notices_total{result!="done"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Commands of notify have failed or were dropped; see the daemon's log.
+
       - alert: MplbBelowMinUp
         expr: mplb_service_below_min_up == 1
         for: 1m

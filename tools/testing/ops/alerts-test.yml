@@ -31,6 +31,12 @@ tests:
       - {series: 'mplb_service_backends{instance="bad",state="up"}', values: 0x300}
       - {series: 'mplb_service_backends{instance="good",state="up"}', values: 1x300}
       - {series: 'mplb_service_backends{instance="good",state="down"}', values: 0x300}
+      - {series: 'mplb_service_backends{instance="backups",state="up"}', values: 1x300}
+      - {series: 'mplb_service_quorum_met{instance="backups"}', values: 0x300}
+      - {series: 'mplb_service_quorum_met{instance="bad"}', values: 0x300}
+      - {series: 'mplb_service_quorum_met{instance="good"}', values: 1x300}
+      - {series: 'mplb_notices_total{instance="bad",result="failed"}', values: 0+1x300}
+      - {series: 'mplb_notices_total{instance="good",result="done"}', values: 0+1x300}
       - {series: 'mplb_service_below_min_up{instance="bad"}', values: 1x300}
       - {series: 'mplb_service_below_min_up{instance="good"}', values: 0x300}
       - {series: 'mplb_backend_healthy{instance="bad"}', values: 0x300}
@@ -67,6 +73,8 @@ tests:
         eval_time: 5h
         exp_samples:
           - {labels: '{alertname="MplbNoBackend",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbQuorumLost",instance="backups"}', value: 1}
+          - {labels: '{alertname="MplbNotifyFailing",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbBelowMinUp",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbBackendFailing",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbChecksNotRunning",instance="bad"}', value: 2}
