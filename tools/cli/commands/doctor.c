@@ -7,6 +7,11 @@
 #include "doctor/doctor.h"
 #include "output/json.h"
 
+static const struct flag flag_probe = {
+	.name = "probe",
+	.help = "also probe each backend, by the way that clients' packets take",
+};
+
 static const char *member(const json_t *object, const char *name)
 {
 	return json_string_value(json_object_get(object, name));
@@ -43,7 +48,7 @@ static int run_doctor(const struct call *call)
 	json_t *report = must(json_array()), *object;
 	bool ok;
 
-	if (doctor_examine(report)) {
+	if (doctor_examine(report, call_flag(call, &flag_probe))) {
 		json_decref(report);
 		return -1;
 	}
@@ -65,6 +70,6 @@ const struct command doctor_command = {
 	.summary = "Find what on this host keeps traffic from flowing, and say how to mend it",
 	.help = "It loads the modules that it reads from, and changes nothing else. The exit\n"
 		"status is 1 if it finds an error; warnings alone leave it 0.\n",
-	.flags = { &flag_json },
+	.flags = { &flag_probe, &flag_json },
 	.run = run_doctor,
 };

@@ -72,7 +72,7 @@ static int watch_xdp(struct kernel *kernel, struct exam *exam)
 	return error;
 }
 
-int doctor_examine(json_t *report)
+int doctor_examine(json_t *report, bool probe)
 {
 	const struct selection with_routes = { .flags = MPLB_GET_ROUTES };
 	struct config config = {};
@@ -87,6 +87,8 @@ int doctor_examine(json_t *report)
 	error = error ?: kernel_dump(kernel, &with_routes, &config) ?: watch_xdp(kernel, &exam);
 	kernel_close(kernel);
 	error = error ?: examine_host(&exam);
+	if (!error && probe)
+		error = examine_backends(&exam);
 	config_free(&config);
 	return error;
 }

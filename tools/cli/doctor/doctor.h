@@ -7,8 +7,11 @@
 
 #include "model/config.h"
 
-/* Runs every examination, and appends what they find to the array @report. */
-int doctor_examine(json_t *report);
+/*
+ * Runs every examination, and appends what they find to the array @report. Only with @probe
+ * does it send packets to the backends.
+ */
+int doctor_examine(json_t *report, bool probe);
 /* Prints, as warnings, the findings that a file shows by itself. It needs no module or rights. */
 void doctor_warn_of_file(const struct config *config);
 

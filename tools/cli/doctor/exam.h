@@ -66,5 +66,7 @@ void examine_xdp_bypass(struct exam *exam);
 /* Whether XDP may send some of the service's packets. */
 bool exam_is_in_xdp(const struct exam *exam, const struct service *service);
 void examine_firewall(struct exam *exam);
+/* The only examination that sends packets. */
+int examine_backends(struct exam *exam);
 
 #endif /* MPLB_DOCTOR_EXAM_H */

@@ -18,7 +18,7 @@ $(OUT)/asan/ops-tables: $(call ops_objects,$(OUT)/asan,tables) tools/testing/rin
 $(OUT)/asan/ops-marks: $(call ops_objects,$(OUT)/asan,marks) tools/testing/ring/report.c
 	$(CC) $(USER_FLAGS) $(SANITIZE) -o $@ $^ $(CLI_LIBS) $(RING_LIBS)
 
-tools/testing/ops/test_checks.py: | $(OUT)/asan/run-checks
+tools/testing/ops/test_checks.py tools/testing/ops/test_dialogues.py: | $(OUT)/asan/run-checks
 tools/testing/ops/test_shipped.py: | $(OUT)/deb/.built $(OUT)/mplb
 HOST_TESTS += $(OUT)/asan/ops-tables $(OUT)/asan/ops-marks $(wildcard tools/testing/ops/test_*.py)
 E2E_PROGRAMS += $(OUT)/asan/mplb

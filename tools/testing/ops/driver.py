@@ -3,7 +3,7 @@
 
 import subprocess
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Optional
 
 
 class Counts(NamedTuple):
@@ -47,10 +47,13 @@ class Checker:
         assert self.process.returncode == 0, f"run-checks ended with {self.process.returncode}"
 
 
-def make_certificate(folder: Path) -> Path:
-    """One file with a key and its self-signed certificate."""
+def make_certificate(folder: Path, subject: str = "backend.example",
+                     issuer: Optional[Path] = None, names: str = "") -> Path:
+    """One file with a key and its certificate, which is self-signed without an `issuer`."""
     path = folder / "server.pem"
     subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                    "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=backend.example",
-                    "-keyout", path, "-out", path], check=True, capture_output=True)
+                    "ec_paramgen_curve:P-256", "-nodes", "-subj", f"/CN={subject}",
+                    *(["-CA", str(issuer), "-CAkey", str(issuer)] if issuer else []),
+                    *(["-addext", f"subjectAltName={names}"] if names else []),
+                    "-keyout", str(path), "-out", str(path)], check=True, capture_output=True)
     return path

@@ -42,7 +42,7 @@ static void watch_all(struct run *run)
 		struct service *service = &config->services[i];
 		struct health_check check;
 
-		if (!service->health || health_parse(service, &check))
+		if (!service->health || health_parse_line(service->health, &service->match, &check))
 			continue;
 		for (size_t j = 0; j < service->backend_count; j++) {
 			struct watch *watch = &run->watches[run->count++];

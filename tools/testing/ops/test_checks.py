@@ -99,9 +99,9 @@ def configuration(checks):
                    for port, (name, check) in enumerate(checks.items(), 80))
 
 
-def start(files=None, **checks):
+def start(files=None, lines="", **checks):
     path = harness.scratch() / "mplb.conf"
-    path.write_text(configuration(checks))
+    path.write_text(lines + configuration(checks))
     limit = ["prlimit", f"--nofile={files}"] if files else []
     with open(path.with_name("log"), "w") as log:
         checker = Checker([*limit, Path(os.environ["MPLB"]).with_name("run-checks"), path],

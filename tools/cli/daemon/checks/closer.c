@@ -9,8 +9,7 @@
 
 /* Most servers have closed by then, and their sockets need never be added to epoll. */
 #define FIRST_LOOK_MS 30
-/* Past either limit the socket is closed, even if that resets the connection. */
-#define MAX_WAIT_MS 5000
+/* Past this or CLOSER_MAX_WAIT_MS the socket is closed, even if that resets the connection. */
 #define MAX_BYTES (1 << 20)
 
 struct closing {
@@ -76,7 +75,7 @@ static void on_sweep(int fd, short what, void *context)
 		look_first(closer, closing);
 	}
 	for (closing = TAILQ_FIRST(&closer->slow);
-	     closing && closing->since + MAX_WAIT_MS <= now; closing = next) {
+	     closing && closing->since + CLOSER_MAX_WAIT_MS <= now; closing = next) {
 		next = TAILQ_NEXT(closing, link);
 		finish(closing, &closer->slow);
 	}

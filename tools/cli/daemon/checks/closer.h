@@ -13,6 +13,8 @@
 
 #include "daemon/loop.h"
 
+#define CLOSER_MAX_WAIT_MS 5000
+
 TAILQ_HEAD(closing_list, closing);
 
 /* Both lists have the oldest first. */

@@ -54,8 +54,8 @@ static struct environment make_environment(const struct probe *probe)
 	struct environment environment = {};
 
 	set(&environment, "PATH", "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin");
-	set(&environment, "MPLB_SERVICE", probe->service);
-	describe_match(&environment, &probe->match);
+	set(&environment, "MPLB_SERVICE", probe->service->name);
+	describe_match(&environment, &probe->service->match);
 	/* A notice about a service's quorum is about no backend. */
 	if (!IN6_IS_ADDR_UNSPECIFIED(&probe->address.in6)) {
 		set(&environment, "MPLB_BACKEND_ADDRESS", format_address(&probe->address).s);
@@ -235,7 +235,6 @@ static void release(struct probe *probe)
 }
 
 const struct probe_method exec_method = {
-	.descriptors = 2,
 	.start = start,
 	.expire = expire,
 	.release = release,

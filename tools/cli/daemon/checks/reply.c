@@ -2,6 +2,7 @@
 #include "daemon/checks/reply.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 /* 'd' is a digit, 's' a digit of the status, and '$' whatever may follow the status. */
 static const char status_line[] = "HTTP/d.d sss$";
@@ -26,6 +27,8 @@ static void end_head(struct reply *reply)
 	if (is_interim(reply)) {
 		reply->status = 0;
 		reply->matched = 0;
+		if (reply->body)
+			reply->body->state = BODY_TO_CLOSE;
 	} else {
 		reply->state = REPLY_COMPLETE;
 	}
@@ -33,6 +36,8 @@ static void end_head(struct reply *reply)
 
 static void read_head(struct reply *reply, char c)
 {
+	if (reply->body)
+		body_read_head(reply->body, c);
 	if (reply->matched < strlen(status_line)) {
 		char pattern = status_line[reply->matched++];
 
@@ -49,17 +54,21 @@ static void read_head(struct reply *reply, char c)
 
 bool reply_feed(struct reply *reply, const char *data, size_t len)
 {
-	if (len > REPLY_MAX_BYTES - reply->bytes)
-		len = REPLY_MAX_BYTES - reply->bytes;
-	for (size_t i = 0; i < len && reply->state == REPLY_PARTIAL; i++)
-		read_head(reply, data[i]);
-	reply->bytes += len;
+	size_t head = 0;
 
-	if (reply->bytes < REPLY_MAX_BYTES)
-		return reply->state != REPLY_NOT_HTTP;
-	if (reply->state == REPLY_PARTIAL)
-		reply->state = REPLY_TOO_LONG;
-	return false;
+	len = MIN(len, SEARCH_MAX_BYTES - reply->bytes);
+	while (head < len && reply->state == REPLY_PARTIAL) {
+		read_head(reply, data[head++]);
+		if (reply->state == REPLY_PARTIAL && reply->bytes + head == REPLY_MAX_BYTES)
+			reply->state = REPLY_TOO_LONG;
+	}
+	reply->bytes += len;
+	if (reply->state != REPLY_COMPLETE)
+		return reply->state == REPLY_PARTIAL;
+	if (!reply->body)
+		return reply->bytes < REPLY_MAX_BYTES;
+	body_feed(reply->body, data + head, len - head);
+	return body_is_wanted(reply->body) && reply->bytes < SEARCH_MAX_BYTES;
 }
 
 void reply_end(struct reply *reply, bool reset)

@@ -3,10 +3,9 @@
 #ifndef MPLB_DAEMON_CHECKS_REPLY_H
 #define MPLB_DAEMON_CHECKS_REPLY_H
 
-#include <stdbool.h>
-#include <stddef.h>
+#include "daemon/checks/body.h"
 
-/* How much of one reply is read. Its head must end within that. */
+/* How much of one reply is read, unless a text is looked for. Its head must end within that. */
 #define REPLY_MAX_BYTES 65536
 
 enum reply_state {
@@ -16,8 +15,9 @@ enum reply_state {
 	REPLY_TOO_LONG,
 };
 
-/* Starts out zeroed. */
+/* Starts out zeroed, but for @body. */
 struct reply {
+	struct body *body;	/* NULL unless a text is looked for */
 	enum reply_state state;
 	unsigned int status;
 	size_t bytes;

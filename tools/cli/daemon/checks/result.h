@@ -28,11 +28,19 @@ enum cause {
 
 #define CAUSE_BIT(cause) (1U << (cause))
 
+/* What came back, whatever the check made of it. */
+enum heard {
+	HEARD_NOTHING,
+	HEARD_REFUSAL,		/* a reset in place of a connection, or "port unreachable" */
+	HEARD_ANSWER,
+};
+
 struct result {
 	enum outcome outcome;
 	enum cause cause;	/* with OUTCOME_INCONCLUSIVE */
 	/* With OUTCOME_FAILED: the set of causes that would have led to the same failure. */
 	unsigned int suspects;
+	enum heard heard;
 	u64 started;		/* both by clock_ms() */
 	u64 ended;
 	struct text reason;	/* printable ASCII */

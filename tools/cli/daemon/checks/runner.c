@@ -89,7 +89,7 @@ static void stop_waiting(struct job *job)
 
 static bool take_descriptors(struct runner *runner, const struct job *job)
 {
-	size_t needed = probe_method(&job->probe)->descriptors;
+	size_t needed = probe_descriptors(&job->probe);
 	struct closer *closer = &runner->prober.closer;
 
 	while (needed + closer->count > runner->descriptors) {
@@ -104,7 +104,7 @@ static bool take_descriptors(struct runner *runner, const struct job *job)
 
 static void return_descriptors(struct job *job)
 {
-	runner_of(job)->descriptors += probe_method(&job->probe)->descriptors;
+	runner_of(job)->descriptors += probe_descriptors(&job->probe);
 	dispatch_soon(runner_of(job));
 }
 
@@ -283,10 +283,8 @@ struct runner *runner_new(size_t descriptors, struct wakeup *reported)
 	int error = thread_init(&runner->thread);
 	struct event_base *base = runner->thread.base;
 
-	runner->prober.base = base;
+	prober_init(&runner->prober, base);
 	runner->prober.done = on_done;
-	lag_init(&runner->prober.lag, base);
-	closer_init(&runner->prober.closer, base);
 	runner->reported = reported;
 	runner->descriptors = descriptors;
 	runner->dispatch = must(evtimer_new(base, on_dispatch, runner));
@@ -313,9 +311,7 @@ void runner_free(struct runner *runner)
 	wakeup_uninit(&runner->ordered);
 	pthread_mutex_destroy(&runner->lock);
 	event_free(runner->dispatch);
-	closer_uninit(&runner->prober.closer);
-	lag_uninit(&runner->prober.lag);
-	addresses_free(runner->prober.addresses);
+	prober_uninit(&runner->prober);
 	thread_uninit(&runner->thread);
 	free(runner->reports);
 	free(runner);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Runs probes at their intervals, in a thread of its own. That thread neither
- * talks to the module nor logs, so no slow dump, commit or log reader can delay
+ * dumps, commits nor logs, so no slow dump, commit or log reader can delay
  * a check. It keeps no verdicts either: it only hands results back.
  *
  * All functions here are for the one thread that made the runner.

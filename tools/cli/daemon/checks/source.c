@@ -278,3 +278,26 @@ int source_choose(const struct addresses *addresses, const union mplb_addr *back
 		replace_source(addresses, &path, role, source);
 	return 0;
 }
+
+int source_choose_steered(const struct addresses *addresses, const union mplb_addr *backend,
+			  const union mplb_addr *service, struct source *source, u32 *ifindex)
+{
+	struct path path;
+	int error = find_path(backend, &path);
+
+	if (error || !path.ifindex)
+		return error ?: -ENETUNREACH;
+	*ifindex = path.ifindex;
+	/* Through a tunnel to the other family, the answer comes in the service's family. */
+	if (mplb_addr_is_ipv4(backend) != mplb_addr_is_ipv4(service) ||
+	    IN6_IS_ADDR_UNSPECIFIED(&path.source.in6)) {
+		path.backend = *service;
+		path.next_hop = *service;
+		path.source = *service;
+	}
+	*source = (struct source){ SOURCE_BIND, path.source };
+	if (addresses && (mplb_addr_equal(&path.source, service) ||
+			  role_of(addresses, &path.source) == ROLE_SHARED_SERVICE))
+		replace_source(addresses, &path, ROLE_SHARED_SERVICE, source);
+	return mplb_addr_equal(&source->address, service) ? -EADDRNOTAVAIL : 0;
+}

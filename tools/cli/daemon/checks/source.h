@@ -41,5 +41,12 @@ bool addresses_has_own(const struct addresses *addresses, const union mplb_addr 
 /* Never waits. Returns 0, or a negative errno if this host lacks the means to find out. */
 int source_choose(const struct addresses *addresses, const union mplb_addr *backend,
 		  struct source *source);
+/*
+ * The same for a check that goes to the address @service, by way of @backend. The kernel would
+ * choose by the wrong route, so the check always binds. *@ifindex gets the device of the route
+ * to @backend. -ENETUNREACH if there is no such route, and -EADDRNOTAVAIL if there is no source.
+ */
+int source_choose_steered(const struct addresses *addresses, const union mplb_addr *backend,
+			  const union mplb_addr *service, struct source *source, u32 *ifindex);
 
 #endif /* MPLB_DAEMON_CHECKS_SOURCE_H */
