@@ -119,7 +119,7 @@ void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins
 	settings.grace_ms = jiffies_to_msecs(GRACE);
 	settings.max_pins = max_pins;
 	fixture_begin(f, &change);
-	err = mplb_change_add_service(&change, &match, &settings, "") ?: mplb_change_index(&change);
+	err = mplb_change_add_service(&change, &match, &settings, &mplb_no_texts) ?: mplb_change_index(&change);
 	f->service = err ? NULL : mplb_change_find_service(&change, name);
 	while (!err && backends--)
 		err = fixture_draft(f, &change, backends,
@@ -132,7 +132,7 @@ void fixture_configure(struct fixture *f, const struct mplb_service_settings *se
 	struct mplb_change change;
 
 	fixture_begin(f, &change);
-	must_commit(f, &change, mplb_change_set_service(&change, f->service, settings, "") ?:
+	must_commit(f, &change, mplb_change_set_service(&change, f->service, settings, &mplb_no_texts) ?:
 		    mplb_change_index(&change));
 }
 

@@ -83,7 +83,8 @@ static int build(struct kunit *test, struct sample *sample, int count, struct mp
 	*table = mplb_table_alloc(count);
 	KUNIT_ASSERT_NOT_NULL(test, *table);
 	for (i = 0; i < count; i++)
-		mplb_table_add(*table, sample->names[i], &sample->services[i]);
+		mplb_table_add(*table, sample->names[i], &sample->services[i],
+			       &sample->services[i].match);
 	return mplb_table_index(*table, &clash);
 }
 

@@ -18,6 +18,7 @@ doc: |
 definitions:
   - {type: const, name: xdp-function-name, value: mplb_xdp_balance}
   - {type: const, name: xdp-redirect-base, value: 256}
+  - {type: const, name: no-check, value: none}
   - {type: const, name: key-len, value: 16}
   - {type: const, name: max-name-len, value: 63}
   - {type: const, name: max-health-len, value: 1023}
@@ -564,7 +565,7 @@ attribute-sets:
       - {name: key, type: binary, checks: {exact-len: key-len}}
       - {name: probes, type: u16, checks: {min: 1, max: max-probes}}
       - {name: points, type: u16, checks: {min: 1, max: max-points}}
-      - {name: hash, type: u8, enum: hash}
+      - {name: hash, type: u8, enum: hash, checks: {max: 1}}
       - {name: hash-bits, type: u8, checks: {max: 128}}
       - name: ipvs
         type: flag

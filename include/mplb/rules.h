@@ -103,6 +103,12 @@ static inline bool mplb_match_same_ports(const struct mplb_match *a, const struc
 	       !memcmp(a->more, b->more, a->more_count * sizeof(*a->more));
 }
 
+/* Whether a service can take this protocol. */
+static inline bool mplb_protocol_has_ports(u8 protocol)
+{
+	return protocol == IPPROTO_TCP || protocol == IPPROTO_UDP || protocol == IPPROTO_SCTP;
+}
+
 static inline u32 mplb_default_grace(u8 protocol)
 {
 	return protocol == IPPROTO_UDP ? MPLB_DEFAULT_UDP_GRACE_MS : MPLB_DEFAULT_GRACE_MS;
@@ -247,8 +253,7 @@ static inline const char *mplb_match_error(const struct mplb_match *match)
 		return NULL;
 	if (mplb_port_list_error(match))
 		return mplb_port_list_error(match);
-	if (match->protocol != IPPROTO_TCP && match->protocol != IPPROTO_UDP &&
-	    match->protocol != IPPROTO_SCTP)
+	if (!mplb_protocol_has_ports(match->protocol))
 		return "the protocol must be tcp, udp or sctp";
 	if (match->prefix_len > mplb_addr_bits(match->ipv6))
 		return "the prefix is longer than the address";

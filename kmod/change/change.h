@@ -10,7 +10,8 @@
  *
  *   draft.c    mplb_change_begin(), the edits of the key, peering and services,
  *              mplb_change_index(), the edits of backends and denied clients
- *   prepare.c  mplb_change_prepare() checks the outcome and allocates for it
+ *   prepare.c  mplb_change_prepare() checks the outcome and allocates for it;
+ *              pool.c adds the edits that follow from the caller's
  *   publish.c  mplb_change_publish(), which cannot fail and may be skipped;
  *              mplb_change_end() frees whichever side is no longer needed
  *
@@ -20,7 +21,7 @@
 #define MPLB_CHANGE_H
 
 #include "services/backend.h"
-#include "services/check_error.h"
+#include "services/backend_texts.h"
 #include "services/table.h"
 #include "steering/views.h"
 
@@ -31,12 +32,13 @@
  * @settings: the new settings, which the caller edits
  * @deadline: the new deadline of its drain, which the caller edits
  * @stamps: the new stamps of its marks, which the caller edits
- * @check_text: a new check error, which the caller may set and must keep until
+ * @strings: new texts, which the caller may set and must keep until
  *	mplb_change_prepare(). "" clears the old one, and NULL keeps it.
- * @check_error: the copy of @check_text, until it is published
+ * @texts: the copies of @strings, until they are published
  * @action: enum mplb_action
  * @state_before: enum mplb_state, just before publishing
  * @changed: the edit makes a difference
+ * @warms: its slow start is to begin
  */
 struct mplb_backend_draft {
 	struct list_head link;
@@ -44,21 +46,24 @@ struct mplb_backend_draft {
 	struct mplb_backend_settings settings;
 	unsigned long deadline;
 	struct mplb_stamps stamps;
-	const char *check_text;
-	struct mplb_check_error *check_error;
+	const char *strings[MPLB_BACKEND_TEXTS];
+	struct mplb_backend_text *texts[MPLB_BACKEND_TEXTS];
 	u8 action;
 	u8 state_before;
 	bool changed;
+	bool warms;
 };
 
 /**
  * struct mplb_service_draft - what a change does to one service
  * @link: in the change's list
  * @service: the service, which the draft has created if @action adds it
+ * @match: what it will match, which can differ from the service's in its ports
  * @snapshot: the new snapshot, or NULL if the old one stays. After publishing, the old one.
  * @denied: the new list, if @replaces_denied. After publishing, the old one.
  * @backends: the drafts of those backends that are edited
  * @reweight: the edits of its views, and so of their rings
+ * @quorum: what the service's will be
  * @backend_count: how many backends it will have
  * @action: enum mplb_action, or 0 if only its backends or the key are edited
  * @changed: the service itself is added, deleted or given other settings
@@ -69,10 +74,12 @@ struct mplb_backend_draft {
 struct mplb_service_draft {
 	struct list_head link;
 	struct mplb_service *service;
+	struct mplb_match match;
 	struct mplb_snapshot *snapshot;
 	struct mplb_deny_list *denied;
 	struct list_head backends;
 	struct mplb_reweight reweight;
+	struct mplb_quorum quorum;
 	u32 backend_count;
 	u8 action;
 	bool changed;
@@ -99,7 +106,7 @@ struct mplb_service_draft {
  * @withdrawn: what the balancer's flag will be; the caller edits it
  * @at_once: set by the caller to edit all views, and so move established connections
  * @takes_over: set by the caller, for new services to keep the connections of IPVS
- * @reindexes: a service is added, deleted or renamed, which takes a new table
+ * @reindexes: a service is added, deleted, renamed or given other ports, which takes a new table
  * @changed: the change makes a difference
  * @only_health: the only difference is in health marks or check errors
  * @published: mplb_change_publish() has been called
@@ -130,10 +137,14 @@ struct mplb_change {
 
 void mplb_change_begin(struct mplb_change *change, struct mplb_balancer *balancer);
 int mplb_change_add_service(struct mplb_change *change, const struct mplb_match *match,
-			    const struct mplb_service_settings *settings, const char *health);
+			    const struct mplb_service_settings *settings,
+			    const struct mplb_service_texts *texts);
 struct mplb_service *mplb_change_find_service(struct mplb_change *change, const char *name);
 int mplb_change_set_service(struct mplb_change *change, struct mplb_service *service,
-			    const struct mplb_service_settings *settings, const char *health);
+			    const struct mplb_service_settings *settings,
+			    const struct mplb_service_texts *texts);
+int mplb_change_set_ports(struct mplb_change *change, struct mplb_service *service,
+			  const struct mplb_match *match);
 int mplb_change_del_service(struct mplb_change *change, struct mplb_service *service);
 int mplb_change_set_peering(struct mplb_change *change, const void *attrs, u32 len, bool has_peers);
 int mplb_change_index(struct mplb_change *change);
@@ -143,9 +154,14 @@ struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 int mplb_change_replace_denied(struct mplb_change *change, struct mplb_service *service);
 int mplb_change_deny(struct mplb_change *change, struct mplb_service *service,
 		     const struct mplb_prefix *prefix);
+int mplb_change_delete_leavers(struct mplb_change *change);
 int mplb_change_prepare(struct mplb_change *change);
 void mplb_change_publish(struct mplb_change *change);
 void mplb_change_end(struct mplb_change *change);
+
+/* For prepare.c. Both fail only for want of memory. */
+int mplb_change_clear_results(struct mplb_change *change, struct mplb_service_draft *draft);
+int mplb_change_count_quorum(struct mplb_change *change, struct mplb_service_draft *draft);
 
 /* These write the change's message and return @err. */
 __printf(3, 4) int mplb_change_fail(struct mplb_change *change, int err, const char *format, ...);

@@ -71,6 +71,7 @@ static struct mplb_service_draft *draft_of(struct mplb_change *change, struct mp
 	if (!draft)
 		return NULL;
 	draft->service = service;
+	draft->match = service->match;
 	draft->backend_count = service->backend_count;
 	draft->was_unsettled = !mplb_views_are_equal(&service->views);
 	INIT_LIST_HEAD(&draft->backends);
@@ -84,23 +85,36 @@ static void count_service(struct mplb_totals *totals, const struct mplb_match *m
 			  int delta)
 {
 	totals->services += delta;
+	if (match->mark)
+		totals->marks += delta;
 	if (!mplb_mode_uses_conntrack(mode))
 		totals->untracked += delta;
 	else
 		totals->conntrack[match->ipv6] += delta;
 	if (mode == MPLB_MODE_FULLNAT)
 		totals->fullnat[match->ipv6] += delta;
+	if (match->mark && mplb_mode_uses_conntrack(mode))
+		totals->tracked_marks[match->ipv6] += delta;
 }
 
 static const char *settings_error(const struct mplb_service_settings *settings,
 				  const struct mplb_match *match)
 {
 	static const union mplb_addr none;
-	const char *error = NULL;
+	const char *error = mplb_choosing_error(match, (struct mplb_choosing){
+		.grace = settings->grace_ms,
+		.persist = settings->persist_ms,
+		.slow_start = settings->slow_start_ms,
+		.mode = settings->mode,
+		.hash = settings->hash,
+	});
 	int i;
 
 	if (settings->hash_bits > mplb_addr_bits(match->ipv6))
 		return "'hash source' has more bits than the address";
+	if (match->mark && mplb_mode_uses_conntrack(settings->mode) &&
+	    !IS_ENABLED(CONFIG_NF_CONNTRACK_MARK))
+		return "a mark in a NAT mode needs a kernel with CONFIG_NF_CONNTRACK_MARK";
 	if (mplb_addr_is_ipv4(&settings->tunnel_source[1]))
 		return "the IPv6 tunnel source is an IPv4 address";
 	for (i = 0; !error && i < ARRAY_SIZE(settings->tunnel_source); i++)
@@ -109,25 +123,53 @@ static const char *settings_error(const struct mplb_service_settings *settings,
 	return error;
 }
 
+static const char *texts_error(const struct mplb_service_texts *texts)
+{
+	size_t length = 0;
+	int kind;
+
+	for (kind = 0; kind < MPLB_SERVICE_TEXTS; kind++)
+		length += strlen(texts->of[kind]);
+	if (texts->of[MPLB_TEXT_MORE_HEALTH][0] && !texts->of[MPLB_TEXT_HEALTH][0])
+		return "further health checks need a first one";
+	return mplb_health_error(texts->of[MPLB_TEXT_HEALTH]) ?:
+	       mplb_lines_error(texts->of[MPLB_TEXT_MORE_HEALTH], MPLB_MAX_CHECKS - 1) ?:
+	       mplb_lines_error(texts->of[MPLB_TEXT_NOTIFY], 1) ?:
+	       mplb_lines_error(texts->of[MPLB_TEXT_SOURCES], MPLB_MAX_TEXTS_LEN) ?:
+	       mplb_texts_error(length);
+}
+
+static bool texts_differ(const struct mplb_service_texts *a, const struct mplb_service_texts *b)
+{
+	int kind;
+
+	for (kind = 0; kind < MPLB_SERVICE_TEXTS; kind++)
+		if (strcmp(a->of[kind], b->of[kind]))
+			return true;
+	return false;
+}
+
 static int draft_snapshot(struct mplb_change *change, struct mplb_service_draft *draft,
-			  const struct mplb_service_settings *settings, const char *health)
+			  const struct mplb_service_settings *settings,
+			  const struct mplb_service_texts *texts)
 {
 	const struct mplb_match *match = &draft->service->match;
 	const char *error = mplb_name_error(settings->name);
 
 	if (error)
 		return mplb_change_fail(change, -EINVAL, "%s", error);
-	error = settings_error(settings, match) ?: mplb_health_error(health);
+	error = settings_error(settings, match) ?: texts_error(texts);
 	if (!error)
 		error = mplb_match_error(match);
 	if (error)
 		return mplb_change_fail(change, -EINVAL, "service %s: %s", settings->name, error);
-	draft->snapshot = mplb_snapshot_create(settings, health);
+	draft->snapshot = mplb_snapshot_create(settings, texts);
 	return draft->snapshot ? 0 : mplb_change_fail_memory(change);
 }
 
 int mplb_change_add_service(struct mplb_change *change, const struct mplb_match *match,
-			    const struct mplb_service_settings *settings, const char *health)
+			    const struct mplb_service_settings *settings,
+			    const struct mplb_service_texts *texts)
 {
 	struct mplb_service_draft *draft;
 	struct mplb_service *service;
@@ -145,7 +187,7 @@ int mplb_change_add_service(struct mplb_change *change, const struct mplb_match 
 	draft->changed = true;
 	change->reindexes = true;
 	count_service(&change->totals, match, settings->mode, 1);
-	return draft_snapshot(change, draft, settings, health);
+	return draft_snapshot(change, draft, settings, texts);
 }
 
 /* Finds a service by its old name before mplb_change_index(), and by its new one after. */
@@ -177,7 +219,8 @@ static int edit_service(struct mplb_change *change, struct mplb_service *service
 }
 
 int mplb_change_set_service(struct mplb_change *change, struct mplb_service *service,
-			    const struct mplb_service_settings *settings, const char *health)
+			    const struct mplb_service_settings *settings,
+			    const struct mplb_service_texts *texts)
 {
 	const struct mplb_snapshot *old = mplb_service_snapshot(service);
 	int err = edit_service(change, service, MPLB_ACTION_SET);
@@ -185,12 +228,30 @@ int mplb_change_set_service(struct mplb_change *change, struct mplb_service *ser
 	if (err)
 		return err;
 	count_service(&change->totals, &service->match, settings->mode, 1);
-	if (!mplb_service_settings_diff(settings, &old->settings) && !strcmp(health, old->health))
+	if (!mplb_service_settings_diff(settings, &old->settings) &&
+	    !texts_differ(texts, &old->texts))
 		return 0;
 	if (strcmp(settings->name, old->settings.name))
 		change->reindexes = true;
 	service->draft->changed = true;
-	return draft_snapshot(change, service->draft, settings, health);
+	return draft_snapshot(change, service->draft, settings, texts);
+}
+
+/* Follows mplb_change_set_service(). @match differs from the service's in its ports alone. */
+int mplb_change_set_ports(struct mplb_change *change, struct mplb_service *service,
+			  const struct mplb_match *match)
+{
+	const char *error = match->mark ? "a mark's service has no ports" : mplb_match_error(match);
+
+	if (error)
+		return mplb_change_fail(change, -EINVAL, "service %s: %s",
+					mplb_change_snapshot(service)->settings.name, error);
+	if (mplb_match_same_ports(match, &service->match))
+		return 0;
+	service->draft->match = *match;
+	service->draft->changed = true;
+	change->reindexes = true;
+	return 0;
 }
 
 int mplb_change_del_service(struct mplb_change *change, struct mplb_service *service)
@@ -247,14 +308,14 @@ static void fill_table(struct mplb_change *change)
 	for (i = 0; i < mplb_table_count(old); i++) {
 		if (!old->by_name[i].service->draft)
 			mplb_table_add(change->table, old->by_name[i].name,
-				       old->by_name[i].service);
+				       old->by_name[i].service, &old->by_name[i].service->match);
 		cond_resched();
 	}
 	list_for_each_entry(draft, &change->services, link) {
 		if (draft->action != MPLB_ACTION_DEL)
 			mplb_table_add(change->table,
 				       mplb_change_snapshot(draft->service)->settings.name,
-				       draft->service);
+				       draft->service, &draft->match);
 		cond_resched();
 	}
 }
@@ -304,6 +365,21 @@ static int check_action(struct mplb_change *change, struct mplb_service *service
 	return 0;
 }
 
+/*
+ * A backend that is added gets its identity by the service's new ports. Any other may still
+ * have one by the old ports, and so name what is now the service's only port.
+ */
+static u16 identity_port(struct mplb_service *service, u8 action, const union mplb_addr *address,
+			 u16 port)
+{
+	const struct mplb_match *match = service->draft ? &service->draft->match : &service->match;
+
+	if (action != MPLB_ACTION_ADD && !mplb_match_same_ports(match, &service->match) &&
+	    mplb_backend_find(service, address, port))
+		return port;
+	return mplb_identity_port(match, port);
+}
+
 /* Returns the draft for the caller to edit, or an ERR_PTR. */
 struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 					       struct mplb_service *service, u8 action,
@@ -314,7 +390,7 @@ struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 	struct mplb_backend *backend;
 	int err;
 
-	port = mplb_identity_port(&service->match, port);
+	port = identity_port(service, action, address, port);
 	backend = mplb_backend_find(service, address, port);
 	err = check_action(change, service, action, backend, address, port);
 	if (!err && !backend)

@@ -3,6 +3,8 @@
 #include "change.h"
 #include "steering/ipvs.h"
 #include "steering/news.h"
+#include "steering/pins.h"
+#include "steering/warmth.h"
 
 static int check_backend(struct mplb_change *change, const struct mplb_backend *backend, u8 mode)
 {
@@ -13,19 +15,29 @@ static int check_backend(struct mplb_change *change, const struct mplb_backend *
 
 	error = mplb_backend_error(&service->match, mplb_change_snapshot(service)->settings.mode,
 				   address, port, mode);
+	if (!error && port != mplb_identity_port(&service->draft->match, port))
+		error = "it names what becomes the service's only port; delete it and add it again";
 	return error ? mplb_change_fail_backend(change, -EINVAL, service, address, port, error) : 0;
+}
+
+/* The texts end up on terminals, in logs and in saved files. */
+static const char *strings_error(const char *const strings[MPLB_BACKEND_TEXTS])
+{
+	if (mplb_has_control_character(strings[MPLB_TEXT_CHECK_ERROR] ?: ""))
+		return "a check error cannot hold a control character";
+	return mplb_lines_error(strings[MPLB_TEXT_CHECK] ?: "", MPLB_MAX_CHECKS) ?:
+	       mplb_lines_error(strings[MPLB_TEXT_ORIGIN] ?: "", 1);
 }
 
 static int check_backend_edit(struct mplb_change *change, const struct mplb_backend_draft *edit)
 {
+	const char *error = strings_error(edit->strings);
 	const struct mplb_backend *backend = edit->backend;
 
-	/* The text ends up on terminals and in logs. */
-	if (edit->check_text && mplb_has_control_character(edit->check_text))
+	if (error)
 		return mplb_change_fail_backend(change, -EINVAL, backend->service,
 						&backend->member.address,
-						ntohs(backend->member.port),
-						"a check error cannot hold a control character");
+						ntohs(backend->member.port), error);
 	return check_backend(change, backend, edit->settings.mode);
 }
 
@@ -105,7 +117,8 @@ static bool remap(struct mplb_change *change, struct mplb_service_draft *draft)
 	struct mplb_mapping mapping = {
 		.probes = snapshot->settings.probes,
 		.points = snapshot->settings.points,
-		.hash = snapshot->settings.hash,
+		.hash = snapshot->settings.hash == MPLB_HASH_SOURCE ? MPLB_HASH_SOURCE :
+								      MPLB_HASH_FLOW,
 		.hash_bits = snapshot->settings.hash_bits,
 	};
 	bool differs;
@@ -120,7 +133,8 @@ static bool remap(struct mplb_change *change, struct mplb_service_draft *draft)
 static void choose_pace(struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	const struct mplb_snapshot *old = mplb_service_snapshot(draft->service);
-	bool has_rounds = mplb_snapshot_has_rounds(mplb_change_snapshot(draft->service));
+	const struct mplb_snapshot *new = mplb_change_snapshot(draft->service);
+	bool has_rounds = mplb_snapshot_has_rounds(new);
 	struct mplb_reweight *reweight = &draft->reweight;
 	bool remaps;
 
@@ -129,9 +143,10 @@ static void choose_pace(struct mplb_change *change, struct mplb_service_draft *d
 	/* Even with the same settings, @at_once ends a change of the mapping that is under way. */
 	draft->hurries = change->at_once && old &&
 			 (remaps || (draft->action && draft->service->views.remapping));
-	/* What conntrack has remembered is lost in a switch, so there is nothing to spare. */
-	reweight->settles = !has_rounds || !old || mplb_mode_uses_conntrack(old->settings.mode) ||
-			    (draft->hurries && !reweight->shared);
+	/* What conntrack or pins have remembered is lost in a switch, so nothing is spared. */
+	reweight->settles = !has_rounds || !old || (draft->hurries && !reweight->shared) ||
+			    mplb_mode_uses_conntrack(old->settings.mode) !=
+			    mplb_mode_uses_conntrack(new->settings.mode);
 }
 
 /* Whether the service's settled view will be that of IPVS. Any sudden change ends that early. */
@@ -140,7 +155,7 @@ static bool takes_over(const struct mplb_change *change, const struct mplb_servi
 	const struct mplb_service *service = draft->service;
 	const struct mplb_snapshot *new = mplb_change_snapshot(service);
 
-	if (!new->grace)
+	if (!mplb_snapshot_round(new) || new->settings.hash == MPLB_HASH_PACKET)
 		return false;
 	if (draft->action == MPLB_ACTION_ADD)
 		return change->takes_over && mplb_ipvs_is_loaded(change->balancer);
@@ -148,24 +163,37 @@ static bool takes_over(const struct mplb_change *change, const struct mplb_servi
 	       mplb_service_uses_conntrack(service) == mplb_mode_uses_conntrack(new->settings.mode);
 }
 
-/* Leaves edit->check_text set only if it differs from the text that is stored. */
-static int prepare_check_error(struct mplb_backend_draft *edit)
+/* Leaves each of edit->strings set only if it differs from the text that is stored. */
+static int prepare_texts(struct mplb_backend_draft *edit)
 {
-	if (edit->check_text && !strcmp(edit->check_text, mplb_check_error_text(edit->backend)))
-		edit->check_text = NULL;
-	if (!edit->check_text || !edit->check_text[0])
-		return 0;
-	edit->check_error = mplb_check_error_create(edit->check_text);
-	return edit->check_error ? 0 : -ENOMEM;
+	int kind;
+
+	for (kind = 0; kind < MPLB_BACKEND_TEXTS; kind++) {
+		const char *string = edit->strings[kind];
+
+		if (string && !strcmp(string, mplb_backend_text(edit->backend, kind))) {
+			edit->strings[kind] = NULL;
+		} else if (string && string[0]) {
+			edit->texts[kind] = mplb_backend_text_create(string);
+			if (!edit->texts[kind])
+				return -ENOMEM;
+		}
+	}
+	return 0;
 }
 
 static void note_difference(struct mplb_change *change, struct mplb_backend_draft *edit)
 {
 	const struct mplb_backend *backend = edit->backend;
+	const struct mplb_service *service = backend->service;
 	unsigned int effects = mplb_backend_settings_diff(&edit->settings, &backend->settings);
 
-	if (edit->check_text)
+	/* A backup's turn adds nothing to the effect of the edit that has caused it. */
+	if (edit->strings[MPLB_TEXT_CHECK_ERROR] ||
+	    (edit->settings.backup && service->quorum.met != service->draft->quorum.met))
 		effects |= BIT(MPLB_EFFECT_HEALTH);
+	if (edit->strings[MPLB_TEXT_CHECK] || edit->strings[MPLB_TEXT_ORIGIN])
+		effects |= BIT(MPLB_EFFECT_CONFIG);
 	/* Even with the same settings, @at_once ends the rounds that the backend is in. */
 	if (edit->action != MPLB_ACTION_SET || edit->deadline != backend->deadline ||
 	    memcmp(&edit->stamps, &backend->stamps, sizeof(edit->stamps)) ||
@@ -178,43 +206,28 @@ static void note_difference(struct mplb_change *change, struct mplb_backend_draf
 		change->only_health = false;
 }
 
-static int prepare_backend(struct mplb_change *change, struct mplb_reweight *reweight,
-			   struct mplb_backend_draft *edit)
+/* A backup is needed at once, and so is a backend that no other could stand in for. */
+static bool starts_slowly(const struct mplb_change *change, const struct mplb_backend_draft *edit)
 {
-	bool leaves = edit->action == MPLB_ACTION_DEL || mplb_backend_is_down(&edit->settings);
-	u16 weight = leaves ? 0 : mplb_backend_due_weight(&edit->settings);
+	const struct mplb_service *service = edit->backend->service;
+	const struct mplb_quorum *before = &service->quorum;
 
-	if (prepare_check_error(edit))
-		return -ENOMEM;
-	note_difference(change, edit);
-	return mplb_reweight_set(reweight, edit->backend, weight, leaves || change->at_once);
+	return !change->at_once && !edit->settings.backup && (before->up || before->backups) &&
+	       mplb_warmth_applies(edit->backend, mplb_change_snapshot(service));
 }
 
-/* When a health check is removed, the daemon will never clear its results, so we do. */
-static int clear_health_results(struct mplb_change *change, struct mplb_service_draft *draft)
+static int prepare_backend(struct mplb_change *change, struct mplb_service_draft *draft,
+			   struct mplb_backend_draft *edit)
 {
-	const struct mplb_snapshot *old = mplb_service_snapshot(draft->service);
-	struct mplb_backend_draft *edit;
-	struct mplb_backend *backend;
+	bool cut = edit->action == MPLB_ACTION_DEL || mplb_backend_is_down(&edit->settings);
+	bool standby = edit->settings.backup && draft->quorum.met;
+	u16 weight = cut || standby ? 0 : mplb_backend_due_weight(&edit->settings);
 
-	if (!old || !old->health[0] || draft->snapshot->health[0])
-		return 0;
-	list_for_each_entry(backend, &draft->service->backends, link) {
-		bool has_result = backend->settings.health || mplb_check_error_text(backend)[0];
-
-		if (has_result && !backend->drafted &&
-		    IS_ERR(mplb_change_backend(change, draft->service, MPLB_ACTION_SET,
-					       &backend->member.address,
-					       ntohs(backend->member.port))))
-			return -ENOMEM;
-		cond_resched();
-	}
-	list_for_each_entry(edit, &draft->backends, link) {
-		edit->settings.health = MPLB_HEALTH_PASSING;
-		edit->check_text = "";
-		cond_resched();
-	}
-	return 0;
+	edit->warms = weight && starts_slowly(change, edit);
+	if (prepare_texts(edit) || (edit->warms && mplb_pins_prepare(draft->service)))
+		return -ENOMEM;
+	note_difference(change, edit);
+	return mplb_reweight_set(&draft->reweight, edit->backend, weight, cut || change->at_once);
 }
 
 static int prepare_service(struct mplb_change *change, struct mplb_service_draft *draft)
@@ -231,10 +244,10 @@ static int prepare_service(struct mplb_change *change, struct mplb_service_draft
 	}
 	if (draft->action == MPLB_ACTION_DEL)
 		return 0;
-	if (draft->snapshot && clear_health_results(change, draft))
+	if (mplb_change_clear_results(change, draft) || mplb_change_count_quorum(change, draft))
 		return mplb_change_fail_memory(change);
 	list_for_each_entry(edit, &draft->backends, link) {
-		if (prepare_backend(change, &draft->reweight, edit))
+		if (prepare_backend(change, draft, edit))
 			return mplb_change_fail_memory(change);
 		cond_resched();
 	}

@@ -11,11 +11,13 @@
 #include "steering/foreign.h"
 #include "steering/pins.h"
 #include "steering/steering.h"
+#include "steering/warmth.h"
 
 static void store_settings(struct mplb_backend_draft *edit,
 			   const struct mplb_service_settings *service)
 {
 	struct mplb_backend *backend = edit->backend;
+	int kind;
 
 	edit->state_before = mplb_backend_state(backend);
 	if (!edit->settings.health != !backend->settings.health)
@@ -23,9 +25,13 @@ static void store_settings(struct mplb_backend_draft *edit,
 	backend->settings = edit->settings;
 	backend->deadline = edit->deadline;
 	backend->stamps = edit->stamps;
-	if (edit->check_text)
-		mplb_check_error_set(backend, edit->check_error);
-	edit->check_error = NULL;
+	for (kind = 0; kind < MPLB_BACKEND_TEXTS; kind++) {
+		if (edit->strings[kind])
+			mplb_backend_text_set(backend, kind, edit->texts[kind]);
+		edit->texts[kind] = NULL;
+	}
+	if (edit->warms)
+		mplb_warmth_start(backend);
 	if (edit->action == MPLB_ACTION_ADD) {
 		if (backend->foreign)
 			mplb_backend_adopt(backend);
@@ -155,6 +161,19 @@ static void start_take_over(struct mplb_service *service)
 	}
 }
 
+/* Conntrack may have entries for the ports that go, or untranslated ones for those that come. */
+static void store_ports(struct mplb_service *service, const struct mplb_match *match)
+{
+	if (mplb_match_same_ports(&service->match, match))
+		return;
+	WRITE_ONCE(service->match.port, match->port);
+	WRITE_ONCE(service->match.port_last, match->port_last);
+	memcpy(service->match.more, match->more, sizeof(match->more));
+	service->match.more_count = match->more_count;
+	if (mplb_service_uses_conntrack(service))
+		service->balancer->conntrack_stale = true;
+}
+
 static void publish_service(const struct mplb_change *change, struct mplb_service_draft *draft)
 {
 	struct mplb_service *service = draft->service;
@@ -166,6 +185,8 @@ static void publish_service(const struct mplb_change *change, struct mplb_servic
 		cond_resched();
 	}
 	service->backend_count = draft->backend_count;
+	service->quorum = draft->quorum;
+	store_ports(service, &draft->match);
 	service->views.fresh |= draft->action == MPLB_ACTION_ADD;
 
 	/* The rings are edited last, once the encaps are right. */
@@ -173,6 +194,9 @@ static void publish_service(const struct mplb_change *change, struct mplb_servic
 	swap_snapshot(draft);
 	mplb_views_configure(service);
 	update_encaps(draft);
+	/* Packets must heed a slow start from the moment at which they can find its backend. */
+	if (service->first_warm_start)
+		mplb_service_update_phase(service);
 	mplb_reweight_publish(&draft->reweight);
 	mplb_reweight_uninit(&draft->reweight);
 	if (draft->action == MPLB_ACTION_ADD && mplb_service_takes_over(service))
@@ -264,13 +288,15 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 	/* A published change frees what it deleted, and an abandoned one what it added. */
 	u8 unwanted = published ? MPLB_ACTION_DEL : MPLB_ACTION_ADD;
 	struct mplb_backend_draft *edit, *next;
+	int kind;
 
 	mplb_reweight_uninit(&draft->reweight);
 	list_for_each_entry_safe(edit, next, &draft->backends, link) {
 		edit->backend->drafted = false;
 		if (edit->action == unwanted)
 			drop_backend(edit->backend, published);
-		kfree(edit->check_error);
+		for (kind = 0; kind < MPLB_BACKEND_TEXTS; kind++)
+			kfree(edit->texts[kind]);
 		kfree(edit);
 		cond_resched();
 	}

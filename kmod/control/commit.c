@@ -116,7 +116,7 @@ static int prepare(struct commit *commit)
 
 static int register_hooks(struct mplb_namespace *ns, struct mplb_change *change)
 {
-	int err = mplb_totals_need_hook(&change->totals) ? mplb_hooks_register(&ns->datapath) : 0;
+	int err = mplb_hooks_register(&ns->datapath, &change->totals);
 
 	if (!err)
 		err = mplb_nat_hook(ns->nat, &change->totals);
@@ -129,8 +129,7 @@ static void unregister_unused_hooks(struct mplb_namespace *ns)
 {
 	const struct mplb_totals *totals = &mplb_balancer_of(ns)->totals;
 
-	if (!mplb_totals_need_hook(totals))
-		mplb_hooks_unregister(&ns->datapath);
+	mplb_hooks_unregister_unused(&ns->datapath, totals);
 	mplb_nat_unhook_unused(ns->nat, totals);
 }
 
@@ -157,6 +156,19 @@ static int publish(struct commit *commit)
 	}
 	unregister_unused_hooks(ns);
 	return err;
+}
+
+/* Without memory the backends stay, until the timer's next call. */
+void mplb_commit_leavers(struct mplb_namespace *ns)
+{
+	struct commit commit = { .ns = ns };
+	struct mplb_change *change = &commit.change;
+
+	mplb_change_begin(change, mplb_balancer_of(ns));
+	if (!mplb_change_delete_leavers(change) && !list_empty(&change->services) &&
+	    !mplb_change_prepare(change))
+		publish(&commit);
+	mplb_change_end(change);
 }
 
 static void explain_refusal(struct commit *commit, int err)

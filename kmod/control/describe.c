@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The SERVICE and BACKEND nests of dumps and events. */
 #include "describe.h"
+#include "matches.h"
 #include "netlink.h"
 #include "packet/route.h"
-#include "services/check_error.h"
+#include "services/backend_texts.h"
 #include "setting_attrs.h"
 #include "steering/pins.h"
 #include "steering/views.h"
+#include "steering/warmth.h"
 
 /*
  * Packets renew @last_used only once in MPLB_STAMP_PERIOD. Subtracting that period
@@ -21,22 +23,17 @@ static int put_idle(struct sk_buff *skb, int type, int pad, unsigned long last_u
 	return nla_put_u64_64bit(skb, type, jiffies64_to_msecs(idle - MPLB_STAMP_PERIOD), pad);
 }
 
-static bool put_match(struct sk_buff *skb, const struct mplb_match *match)
-{
-	return nla_put_u8(skb, MPLB_SERVICE_A_PROTOCOL, match->protocol) ||
-	       mplb_put_address(skb, MPLB_SERVICE_A_ADDRESS, &match->address) ||
-	       nla_put_u8(skb, MPLB_SERVICE_A_PREFIX_LEN, match->prefix_len) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_PORT, match->port) ||
-	       nla_put_u16(skb, MPLB_SERVICE_A_PORT_LAST, match->port_last);
-}
-
 static bool put_settings(struct sk_buff *skb, const struct mplb_snapshot *snapshot)
 {
 	const struct mplb_service_settings *settings = &snapshot->settings;
+	const char *const *texts = snapshot->texts.of;
 
 	return nla_put_string(skb, MPLB_SERVICE_A_NAME, settings->name) ||
 	       mplb_settings_put(mplb_service_setting_table, skb, settings) ||
-	       nla_put_string(skb, MPLB_SERVICE_A_HEALTH, snapshot->health);
+	       nla_put_string(skb, MPLB_SERVICE_A_HEALTH, texts[MPLB_TEXT_HEALTH]) ||
+	       mplb_put_string_if(skb, MPLB_SERVICE_A_MORE_HEALTH, texts[MPLB_TEXT_MORE_HEALTH]) ||
+	       mplb_put_string_if(skb, MPLB_SERVICE_A_NOTIFY, texts[MPLB_TEXT_NOTIFY]) ||
+	       mplb_put_string_if(skb, MPLB_SERVICE_A_SOURCES, texts[MPLB_TEXT_SOURCES]);
 }
 
 static bool put_round(struct sk_buff *skb, const struct mplb_service *service)
@@ -65,7 +62,7 @@ int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
 	struct nlattr *nest = nla_nest_start(skb, MPLB_A_SERVICE);
 
 	if (!nest || put_settings(skb, mplb_service_snapshot(service)) ||
-	    put_match(skb, &service->match) || put_round(skb, service) ||
+	    mplb_match_put(skb, &service->match) || put_round(skb, service) ||
 	    nla_put_u32(skb, MPLB_SERVICE_A_BACKENDS, service->backend_count) ||
 	    put_pins(skb, service) ||
 	    mplb_put_u32_if(skb, MPLB_SERVICE_A_DENIED,
@@ -89,14 +86,21 @@ static int put_backend_u64(struct sk_buff *skb, int type, u64 value)
 	return nla_put_u64_64bit(skb, type, value, MPLB_BACKEND_A_PAD);
 }
 
+static int put_text(struct sk_buff *skb, int type, const struct mplb_backend *backend,
+		    enum mplb_backend_text_kind kind)
+{
+	return mplb_put_string_if(skb, type, mplb_backend_text(backend, kind));
+}
+
 static bool put_backend_settings(struct sk_buff *skb, const struct mplb_backend *backend)
 {
-	const char *check_error = mplb_check_error_text(backend);
 	const struct mplb_stamps *stamps = &backend->stamps;
 	long left = max_t(long, backend->deadline - mplb_now(), 0);
 
 	return mplb_settings_put(mplb_backend_setting_table, skb, &backend->settings) ||
-	       (check_error[0] && nla_put_string(skb, MPLB_BACKEND_A_CHECK_ERROR, check_error)) ||
+	       put_text(skb, MPLB_BACKEND_A_CHECK_ERROR, backend, MPLB_TEXT_CHECK_ERROR) ||
+	       put_text(skb, MPLB_BACKEND_A_CHECK, backend, MPLB_TEXT_CHECK) ||
+	       put_text(skb, MPLB_BACKEND_A_ORIGIN, backend, MPLB_TEXT_ORIGIN) ||
 	       (stamps->drain && put_backend_u64(skb, MPLB_BACKEND_A_DRAIN_STAMP, stamps->drain)) ||
 	       (stamps->down && put_backend_u64(skb, MPLB_BACKEND_A_DOWN_STAMP, stamps->down)) ||
 	       (backend->deadline &&
@@ -108,6 +112,10 @@ static bool put_backend_state(struct sk_buff *skb, const struct mplb_backend *ba
 	struct mplb_counts counts = mplb_traffic_read(&backend->traffic);
 
 	return nla_put_u8(skb, MPLB_BACKEND_A_STATE, mplb_backend_state(backend)) ||
+	       (backend->settings.backup && backend->service->quorum.met &&
+		nla_put_flag(skb, MPLB_BACKEND_A_STANDBY)) ||
+	       mplb_put_u32_if(skb, MPLB_BACKEND_A_WARM_IN,
+			       jiffies_to_msecs(mplb_warmth_time_left(backend))) ||
 	       put_backend_u64(skb, MPLB_BACKEND_A_HEALTH_AGE,
 			       jiffies64_to_msecs(mplb_now() - backend->health_changed)) ||
 	       nla_put_u32(skb, MPLB_BACKEND_A_HELD, mplb_backend_held(backend)) ||

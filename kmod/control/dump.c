@@ -112,30 +112,7 @@ static int fill_buffer(struct sk_buff *skb, struct netlink_callback *cb)
 	return err;
 }
 
-static struct mplb_backend *find_backend(struct mplb_service *service, const struct nlattr *nest,
-					 u32 flags, struct netlink_ext_ack *extack)
-{
-	struct nlattr *attrs[MPLB_BACKEND_A_MAX + 1];
-	struct mplb_backend *backend;
-	union mplb_addr address;
-	u16 port;
-
-	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
-	if (!attrs[MPLB_BACKEND_A_ADDRESS]) {
-		NL_SET_ERR_MSG(extack, "the request gives no address for the backend");
-		return ERR_PTR(-EINVAL);
-	}
-	address = mplb_get_address(attrs[MPLB_BACKEND_A_ADDRESS]);
-	port = mplb_identity_port(&service->match, mplb_get_u16(attrs[MPLB_BACKEND_A_PORT], 0));
-	backend = mplb_backend_find(service, &address, port);
-	if (backend && backend->foreign && !(flags & MPLB_GET_FOREIGN))
-		backend = NULL;
-	if (!backend)
-		NL_SET_ERR_MSG(extack, "the service has no such backend");
-	return backend ?: ERR_PTR(-ENOENT);
-}
-
-/* The first buffer is empty, so it has room for the service and for one backend. */
+/* The first buffer is empty, so it has room for the service with all of its texts. */
 static int put_named_service(struct sk_buff *skb, struct netlink_callback *cb,
 			     struct nlattr **attrs)
 {
@@ -147,8 +124,8 @@ static int put_named_service(struct sk_buff *skb, struct netlink_callback *cb,
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 	if (attrs[MPLB_A_BACKEND])
-		only = find_backend(entry->service, attrs[MPLB_A_BACKEND], (*dump_of(cb))->flags,
-				    cb->extack);
+		only = mplb_find_named_backend(entry->service, attrs[MPLB_A_BACKEND],
+					       (*dump_of(cb))->flags, cb->extack);
 	return PTR_ERR_OR_ZERO(only) ?: put_service(skb, cb, entry, only);
 }
 

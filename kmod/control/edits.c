@@ -5,42 +5,36 @@
  */
 #include "denied.h"
 #include "edits.h"
+#include "matches.h"
 #include "netlink.h"
 #include "peering.h"
 #include "setting_attrs.h"
 
-static bool has_match(struct nlattr **attrs)
-{
-	return attrs[MPLB_SERVICE_A_PROTOCOL] || attrs[MPLB_SERVICE_A_ADDRESS] ||
-	       attrs[MPLB_SERVICE_A_PREFIX_LEN] || attrs[MPLB_SERVICE_A_PORT] ||
-	       attrs[MPLB_SERVICE_A_PORT_LAST];
-}
-
 static bool has_service_settings(struct nlattr **attrs)
 {
 	return mplb_settings_any_given(mplb_service_setting_table, attrs) ||
-	       attrs[MPLB_SERVICE_A_HEALTH];
+	       attrs[MPLB_SERVICE_A_HEALTH] || attrs[MPLB_SERVICE_A_NOTIFY] ||
+	       attrs[MPLB_SERVICE_A_SOURCES];
 }
 
 static bool has_backend_settings(struct nlattr **attrs)
 {
 	return mplb_settings_any_given(mplb_backend_setting_table, attrs) ||
 	       attrs[MPLB_BACKEND_A_DEADLINE] || attrs[MPLB_BACKEND_A_CHECK_ERROR] ||
-	       attrs[MPLB_BACKEND_A_DRAIN_STAMP] || attrs[MPLB_BACKEND_A_DOWN_STAMP];
+	       attrs[MPLB_BACKEND_A_DRAIN_STAMP] || attrs[MPLB_BACKEND_A_DOWN_STAMP] ||
+	       attrs[MPLB_BACKEND_A_CHECK] || attrs[MPLB_BACKEND_A_ORIGIN];
 }
 
 static const char *service_edit_error(struct nlattr **attrs)
 {
 	u8 action = mplb_get_u8(attrs[MPLB_SERVICE_A_ACTION], 0);
+	const char *error;
 
 	if (!action || !attrs[MPLB_SERVICE_A_NAME])
 		return "the edit of a service needs an action and a name";
-	if (action == MPLB_ACTION_ADD &&
-	    (!attrs[MPLB_SERVICE_A_PROTOCOL] || !attrs[MPLB_SERVICE_A_ADDRESS] ||
-	     !attrs[MPLB_SERVICE_A_PORT]))
-		return "a new service needs a protocol, an address and a port";
-	if (action != MPLB_ACTION_ADD && has_match(attrs))
-		return "only a new service takes a protocol, an address or a port";
+	error = mplb_match_attrs_error(attrs, action);
+	if (error)
+		return error;
 	if (action != MPLB_ACTION_SET && attrs[MPLB_SERVICE_A_NEW_NAME])
 		return "only a service that stays takes a new name";
 	if (action == MPLB_ACTION_DEL && has_service_settings(attrs))
@@ -50,22 +44,12 @@ static const char *service_edit_error(struct nlattr **attrs)
 	if (attrs[MPLB_SERVICE_A_HASH_BITS] &&
 	    mplb_get_u8(attrs[MPLB_SERVICE_A_HASH], MPLB_HASH_FLOW) != MPLB_HASH_SOURCE)
 		return "a number of bits comes only with 'hash source'";
+	if (attrs[MPLB_SERVICE_A_ON_REMOVE_TIME] &&
+	    mplb_get_u8(attrs[MPLB_SERVICE_A_ON_REMOVE], 0) != MPLB_ON_REMOVE_DRAIN)
+		return "a time for removal comes only with 'on-remove drain'";
+	if (attrs[MPLB_SERVICE_A_MORE_HEALTH] && !attrs[MPLB_SERVICE_A_HEALTH])
+		return "further health checks come only with the first";
 	return NULL;
-}
-
-static struct mplb_match read_match(struct nlattr **attrs)
-{
-	struct mplb_match match = {
-		.address = mplb_get_address(attrs[MPLB_SERVICE_A_ADDRESS]),
-		.protocol = nla_get_u8(attrs[MPLB_SERVICE_A_PROTOCOL]),
-		.port = nla_get_u16(attrs[MPLB_SERVICE_A_PORT]),
-	};
-
-	match.ipv6 = !mplb_addr_is_ipv4(&match.address);
-	match.prefix_len = mplb_get_u8(attrs[MPLB_SERVICE_A_PREFIX_LEN],
-				       mplb_addr_bits(match.ipv6));
-	match.port_last = mplb_get_u16(attrs[MPLB_SERVICE_A_PORT_LAST], match.port);
-	return match;
 }
 
 /* An edit that gives a mode also sets the GUE port, which only that mode can choose. */
@@ -93,6 +77,8 @@ static void read_settings(struct nlattr **attrs, const struct mplb_match *match,
 	if (attrs[MPLB_SERVICE_A_HASH])
 		settings->hash_bits = read_hash_bits(attrs[MPLB_SERVICE_A_HASH_BITS],
 						     settings->hash, match->ipv6);
+	if (attrs[MPLB_SERVICE_A_ON_REMOVE])
+		settings->on_remove_ms = mplb_get_u32(attrs[MPLB_SERVICE_A_ON_REMOVE_TIME], 0);
 	/* The attribute has four bytes. We hold it as ::ffff:a.b.c.d, or as zeros if unset. */
 	if (source4->words[3])
 		mplb_addr_set_ipv4(source4, source4->words[3]);
@@ -100,27 +86,55 @@ static void read_settings(struct nlattr **attrs, const struct mplb_match *match,
 		memset(source4, 0, sizeof(*source4));
 }
 
-static const char *read_health(struct nlattr **attrs, const char *absent)
+/* The first check stands for all of them to an older tool, so giving it replaces them all. */
+static struct mplb_service_texts read_texts(struct nlattr **attrs,
+					    const struct mplb_service_texts *old)
 {
-	return attrs[MPLB_SERVICE_A_HEALTH] ? nla_data(attrs[MPLB_SERVICE_A_HEALTH]) : absent;
+	const char *more = attrs[MPLB_SERVICE_A_HEALTH] ? "" : old->of[MPLB_TEXT_MORE_HEALTH];
+
+	return (struct mplb_service_texts){ {
+		[MPLB_TEXT_HEALTH] = mplb_get_string(attrs[MPLB_SERVICE_A_HEALTH],
+						     old->of[MPLB_TEXT_HEALTH]),
+		[MPLB_TEXT_MORE_HEALTH] = mplb_get_string(attrs[MPLB_SERVICE_A_MORE_HEALTH], more),
+		[MPLB_TEXT_NOTIFY] = mplb_get_string(attrs[MPLB_SERVICE_A_NOTIFY],
+						     old->of[MPLB_TEXT_NOTIFY]),
+		[MPLB_TEXT_SOURCES] = mplb_get_string(attrs[MPLB_SERVICE_A_SOURCES],
+						      old->of[MPLB_TEXT_SOURCES]),
+	} };
 }
 
 static int add_service(struct mplb_change *change, struct nlattr **attrs)
 {
-	struct mplb_match match = read_match(attrs);
+	struct mplb_service_texts texts = read_texts(attrs, &mplb_no_texts);
+	struct mplb_match match = mplb_match_read(attrs);
 	struct mplb_service_settings settings;
 
 	mplb_service_settings_init(&settings, &match, nla_data(attrs[MPLB_SERVICE_A_NAME]));
 	read_settings(attrs, &match, &settings);
-	return mplb_change_add_service(change, &match, &settings, read_health(attrs, ""));
+	return mplb_change_add_service(change, &match, &settings, &texts);
+}
+
+static int set_service(struct mplb_change *change, struct mplb_service *service,
+		       struct nlattr **attrs)
+{
+	const struct mplb_snapshot *snapshot = mplb_service_snapshot(service);
+	struct mplb_service_texts texts = read_texts(attrs, &snapshot->texts);
+	struct mplb_service_settings settings = snapshot->settings;
+	struct mplb_match match = service->match;
+	int err;
+
+	read_settings(attrs, &match, &settings);
+	err = mplb_change_set_service(change, service, &settings, &texts);
+	if (err || !attrs[MPLB_SERVICE_A_MORE_PORTS])
+		return err;
+	mplb_match_read_ports(attrs, &match);
+	return mplb_change_set_ports(change, service, &match);
 }
 
 static int edit_service(struct mplb_change *change, const struct nlattr *nest)
 {
 	struct nlattr *attrs[MPLB_SERVICE_A_MAX + 1];
-	const struct mplb_snapshot *snapshot;
 	struct mplb_service *service;
-	struct mplb_service_settings settings;
 	const char *error;
 
 	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
@@ -135,11 +149,7 @@ static int edit_service(struct mplb_change *change, const struct nlattr *nest)
 		return PTR_ERR(service);
 	if (nla_get_u8(attrs[MPLB_SERVICE_A_ACTION]) == MPLB_ACTION_DEL)
 		return mplb_change_del_service(change, service);
-	snapshot = mplb_service_snapshot(service);
-	settings = snapshot->settings;
-	read_settings(attrs, &service->match, &settings);
-	return mplb_change_set_service(change, service, &settings,
-				       read_health(attrs, snapshot->health));
+	return set_service(change, service, attrs);
 }
 
 /* Keeps in *@single an attribute that may come only once. */
@@ -191,7 +201,8 @@ static const char *backend_edit_error(struct nlattr **attrs)
 		return "a backend that is deleted takes no settings";
 	if (attrs[MPLB_BACKEND_A_GUE_PORT] && !attrs[MPLB_BACKEND_A_MODE])
 		return "a GUE port comes only with a mode";
-	if (attrs[MPLB_BACKEND_A_DEADLINE] && !mplb_get_u8(attrs[MPLB_BACKEND_A_DRAIN], 0))
+	if (attrs[MPLB_BACKEND_A_DEADLINE] && !mplb_get_u8(attrs[MPLB_BACKEND_A_DRAIN], 0) &&
+	    !mplb_get_u8(attrs[MPLB_BACKEND_A_LEAVING], 0))
 		return "a deadline comes only with a drain";
 	return NULL;
 }
@@ -204,12 +215,16 @@ static void read_backend_settings(struct nlattr **attrs, struct mplb_backend_dra
 	mplb_settings_read(mplb_backend_setting_table, attrs, settings);
 	if (attrs[MPLB_BACKEND_A_MODE])
 		settings->gue_port = read_gue_port(attrs[MPLB_BACKEND_A_GUE_PORT], settings->mode);
-	if (attrs[MPLB_BACKEND_A_CHECK_ERROR])
-		draft->check_text = nla_data(attrs[MPLB_BACKEND_A_CHECK_ERROR]);
+	draft->strings[MPLB_TEXT_CHECK_ERROR] =
+		mplb_get_string(attrs[MPLB_BACKEND_A_CHECK_ERROR], NULL);
+	draft->strings[MPLB_TEXT_CHECK] = mplb_get_string(attrs[MPLB_BACKEND_A_CHECK], NULL);
+	draft->strings[MPLB_TEXT_ORIGIN] = mplb_get_string(attrs[MPLB_BACKEND_A_ORIGIN], NULL);
 	draft->stamps.drain = mplb_get_u64(attrs[MPLB_BACKEND_A_DRAIN_STAMP], draft->stamps.drain);
 	draft->stamps.down = mplb_get_u64(attrs[MPLB_BACKEND_A_DOWN_STAMP], draft->stamps.down);
 	if (deadline)
 		draft->deadline = mplb_now() + msecs_to_jiffies(nla_get_u32(deadline)) ?: 1;
+	else if (draft->backend->settings.leaving && !settings->leaving)
+		draft->deadline = 0;
 }
 
 /* *@service caches the service of the previous edit, since most edits name the same one. */

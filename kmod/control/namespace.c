@@ -7,6 +7,7 @@
 #include <net/netns/generic.h>
 
 #include "namespace.h"
+#include "packet/checks.h"
 #include "packet/hook.h"
 #include "packet/route.h"
 #include "refusal.h"
@@ -93,7 +94,8 @@ static void __net_exit namespace_pre_exit(struct net *net)
 	struct mplb_balancer *balancer = mplb_balancer_of(ns);
 
 	mutex_lock(&balancer->lock);
-	mplb_hooks_unregister(&ns->datapath);
+	mplb_hooks_unregister_unused(&ns->datapath, &(struct mplb_totals){});
+	mplb_checks_unhook(&ns->datapath);
 	mplb_xdp_list_publish(NULL, &ns->xdp);
 	mplb_balancer_clear(balancer);
 	mutex_unlock(&balancer->lock);

@@ -68,6 +68,31 @@ const struct mplb_table_entry *mplb_find_named_service(struct mplb_balancer *bal
 	return entry ?: ERR_PTR(-ENOENT);
 }
 
+/* @nest is the request's MPLB_A_BACKEND, and @flags its GET_FLAGS. Likewise an ERR_PTR. */
+struct mplb_backend *mplb_find_named_backend(struct mplb_service *service,
+					     const struct nlattr *nest, u32 flags,
+					     struct netlink_ext_ack *extack)
+{
+	struct nlattr *attrs[MPLB_BACKEND_A_MAX + 1];
+	struct mplb_backend *backend;
+	union mplb_addr address;
+	u16 port;
+
+	mplb_parse_nest(attrs, ARRAY_SIZE(attrs) - 1, nest);
+	if (!attrs[MPLB_BACKEND_A_ADDRESS]) {
+		NL_SET_ERR_MSG(extack, "the request gives no address for the backend");
+		return ERR_PTR(-EINVAL);
+	}
+	address = mplb_get_address(attrs[MPLB_BACKEND_A_ADDRESS]);
+	port = mplb_identity_port(&service->match, mplb_get_u16(attrs[MPLB_BACKEND_A_PORT], 0));
+	backend = mplb_backend_find(service, &address, port);
+	if (backend && backend->foreign && !(flags & MPLB_GET_FOREIGN))
+		backend = NULL;
+	if (!backend)
+		NL_SET_ERR_MSG(extack, "the service has no such backend");
+	return backend ?: ERR_PTR(-ENOENT);
+}
+
 static int claim_daemon_doit(struct sk_buff *skb, struct genl_info *info)
 {
 	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
@@ -108,6 +133,7 @@ static const struct genl_ops operations[] = {
 	OPERATION(MPLB_CMD_PUT_PINS, mplb_put_pins_policy, .doit = mplb_put_pins_doit),
 	OPERATION(MPLB_CMD_TAKE_NEWS, mplb_take_news_policy, .doit = mplb_take_news_doit),
 	OPERATION(MPLB_CMD_GET_DENIED, mplb_get_denied_policy, .dumpit = mplb_get_denied_dumpit),
+	OPERATION(MPLB_CMD_STEER_CHECK, mplb_steer_check_policy, .doit = mplb_steer_check_doit),
 };
 
 static const struct genl_multicast_group groups[] = {

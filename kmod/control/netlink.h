@@ -16,6 +16,7 @@ int mplb_stage_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_commit_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_abort_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_lookup_doit(struct sk_buff *skb, struct genl_info *info);
+int mplb_steer_check_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_get_views_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
 int mplb_get_views_done(struct netlink_callback *cb);
 int mplb_set_views_doit(struct sk_buff *skb, struct genl_info *info);
@@ -34,6 +35,12 @@ int mplb_dump_finish(struct sk_buff *skb, void *header, int err);
 const struct mplb_table_entry *mplb_find_named_service(struct mplb_balancer *balancer,
 						       const struct nlattr *nest,
 						       struct netlink_ext_ack *extack);
+struct mplb_backend *mplb_find_named_backend(struct mplb_service *service,
+					     const struct nlattr *nest, u32 flags,
+					     struct netlink_ext_ack *extack);
+
+/* Not a command: the timer's commit of the deletions that are due. Under the balancer's lock. */
+void mplb_commit_leavers(struct mplb_namespace *ns);
 
 static inline struct mplb_batch mplb_batch_of(const struct genl_info *info)
 {
@@ -67,7 +74,7 @@ static inline int mplb_put_address(struct sk_buff *skb, int type, const union mp
 	return nla_put_in6_addr(skb, type, &address->in6);
 }
 
-/* These two leave out a number that is 0. */
+/* These leave out a number that is 0, or a string that is empty. */
 static inline int mplb_put_u16_if(struct sk_buff *skb, int type, u16 value)
 {
 	return value ? nla_put_u16(skb, type, value) : 0;
@@ -76,6 +83,16 @@ static inline int mplb_put_u16_if(struct sk_buff *skb, int type, u16 value)
 static inline int mplb_put_u32_if(struct sk_buff *skb, int type, u32 value)
 {
 	return value ? nla_put_u32(skb, type, value) : 0;
+}
+
+static inline int mplb_put_string_if(struct sk_buff *skb, int type, const char *string)
+{
+	return string[0] ? nla_put_string(skb, type, string) : 0;
+}
+
+static inline const char *mplb_get_string(const struct nlattr *attr, const char *absent)
+{
+	return attr ? nla_data(attr) : absent;
 }
 
 static inline u64 mplb_get_u64(const struct nlattr *attr, u64 absent)

@@ -7,9 +7,9 @@
 #include "timer.h"
 
 /* A PIN nest with every attribute, and IPv6 addresses. */
-#define PIN_SIZE (4 + 3 * 20 + 9 * 8)
+#define PIN_SIZE (4 + 3 * 20 + 12 * 8)
 
-/* @match selects a service if it has a protocol. Unlike a pointer, it stays valid. */
+/* @match selects a service unless it is zeroed. Unlike a pointer, it stays valid. */
 struct pin_dump {
 	struct mplb_pin_walk walk;
 	struct mplb_match match;
@@ -38,7 +38,10 @@ static int put_pin(struct sk_buff *skb, const struct mplb_pin_record *pin)
 	    mplb_put_u16_if(skb, MPLB_PIN_A_GUE_PORT, pin->gue_port) ||
 	    mplb_put_u32_if(skb, MPLB_PIN_A_FLAGS, pin->flags) ||
 	    mplb_put_u32_if(skb, MPLB_PIN_A_OPENING_NUMBER, pin->opening_number) ||
-	    mplb_put_u32_if(skb, MPLB_PIN_A_AGE, pin->age))
+	    mplb_put_u32_if(skb, MPLB_PIN_A_AGE, pin->age) ||
+	    mplb_put_u32_if(skb, MPLB_PIN_A_FWMARK, pin->mark) ||
+	    (pin->prefix_len && nla_put_u8(skb, MPLB_PIN_A_PREFIX_LEN, pin->prefix_len)) ||
+	    mplb_put_u16_if(skb, MPLB_PIN_A_PORT_LAST, pin->port_last))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;
@@ -50,7 +53,7 @@ static int send_pin(const struct mplb_service *service, const struct mplb_pin_re
 	const struct pin_dump *dump = context;
 	void *header;
 
-	if (dump->match.protocol && mplb_match_compare(&dump->match, &service->match))
+	if (dump->match.port_last && mplb_match_compare(&dump->match, &service->match))
 		return 0;
 	header = mplb_dump_begin(dump->skb, dump->cb);
 	return header ? mplb_dump_finish(dump->skb, header, put_pin(dump->skb, pin)) : -EMSGSIZE;
@@ -129,6 +132,9 @@ static bool read_pin(const struct nlattr *nest, struct mplb_pin_record *pin)
 		.flags = mplb_get_u32(attrs[MPLB_PIN_A_FLAGS], 0),
 		.opening_number = mplb_get_u32(attrs[MPLB_PIN_A_OPENING_NUMBER], 0),
 		.age = mplb_get_u32(attrs[MPLB_PIN_A_AGE], 0),
+		.mark = mplb_get_u32(attrs[MPLB_PIN_A_FWMARK], 0),
+		.port_last = mplb_get_u16(attrs[MPLB_PIN_A_PORT_LAST], 0),
+		.prefix_len = mplb_get_u8(attrs[MPLB_PIN_A_PREFIX_LEN], 0),
 	};
 	pin->flow.ipv6 = !mplb_addr_is_ipv4(&pin->flow.destination);
 	return mplb_addr_is_ipv4(&pin->flow.source) != pin->flow.ipv6;

@@ -6,6 +6,7 @@
 #include <linux/ipv6.h>
 
 #include "denied.h"
+#include "matches.h"
 #include "policy.h"
 #include "setting_attrs.h"
 
@@ -30,9 +31,10 @@ static struct netlink_range_validation time_range = { .max = MPLB_MAX_TIME_MS };
 #define ADDRESS	NLA_POLICY_VALIDATE_FN(NLA_BINARY, check_address)
 #define TIME	NLA_POLICY_FULL_RANGE(NLA_U32, &time_range)
 #define NAME	{ .type = NLA_NUL_STRING, .len = MPLB_MAX_NAME_LEN }
+#define TEXT	{ .type = NLA_NUL_STRING, .len = MPLB_MAX_TEXTS_LEN }
 #define PORT	{ .type = NLA_U16 }
 #define KEY	NLA_POLICY_EXACT_LEN(MPLB_KEY_LEN)
-#define MODE	NLA_POLICY_MAX(NLA_U8, MPLB_MODE_FULLNAT)
+#define MODE	NLA_POLICY_MAX(NLA_U8, MPLB_MODE_GRE)
 #define BOOLEAN	NLA_POLICY_MAX(NLA_U8, 1)
 #define ACTION	NLA_POLICY_RANGE(NLA_U8, MPLB_ACTION_ADD, MPLB_ACTION_DEL)
 
@@ -46,6 +48,12 @@ static struct nla_policy service_edit_policy[MPLB_SERVICE_A_MAX + 1] __ro_after_
 	[MPLB_SERVICE_A_PORT] = PORT,
 	[MPLB_SERVICE_A_PORT_LAST] = PORT,
 	[MPLB_SERVICE_A_HEALTH] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_HEALTH_LEN },
+	[MPLB_SERVICE_A_FWMARK] = NLA_POLICY_MIN(NLA_U32, 1),
+	[MPLB_SERVICE_A_IPV6] = { .type = NLA_FLAG },
+	[MPLB_SERVICE_A_MORE_PORTS] = NLA_POLICY_VALIDATE_FN(NLA_BINARY, mplb_check_port_ranges),
+	[MPLB_SERVICE_A_MORE_HEALTH] = TEXT,
+	[MPLB_SERVICE_A_NOTIFY] = TEXT,
+	[MPLB_SERVICE_A_SOURCES] = TEXT,
 };
 
 static struct nla_policy backend_edit_policy[MPLB_BACKEND_A_MAX + 1] __ro_after_init = {
@@ -57,6 +65,8 @@ static struct nla_policy backend_edit_policy[MPLB_BACKEND_A_MAX + 1] __ro_after_
 	[MPLB_BACKEND_A_CHECK_ERROR] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_CHECK_ERROR_LEN },
 	[MPLB_BACKEND_A_DRAIN_STAMP] = { .type = NLA_U64 },
 	[MPLB_BACKEND_A_DOWN_STAMP] = { .type = NLA_U64 },
+	[MPLB_BACKEND_A_CHECK] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_HEALTH_LEN },
+	[MPLB_BACKEND_A_ORIGIN] = { .type = NLA_NUL_STRING, .len = MPLB_MAX_ORIGIN_LEN },
 };
 
 static struct netlink_range_validation service_ranges[MPLB_SERVICE_A_MAX + 1] __ro_after_init;
@@ -82,6 +92,7 @@ static const struct nla_policy flow_policy[] = {
 	[MPLB_FLOW_A_SOURCE_PORT] = PORT,
 	[MPLB_FLOW_A_DESTINATION] = ADDRESS,
 	[MPLB_FLOW_A_DESTINATION_PORT] = PORT,
+	[MPLB_FLOW_A_PROTOCOL] = { .type = NLA_U8 },
 };
 
 static const struct nla_policy endpoint_policy[] = {
@@ -151,9 +162,12 @@ static const struct nla_policy pin_policy[] = {
 	[MPLB_PIN_A_BACKEND_PORT] = PORT,
 	[MPLB_PIN_A_MODE] = MODE,
 	[MPLB_PIN_A_GUE_PORT] = PORT,
-	[MPLB_PIN_A_FLAGS] = FLAGS_UP_TO(MPLB_PIN_ENDED),
+	[MPLB_PIN_A_FLAGS] = FLAGS_UP_TO(MPLB_PIN_CLIENT),
 	[MPLB_PIN_A_OPENING_NUMBER] = { .type = NLA_U32 },
 	[MPLB_PIN_A_AGE] = { .type = NLA_U32 },
+	[MPLB_PIN_A_FWMARK] = { .type = NLA_U32 },
+	[MPLB_PIN_A_PREFIX_LEN] = NLA_POLICY_MAX(NLA_U8, 128),
+	[MPLB_PIN_A_PORT_LAST] = PORT,
 };
 
 #define GET_FLAGS FLAGS_UP_TO(MPLB_GET_FOREIGN)
@@ -232,4 +246,11 @@ const struct nla_policy mplb_take_news_policy[MPLB_A_MAX + 1] = {
 
 const struct nla_policy mplb_get_denied_policy[MPLB_A_MAX + 1] = {
 	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
+};
+
+const struct nla_policy mplb_steer_check_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
+	[MPLB_A_BACKEND] = NLA_POLICY_NESTED(backend_name_policy),
+	[MPLB_A_FLOW] = NLA_POLICY_NESTED(flow_policy),
+	[MPLB_A_LIFETIME] = TIME,
 };

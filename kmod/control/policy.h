@@ -22,5 +22,6 @@ extern const struct nla_policy mplb_get_pins_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_put_pins_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_take_news_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_get_denied_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_steer_check_policy[MPLB_A_MAX + 1];
 
 #endif /* MPLB_POLICY_H */

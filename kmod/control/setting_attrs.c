@@ -60,6 +60,8 @@ int mplb_settings_put(const struct mplb_setting *table, struct sk_buff *skb, con
 	for (row = table; row->attr; row++) {
 		if (row->applies && !row->applies(settings))
 			continue;
+		if (row->rare && !memchr_inv(settings + row->offset, 0, row->size))
+			continue;
 		if (nla_put(skb, row->attr, row->size, settings + row->offset))
 			return -EMSGSIZE;
 	}

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Delayed work that ticks each busy service, and sends an event when a round or drain ends. */
 #include "events.h"
+#include "netlink.h"
 #include "steering/drains.h"
 #include "steering/ipvs.h"
 #include "steering/steering.h"
@@ -49,6 +50,7 @@ static void tick(struct work_struct *work)
 		finish_drains(ns, service);
 		cond_resched();
 	}
+	mplb_commit_leavers(ns);
 	mplb_ipvs_detach_unused(balancer);
 	mplb_timer_arm(ns);
 	set_active_memcg(outer);

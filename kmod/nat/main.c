@@ -13,6 +13,7 @@
 
 #include "link.h"
 #include "nat.h"
+#include "packet/hook.h"
 
 /*
  * A family is set up in stages, and taken down in reverse: first conntrack
@@ -41,6 +42,8 @@ static const struct nf_hook_ops hooks[] = {
 struct family {
 	struct nf_hook_ops hooks[ARRAY_SIZE(hooks)];
 	unsigned int stages;
+	struct nf_hook_ops marked_hooks[2];
+	bool has_marked_hooks;
 };
 
 struct nat_namespace {
@@ -87,6 +90,27 @@ static unsigned int stages_needed(const struct mplb_totals *totals, bool ipv6)
 	return totals->conntrack[ipv6] ? NAT_STAGES : 0;
 }
 
+/* Prerouting and output, after the hook in which mplb.ko denies the clients of marks. */
+static int add_marked_hooks(struct net *net, struct family *family)
+{
+	int i, err;
+
+	for (i = 0; i < ARRAY_SIZE(family->marked_hooks); i++) {
+		family->marked_hooks[i] = family->hooks[i];
+		family->marked_hooks[i].hook = mplb_marked_hook;
+		family->marked_hooks[i].priority = MPLB_MARK_PRIORITY + 1;
+	}
+	err = nf_register_net_hooks(net, family->marked_hooks, ARRAY_SIZE(family->marked_hooks));
+	family->has_marked_hooks = !err;
+	return err;
+}
+
+static void remove_marked_hooks(struct net *net, struct family *family)
+{
+	nf_unregister_net_hooks(net, family->marked_hooks, ARRAY_SIZE(family->marked_hooks));
+	family->has_marked_hooks = false;
+}
+
 static int hook(struct net *net, const struct mplb_totals *totals)
 {
 	struct nat_namespace *ns = net_generic(net, pernet_id);
@@ -100,6 +124,11 @@ static int hook(struct net *net, const struct mplb_totals *totals)
 			if (err)
 				return err;
 		}
+		if (totals->tracked_marks[ipv6] && !family->has_marked_hooks) {
+			err = add_marked_hooks(net, family);
+			if (err)
+				return err;
+		}
 	}
 	return 0;
 }
@@ -109,9 +138,14 @@ static void unhook_unused(struct net *net, const struct mplb_totals *totals)
 	struct nat_namespace *ns = net_generic(net, pernet_id);
 	int ipv6;
 
-	for (ipv6 = 0; ipv6 < ARRAY_SIZE(ns->families); ipv6++)
-		while (ns->families[ipv6].stages > stages_needed(totals, ipv6))
-			remove_stage(net, &ns->families[ipv6]);
+	for (ipv6 = 0; ipv6 < ARRAY_SIZE(ns->families); ipv6++) {
+		struct family *family = &ns->families[ipv6];
+
+		if (family->has_marked_hooks && !totals->tracked_marks[ipv6])
+			remove_marked_hooks(net, family);
+		while (family->stages > stages_needed(totals, ipv6))
+			remove_stage(net, family);
+	}
 }
 
 static const struct mplb_nat_ops nat_ops = {

@@ -9,6 +9,7 @@
 
 /* Netfilter hooks, whose private data is the namespace's datapath. */
 unsigned int mplb_watch_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
+unsigned int mplb_marked_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
 unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 				   const struct nf_hook_state *state);
 unsigned int mplb_masquerade_hook(void *priv, struct sk_buff *skb,
@@ -20,6 +21,7 @@ unsigned int mplb_port_hook(void *priv, struct sk_buff *skb, const struct nf_hoo
 
 void mplb_entry_claim(struct nf_conn *ct);
 void mplb_entry_assure(struct nf_conn *ct);
+unsigned int mplb_entry_track_anew(struct mplb_packet *packet, struct nf_conn *ct);
 
 /* Whether a claimed entry has had a reply, and still waits for IPS_ASSURED. */
 static inline bool mplb_status_is_unassured(unsigned long status)

@@ -5,6 +5,8 @@
 #include "packet/trace.h"
 #include "services/table.h"
 #include "steer.h"
+#include "steering/clients.h"
+#include "steering/placement.h"
 
 /* Returns the flow's service, in whatever mode. @table may be NULL. */
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow)
@@ -13,16 +15,39 @@ struct mplb_service *mplb_nat_service(const struct mplb_table *table, const stru
 }
 EXPORT_SYMBOL_GPL(mplb_nat_service);
 
-/*
- * A backend that keeps the client's destination port is indexed with port 0. In
- * a range of ports, though, a backend's own port can happen to be that one.
- */
-static noinline struct mplb_backend *find_in_port_range(struct mplb_service *service,
-							const union mplb_addr *address,
-							__be16 port)
+/* The same, or else the service of a @mark, which may be 0. */
+struct mplb_service *mplb_nat_service_or_mark(const struct mplb_table *table,
+					      const struct mplb_flow *flow, u32 mark)
 {
-	return mplb_backend_find_rcu(service, address, 0) ?:
-	       mplb_backend_find_rcu(service, address, port);
+	struct mplb_service *service = mplb_nat_service(table, flow);
+
+	if (service || !table || !mark || !mplb_protocol_has_ports(flow->protocol))
+		return service;
+	return mplb_table_find_mark(table, mark, flow->ipv6);
+}
+EXPORT_SYMBOL_GPL(mplb_nat_service_or_mark);
+
+/* The host's own rules may give that mark to other entries, but those lead to no backend. */
+static noinline struct mplb_service *service_by_mark(const struct mplb_table *table,
+						     const struct nf_conn *ct, bool ipv6)
+{
+	if (!mplb_entry_is_translated(ct) || !mplb_protocol_has_ports(nf_ct_protonum(ct)))
+		return NULL;
+	return mplb_table_find_mark(table, mplb_entry_mark(ct), ipv6);
+}
+
+/*
+ * A backend that keeps the client's destination port is indexed with port 0, and @keeper is
+ * that one. Among many ports, though, a backend's own port can happen to be the client's. An
+ * edit of the ports turns one kind into the other, and the connection then stays.
+ */
+static noinline struct mplb_backend *find_by_own_port(struct mplb_service *service,
+						      const union mplb_addr *address, __be16 port,
+						      struct mplb_backend *keeper)
+{
+	struct mplb_backend *backend = mplb_backend_find_rcu(service, address, port);
+
+	return backend && (!keeper || !READ_ONCE(backend->flushed)) ? backend : keeper;
 }
 
 static __always_inline struct mplb_nat_owner owner_by_tuples(const struct mplb_table *table,
@@ -35,16 +60,19 @@ static __always_inline struct mplb_nat_owner owner_by_tuples(const struct mplb_t
 
 	mplb_flow_set_destination(&flow, &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple);
 	owner.service = mplb_nat_service(table, &flow);
+	if (unlikely(!owner.service) && table && table->marks)
+		owner.service = service_by_mark(table, ct, flow.ipv6);
 	if (!owner.service)
 		return owner;
-
 	mplb_address_of(&address, &server->u3, flow.ipv6);
-	if (server->u.all != flow.destination_port)
+	if (server->u.all != flow.destination_port) {
 		owner.backend = mplb_backend_find_rcu(owner.service, &address, server->u.all);
-	else if (owner.service->match.port == owner.service->match.port_last)
-		owner.backend = mplb_backend_find_rcu(owner.service, &address, 0);
-	else
-		owner.backend = find_in_port_range(owner.service, &address, server->u.all);
+		return owner;
+	}
+	owner.backend = mplb_backend_find_rcu(owner.service, &address, 0);
+	if (unlikely(!owner.backend || READ_ONCE(owner.backend->flushed)))
+		owner.backend = find_by_own_port(owner.service, &address, server->u.all,
+						 owner.backend);
 	return owner;
 }
 
@@ -72,8 +100,7 @@ __flatten struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table,
 EXPORT_SYMBOL_GPL(mplb_nat_owner);
 
 /* A connection that @opens follows the hash, though IPVS may remember one on the same ports. */
-static noinline void follow_ipvs(struct mplb_packet *packet, struct mplb_service *service,
-				 bool opens)
+static void follow_ipvs(struct mplb_packet *packet, struct mplb_service *service, bool opens)
 {
 	struct mplb_backend *backend = mplb_nat_adopt(packet, service);
 
@@ -81,6 +108,20 @@ static noinline void follow_ipvs(struct mplb_packet *packet, struct mplb_service
 		return;
 	packet->backend = backend;
 	packet->query.cause = MPLB_CAUSE_IPVS;
+}
+
+/* The service is being taken over, has a backend that warms up, or has clients to keep. */
+static noinline void choose_unsteady(struct mplb_packet *packet, struct mplb_service *service,
+				     const struct mplb_snapshot *snapshot, bool opens)
+{
+	bool places = mplb_service_phase(service) == MPLB_PHASE_PLACING;
+	struct mplb_query *query = &packet->query;
+
+	packet->backend = places ? mplb_place_connection(service, query) :
+				   mplb_steer_steady(service, query);
+	follow_ipvs(packet, service, opens);
+	if (places && snapshot->persist && packet->backend && query->cause != MPLB_CAUSE_HASH)
+		mplb_client_note(packet->backend, &query->flow, true);
 }
 
 /*
@@ -93,10 +134,10 @@ unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *se
 	struct mplb_query *query = &packet->query;
 	const struct mplb_route *route;
 
-	/* Conntrack remembers the choice, so the service has no pins, and its views are equal. */
-	packet->backend = mplb_steer_steady(service, query);
-	if (unlikely(mplb_service_takes_over(service)))
-		follow_ipvs(packet, service, opens);
+	if (likely(mplb_service_phase(service) == MPLB_PHASE_STEADY))
+		packet->backend = mplb_steer_steady(service, query);
+	else
+		choose_unsteady(packet, service, snapshot, opens);
 	if (!packet->backend)
 		return mplb_when_empty(packet, snapshot);
 	/* While the mode switches to or from a tunnel, the ring may have the other family too. */

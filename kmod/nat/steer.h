@@ -25,6 +25,8 @@ struct mplb_nat_owner {
 };
 
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow);
+struct mplb_service *mplb_nat_service_or_mark(const struct mplb_table *table,
+					      const struct mplb_flow *flow, u32 mark);
 struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table, const struct nf_conn *ct);
 unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service,
 			     const struct mplb_snapshot *snapshot, bool opens);
@@ -40,6 +42,22 @@ void mplb_nat_spare_reply(const struct mplb_packet *packet);
 static inline bool mplb_is_tracked(const struct mplb_service *service)
 {
 	return service && mplb_service_uses_conntrack(service);
+}
+
+/* Whether the entry's replies come from another address than the one that its client asked for. */
+static inline bool mplb_entry_is_translated(const struct nf_conn *ct)
+{
+	return !nf_inet_addr_cmp(&ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple.dst.u3,
+				 &ct->tuplehash[IP_CT_DIR_REPLY].tuple.src.u3);
+}
+
+static inline u32 mplb_entry_mark(const struct nf_conn *ct)
+{
+#ifdef CONFIG_NF_CONNTRACK_MARK
+	return READ_ONCE(ct->mark);
+#else
+	return 0;
+#endif
 }
 
 static inline void mplb_address_of(union mplb_addr *address, const union nf_inet_addr *tracked,

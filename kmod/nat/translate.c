@@ -24,7 +24,8 @@ static struct mplb_service *describe(struct mplb_packet *packet, const struct nf
 
 	mplb_flow_of(flow, &ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple);
 	packet->query.step = MPLB_STEP_MIDDLE;
-	return mplb_nat_service(mplb_datapath_table(packet->datapath), flow);
+	return mplb_nat_service_or_mark(mplb_datapath_table(packet->datapath), flow,
+					packet->skb->mark);
 }
 
 static struct nf_nat_range2 range_of(const union mplb_addr *address, bool ipv6)
@@ -183,7 +184,10 @@ unsigned int mplb_masquerade_hook(void *priv, struct sk_buff *skb,
 	if (!is_translated_request(ct, direction) || (state->out->flags & IFF_LOOPBACK))
 		return NF_ACCEPT;
 	mplb_packet_init(&packet, priv, skb, state);
+	/* A later rule may have changed the packet's mark. */
 	service = describe(&packet, ct);
+	if (unlikely(!service || service->match.mark))
+		service = mplb_nat_owner(mplb_datapath_table(priv), ct).service ?: service;
 	if (!service || mplb_service_snapshot(service)->settings.mode != MPLB_MODE_FULLNAT)
 		return NF_ACCEPT;
 	/* The backend of a connection from IPVS knows the client by its own address. */

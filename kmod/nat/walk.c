@@ -60,7 +60,15 @@ static void run_walk(struct mplb_datapath *datapath, struct walk *walk)
 	symbol_put(nf_ct_iterate_cleanup_net);
 }
 
-/* Whether the entry's backend has lost its connections, or its service has left the NAT modes. */
+static bool has_lost_port(const struct mplb_service *service, const struct nf_conn *ct)
+{
+	const struct nf_conn *first = ct->master ?: ct;
+
+	return !mplb_match_has_port(&service->match,
+				    ntohs(first->tuplehash[IP_CT_DIR_ORIGINAL].tuple.dst.u.all));
+}
+
+/* Whether the entry has lost its backend or its port, or its service has left the NAT modes. */
 static bool is_cut(const struct mplb_table *table, const struct nf_conn *ct)
 {
 	struct mplb_nat_owner owner = mplb_nat_owner(table, ct);
@@ -68,7 +76,7 @@ static bool is_cut(const struct mplb_table *table, const struct nf_conn *ct)
 	if (!owner.backend)
 		return false;
 	if (mplb_service_uses_conntrack(owner.service))
-		return owner.backend->flushed;
+		return owner.backend->flushed || has_lost_port(owner.service, ct);
 	return ct->status & IPS_DST_NAT;
 }
 

@@ -124,7 +124,7 @@ static bool opens_anew(const struct mplb_packet *packet, const struct nf_conn *c
 }
 
 /* Removes the packet's entry, and has conntrack take it for the first of a connection. */
-static unsigned int track_anew(struct mplb_packet *packet, struct nf_conn *ct)
+unsigned int mplb_entry_track_anew(struct mplb_packet *packet, struct nf_conn *ct)
 {
 	struct sk_buff *skb = packet->skb;
 	unsigned int verdict;
@@ -154,7 +154,7 @@ static noinline unsigned int check_request(struct mplb_datapath *datapath, struc
 
 		mplb_packet_init(&packet, datapath, skb, state);
 		if (mplb_nat_parse(&packet) == MPLB_PARSED_FLOW && (cut || opens_anew(&packet, ct)))
-			return track_anew(&packet, ct);
+			return mplb_entry_track_anew(&packet, ct);
 	}
 	if (!backend)
 		return NF_ACCEPT;

@@ -189,7 +189,7 @@ static void update(struct work_struct *work)
 	macs->unresolved = unresolved;
 	macs->finished = jiffies;
 	macs->rest = REST_FACTOR * (macs->finished - start);
-	if (datapath_of(macs)->hooked)
+	if (datapath_of(macs)->hooks.registered)
 		queue_delayed_work(system_dfl_wq, &macs->work, max(macs->delay, macs->rest));
 	mutex_unlock(&balancer->lock);
 }
@@ -201,7 +201,7 @@ void mplb_backend_macs_refresh(struct mplb_backend_macs *macs)
 	unsigned long rested = jiffies - macs->finished;
 
 	lockdep_assert_held(&balancer->lock);
-	if (macs->generation == balancer->generation || !datapath_of(macs)->hooked)
+	if (macs->generation == balancer->generation || !datapath_of(macs)->hooks.registered)
 		return;
 	macs->generation = balancer->generation;
 	macs->unresolved = 0;

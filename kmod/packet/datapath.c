@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/ratelimit.h>
 
+#include "checks.h"
 #include "datapath.h"
 #include "handoff.h"
 #include "steering/steering.h"
@@ -36,6 +37,7 @@ int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
 /* Called once the last packet has left the hooks. */
 void mplb_datapath_uninit(struct mplb_datapath *datapath)
 {
+	mplb_checks_destroy(datapath);
 	mplb_backend_macs_uninit(&datapath->backend_macs);
 	mplb_handoff_uninit(datapath);
 	mplb_balancer_destroy(&datapath->balancer);

@@ -18,14 +18,21 @@ struct mplb_drops {
 	u64 by_reason[__MPLB_DROP_COUNT];
 };
 
+/* Prerouting and output, for both families. The balancer's lock guards them. */
+struct mplb_hooks {
+	struct nf_hook_ops ops[4];
+	bool registered;
+};
+
 /**
  * struct mplb_datapath - the packet path of a namespace
  * @balancer: its services
  * @net: the namespace
  * @drops: counts the dropped packets by reason
  * @rejections: limits the answers of 'when-empty reject'
- * @hooks: see register.c
- * @hooked: they are registered; under the balancer's lock
+ * @hooks: for services of addresses; see register.c
+ * @mark_hooks: for those of firewall marks
+ * @checks: made for the first check that goes through a service; see checks.c
  * @held: packets that wait for a neighbour; see handoff.c
  * @release: sends those packets through the hook again
  * @backend_macs: tells which senders are backends
@@ -35,8 +42,9 @@ struct mplb_datapath {
 	struct net *net;
 	struct mplb_cpu_drops __percpu *drops;
 	struct ratelimit_state rejections;
-	struct nf_hook_ops hooks[4];
-	bool hooked;
+	struct mplb_hooks hooks;
+	struct mplb_hooks mark_hooks;
+	struct mplb_checks *checks;
 	struct sk_buff_head held;
 	struct delayed_work release;
 	struct mplb_backend_macs backend_macs;

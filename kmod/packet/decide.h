@@ -59,6 +59,17 @@ static __always_inline bool mplb_decide_service(struct mplb_decision *decision,
 	return true;
 }
 
+/* The same for a packet's firewall mark. */
+static inline bool mplb_decide_mark(struct mplb_decision *decision, const struct mplb_table *table,
+				    u32 mark, bool ipv6)
+{
+	decision->service = mplb_table_find_mark(table, mark, ipv6);
+	if (!decision->service)
+		return false;
+	decision->snapshot = rcu_dereference(decision->service->snapshot);
+	return true;
+}
+
 /* Whether the service denies the flow's client, which holds in every mode. */
 static __always_inline bool mplb_decide_denied(const struct mplb_decision *decision,
 					       const struct mplb_flow *flow)

@@ -12,6 +12,7 @@
 #include <linux/if_arp.h>
 #include <linux/if_vlan.h>
 #include <mplb/rules.h>
+#include <net/gre.h>
 #include <net/gue.h>
 #include <net/ip6_route.h>
 
@@ -38,6 +39,8 @@ static u8 overhead_of(const struct mplb_route *route)
 
 	if (route->encap.mode == MPLB_MODE_GUE)
 		return ip + sizeof(struct udphdr) + sizeof(struct guehdr);
+	if (route->encap.mode == MPLB_MODE_GRE)
+		return ip + sizeof(struct gre_base_hdr);
 	return route->encap.mode == MPLB_MODE_IPIP ? ip : 0;
 }
 

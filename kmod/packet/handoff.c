@@ -31,7 +31,8 @@ bool mplb_handoff_by_tunnel(const struct mplb_packet *packet)
 {
 	const struct net_device *dev = packet->state->in;
 
-	if (dev->type != ARPHRD_TUNNEL && dev->type != ARPHRD_SIT && dev->type != ARPHRD_TUNNEL6)
+	if (dev->type != ARPHRD_TUNNEL && dev->type != ARPHRD_SIT && dev->type != ARPHRD_TUNNEL6 &&
+	    dev->type != ARPHRD_IPGRE && dev->type != ARPHRD_IP6GRE)
 		return false;
 	return !(dev->flags & IFF_POINTOPOINT) && mplb_destination_is_local(packet);
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The netfilter hook: parses a packet, finds its service, chooses a backend and sends it. */
+/* The netfilter hooks: parse a packet, find its service, choose a backend and send it. */
+#include "checks.h"
 #include "decide.h"
 #include "defrag.h"
 #include "direct.h"
@@ -71,14 +72,19 @@ static __always_inline unsigned int forward(struct mplb_packet *packet)
 	return likely(route->ready) ? transmit(packet, route) : forward_unusual(packet, route);
 }
 
-/* Whether a service's packet is this host's own to receive. */
+unsigned int mplb_forward(struct mplb_packet *packet)
+{
+	return forward(packet);
+}
+
+/* Whether a service's packet is this host's own to receive, or a check's to send. */
 static __always_inline bool stays_here(const struct mplb_packet *packet,
 				       const struct mplb_service *service)
 {
 	/* A host that holds the service's address would discard a backend's replies to it. */
 	if (mplb_packet_is_local(packet))
-		return (packet->state->out->flags & IFF_LOOPBACK) &&
-		       packet->query.step != MPLB_STEP_ERROR;
+		return ((packet->state->out->flags & IFF_LOOPBACK) &&
+			packet->query.step != MPLB_STEP_ERROR) || mplb_checks_own(packet);
 	return mplb_is_handoff(packet, service);
 }
 
@@ -86,7 +92,7 @@ static __always_inline unsigned int balance(struct mplb_packet *packet,
 					    struct mplb_decision *decision)
 {
 	if (mplb_decide_denied(decision, &packet->query.flow))
-		return mplb_drop(packet, MPLB_DROP_DENIED);
+		return mplb_is_check(packet) ? NF_ACCEPT : mplb_drop(packet, MPLB_DROP_DENIED);
 	if (mplb_decide_conntrack(decision) || stays_here(packet, decision->service))
 		return NF_ACCEPT;
 	if (!mplb_decide_backend(decision, &packet->query, mplb_packet_is_ipv6(packet),
@@ -100,6 +106,20 @@ static __always_inline unsigned int balance(struct mplb_packet *packet,
 	return forward(packet);
 }
 
+static noinline unsigned int balance_out_of_line(struct mplb_packet *packet,
+						 struct mplb_decision *decision)
+{
+	return balance(packet, decision);
+}
+
+/* Any fragment may be for a mark's service, and a rule can see the ports only once it is whole. */
+static bool wants_fragment(const struct mplb_packet *packet, const struct mplb_table *table)
+{
+	/* Only a raw socket sends fragments through the output hook. */
+	return !mplb_packet_is_local(packet) &&
+	       (table->marks || mplb_table_has_address(table, &packet->query.flow));
+}
+
 static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 					    const struct mplb_table *table, enum mplb_parsed parsed)
 {
@@ -109,8 +129,7 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 	if (parsed == MPLB_PARSED_FRAGMENT) {
 		unsigned int verdict;
 
-		/* Only a raw socket sends fragments through the output hook. */
-		if (mplb_packet_is_local(packet) || !mplb_table_has_address(table, flow))
+		if (!wants_fragment(packet, table))
 			return NF_ACCEPT;
 		verdict = mplb_reassemble(packet);
 		if (verdict != NF_ACCEPT)
@@ -122,6 +141,8 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 	case MPLB_PARSED_OTHER:
 		return NF_ACCEPT;
 	case MPLB_PARSED_FRAGMENT:
+		if (!mplb_table_has_address(table, flow))
+			return NF_ACCEPT;
 		return mplb_drop(packet, MPLB_DROP_FRAGMENT);
 	case MPLB_PARSED_UNREADABLE:
 		if (!mplb_table_has_address(table, flow))
@@ -133,7 +154,7 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 		return mplb_drop(packet, MPLB_DROP_MALFORMED);
 	default:
 		if (mplb_decide_service(&decision, table, flow))
-			return balance(packet, &decision);
+			return balance_out_of_line(packet, &decision);
 		if (parsed == MPLB_PARSED_ERROR && !mplb_packet_is_local(packet))
 			mplb_pmtu_learn(packet);
 		return NF_ACCEPT;
@@ -157,4 +178,34 @@ unsigned int mplb_hook(void *priv, struct sk_buff *skb, const struct nf_hook_sta
 	if (!mplb_decide_service(&decision, table, &packet.query.flow))
 		return NF_ACCEPT;
 	return balance(&packet, &decision);
+}
+
+/* A service of the packet's address and port comes first, and the other hook has seen to that. */
+unsigned int mplb_mark_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+{
+	struct mplb_datapath *datapath = priv;
+	const struct mplb_table *table = rcu_dereference(datapath->balancer.table);
+	struct mplb_packet packet __uninitialized;
+	struct mplb_decision decision __uninitialized;
+	enum mplb_parsed parsed;
+
+	if (!skb->mark || !table || !mplb_is_for_us(skb, state) ||
+	    !mplb_decide_mark(&decision, table, skb->mark, state->pf == NFPROTO_IPV6))
+		return NF_ACCEPT;
+	mplb_packet_init(&packet, datapath, skb, state);
+	parsed = mplb_parse(&packet, state->pf == NFPROTO_IPV6);
+	switch (parsed) {
+	case MPLB_PARSED_FLOW:
+	case MPLB_PARSED_ERROR:
+		if (!mplb_protocol_has_ports(packet.query.flow.protocol) ||
+		    mplb_table_find(table, &packet.query.flow))
+			return NF_ACCEPT;
+		return balance_out_of_line(&packet, &decision);
+	case MPLB_PARSED_OTHER:
+		return NF_ACCEPT;
+	case MPLB_PARSED_FRAGMENT:
+		return mplb_drop(&packet, MPLB_DROP_FRAGMENT);
+	default:
+		return mplb_drop(&packet, MPLB_DROP_MALFORMED);
+	}
 }

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The outer headers of modes ipip and gue. The hook and XDP both write them with this code. */
+/* The outer headers of the tunnel modes. The hook and XDP both write them with this code. */
 #ifndef MPLB_OUTER_H
 #define MPLB_OUTER_H
 
+#include <net/gre.h>
 #include <net/gue.h>
 #include <net/ip.h>
 #include <net/ipv6.h>
@@ -45,9 +46,11 @@ static inline __be32 mplb_tunnel_flow_label(u64 hash)
 	return (htonl((u32)hash) & IPV6_FLOWLABEL_MASK) ?: htonl(1);
 }
 
-static __always_inline u8 mplb_outer_protocol(const struct mplb_outer *outer)
+/* GRE in its shortest form, without a checksum, a key or a sequence number (RFC 2784). */
+static __always_inline void mplb_write_gre(struct gre_base_hdr *gre, const struct mplb_outer *outer)
 {
-	return outer->route->encap.mode == MPLB_MODE_GUE ? IPPROTO_UDP : outer->inner_protocol;
+	gre->flags = 0;
+	gre->protocol = htons(outer->inner_protocol == IPPROTO_IPV6 ? ETH_P_IPV6 : ETH_P_IP);
 }
 
 /* In each of these, @len runs from the header that it writes to the end of the packet. */
@@ -69,7 +72,7 @@ static __always_inline void mplb_write_ipv4(struct iphdr *ip, const struct mplb_
 					    u32 len, struct net *net, int segments)
 {
 	const struct mplb_egress *egress = &outer->route->egress;
-	u8 protocol = mplb_outer_protocol(outer);
+	u8 protocol = outer->route->protocol;
 	u32 varying;
 
 	*(__be16 *)ip = htons(0x4500 | outer->dsfield);
@@ -94,7 +97,7 @@ static __always_inline void mplb_write_ipv6(struct ipv6hdr *ip, const struct mpl
 {
 	ip6_flow_hdr(ip, outer->dsfield, mplb_tunnel_flow_label(outer->hash));
 	ip->payload_len = htons(len - sizeof(*ip));
-	ip->nexthdr = mplb_outer_protocol(outer);
+	ip->nexthdr = outer->route->protocol;
 	ip->hop_limit = outer->route->egress.ttl;
 	ip->saddr = outer->route->source.in6;
 	ip->daddr = outer->backend->in6;

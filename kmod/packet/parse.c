@@ -104,8 +104,7 @@ static __always_inline enum network read_network(const struct sk_buff *skb, u32 
 
 static bool has_ports(const struct mplb_flow *flow)
 {
-	return flow->protocol == IPPROTO_TCP || flow->protocol == IPPROTO_UDP ||
-	       flow->protocol == IPPROTO_SCTP;
+	return mplb_protocol_has_ports(flow->protocol);
 }
 
 static bool read_ports(const struct sk_buff *skb, u32 offset, struct mplb_flow *flow)

@@ -39,7 +39,7 @@ static bool may_quote_tunnel(const struct mplb_packet *error)
 
 	if (protocol == IPPROTO_UDP)
 		return may_quote_gue(error);
-	return protocol == IPPROTO_IPIP || protocol == IPPROTO_IPV6;
+	return protocol == IPPROTO_IPIP || protocol == IPPROTO_IPV6 || protocol == IPPROTO_GRE;
 }
 
 /* The MTU that an intact error reports, or 0. */

@@ -8,36 +8,58 @@
 #define HOOK_PRIORITY (-250)
 
 /* Both families, since a tunnel's errors come in the backend's. IPv4's hooks are the first. */
-static unsigned int hook_count(const struct mplb_datapath *datapath)
+static unsigned int hook_count(const struct mplb_hooks *hooks)
 {
-	return ARRAY_SIZE(datapath->hooks) / (ipv6_mod_enabled() ? 1 : 2);
+	return ARRAY_SIZE(hooks->ops) / (ipv6_mod_enabled() ? 1 : 2);
 }
 
-int mplb_hooks_register(struct mplb_datapath *datapath)
+static int register_all(struct mplb_datapath *datapath, struct mplb_hooks *hooks, nf_hookfn *hook,
+			int priority)
 {
 	int i, err;
 
-	lockdep_assert_held(&datapath->balancer.lock);
-	if (datapath->hooked)
+	if (hooks->registered)
 		return 0;
-	for (i = 0; i < ARRAY_SIZE(datapath->hooks); i++)
-		datapath->hooks[i] = (struct nf_hook_ops){
-			.hook = mplb_hook,
+	for (i = 0; i < ARRAY_SIZE(hooks->ops); i++)
+		hooks->ops[i] = (struct nf_hook_ops){
+			.hook = hook,
 			.priv = datapath,
 			.pf = i / 2 ? NFPROTO_IPV6 : NFPROTO_IPV4,
 			.hooknum = i % 2 ? NF_INET_LOCAL_OUT : NF_INET_PRE_ROUTING,
-			.priority = HOOK_PRIORITY,
+			.priority = priority,
 		};
-	err = nf_register_net_hooks(datapath->net, datapath->hooks, hook_count(datapath));
-	datapath->hooked = !err;
+	err = nf_register_net_hooks(datapath->net, hooks->ops, hook_count(hooks));
+	hooks->registered = !err;
+	return err;
+}
+
+static void unregister_all(struct mplb_datapath *datapath, struct mplb_hooks *hooks)
+{
+	if (hooks->registered)
+		nf_unregister_net_hooks(datapath->net, hooks->ops, hook_count(hooks));
+	hooks->registered = false;
+}
+
+/* Adds those that services with these @totals need. */
+int mplb_hooks_register(struct mplb_datapath *datapath, const struct mplb_totals *totals)
+{
+	int err = 0;
+
+	lockdep_assert_held(&datapath->balancer.lock);
+	if (mplb_totals_need_hook(totals))
+		err = register_all(datapath, &datapath->hooks, mplb_hook, HOOK_PRIORITY);
+	if (!err && totals->marks)
+		err = register_all(datapath, &datapath->mark_hooks, mplb_mark_hook,
+				   MPLB_MARK_PRIORITY);
 	return err;
 }
 
 /* Does not wait for the packets that are in them. */
-void mplb_hooks_unregister(struct mplb_datapath *datapath)
+void mplb_hooks_unregister_unused(struct mplb_datapath *datapath, const struct mplb_totals *totals)
 {
 	lockdep_assert_held(&datapath->balancer.lock);
-	if (datapath->hooked)
-		nf_unregister_net_hooks(datapath->net, datapath->hooks, hook_count(datapath));
-	datapath->hooked = false;
+	if (!totals->marks)
+		unregister_all(datapath, &datapath->mark_hooks);
+	if (!mplb_totals_need_hook(totals))
+		unregister_all(datapath, &datapath->hooks);
 }

@@ -21,6 +21,8 @@ struct mplb_fib_key mplb_route_key(const struct mplb_backend *backend, union mpl
 		key.flags = FLOWI_FLAG_ANYSRC;
 	if (encap.mode == MPLB_MODE_IPIP)
 		key.protocol = backend->service->match.ipv6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
+	if (encap.mode == MPLB_MODE_GRE)
+		key.protocol = IPPROTO_GRE;
 	if (encap.mode == MPLB_MODE_GUE) {
 		key.protocol = IPPROTO_UDP;
 		key.destination_port = encap.gue_port;
@@ -88,6 +90,7 @@ static void look_up(struct net *net, const struct mplb_service *service, struct 
 
 	route->reach = find_reach(net, service, key, &found, route);
 	route->source = key->source;
+	route->protocol = key->protocol;
 	route->dst = found.dst;
 	if (route->dst && route->ipv6)
 		route->cookie = rt6_get_cookie(dst_rt6_info(route->dst));

@@ -51,7 +51,8 @@ static bool belongs_to(const struct mplb_service *service, const union mplb_addr
 	union mplb_addr mask = mplb_addr_mask(match->ipv6, match->prefix_len);
 	union mplb_addr prefix = mplb_addr_and(address, &mask);
 
-	return match->ipv6 != mplb_addr_is_ipv4(address) &&
+	/* Only the firewall knows the addresses of a mark's service. */
+	return !match->mark && match->ipv6 != mplb_addr_is_ipv4(address) &&
 	       mplb_addr_equal(&prefix, &match->address);
 }
 

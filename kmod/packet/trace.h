@@ -27,6 +27,14 @@ static inline void mplb_trace_endpoint(void *field, const union mplb_addr *addre
 		memcpy(field, &in6, sizeof(in6));
 }
 
+/* XDP has no skb. Reassembly and sending may have freed it, and the latter needs a backend. */
+static inline u32 mplb_trace_mark(const struct mplb_packet *packet, enum mplb_drop reason)
+{
+	if (packet->backend)
+		return packet->backend->service->match.mark;
+	return packet->skb && reason != MPLB_DROP_FRAGMENT ? packet->skb->mark : 0;
+}
+
 #define mplb_show_protocol(protocol) \
 	__print_symbolic(protocol, { 6, "tcp" }, { 17, "udp" }, { 132, "sctp" })
 
@@ -38,6 +46,9 @@ TRACE_DEFINE_ENUM(MPLB_CAUSE_CURRENT);
 TRACE_DEFINE_ENUM(MPLB_CAUSE_SETTLED);
 TRACE_DEFINE_ENUM(MPLB_CAUSE_NO_ROOM);
 TRACE_DEFINE_ENUM(MPLB_CAUSE_IPVS);
+TRACE_DEFINE_ENUM(MPLB_CAUSE_CLIENT);
+TRACE_DEFINE_ENUM(MPLB_CAUSE_SLOW_START);
+TRACE_DEFINE_ENUM(MPLB_CAUSE_RANDOM);
 
 TRACE_EVENT(mplb_steer,
 	TP_PROTO(const struct mplb_datapath *datapath, const struct mplb_query *query,
@@ -78,7 +89,10 @@ TRACE_EVENT(mplb_steer,
 				   { MPLB_CAUSE_CURRENT, "current" },
 				   { MPLB_CAUSE_SETTLED, "settled" },
 				   { MPLB_CAUSE_NO_ROOM, "no_room" },
-				   { MPLB_CAUSE_IPVS, "ipvs" }))
+				   { MPLB_CAUSE_IPVS, "ipvs" },
+				   { MPLB_CAUSE_CLIENT, "client" },
+				   { MPLB_CAUSE_SLOW_START, "slow_start" },
+				   { MPLB_CAUSE_RANDOM, "random" }))
 );
 
 TRACE_DEFINE_ENUM(MPLB_DROP_NO_BACKEND);
@@ -105,6 +119,7 @@ TRACE_EVENT(mplb_drop,
 		__field(u16, client_port)
 		__field(u8, protocol)
 		__field(u8, reason)
+		__field(u32, mark)
 	),
 	TP_fast_assign(
 		const struct mplb_flow *flow = &packet->query.flow;
@@ -116,8 +131,9 @@ TRACE_EVENT(mplb_drop,
 		__entry->client_port = ntohs(flow->source_port);
 		__entry->protocol = flow->protocol;
 		__entry->reason = reason;
+		__entry->mark = mplb_trace_mark(packet, reason);
 	),
-	TP_printk("netns=%u protocol=%s client=%pISpc destination=%pISpc reason=%s",
+	TP_printk("netns=%u protocol=%s client=%pISpc destination=%pISpc reason=%s mark=%u",
 		  __entry->netns, mplb_show_protocol(__entry->protocol),
 		  __entry->client, __entry->destination,
 		  __print_symbolic(__entry->reason,
@@ -133,7 +149,8 @@ TRACE_EVENT(mplb_drop,
 				   { MPLB_DROP_NO_MEMORY, "no_memory" },
 				   { MPLB_DROP_TRANSMIT, "transmit" },
 				   { MPLB_DROP_NAT, "nat" },
-				   { MPLB_DROP_DENIED, "denied" }))
+				   { MPLB_DROP_DENIED, "denied" }),
+		  __entry->mark)
 );
 
 #endif /* MPLB_TRACE_H */

@@ -30,6 +30,15 @@ static void push_gue(struct sk_buff *skb, const struct mplb_outer *outer)
 			      skb->len);
 }
 
+static void push_gre(struct sk_buff *skb, const struct mplb_outer *outer)
+{
+	struct gre_base_hdr *gre = __skb_push(skb, sizeof(*gre));
+
+	mplb_write_gre(gre, outer);
+	skb_reset_transport_header(skb);
+	skb_set_inner_protocol(skb, gre->protocol);
+}
+
 static void push_ipv4(struct sk_buff *skb, const struct mplb_outer *outer, struct net *net)
 {
 	struct iphdr *ip = __skb_push(skb, sizeof(*ip));
@@ -55,6 +64,8 @@ static int gso_type(const struct mplb_route *route)
 {
 	bool gue = route->encap.mode == MPLB_MODE_GUE;
 
+	if (route->encap.mode == MPLB_MODE_GRE)
+		return SKB_GSO_GRE;
 	if (route->ipv6)
 		return SKB_GSO_IPXIP6 | (gue ? SKB_GSO_UDP_TUNNEL_CSUM : 0);
 	return SKB_GSO_IPXIP4 | (gue ? SKB_GSO_UDP_TUNNEL : 0);
@@ -79,7 +90,7 @@ static int encapsulate(const struct mplb_packet *packet, struct sk_buff *skb,
 	skb_set_transport_header(skb, packet->transport);
 	if (finish_checksum(skb) ||
 	    skb_cow_head(skb, route->egress.overhead + LL_RESERVED_SPACE(dev)) ||
-	    iptunnel_handle_offloads(skb, gso_type(route)))
+	    iptunnel_handle_offloads(skb, skb_is_gso(skb) ? gso_type(route) : 0))
 		return -ENOMEM;
 	skb_set_inner_mac_header(skb, 0);
 	skb_set_inner_ipproto(skb, outer->inner_protocol);
@@ -88,6 +99,8 @@ static int encapsulate(const struct mplb_packet *packet, struct sk_buff *skb,
 
 	if (route->encap.mode == MPLB_MODE_GUE)
 		push_gue(skb, outer);
+	else if (route->encap.mode == MPLB_MODE_GRE)
+		push_gre(skb, outer);
 	if (route->ipv6)
 		push_ipv6(skb, outer);
 	else

@@ -8,7 +8,7 @@
 
 #include "backend.h"
 #include "bookmark.h"
-#include "check_error.h"
+#include "backend_texts.h"
 #include "hash.h"
 
 struct index_key {
@@ -63,6 +63,15 @@ __flatten struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *servic
 	struct index_key key = { service, address, port };
 
 	return rhashtable_lookup(&service->balancer->backends, &key, index_params);
+}
+
+/* The same for a @service that may be gone, since its pointer is only compared. */
+struct mplb_backend *mplb_backend_find_in(struct mplb_balancer *balancer, const void *service,
+					  const union mplb_addr *address, __be16 port)
+{
+	struct index_key key = { service, address, port };
+
+	return rhashtable_lookup(&balancer->backends, &key, index_params);
 }
 
 /* The result stays valid for as long as the caller holds the balancer's lock. */
@@ -130,7 +139,7 @@ void mplb_backend_retire(struct mplb_backend *backend)
 
 	lockdep_assert_held(&balancer->lock);
 	mplb_bookmarks_leave(backend);
-	mplb_check_error_set(backend, NULL);
+	mplb_backend_texts_clear(backend);
 	rhashtable_remove_fast(&balancer->backends, &backend->index, index_params);
 	balancer->foreign_backends -= backend->foreign;
 	list_del(&backend->link);

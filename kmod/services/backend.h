@@ -42,6 +42,7 @@ struct mplb_stamps {
  * @tracked: how many connections conntrack holds on it, while it drains
  * @deadline: when its drain is cut short, or 0
  * @health_changed: when its health last left or reached passing
+ * @warm_start: when its slow start began, or 0 without one
  * @last_named: while it is foreign: when a view or a pin last named it
  * @stamps: stored for the daemon
  */
@@ -71,6 +72,7 @@ struct mplb_backend {
 	u32 tracked;
 	unsigned long deadline;
 	unsigned long health_changed;
+	unsigned long warm_start;
 	unsigned long last_named;
 	struct mplb_stamps stamps;
 };
@@ -83,6 +85,8 @@ struct mplb_backend {
 int mplb_backend_index_init(struct rhashtable *index);
 struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *service,
 					   const union mplb_addr *address, __be16 port);
+struct mplb_backend *mplb_backend_find_in(struct mplb_balancer *balancer, const void *service,
+					  const union mplb_addr *address, __be16 port);
 struct mplb_backend *mplb_backend_find(struct mplb_service *service,
 				       const union mplb_addr *address, u16 port);
 struct mplb_backend *mplb_backend_create(struct mplb_service *service,
@@ -105,10 +109,28 @@ static inline bool mplb_backend_is_down(const struct mplb_backend_settings *sett
 	return settings->down || settings->health == MPLB_HEALTH_DOWN;
 }
 
-/* The weight that these settings give a backend in the current view. */
+/* The weight that these settings give a backend in the current view, unless it is on standby. */
 static inline u16 mplb_backend_due_weight(const struct mplb_backend_settings *settings)
 {
-	return settings->drain || settings->down || settings->health ? 0 : settings->weight;
+	if (settings->drain || settings->down || settings->leaving || settings->health)
+		return 0;
+	return settings->weight;
+}
+
+/* Whether it takes new connections. Packets may ask. */
+static inline bool mplb_backend_is_current(const struct mplb_backend *backend)
+{
+	return READ_ONCE(backend->weights[MPLB_VIEW_CURRENT]);
+}
+
+/*
+ * A backend that a change has only drafted is in the index too, and is freed without a purge
+ * if the change is dropped. Publishing gives it an encap, in mplb_backend_update_encap().
+ */
+static inline bool mplb_backend_is_published(const struct mplb_backend *backend)
+{
+	/* Pairs with that function. */
+	return smp_load_acquire(&backend->encap.word);
 }
 
 static inline bool mplb_backend_is_in_a_view(const struct mplb_backend *backend)

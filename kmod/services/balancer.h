@@ -25,9 +25,11 @@ struct mplb_totals {
 	u64 denied;		/* prefixes */
 	u32 services;
 	u32 backends;
-	u32 untracked;		/* services in direct, ipip or gue mode */
+	u32 untracked;		/* services in direct mode or a tunnel mode */
+	u32 marks;		/* services of a firewall mark */
 	u32 conntrack[2];	/* services whose connections conntrack holds; [1] is IPv6 */
 	u32 fullnat[2];		/* those of them in fullnat mode */
+	u32 tracked_marks[2];	/* those of them with a firewall mark */
 };
 
 struct ip_vs_conn;
@@ -111,10 +113,10 @@ static inline bool mplb_totals_use_conntrack(const struct mplb_totals *totals)
 	return totals->conntrack[0] || totals->conntrack[1];
 }
 
-/* The NAT modes have hooks of their own, but those do not look at denied clients. */
+/* The NAT modes have hooks of their own, but those neither deny clients nor reassemble. */
 static inline bool mplb_totals_need_hook(const struct mplb_totals *totals)
 {
-	return totals->untracked || totals->denied;
+	return totals->untracked || totals->denied || totals->marks;
 }
 
 /*

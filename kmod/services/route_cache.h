@@ -53,6 +53,7 @@ struct mplb_egress {
  * @source: the source address of the tunnel's packets
  * @encap: the encapsulation that it was looked up for
  * @cookie: for dst_check()
+ * @protocol: that of the tunnel's packets
  * @reach: enum mplb_reach
  * @ready: it is usable and has a single path, so that most packets need only this one test
  * @ipv6: the family of the backend's address
@@ -70,6 +71,7 @@ struct mplb_route {
 	union mplb_addr source;
 	union mplb_encap encap;
 	u32 cookie;
+	u8 protocol;
 	u8 reach;
 	bool ready;
 	bool ipv6;

@@ -5,18 +5,30 @@
 #include "backend.h"
 #include "service.h"
 
-struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings,
-					   const char *health)
-{
-	size_t size = strlen(health) + 1;
-	struct mplb_snapshot *snapshot;
+const struct mplb_service_texts mplb_no_texts = { { [0 ... MPLB_SERVICE_TEXTS - 1] = "" } };
 
-	snapshot = kzalloc(struct_size(snapshot, health, size), GFP_KERNEL_ACCOUNT);
+struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings,
+					   const struct mplb_service_texts *texts)
+{
+	struct mplb_snapshot *snapshot;
+	size_t size = 0;
+	char *string;
+	int kind;
+
+	for (kind = 0; kind < MPLB_SERVICE_TEXTS; kind++)
+		size += strlen(texts->of[kind]) + 1;
+	snapshot = kzalloc(struct_size(snapshot, strings, size), GFP_KERNEL_ACCOUNT);
 	if (!snapshot)
 		return NULL;
 	snapshot->settings = *settings;
 	snapshot->grace = msecs_to_jiffies(settings->grace_ms);
-	memcpy(snapshot->health, health, size);
+	snapshot->persist = msecs_to_jiffies(settings->persist_ms);
+	snapshot->slow_start = msecs_to_jiffies(settings->slow_start_ms);
+	for (string = snapshot->strings, kind = 0; kind < MPLB_SERVICE_TEXTS; kind++) {
+		size = strlen(texts->of[kind]) + 1;
+		snapshot->texts.of[kind] = memcpy(string, texts->of[kind], size);
+		string += size;
+	}
 	return snapshot;
 }
 

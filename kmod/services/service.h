@@ -13,12 +13,37 @@
 #include "rings.h"
 #include "settings.h"
 
+enum mplb_service_text_kind {
+	MPLB_TEXT_HEALTH,
+	MPLB_TEXT_MORE_HEALTH,
+	MPLB_TEXT_NOTIFY,
+	MPLB_TEXT_SOURCES,
+	MPLB_SERVICE_TEXTS
+};
+
+/* The strings that a service only stores for the daemon. None is NULL. */
+struct mplb_service_texts {
+	const char *of[MPLB_SERVICE_TEXTS];
+};
+
+extern const struct mplb_service_texts mplb_no_texts;
+
 /* The settings of a service, as packets read them under RCU. A snapshot is replaced whole. */
 struct mplb_snapshot {
-	unsigned long grace;	/* in jiffies */
+	unsigned long grace;	/* in jiffies, like the next two */
+	unsigned long persist;
+	unsigned long slow_start;
 	struct mplb_service_settings settings;
 	struct rcu_head rcu;
-	char health[];		/* the health check, stored for the daemon */
+	struct mplb_service_texts texts;
+	char strings[];		/* what @texts point to */
+};
+
+/* Backups are used unless the service's quorum is @met by those others that are @up. */
+struct mplb_quorum {
+	u32 up;
+	u32 backups;
+	bool met;
 };
 
 /**
@@ -32,7 +57,7 @@ struct mplb_snapshot {
  * @delayed: they have, in this round
  * @remapping: the views' mappings differ, which takes a round too
  * @recovered: when the last outage ended, or 0
- * @grace: the service's own or the fleet's, whichever is longer; in jiffies
+ * @grace: the longest of its own, its persistence and the fleet's; in jiffies
  * @shared: the first two views are the fleet's, and only the daemon changes them
  * @fresh: it was added with peers, and has not joined them yet
  * @now: its current mapping is to enter the fleet's views at once
@@ -68,6 +93,8 @@ enum mplb_phase {
 	MPLB_PHASE_STEADY,	/* one lookup */
 	MPLB_PHASE_PINNED,	/* the views are equal, but pins are left */
 	MPLB_PHASE_CHANGING,	/* the views differ */
+	MPLB_PHASE_PLACING,	/* persistence or slow start has a say too; see placement.c */
+	MPLB_PHASE_RANDOM,	/* each datagram draws its backend */
 };
 
 /**
@@ -76,7 +103,8 @@ enum mplb_phase {
  * @rings: those of its views; likewise
  * @denied: the clients whose packets it drops, or NULL
  * @balancer: its owner, whose lock guards all that packets do not touch
- * @match: the packets that belong to it; never changes
+ * @match: the packets that belong to it. Only its ports ever change, and packets find
+ *	it by the table's copy of those.
  * @phase: enum mplb_phase
  * @last_used: when it last forwarded a packet, to within MPLB_STAMP_PERIOD, or 0
  * @last_refused: when it last had no backend for a packet, as roughly, or 0
@@ -90,7 +118,9 @@ enum mplb_phase {
  * @new_mode: that change has just given it another mode
  * @views: the state of its rounds, which steering/ keeps
  * @pins: made by steering/ for its first round
- * @check_errors: those of its backends; see check_error.h
+ * @quorum: kept by each change
+ * @first_warm_start: the earliest warm_start of its backends, or before that; 0 if none has one
+ * @backend_texts: see backend_texts.h
  * @bookmarks: the places of running dumps in @backends; see bookmark.h
  * @rcu: for freeing it
  */
@@ -113,7 +143,9 @@ struct mplb_service {
 	unsigned long last_refused;
 	struct mplb_views views;
 	struct mplb_pin_set *pins;
-	struct rb_root check_errors;
+	struct mplb_quorum quorum;
+	unsigned long first_warm_start;
+	struct rb_root backend_texts;
 	struct hlist_head bookmarks;
 	bool new_mode;
 };
@@ -122,7 +154,7 @@ struct mplb_service {
 #define MPLB_STAMP_PERIOD (HZ / 10)
 
 struct mplb_snapshot *mplb_snapshot_create(const struct mplb_service_settings *settings,
-					   const char *health);
+					   const struct mplb_service_texts *texts);
 void mplb_snapshot_retire(struct mplb_snapshot *snapshot);
 
 struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,
@@ -145,10 +177,23 @@ static inline bool mplb_service_uses_conntrack(const struct mplb_service *servic
 	return mplb_mode_uses_conntrack(mplb_service_snapshot(service)->settings.mode);
 }
 
-/* Where conntrack remembers every connection, or none is spared, a change takes effect at once. */
+/* How long a round lasts on a lone balancer, in jiffies. */
+static inline unsigned long mplb_snapshot_round(const struct mplb_snapshot *snapshot)
+{
+	return max(snapshot->grace, snapshot->persist);
+}
+
+/* Whether pins hold its connections. Conntrack may do that instead, or none may be spared. */
+static inline bool mplb_snapshot_pins_connections(const struct mplb_snapshot *snapshot)
+{
+	return mplb_snapshot_round(snapshot) && snapshot->settings.hash != MPLB_HASH_PACKET &&
+	       !mplb_mode_uses_conntrack(snapshot->settings.mode);
+}
+
+/* Where neither connections nor clients get pins, a change takes effect at once. */
 static inline bool mplb_snapshot_has_rounds(const struct mplb_snapshot *snapshot)
 {
-	return snapshot->grace && !mplb_mode_uses_conntrack(snapshot->settings.mode);
+	return snapshot->persist || mplb_snapshot_pins_connections(snapshot);
 }
 
 static inline struct mplb_rings *mplb_service_rings(const struct mplb_service *service)

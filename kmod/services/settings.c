@@ -19,12 +19,12 @@ static bool hashes_source(const void *data)
 }
 
 const struct mplb_setting mplb_service_setting_table[] = {
-	{ SERVICE(MODE, mode), .min = MPLB_MODE_DIRECT, .max = MPLB_MODE_FULLNAT,
+	{ SERVICE(MODE, mode), .min = MPLB_MODE_DIRECT, .max = MPLB_MODE_GRE,
 	  .initial = MPLB_MODE_DIRECT },
 	{ SERVICE(GUE_PORT, gue_port), .min = 1, .max = U16_MAX, .initial = MPLB_DEFAULT_GUE_PORT },
 	{ SERVICE(TUNNEL_SOURCE4, tunnel_source[0].words[3]), .binary = true },
 	{ SERVICE(TUNNEL_SOURCE6, tunnel_source[1]), .binary = true },
-	{ SERVICE(HASH, hash), .max = MPLB_HASH_SOURCE },
+	{ SERVICE(HASH, hash), .max = MPLB_HASH_PACKET },
 	{ SERVICE(HASH_BITS, hash_bits), .max = 128, .applies = hashes_source },
 	{ SERVICE(PROBES, probes), .min = 1, .max = MPLB_MAX_PROBES,
 	  .initial = MPLB_DEFAULT_PROBES },
@@ -34,16 +34,23 @@ const struct mplb_setting mplb_service_setting_table[] = {
 	{ SERVICE(GRACE, grace_ms), .max = MPLB_MAX_TIME_MS },
 	{ SERVICE(MAX_PINS, max_pins), .max = U32_MAX, .initial = MPLB_DEFAULT_SERVICE_PINS },
 	{ SERVICE(WHEN_EMPTY, when_empty), .max = MPLB_WHEN_EMPTY_DROP },
+	{ SERVICE(PERSIST, persist_ms), .max = MPLB_MAX_TIME_MS },
+	{ SERVICE(QUORUM, quorum), .min = 1, .max = MPLB_MAX_SERVICE_BACKENDS, .initial = 1 },
+	{ SERVICE(SLOW_START, slow_start_ms), .max = MPLB_MAX_TIME_MS },
+	{ SERVICE(ON_REMOVE, on_remove), .max = MPLB_ON_REMOVE_DRAIN },
+	{ SERVICE(ON_REMOVE_TIME, on_remove_ms), .max = MPLB_MAX_TIME_MS },
 	{}
 };
 
 const struct mplb_setting mplb_backend_setting_table[] = {
 	{ BACKEND(WEIGHT, weight), .max = MPLB_MAX_WEIGHT, .initial = MPLB_DEFAULT_WEIGHT },
-	{ BACKEND(MODE, mode), .max = MPLB_MODE_FULLNAT },
+	{ BACKEND(MODE, mode), .max = MPLB_MODE_GRE },
 	{ BACKEND(GUE_PORT, gue_port), .min = 1, .max = U16_MAX, .initial = MPLB_DEFAULT_GUE_PORT },
 	{ BACKEND(DRAIN, drain), .max = 1 },
 	{ BACKEND(DOWN, down), .max = 1 },
 	{ BACKEND(HEALTH, health), .max = MPLB_HEALTH_DOWN, .effect = MPLB_EFFECT_HEALTH },
+	{ BACKEND(BACKUP, backup), .max = 1, .rare = true },
+	{ BACKEND(LEAVING, leaving), .max = 1, .rare = true },
 	{}
 };
 

@@ -16,6 +16,10 @@ struct mplb_service_settings {
 	union mplb_addr tunnel_source[2];	/* [1] is IPv6; zero lets the route choose */
 	u32 grace_ms;
 	u32 max_pins;
+	u32 persist_ms;
+	u32 slow_start_ms;
+	u32 quorum;
+	u32 on_remove_ms;
 	u16 gue_port;
 	u16 probes;
 	u16 points;
@@ -23,6 +27,7 @@ struct mplb_service_settings {
 	u8 hash;
 	u8 mode;
 	u8 when_empty;
+	u8 on_remove;
 	char name[MPLB_MAX_NAME_LEN + 1];	/* identifies the service, and has no row */
 };
 
@@ -33,6 +38,8 @@ struct mplb_backend_settings {
 	u8 drain;
 	u8 down;
 	u8 health;
+	u8 backup;
+	u8 leaving;
 };
 
 /* What it means when a setting changes. */
@@ -47,6 +54,7 @@ enum mplb_effect {
  * @offset: of its member in the struct of settings
  * @size: of that member, and so of the attribute
  * @binary: it is not a u8, u16 or u32 but bytes, which are zero by default
+ * @rare: dumps leave it out while it is 0, which keeps those of large pools short
  * @effect: enum mplb_effect
  * @min: the least value that a request may give
  * @max: the greatest
@@ -59,6 +67,7 @@ struct mplb_setting {
 	u16 offset;
 	u8 size;
 	bool binary;
+	bool rare;
 	u8 effect;
 	u32 min;
 	u32 max;

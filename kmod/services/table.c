@@ -9,7 +9,9 @@
  *   ADDRESS  the protocols served, for packets whose ports cannot be read
  *
  * Ranges nest, so A on 1-999 around B on 80-89 flattens to the spans
- * 1: A, 80: B, 90: A, 1000: none.
+ * 1: A, 80: B, 90: A, 1000: none. Each range of a list is entered by itself.
+ *
+ * A firewall mark has a slot of a fourth kind, which no lookup by destination meets.
  */
 #include <linux/random.h>
 #include <linux/sched.h>
@@ -23,6 +25,12 @@
 struct mplb_table_span {
 	u32 port;
 	struct mplb_service *service;
+};
+
+/* One range of a service's ports, while the table is being indexed. */
+struct port_claim {
+	const struct mplb_table_entry *entry;
+	struct mplb_port_range ports;
 };
 
 static u32 level_tag(const struct mplb_match *match)
@@ -76,6 +84,35 @@ struct mplb_service *mplb_table_find_further(const struct mplb_table *table,
 struct mplb_service *mplb_table_find(const struct mplb_table *table, const struct mplb_flow *flow)
 {
 	return mplb_table_find_inline(table, flow);
+}
+
+static const union mplb_addr no_prefix;
+
+struct mplb_service *mplb_table_find_mark(const struct mplb_table *table, u32 mark, bool ipv6)
+{
+	if (!table->marks)
+		return NULL;
+	return mplb_table_probe(table, &no_prefix, MPLB_SLOT_MARK(ipv6) | mark)->service;
+}
+
+/* The service with that very identity. This needs the balancer's lock. */
+struct mplb_service *mplb_table_find_match(const struct mplb_table *table,
+					   const struct mplb_match *match)
+{
+	u32 low = 0, high = table->count;
+
+	while (low < high) {
+		u32 middle = (low + high) / 2;
+		int order = mplb_match_compare(&table->by_match[middle]->match, match);
+
+		if (!order)
+			return table->by_match[middle];
+		if (order < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return NULL;
 }
 
 /* Whether the flow matches a service on some port. Protocol 0 stands for any. */
@@ -135,12 +172,14 @@ static int compare_names(const void *a, const void *b)
 	return strcmp(left->name, right->name);
 }
 
-static int compare_matches(const void *a, const void *b)
+/* As mplb_match_compare(), so that a range comes before those inside it. */
+static int compare_claims(const void *a, const void *b)
 {
-	const struct mplb_table_entry *left = a, *right = b;
+	const struct port_claim *left = a, *right = b;
 
 	cond_resched();
-	return mplb_match_compare(&left->service->match, &right->service->match);
+	return mplb_match_compare_prefix(left->entry->match, right->entry->match) ?:
+	       left->ports.first - right->ports.first ?: right->ports.last - left->ports.last;
 }
 
 struct mplb_table *mplb_table_alloc(u32 capacity)
@@ -150,9 +189,10 @@ struct mplb_table *mplb_table_alloc(u32 capacity)
 	return kvzalloc(struct_size(table, by_name, capacity), GFP_KERNEL_ACCOUNT);
 }
 
-void mplb_table_add(struct mplb_table *table, const char *name, struct mplb_service *service)
+void mplb_table_add(struct mplb_table *table, const char *name, struct mplb_service *service,
+		    const struct mplb_match *match)
 {
-	table->by_name[table->count++] = (struct mplb_table_entry){ name, service };
+	table->by_name[table->count++] = (struct mplb_table_entry){ name, service, match };
 }
 
 static int report_clash(struct mplb_table_clash *clash, const struct mplb_table_entry *a,
@@ -175,7 +215,7 @@ static struct mplb_table_slot *claim_slot(struct mplb_table *table, const union 
 /* The ranges of one prefix and protocol that are still open, outermost first. */
 struct range_stack {
 	struct mplb_table_slot *slot;
-	const struct mplb_table_entry **open;
+	const struct port_claim **open;
 	u32 depth;
 };
 
@@ -184,7 +224,7 @@ static void start_span(struct mplb_table *table, struct range_stack *stack, u32 
 {
 	table->spans[table->span_count++] = (struct mplb_table_span){
 		.port = port,
-		.service = stack->depth ? stack->open[stack->depth - 1]->service : NULL,
+		.service = stack->depth ? stack->open[stack->depth - 1]->entry->service : NULL,
 	};
 	stack->slot->span_count++;
 }
@@ -192,7 +232,7 @@ static void start_span(struct mplb_table *table, struct range_stack *stack, u32 
 static void close_ranges_before(struct mplb_table *table, struct range_stack *stack, u32 port)
 {
 	while (stack->depth) {
-		u32 last = stack->open[stack->depth - 1]->service->match.port_last;
+		u32 last = stack->open[stack->depth - 1]->ports.last;
 
 		if (last >= port)
 			break;
@@ -203,25 +243,25 @@ static void close_ranges_before(struct mplb_table *table, struct range_stack *st
 }
 
 static int open_range(struct mplb_table *table, struct range_stack *stack,
-		      const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
+		      const struct port_claim *claim, struct mplb_table_clash *clash)
 {
-	const struct mplb_match *match = &entry->service->match;
+	const struct mplb_match *match = claim->entry->match;
 	u64 tag = MPLB_SLOT_RANGES | level_tag(match) | match->protocol << 16;
 	struct mplb_table_slot *slot = claim_slot(table, &match->address, tag);
-	const struct mplb_table_entry *outer;
+	const struct port_claim *outer;
 
 	if (slot != stack->slot) {
 		close_ranges_before(table, stack, U32_MAX);
 		stack->slot = slot;
 		slot->first_span = table->span_count;
 	}
-	close_ranges_before(table, stack, match->port);
+	close_ranges_before(table, stack, claim->ports.first);
 	outer = stack->depth ? stack->open[stack->depth - 1] : NULL;
-	if (outer && outer->service->match.port_last < match->port_last)
-		return report_clash(clash, outer, entry,
+	if (outer && outer->ports.last < claim->ports.last)
+		return report_clash(clash, outer->entry, claim->entry,
 				    "their port ranges overlap, and neither is inside the other");
-	stack->open[stack->depth++] = entry;
-	start_span(table, stack, match->port);
+	stack->open[stack->depth++] = claim;
+	start_span(table, stack, claim->ports.first);
 	return 0;
 }
 
@@ -240,19 +280,19 @@ static struct mplb_table_level *level_of(struct mplb_table *table, const struct 
 	return end;
 }
 
-static int add_match(struct mplb_table *table, struct range_stack *stack,
-		     const struct mplb_table_entry *entry, struct mplb_table_clash *clash)
+static int add_ports(struct mplb_table *table, struct range_stack *stack,
+		     const struct port_claim *claim, struct mplb_table_clash *clash)
 {
-	const struct mplb_match *match = &entry->service->match;
+	const struct mplb_match *match = claim->entry->match;
 	struct mplb_table_level *level = level_of(table, match);
-	u64 tag = MPLB_SLOT_PORT | level->tag | match->protocol << 16 | match->port;
+	u64 tag = MPLB_SLOT_PORT | level->tag | match->protocol << 16 | claim->ports.first;
 	int err = 0;
 
-	if (match->port == match->port_last) {
-		claim_slot(table, &match->address, tag)->service = entry->service;
+	if (claim->ports.first == claim->ports.last) {
+		claim_slot(table, &match->address, tag)->service = claim->entry->service;
 	} else {
 		level->has_ranges = true;
-		err = open_range(table, stack, entry, clash);
+		err = open_range(table, stack, claim, clash);
 	}
 	/* Few packets ask for this slot, so it is the one that yields in a collision. */
 	claim_slot(table, &match->address, MPLB_SLOT_ADDRESS | level->tag)->protocols |=
@@ -260,43 +300,61 @@ static int add_match(struct mplb_table *table, struct range_stack *stack,
 	return err;
 }
 
-static int alloc_index(struct mplb_table *table, const struct mplb_table_entry *sorted,
+static void add_mark(struct mplb_table *table, const struct mplb_table_entry *entry)
+{
+	u64 tag = MPLB_SLOT_MARK(entry->match->ipv6) | entry->match->mark;
+
+	claim_slot(table, &no_prefix, tag)->service = entry->service;
+	table->marks++;
+}
+
+static int alloc_index(struct mplb_table *table, const struct port_claim *claims, u32 count,
 		       struct range_stack *stack)
 {
 	u32 levels = 0, ranges = 0, i;
 
-	for (i = 0; i < table->count; i++) {
-		const struct mplb_match *match = &sorted[i].service->match;
-
-		levels += !i || level_tag(match) != level_tag(&sorted[i - 1].service->match);
-		ranges += match->port != match->port_last;
+	for (i = 0; i < count && !claims[i].entry->match->mark; i++) {
+		levels += !i || level_tag(claims[i].entry->match) !=
+				level_tag(claims[i - 1].entry->match);
+		ranges += claims[i].ports.first != claims[i].ports.last;
 		cond_resched();
 	}
-	/* A service takes at most two slots, and half of them stay free. */
-	table->slot_mask = roundup_pow_of_two(max(4 * table->count, 32U)) - 1;
+
+	/* A claim takes at most two slots, and half of them stay free. */
+	table->slot_mask = roundup_pow_of_two(max(4 * count, 32U)) - 1;
 	table->seed = get_random_u64();
 	table->slots = kvcalloc(table->slot_mask + 1, sizeof(*table->slots), GFP_KERNEL_ACCOUNT);
 	table->spans = kvmalloc_array(2 * ranges, sizeof(*table->spans), GFP_KERNEL_ACCOUNT);
+	table->by_match = kvmalloc_array(table->count, sizeof(void *), GFP_KERNEL_ACCOUNT);
 	table->levels[0] = kcalloc(levels, sizeof(*table->levels[0]), GFP_KERNEL_ACCOUNT);
 	table->levels[1] = table->levels[0];
 	table->levels[2] = table->levels[0];
 	stack->open = kvmalloc_array(ranges, sizeof(*stack->open), GFP_KERNEL_ACCOUNT);
-	return table->slots && table->spans && table->levels[0] && stack->open ? 0 : -ENOMEM;
+	if (!table->slots || !table->spans || !table->by_match || !table->levels[0] || !stack->open)
+		return -ENOMEM;
+	return 0;
 }
 
-static int index_matches(struct mplb_table *table, const struct mplb_table_entry *sorted,
-			 struct mplb_table_clash *clash)
+static int index_claims(struct mplb_table *table, const struct port_claim *claims, u32 count,
+			struct mplb_table_clash *clash)
 {
 	struct range_stack stack = {};
-	int err = alloc_index(table, sorted, &stack);
-	u32 i;
+	int err = alloc_index(table, claims, count, &stack);
+	u32 services = 0, i;
 
-	for (i = 0; !err && i < table->count; i++) {
-		if (i && !compare_matches(&sorted[i - 1], &sorted[i]))
-			err = report_clash(clash, &sorted[i - 1], &sorted[i],
+	for (i = 0; !err && i < count; i++) {
+		const struct mplb_table_entry *entry = claims[i].entry;
+
+		if (claims[i].ports.first == entry->match->port)
+			table->by_match[services++] = entry->service;
+		if (i && !compare_claims(&claims[i - 1], &claims[i]))
+			err = report_clash(clash, claims[i - 1].entry, entry,
+					   entry->match->mark ? "they have the same mark" :
 					   "they have the same protocol, address and port");
+		else if (entry->match->mark)
+			add_mark(table, entry);
 		else
-			err = add_match(table, &stack, &sorted[i], clash);
+			err = add_ports(table, &stack, &claims[i], clash);
 		cond_resched();
 	}
 	close_ranges_before(table, &stack, U32_MAX);
@@ -304,11 +362,29 @@ static int index_matches(struct mplb_table *table, const struct mplb_table_entry
 	return err;
 }
 
+/* With @claims NULL, this only counts them. */
+static u32 list_claims(const struct mplb_table *table, struct port_claim *claims)
+{
+	const struct mplb_table_entry *entry;
+	u32 count = 0, i;
+
+	for (entry = table->by_name; entry < table->by_name + table->count; entry++) {
+		for (i = 0; i < mplb_match_range_count(entry->match); i++, count++)
+			if (claims)
+				claims[count] = (struct port_claim){
+					entry, mplb_match_range(entry->match, i)
+				};
+		cond_resched();
+	}
+	return count;
+}
+
 /* Makes the table ready for lookups. With -EEXIST, @clash says what is wrong. */
 int mplb_table_index(struct mplb_table *table, struct mplb_table_clash *clash)
 {
-	struct mplb_table_entry *entries = table->by_name, *sorted;
-	u32 i;
+	struct mplb_table_entry *entries = table->by_name;
+	u32 count = list_claims(table, NULL), i;
+	struct port_claim *claims;
 	int err;
 
 	sort(entries, table->count, sizeof(*entries), compare_names, NULL);
@@ -317,13 +393,13 @@ int mplb_table_index(struct mplb_table *table, struct mplb_table_clash *clash)
 			return report_clash(clash, &entries[i - 1], &entries[i],
 					    "they have one name");
 
-	sorted = kvmalloc_array(table->count, sizeof(*sorted), GFP_KERNEL_ACCOUNT);
-	if (!sorted)
+	claims = kvmalloc_array(count, sizeof(*claims), GFP_KERNEL_ACCOUNT);
+	if (!claims)
 		return -ENOMEM;
-	memcpy(sorted, entries, table->count * sizeof(*sorted));
-	sort(sorted, table->count, sizeof(*sorted), compare_matches, NULL);
-	err = index_matches(table, sorted, clash);
-	kvfree(sorted);
+	list_claims(table, claims);
+	sort(claims, count, sizeof(*claims), compare_claims, NULL);
+	err = index_claims(table, claims, count, clash);
+	kvfree(claims);
 	return err;
 }
 
@@ -333,6 +409,7 @@ void mplb_table_free(struct mplb_table *table)
 		return;
 	kvfree(table->slots);
 	kvfree(table->spans);
+	kvfree(table->by_match);
 	kfree(table->levels[0]);
 	kvfree(table);
 }

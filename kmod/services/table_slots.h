@@ -10,6 +10,8 @@
 #define MPLB_SLOT_PORT	BIT_ULL(32)
 #define MPLB_SLOT_RANGES	BIT_ULL(33)
 #define MPLB_SLOT_ADDRESS	BIT_ULL(34)
+/* A mark takes bits 0-31 of its tag. */
+#define MPLB_SLOT_MARK(ipv6)	BIT_ULL(35 + (ipv6))
 
 struct mplb_table_slot {
 	union mplb_addr prefix;

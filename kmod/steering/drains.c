@@ -17,12 +17,16 @@ void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before)
 {
 	enum mplb_state state = mplb_backend_state(backend);
 	bool tracked = mplb_service_uses_conntrack(backend->service);
+	bool leaving = backend->settings.leaving;
 	bool drains = state == MPLB_STATE_DRAINING || state == MPLB_STATE_DRAINED;
 
 	/* A backend that never had a weight here may still have connections from IPVS. */
 	if (state == MPLB_STATE_DRAINING && mplb_service_takes_over(backend->service))
 		before = MPLB_STATE_UP;
-	if (!drains || !backend->settings.drain)
+	/* Likewise, one that is restored as leaving may have entries in conntrack. */
+	if (leaving && list_empty(&backend->draining))
+		before = MPLB_STATE_UP;
+	if (!drains || (!backend->settings.drain && !leaving))
 		backend->deadline = 0;
 	if (!drains || !tracked) {
 		backend->tracked = 0;
@@ -31,7 +35,7 @@ void mplb_drain_update(struct mplb_backend *backend, enum mplb_state before)
 		backend->uncounted = true;
 	}
 
-	if (!drains)
+	if (!drains && !leaving)
 		list_del_init(&backend->draining);
 	else if (list_empty(&backend->draining) && (before == MPLB_STATE_UP || backend->deadline))
 		list_add_tail(&backend->draining, &backend->service->draining);
@@ -99,10 +103,14 @@ void mplb_drains_enforce_deadlines(struct mplb_service *service)
 	mplb_reweight_uninit(&reweight);
 }
 
-/* If the backend has drained, takes it off the draining list and returns true. */
+/*
+ * If the backend has drained, takes it off the draining list and returns true. A
+ * leaving one stays there until the timer deletes it.
+ */
 bool mplb_drain_finish(struct mplb_backend *backend)
 {
-	if (backend->deadline || mplb_backend_state(backend) != MPLB_STATE_DRAINED)
+	if (backend->deadline || backend->settings.leaving ||
+	    mplb_backend_state(backend) != MPLB_STATE_DRAINED)
 		return false;
 	list_del_init(&backend->draining);
 	return true;

@@ -2,7 +2,7 @@
 #include "foreign.h"
 #include "pins.h"
 #include "services/bookmark.h"
-#include "services/check_error.h"
+#include "services/backend_texts.h"
 
 /*
  * A deleted backend must stay masked until the last news of its pins have come. Soon
@@ -62,7 +62,7 @@ struct mplb_backend *mplb_backend_provide(struct mplb_service *service,
 void mplb_backend_disown(struct mplb_backend *backend)
 {
 	mplb_bookmarks_leave(backend);
-	mplb_check_error_set(backend, NULL);
+	mplb_backend_texts_clear(backend);
 	list_del_init(&backend->draining);
 	backend->settings = (struct mplb_backend_settings){
 		.mode = backend->settings.mode,
@@ -70,6 +70,7 @@ void mplb_backend_disown(struct mplb_backend *backend)
 	};
 	backend->stamps = (struct mplb_stamps){};
 	backend->deadline = 0;
+	WRITE_ONCE(backend->warm_start, 0);
 	join(backend);
 }
 

@@ -121,12 +121,7 @@ static struct mplb_backend *backend_of(struct mplb_service *service,
 		backend = mplb_backend_find_rcu(service, &address, 0);
 	if (nat && !backend)
 		backend = mplb_backend_find_rcu(service, &address, connection->dport);
-	/*
-	 * A backend that a change has only drafted is in the index too. It must get no pin, as
-	 * it is freed without a purge if the change is dropped. Publishing gives it an encap,
-	 * so this pairs with mplb_backend_update_encap().
-	 */
-	if (!backend || !smp_load_acquire(&backend->encap.word))
+	if (!backend || !mplb_backend_is_published(backend))
 		return NULL;
 	return READ_ONCE(backend->flushed) ? NULL : backend;
 }
@@ -182,6 +177,14 @@ struct mplb_backend *mplb_ipvs_adopt(struct mplb_service *service, const struct 
 	return backend;
 }
 
+/* The mark of the virtual service that made the connection, or 0. */
+static u32 mark_of(const struct ip_vs_conn *connection)
+{
+	const struct ip_vs_dest *server = READ_ONCE(connection->dest);
+
+	return server ? rcu_dereference(server->svc)->fwmark : 0;
+}
+
 /* Keeps IPVS from storing a conntrack entry for a @reply of a connection that we will adopt. */
 void mplb_ipvs_untrack_reply(struct mplb_balancer *balancer, const struct mplb_flow *reply)
 {
@@ -195,6 +198,8 @@ void mplb_ipvs_untrack_reply(struct mplb_balancer *balancer, const struct mplb_f
 	address_from_ipvs(&request.destination, &connection->vaddr, connection->af);
 	request.destination_port = connection->vport;
 	service = table ? mplb_table_find(table, &request) : NULL;
+	if (table && !service)
+		service = mplb_table_find_mark(table, mark_of(connection), reply->ipv6);
 	if (service && mplb_service_takes_over(service) && is_translated(connection) &&
 	    !connection->app)
 		untrack(connection);

@@ -12,48 +12,67 @@
  */
 #include "news.h"
 #include "pin_set.h"
+#include "warmth.h"
 #include "winners.h"
 
 /* How long a half-open or closing pin lasts without a packet, unless the grace is shorter. */
 #define SHORT_LIFE (60 * HZ)
 
-static unsigned long life_of(unsigned long grace, enum mplb_pin_queue queue)
+static unsigned long life_of(const struct mplb_pin_key *key, unsigned long grace,
+			     enum mplb_pin_queue queue)
 {
+	if (mplb_pin_is_client(key))
+		return mplb_service_snapshot(key->service)->persist;
 	return mplb_pin_queue_is_sorted(queue) ? min_t(unsigned long, grace, SHORT_LIFE) : grace;
 }
 
 /* Whether packets may no longer follow such a pin, which was renewed @age jiffies ago. */
-bool mplb_pin_age_lapses(const struct mplb_service *service, enum mplb_pin_queue queue,
-			 unsigned long age)
+static bool age_lapses(const struct mplb_pin_key *key, enum mplb_pin_queue queue, unsigned long age)
 {
-	unsigned long life = life_of(mplb_service_grace(service), queue);
+	unsigned long life = life_of(key, mplb_service_grace(key->service), queue);
 
-	return age > (mplb_service_is_shared(service) ? life + life / 3 : life);
+	return age > (mplb_service_is_shared(key->service) ? life + life / 3 : life);
 }
 
 /*
  * Whether it can be freed too. A member that has missed a close still has the pin of
  * an established connection. The closed one is kept as long, to end that when they meet.
  */
-bool mplb_pin_age_ends(const struct mplb_service *service, enum mplb_pin_queue queue,
-		       unsigned long age)
+bool mplb_pin_age_ends(const struct mplb_pin_key *key, enum mplb_pin_queue queue, unsigned long age)
 {
-	if (queue == MPLB_PINS_CLOSING && mplb_service_is_shared(service) &&
-	    !mplb_news_reach_all(service->balancer))
+	if (queue == MPLB_PINS_CLOSING && mplb_service_is_shared(key->service) &&
+	    !mplb_news_reach_all(key->service->balancer))
 		queue = MPLB_PINS_ESSENTIAL;
-	return mplb_pin_age_lapses(service, queue, age);
+	return age_lapses(key, queue, age);
+}
+
+/* A client's pin is for new connections, and so ends with the start of a drain. */
+static bool has_lost_backend(const struct mplb_pin *pin)
+{
+	return READ_ONCE(pin->backend->flushed) ||
+	       (mplb_pin_is_client(&pin->key) && !mplb_backend_is_current(pin->backend));
 }
 
 bool mplb_pin_has_lapsed(const struct mplb_pin *pin)
 {
-	return READ_ONCE(pin->backend->flushed) ||
-	       mplb_pin_age_lapses(pin->key.service, READ_ONCE(pin->queue), mplb_pin_age(pin));
+	return has_lost_backend(pin) ||
+	       age_lapses(&pin->key, READ_ONCE(pin->queue), mplb_pin_age(pin));
 }
 
 bool mplb_pin_is_dead(const struct mplb_pin *pin)
 {
-	return READ_ONCE(pin->backend->flushed) ||
-	       mplb_pin_age_ends(pin->key.service, READ_ONCE(pin->queue), mplb_pin_age(pin));
+	return has_lost_backend(pin) ||
+	       mplb_pin_age_ends(&pin->key, READ_ONCE(pin->queue), mplb_pin_age(pin));
+}
+
+static void name_service(struct mplb_pin_record *record, const struct mplb_match *match)
+{
+	record->flags |= MPLB_PIN_CLIENT;
+	record->flow.protocol = match->protocol;
+	record->flow.destination = match->address;
+	record->flow.destination_port = htons(READ_ONCE(match->port));
+	record->port_last = READ_ONCE(match->port_last);
+	record->prefix_len = match->prefix_len;
 }
 
 void mplb_pin_describe(const struct mplb_pin *pin, struct mplb_pin_record *record)
@@ -70,7 +89,10 @@ void mplb_pin_describe(const struct mplb_pin *pin, struct mplb_pin_record *recor
 			 (queue == MPLB_PINS_CLOSING ? MPLB_PIN_CLOSING : 0),
 		.opening_number = pin->saw_opening ? pin->opening_number : 0,
 		.age = jiffies_to_msecs(mplb_pin_age(pin)),
+		.mark = pin->key.service->match.mark,
 	};
+	if (mplb_pin_is_client(&pin->key))
+		name_service(record, &pin->key.service->match);
 	mplb_backend_own_mode(pin->backend, &record->mode, &record->gue_port);
 }
 
@@ -91,6 +113,9 @@ static bool repeats_all_views(const struct mplb_pin *pin)
 {
 	struct mplb_member *winners[MPLB_VIEWS];
 
+	/* Without its pin, a flow could be taken for a new one and be turned away. */
+	if (mplb_backend_is_warming(pin->backend))
+		return false;
 	mplb_views_winners(pin->key.service, &pin->key.flow, winners);
 	return mplb_winners_agree(winners) && winners[MPLB_VIEW_SETTLED] == &pin->backend->member;
 }
@@ -101,11 +126,11 @@ void mplb_pin_renew(struct mplb_pin *pin, bool moved)
 	const struct mplb_service *service = pin->key.service;
 	enum mplb_pin_queue queue = READ_ONCE(pin->queue);
 	/* Not the fleet's grace, which may shrink when a member leaves. */
-	unsigned long own_grace = mplb_service_snapshot(service)->grace;
+	unsigned long own_grace = mplb_snapshot_round(mplb_service_snapshot(service));
 	unsigned long age = mplb_pin_age(pin);
 
 	if (!moved && mplb_service_is_shared(service) && queue != MPLB_PINS_HALF_OPEN &&
-	    (age <= life_of(own_grace, queue) / 3 || repeats_all_views(pin)))
+	    (age <= life_of(&pin->key, own_grace, queue) / 3 || repeats_all_views(pin)))
 		return;
 	if (age)
 		WRITE_ONCE(pin->renewed, mplb_now());

@@ -16,7 +16,7 @@
 
 /* A record, in the terms of this balancer. */
 struct arrival {
-	struct mplb_service *service;
+	struct mplb_pin_key key;
 	const struct mplb_pin_record *record;
 	enum mplb_pin_queue queue;
 	unsigned long age;
@@ -84,7 +84,7 @@ static bool make_way(const struct arrival *new)
 	struct mplb_pin *pin;
 
 	rcu_read_lock();
-	pin = mplb_pin_find(new->service, &new->record->flow);
+	pin = mplb_pin_find(new->key.service, &new->key.flow);
 	if (pin) {
 		shard = mplb_pin_shard_of(pin);
 		spin_lock_bh(&shard->lock);
@@ -104,7 +104,7 @@ static bool make_way(const struct arrival *new)
 static bool insert(struct mplb_backend *backend, const struct arrival *new)
 {
 	struct mplb_pin pin = {
-		.key = { new->record->flow, new->service },
+		.key = new->key,
 		.backend = backend,
 		.last_seen = mplb_now() - new->age,
 		.renewed = mplb_now() - new->age,
@@ -112,7 +112,7 @@ static bool insert(struct mplb_backend *backend, const struct arrival *new)
 		.saw_opening = new->saw_opening,
 		.queue = new->queue,
 	};
-	struct rhashtable *index = &new->service->pins->table->by_flow;
+	struct rhashtable *index = &new->key.service->pins->table->by_flow;
 
 	/* A peer's whole table comes faster than the worker that grows ours would run. */
 	flush_work(&index->run_work);
@@ -125,7 +125,7 @@ static bool insert(struct mplb_backend *backend, const struct arrival *new)
 static bool add(const struct arrival *new)
 {
 	const struct mplb_pin_record *record = new->record;
-	struct mplb_service *service = new->service;
+	struct mplb_service *service = new->key.service;
 	struct mplb_backend *backend;
 	bool added = false;
 
@@ -153,22 +153,57 @@ static enum mplb_pin_queue queue_of(u8 flags)
 	return MPLB_PINS_ESSENTIAL;
 }
 
+static struct mplb_service *service_of(const struct mplb_table *table,
+				       const struct mplb_pin_record *record)
+{
+	const struct mplb_flow *flow = &record->flow;
+
+	if (record->mark)
+		return mplb_table_find_mark(table, record->mark, flow->ipv6);
+	if (!(record->flags & MPLB_PIN_CLIENT))
+		return mplb_table_find(table, flow);
+	return mplb_table_find_match(table, &(struct mplb_match){
+		.address = flow->destination,
+		.port = ntohs(flow->destination_port),
+		.port_last = record->port_last,
+		.prefix_len = record->prefix_len,
+		.protocol = flow->protocol,
+		.ipv6 = flow->ipv6,
+	});
+}
+
+/* Completes @new, and returns whether its service can have such a pin. */
+static bool read_record(struct arrival *new)
+{
+	const struct mplb_snapshot *snapshot = mplb_service_snapshot(new->key.service);
+	const struct mplb_pin_record *record = new->record;
+
+	if (record->flags & MPLB_PIN_CLIENT) {
+		new->key.flow.source = record->flow.source;
+		new->key.flow.ipv6 = record->flow.ipv6;
+		new->queue = MPLB_PINS_ESSENTIAL;
+		return snapshot->persist;
+	}
+	new->key.flow = record->flow;
+	new->queue = queue_of(record->flags);
+	new->saw_opening = record->flags & MPLB_PIN_SAW_OPENING;
+	return mplb_snapshot_pins_connections(snapshot) && !mplb_pin_is_client(&new->key);
+}
+
 /* Returns false if the pin was wanted, but found no room. */
 bool mplb_pins_merge(struct mplb_balancer *balancer, const struct mplb_pin_record *record)
 {
 	const struct mplb_table *table = mplb_balancer_table(balancer);
 	struct arrival new = {
-		.service = table ? mplb_table_find(table, &record->flow) : NULL,
+		.key.service = table ? service_of(table, record) : NULL,
 		.record = record,
-		.queue = queue_of(record->flags),
 		.age = msecs_to_jiffies(min_t(u32, record->age, 2 * MPLB_MAX_TIME_MS)),
-		.saw_opening = record->flags & MPLB_PIN_SAW_OPENING,
 	};
 
 	lockdep_assert_held(&balancer->lock);
-	if (!new.service || !mplb_snapshot_has_rounds(mplb_service_snapshot(new.service)))
+	if (!new.key.service || !read_record(&new))
 		return true;
 	new.is_over = (record->flags & MPLB_PIN_ENDED) ||
-		      mplb_pin_age_ends(new.service, new.queue, new.age);
+		      mplb_pin_age_ends(&new.key, new.queue, new.age);
 	return !make_way(&new) || new.is_over || add(&new);
 }

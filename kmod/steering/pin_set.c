@@ -107,6 +107,12 @@ void mplb_pins_open(struct mplb_service *service)
 	xa_set_mark(&set->table->sets, set->id, MPLB_PIN_SET_OPEN);
 }
 
+/* Whether it has pins, or packets may add some. */
+bool mplb_pins_are_open(const struct mplb_service *service)
+{
+	return service->pins && atomic_read(&service->pins->counts.all) != MPLB_PIN_SET_CLOSED;
+}
+
 /*
  * Stops packets from adding pins if there is none, and returns whether that is so.
  * One atomic step does both, so no pin can appear in a service that is steady.

@@ -42,6 +42,7 @@ enum mplb_pin_queue {
 	MPLB_PIN_REMOVED = MPLB_PIN_QUEUES,
 };
 
+/* A client's pin has only the source and the family of its flow; see clients.c. */
 struct mplb_pin_key {
 	struct mplb_flow flow;
 	struct mplb_service *service;
@@ -167,9 +168,7 @@ void mplb_pin_unlink(struct mplb_pin *pin);
 void mplb_pin_remove(struct mplb_pin *pin);
 
 /* pin_life.c */
-bool mplb_pin_age_lapses(const struct mplb_service *service, enum mplb_pin_queue queue,
-			 unsigned long age);
-bool mplb_pin_age_ends(const struct mplb_service *service, enum mplb_pin_queue queue,
+bool mplb_pin_age_ends(const struct mplb_pin_key *key, enum mplb_pin_queue queue,
 		       unsigned long age);
 bool mplb_pin_has_lapsed(const struct mplb_pin *pin);
 bool mplb_pin_is_dead(const struct mplb_pin *pin);
@@ -181,6 +180,11 @@ void mplb_pin_renew(struct mplb_pin *pin, bool moved);
 enum mplb_room mplb_pin_take_room(struct mplb_pin_set *set, enum mplb_step step);
 void mplb_pin_release_room(struct mplb_pin_set *set);
 void mplb_pin_release_midstream(struct mplb_pin_set *set);
+
+static inline bool mplb_pin_is_client(const struct mplb_pin_key *key)
+{
+	return !key->flow.protocol;
+}
 
 /* False only if the flow has no pin. */
 static __always_inline bool mplb_pin_may_exist(const struct mplb_service *service,

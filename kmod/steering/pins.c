@@ -213,6 +213,14 @@ struct mplb_backend *mplb_pin_peek(struct mplb_service *service, const struct mp
 	return pin && !mplb_pin_has_lapsed(pin) ? pin->backend : NULL;
 }
 
+/* Whether the flow has a pin that has seen nothing but its SYN. */
+bool mplb_pin_is_half_open(struct mplb_service *service, const struct mplb_flow *flow)
+{
+	const struct mplb_pin *pin = mplb_pin_find(service, flow);
+
+	return pin && READ_ONCE(pin->queue) == MPLB_PINS_HALF_OPEN;
+}
+
 static struct mplb_pin *create(const struct mplb_pin *model)
 {
 	struct mplb_service *service = model->key.service;

@@ -30,6 +30,8 @@ struct mplb_pin_status {
 struct mplb_backend *mplb_pin_follow(struct mplb_service *service, const struct mplb_query *query,
 				     struct mplb_backend **replaced);
 struct mplb_backend *mplb_pin_add(struct mplb_backend *backend, const struct mplb_query *query);
+bool mplb_pin_is_half_open(struct mplb_service *service, const struct mplb_flow *flow);
+bool mplb_pins_are_open(const struct mplb_service *service);
 void mplb_pin_retract_refusal(struct mplb_service *service);
 
 /* Under the balancer's lock. */

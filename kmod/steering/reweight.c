@@ -275,6 +275,8 @@ static bool record(struct mplb_views *views, const struct mplb_ring_edit *edit)
 		WRITE_ONCE(backend->weights[view], new[view]);
 	if (new[MPLB_VIEW_CURRENT])
 		WRITE_ONCE(backend->flushed, false);
+	else
+		WRITE_ONCE(backend->warm_start, 0);
 	if (all_equal(new)) {
 		list_del_init(&backend->unsettled);
 		backend->now = false;

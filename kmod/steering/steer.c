@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Steers the packets of a service that has a round running, or pins left from one. */
+/* Steers the packets of a service that has a round running, pins left, or a backend warming up. */
+#include "clients.h"
 #include "news.h"
 #include "pin_set.h"
+#include "placement.h"
 #include "rounds.h"
 #include "steer.h"
 #include "winners.h"
@@ -90,8 +92,25 @@ static bool must_outlive(const struct mplb_backend *replaced, const struct mplb_
 	return replaced != backend || !mplb_news_reach_all(backend->service->balancer);
 }
 
-static noinline struct mplb_backend *steer_by_pin(struct mplb_service *service,
-						  struct mplb_query *query)
+/* Returns NULL if the packet is to follow the views after all. */
+static struct mplb_backend *steer_by_placement(struct mplb_service *service,
+					       struct mplb_query *query)
+{
+	struct mplb_backend *backend;
+
+	if (query->step != MPLB_STEP_OPEN &&
+	    (query->step != MPLB_STEP_MIDDLE || query->flow.protocol != IPPROTO_UDP))
+		return NULL;
+	backend = mplb_place(service, query);
+	if (!backend || !mplb_snapshot_pins_connections(mplb_service_snapshot(service)))
+		return backend;
+	backend = mplb_pin_add(backend, query);
+	/* If the service has just become steady there is no pin, and only the views count. */
+	return mplb_pins_are_open(service) ? backend : NULL;
+}
+
+static __always_inline struct mplb_backend *steer_by_pin_or(struct mplb_service *service,
+							    struct mplb_query *query, bool places)
 {
 	struct mplb_backend *backend, *replaced = NULL;
 
@@ -101,6 +120,9 @@ static noinline struct mplb_backend *steer_by_pin(struct mplb_service *service,
 		query->hash = mplb_ring_hash(mplb_settled_ring(service), &query->flow);
 		return backend;
 	}
+	backend = places ? steer_by_placement(service, query) : NULL;
+	if (backend)
+		return backend;
 	backend = steer_by_views(service, query);
 	if (unlikely(replaced) && backend && query->cause == MPLB_CAUSE_HASH &&
 	    must_outlive(replaced, backend))
@@ -108,23 +130,69 @@ static noinline struct mplb_backend *steer_by_pin(struct mplb_service *service,
 	return backend;
 }
 
-struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query)
+static noinline struct mplb_backend *steer_by_pin(struct mplb_service *service,
+						  struct mplb_query *query)
 {
+	return steer_by_pin_or(service, query, false);
+}
+
+static noinline struct mplb_backend *steer_placing(struct mplb_service *service,
+						   struct mplb_query *query, enum mplb_phase phase)
+{
+	struct mplb_backend *backend;
+	bool shows_client, confirms;
+
+	if (phase == MPLB_PHASE_RANDOM)
+		return mplb_place_at_random(service, query);
+	shows_client = mplb_service_snapshot(service)->persist &&
+		       (query->step == MPLB_STEP_MIDDLE || query->step == MPLB_STEP_CLOSE);
+	confirms = shows_client && mplb_pin_is_half_open(service, &query->flow);
+	backend = steer_by_pin_or(service, query, true);
+	if (shows_client && backend && query->cause != MPLB_CAUSE_HASH)
+		mplb_client_note(backend, &query->flow, confirms || query->cause != MPLB_CAUSE_PIN);
+	return backend;
+}
+
+struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query,
+					 enum mplb_phase phase)
+{
+	if (unlikely(phase >= MPLB_PHASE_PLACING))
+		return steer_placing(service, query, phase);
 	if (unlikely(mplb_pin_may_exist(service, &query->flow)))
 		return steer_by_pin(service, query);
 	return steer_by_views(service, query);
 }
 
-/* Where the query's packet would go, and why. This changes nothing. */
-struct mplb_backend *mplb_steer_foresee(struct mplb_service *service, struct mplb_query *query)
+/* Where a new connection would go, which for UDP is by the current view too. */
+static struct mplb_backend *foresee_opening(struct mplb_service *service, struct mplb_query *query)
 {
-	struct mplb_backend *backend = mplb_pin_peek(service, &query->flow);
 	struct mplb_member *winners[MPLB_VIEWS];
 
+	if (service->phase == MPLB_PHASE_PLACING)
+		return mplb_place_connection(service, query);
+	mplb_views_winners(service, &query->flow, winners);
+	return mplb_backend_of(winners[MPLB_VIEW_CURRENT]);
+}
+
+/* Where the query's packet would go, and why. This makes no pin, and renews none. */
+struct mplb_backend *mplb_steer_foresee(struct mplb_service *service, struct mplb_query *query)
+{
+	struct mplb_member *winners[MPLB_VIEWS];
+	struct mplb_backend *backend;
+
+	if (service->phase == MPLB_PHASE_RANDOM)
+		return mplb_place_at_random(service, query);
+	if (query->step == MPLB_STEP_OPEN)
+		return foresee_opening(service, query);
+	backend = mplb_pin_peek(service, &query->flow);
 	if (backend) {
 		query->cause = MPLB_CAUSE_PIN;
 		return backend;
 	}
+	if (service->phase == MPLB_PHASE_PLACING && query->flow.protocol == IPPROTO_UDP)
+		backend = mplb_place(service, query);
+	if (backend)
+		return backend;
 	mplb_views_winners(service, &query->flow, winners);
 	return choose(service, winners, query);
 }

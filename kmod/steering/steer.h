@@ -6,8 +6,15 @@
 #include "query.h"
 #include "services/backend.h"
 
-struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query);
+struct mplb_backend *mplb_steer_changing(struct mplb_service *service, struct mplb_query *query,
+					 enum mplb_phase phase);
 struct mplb_backend *mplb_steer_foresee(struct mplb_service *service, struct mplb_query *query);
+
+static __always_inline enum mplb_phase mplb_service_phase(const struct mplb_service *service)
+{
+	/* Pairs with mplb_service_update_phase(), so the rings are no older than the phase. */
+	return smp_load_acquire(&service->phase);
+}
 
 /* The choice of a service whose views are equal, and that has no pin. */
 static __always_inline struct mplb_backend *mplb_steer_steady(struct mplb_service *service,
@@ -23,13 +30,13 @@ static __always_inline struct mplb_backend *mplb_steer_steady(struct mplb_servic
 static __always_inline struct mplb_backend *mplb_steer(struct mplb_service *service,
 						       struct mplb_query *query)
 {
+	enum mplb_phase phase = mplb_service_phase(service);
 	struct mplb_backend *backend;
 
-	/* Pairs with mplb_service_update_phase(), so the rings are no older than the phase. */
-	if (likely(smp_load_acquire(&service->phase) == MPLB_PHASE_STEADY))
+	if (likely(phase == MPLB_PHASE_STEADY))
 		backend = mplb_steer_steady(service, query);
 	else
-		backend = mplb_steer_changing(service, query);
+		backend = mplb_steer_changing(service, query, phase);
 
 	if (unlikely(query->step == MPLB_STEP_ERROR))
 		return backend;

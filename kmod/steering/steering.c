@@ -7,6 +7,7 @@
 #include "services/table.h"
 #include "steering.h"
 #include "views.h"
+#include "warmth.h"
 
 /*
  * Takes all connections from a backend that is deleted, down or past its deadline.
@@ -36,6 +37,20 @@ void mplb_service_flush(struct mplb_service *service)
 	mplb_pins_purge(service);
 }
 
+/* A @quiet service has no round, no pin and no backend that warms up. */
+static enum mplb_phase phase_of(const struct mplb_service *service, bool quiet)
+{
+	const struct mplb_snapshot *snapshot = mplb_service_snapshot(service);
+
+	if (snapshot->settings.hash == MPLB_HASH_PACKET)
+		return MPLB_PHASE_RANDOM;
+	if (quiet)
+		return MPLB_PHASE_STEADY;
+	if (snapshot->persist || service->first_warm_start)
+		return MPLB_PHASE_PLACING;
+	return mplb_views_are_equal(&service->views) ? MPLB_PHASE_PINNED : MPLB_PHASE_CHANGING;
+}
+
 /*
  * Tells packets how much work the service takes, and the timer whether to look
  * after it. Call this whenever rounds, pins or drains may have begun or ended.
@@ -43,20 +58,21 @@ void mplb_service_flush(struct mplb_service *service)
 void mplb_service_update_phase(struct mplb_service *service)
 {
 	struct mplb_balancer *balancer = service->balancer;
-	enum mplb_phase phase = MPLB_PHASE_CHANGING;
+	bool quiet = false;
+	enum mplb_phase phase;
 
 	lockdep_assert_held(&balancer->lock);
-	if (!mplb_views_are_equal(&service->views))
+	if (!mplb_views_are_equal(&service->views) || service->first_warm_start)
 		mplb_pins_open(service);
 	else
-		phase = mplb_pins_close(service) ? MPLB_PHASE_STEADY : MPLB_PHASE_PINNED;
+		quiet = mplb_pins_close(service);
+	phase = phase_of(service, quiet);
 	if (phase != service->phase)
 		mplb_views_touch(service);
 	/* A packet that sees the phase also sees the pin set it needs, or the rings it allows. */
 	smp_store_release(&service->phase, phase);
 
-	if (phase == MPLB_PHASE_STEADY && list_empty(&service->draining) &&
-	    list_empty(&service->foreign))
+	if (quiet && list_empty(&service->draining) && list_empty(&service->foreign))
 		list_del_init(&service->busy);
 	else if (list_empty(&service->busy))
 		list_add_tail(&service->busy, &balancer->busy);
@@ -65,6 +81,8 @@ void mplb_service_update_phase(struct mplb_service *service)
 /* Does what the passing of time calls for. A busy service needs it several times a second. */
 void mplb_service_tick(struct mplb_service *service)
 {
+	/* This is first, so that a slow start that waits for a round begins when that ends. */
+	mplb_warmth_advance(service);
 	mplb_views_advance(service);
 	mplb_pins_expire(service);
 	mplb_drains_enforce_deadlines(service);

@@ -66,7 +66,7 @@ static u32 flags_of(const struct mplb_service *service)
 	       (mplb_round_is_ripe(service) ? MPLB_VIEWS_RIPE : 0) |
 	       (READ_ONCE(views->delayed) ? MPLB_VIEWS_DELAYED : 0) |
 	       (views->fresh ? MPLB_VIEWS_FRESH : 0) | (views->now ? MPLB_VIEWS_NOW : 0) |
-	       (service->phase != MPLB_PHASE_STEADY ? MPLB_VIEWS_PINNED : 0);
+	       (mplb_pins_are_open(service) ? MPLB_VIEWS_PINNED : 0);
 }
 
 int mplb_views_get(struct mplb_service *service, struct mplb_view_state *state, bool with_weights)

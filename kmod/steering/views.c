@@ -31,7 +31,8 @@ void mplb_views_configure(struct mplb_service *service)
 		views->fresh = false;
 		views->now = false;
 	}
-	WRITE_ONCE(views->grace, max(snapshot->grace, msecs_to_jiffies(views->fleet_grace_ms)));
+	WRITE_ONCE(views->grace,
+		   max(mplb_snapshot_round(snapshot), msecs_to_jiffies(views->fleet_grace_ms)));
 	/* Pairs with mplb_service_is_shared(): a packet that sees this finds the news' queues. */
 	smp_store_release(&views->shared, shared);
 	mplb_views_touch(service);

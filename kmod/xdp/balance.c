@@ -30,8 +30,7 @@ static noinline unsigned int pass_unparsed(const struct mplb_port *port,
 					   const struct mplb_table *table, struct mplb_flow *flow,
 					   enum mplb_pass reason)
 {
-	if (flow->protocol != IPPROTO_TCP && flow->protocol != IPPROTO_UDP &&
-	    flow->protocol != IPPROTO_SCTP)
+	if (!mplb_protocol_has_ports(flow->protocol))
 		flow->protocol = 0;
 	return pass(port, mplb_table_has_address(table, flow) ? reason : MPLB_PASS_NO_SERVICE);
 }

@@ -56,6 +56,8 @@ static __always_inline void mplb_frame_encapsulate(const struct mplb_frame *fram
 
 	if (gue)
 		mplb_write_gue(frame->ip - gue_len, &outer, frame->len + gue_len);
+	else if (route->encap.mode == MPLB_MODE_GRE)
+		mplb_write_gre(frame->ip - sizeof(struct gre_base_hdr), &outer);
 	if (likely(!route->ipv6)) {
 		mplb_write_ipv4(ip, &outer, len, frame->port->datapath->net, 1);
 		return;

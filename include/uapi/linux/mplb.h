@@ -126,6 +126,7 @@
 #define MPLB_GROUP_EVENTS	"events"
 #define MPLB_XDP_FUNCTION_NAME	"mplb_xdp_balance"
 #define MPLB_XDP_REDIRECT_BASE	256
+#define MPLB_NO_CHECK		"none"
 
 #define MPLB_KEY_LEN		16
 #define MPLB_MAX_NAME_LEN	63
@@ -351,7 +352,7 @@ enum mplb_backend_attr {
 	MPLB_BACKEND_A_LEAVING,		/* u8, a mark: it drains, and the module then deletes it */
 
 	/* Strings that are only stored, and absent from dumps while empty. */
-	MPLB_BACKEND_A_CHECK,		/* its own checks, a line each, in place of the service's */
+	MPLB_BACKEND_A_CHECK,		/* in place of the service's: lines, or MPLB_NO_CHECK */
 	MPLB_BACKEND_A_ORIGIN,		/* which of the service's SOURCES it came from */
 
 	/* From the kernel only. */

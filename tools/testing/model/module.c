@@ -136,8 +136,8 @@ static void draft_service(struct module *module, struct mplb_change *change, int
 	settings.hash = file->hashes_source ? MPLB_HASH_SOURCE : MPLB_HASH_FLOW;
 	settings.hash_bits = file->hashes_source ? 32 : 0;
 	expect(module->services[service] ?
-	       !mplb_change_set_service(change, module->services[service], &settings, "") :
-	       !mplb_change_add_service(change, &match, &settings, ""), change->error);
+	       !mplb_change_set_service(change, module->services[service], &settings, &mplb_no_texts) :
+	       !mplb_change_add_service(change, &match, &settings, &mplb_no_texts), change->error);
 }
 
 static void draft_backends(struct module *module, struct mplb_change *change, int service,

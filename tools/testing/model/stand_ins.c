@@ -2,7 +2,7 @@
 /* What kernel.h and containers.h declare, and the parts of the module that the model leaves out. */
 #include "services/backend.h"
 #include "services/bookmark.h"
-#include "services/check_error.h"
+#include "services/backend_texts.h"
 
 struct deferred {
 	struct deferred *next;
@@ -178,17 +178,18 @@ void mplb_bookmarks_leave(struct mplb_backend *backend)
 {
 }
 
-const char *mplb_check_error_text(const struct mplb_backend *backend)
+const char *mplb_backend_text(const struct mplb_backend *backend, enum mplb_backend_text_kind kind)
 {
 	return "";
 }
 
-struct mplb_check_error *mplb_check_error_create(const char *text)
+struct mplb_backend_text *mplb_backend_text_create(const char *string)
 {
 	return NULL;
 }
 
-void mplb_check_error_set(struct mplb_backend *backend, struct mplb_check_error *error)
+void mplb_backend_text_set(struct mplb_backend *backend, enum mplb_backend_text_kind kind,
+			   struct mplb_backend_text *text)
 {
 }
 
