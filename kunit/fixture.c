@@ -119,7 +119,8 @@ void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins
 	settings.grace_ms = jiffies_to_msecs(GRACE);
 	settings.max_pins = max_pins;
 	fixture_begin(f, &change);
-	err = mplb_change_add_service(&change, &match, &settings, &mplb_no_texts) ?: mplb_change_index(&change);
+	err = mplb_change_add_service(&change, &match, &settings, &mplb_no_texts) ?:
+	      mplb_change_index(&change);
 	f->service = err ? NULL : mplb_change_find_service(&change, name);
 	while (!err && backends--)
 		err = fixture_draft(f, &change, backends,
@@ -132,7 +133,8 @@ void fixture_configure(struct fixture *f, const struct mplb_service_settings *se
 	struct mplb_change change;
 
 	fixture_begin(f, &change);
-	must_commit(f, &change, mplb_change_set_service(&change, f->service, settings, &mplb_no_texts) ?:
+	must_commit(f, &change,
+		    mplb_change_set_service(&change, f->service, settings, &mplb_no_texts) ?:
 		    mplb_change_index(&change));
 }
 
@@ -264,10 +266,12 @@ void fixture_run_workers(struct fixture *f)
 	cond_resched();
 }
 
-static void tick(struct mplb_balancer *balancer)
+static void tick(struct fixture *f)
 {
+	struct mplb_balancer *balancer = &f->balancer;
 	struct mplb_service *service, *next_service;
 	struct mplb_backend *backend, *next;
+	struct mplb_change change;
 
 	mutex_lock(&balancer->lock);
 	list_for_each_entry_safe(service, next_service, &balancer->busy, busy) {
@@ -276,7 +280,12 @@ static void tick(struct mplb_balancer *balancer)
 			mplb_drain_finish(backend);
 		mplb_service_update_phase(service);
 	}
-	mutex_unlock(&balancer->lock);
+	mplb_change_begin(&change, balancer);
+	KUNIT_EXPECT_EQ(f->test, mplb_change_delete_leavers(&change), 0);
+	if (list_empty(&change.services))
+		mutex_unlock(&balancer->lock);
+	else
+		must_commit(f, &change, 0);
 }
 
 void fixture_wait(struct fixture *f, unsigned long time, bool in_use)
@@ -288,7 +297,7 @@ void fixture_wait(struct fixture *f, unsigned long time, bool in_use)
 		time -= step;
 		if (in_use)
 			f->service->last_used = mplb_stamp();
-		tick(&f->balancer);
+		tick(f);
 	} while (time);
 }
 

@@ -59,19 +59,46 @@ static struct mplb_match random_match(struct sample *sample)
 	return match;
 }
 
+/* Makes a quarter of the matches lists. */
+static void add_ranges(struct sample *sample, struct mplb_match *match)
+{
+	u32 after = match->port_last;
+
+	while (after < 12 && !below(sample, match->more_count ? 2 : 4)) {
+		struct mplb_port_range *range = &match->more[match->more_count++];
+
+		range->first = after + 1 + below(sample, 3);
+		range->last = range->first + below(sample, 3);
+		after = range->last;
+	}
+}
+
+static bool ranges_clash(struct mplb_port_range old, struct mplb_port_range new)
+{
+	bool inside = old.first <= new.first && new.last <= old.last;
+	bool around = new.first <= old.first && old.last <= new.last;
+
+	return inside == around && old.first <= new.last && new.first <= old.last;
+}
+
+static bool matches_clash(const struct mplb_match *old, const struct mplb_match *new)
+{
+	unsigned int i, j;
+
+	for (i = 0; i < mplb_match_range_count(old); i++)
+		for (j = 0; j < mplb_match_range_count(new); j++)
+			if (ranges_clash(mplb_match_range(old, i), mplb_match_range(new, j)))
+				return !mplb_match_compare_prefix(old, new);
+	return false;
+}
+
 static bool clashes(const struct sample *sample, const struct mplb_match *new)
 {
 	int i;
 
-	for (i = 0; i < sample->count; i++) {
-		const struct mplb_match *old = &sample->services[i].match;
-		bool inside = old->port <= new->port && new->port_last <= old->port_last;
-		bool around = new->port <= old->port && old->port_last <= new->port_last;
-
-		if (!mplb_match_compare_prefix(old, new) && inside == around &&
-		    old->port <= new->port_last && new->port <= old->port_last)
+	for (i = 0; i < sample->count; i++)
+		if (matches_clash(&sample->services[i].match, new))
 			return true;
-	}
 	return false;
 }
 
@@ -88,14 +115,22 @@ static int build(struct kunit *test, struct sample *sample, int count, struct mp
 	return mplb_table_index(*table, &clash);
 }
 
-static u32 rank(const struct mplb_match *match)
+/* The match has that port. */
+static u32 rank(const struct mplb_match *match, u16 port)
 {
-	return match->prefix_len << 16 | (65535 - (match->port_last - match->port));
+	struct mplb_port_range range;
+	unsigned int i = 0;
+
+	do
+		range = mplb_match_range(match, i++);
+	while (range.last < port);
+	return match->prefix_len << 16 | (65535 - (range.last - range.first));
 }
 
 static void check_flow(struct kunit *test, struct sample *sample, const struct mplb_table *table)
 {
 	struct mplb_flow flow = random_flow(sample);
+	u16 port = ntohs(flow.destination_port);
 	bool has_address = false, has_protocol = false;
 	struct mplb_service *best = NULL;
 	int i;
@@ -103,15 +138,15 @@ static void check_flow(struct kunit *test, struct sample *sample, const struct m
 	for (i = 0; i < sample->count; i++) {
 		const struct mplb_match *match = &sample->services[i].match;
 
-		if (match->ipv6 != flow.ipv6 ||
+		if (match->mark || match->ipv6 != flow.ipv6 ||
 		    !mplb_match_covers(match, &flow.destination, match->port))
 			continue;
 		has_address = true;
 		if (match->protocol != flow.protocol)
 			continue;
 		has_protocol = true;
-		if (mplb_match_covers(match, &flow.destination, ntohs(flow.destination_port)) &&
-		    (!best || rank(match) > rank(&best->match)))
+		if (mplb_match_covers(match, &flow.destination, port) &&
+		    (!best || rank(match, port) > rank(&best->match, port)))
 			best = &sample->services[i];
 	}
 	KUNIT_ASSERT_PTR_EQ(test, mplb_table_find(table, &flow), best);
@@ -130,6 +165,9 @@ static bool try_one_more(struct kunit *test, struct sample *sample)
 	int i;
 
 	service->match = random_match(sample);
+	add_ranges(sample, &service->match);
+	if (!below(sample, 8))
+		service->match = mplb_match_of_mark(1 + below(sample, 6), below(sample, 2));
 	snprintf(name, sizeof(sample->names[0]), "s%d", sample->count);
 	clash = clashes(sample, &service->match);
 	KUNIT_ASSERT_EQ(test, build(test, sample, sample->count + 1, &table), clash ? -EEXIST : 0);
@@ -137,6 +175,10 @@ static bool try_one_more(struct kunit *test, struct sample *sample)
 		sample->count++;
 		KUNIT_ASSERT_PTR_EQ(test, mplb_table_find_name(table, name)->service, service);
 		KUNIT_ASSERT_NULL(test, mplb_table_find_name(table, "s"));
+		KUNIT_ASSERT_PTR_EQ(test, mplb_table_find_match(table, &service->match), service);
+		KUNIT_ASSERT_PTR_EQ(test, mplb_table_find_mark(table, service->match.mark,
+							       service->match.ipv6),
+				    service->match.mark ? service : NULL);
 		for (i = 0; i < 100; i++)
 			check_flow(test, sample, table);
 	}

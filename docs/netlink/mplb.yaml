@@ -337,6 +337,9 @@ attribute-sets:
         type: string
         checks: {max-len: max-texts-len}
         doc: The names from which the daemon gets backends, a line each.
+      - name: checked-backends
+        type: u32
+        doc: How many backends have a check of their own; absent if none.
 
   - name: service-status
     subset-of: service
@@ -352,6 +355,7 @@ attribute-sets:
       - name: pins-needed
       - name: shared
       - name: denied
+      - name: checked-backends
 
   - name: backend
     name-prefix: mplb-backend-a-

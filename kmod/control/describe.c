@@ -64,6 +64,7 @@ int mplb_describe_service(struct sk_buff *skb, struct mplb_service *service)
 	if (!nest || put_settings(skb, mplb_service_snapshot(service)) ||
 	    mplb_match_put(skb, &service->match) || put_round(skb, service) ||
 	    nla_put_u32(skb, MPLB_SERVICE_A_BACKENDS, service->backend_count) ||
+	    mplb_put_u32_if(skb, MPLB_SERVICE_A_CHECKED_BACKENDS, service->checked_backends) ||
 	    put_pins(skb, service) ||
 	    mplb_put_u32_if(skb, MPLB_SERVICE_A_DENIED,
 			    mplb_deny_list_count(mplb_service_denied(service))) ||

@@ -56,12 +56,18 @@ struct mplb_backend_text *mplb_backend_text_create(const char *string)
 	return text;
 }
 
+static bool is_check(const struct mplb_backend_text *text, enum mplb_backend_text_kind kind)
+{
+	return text && kind == MPLB_TEXT_CHECK && strcmp(text->string, MPLB_NO_CHECK) != 0;
+}
+
 void mplb_backend_text_set(struct mplb_backend *backend, enum mplb_backend_text_kind kind,
 			   struct mplb_backend_text *text)
 {
 	struct rb_root *tree = &backend->service->backend_texts;
 	struct mplb_backend_text *old = find(backend, kind);
 
+	backend->service->checked_backends += is_check(text, kind) - is_check(old, kind);
 	if (old) {
 		rb_erase(&old->node, tree);
 		kfree(old);

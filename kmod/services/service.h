@@ -121,6 +121,7 @@ enum mplb_phase {
  * @quorum: kept by each change
  * @first_warm_start: the earliest warm_start of its backends, or before that; 0 if none has one
  * @backend_texts: see backend_texts.h
+ * @checked_backends: how many of those texts are checks
  * @bookmarks: the places of running dumps in @backends; see bookmark.h
  * @rcu: for freeing it
  */
@@ -146,6 +147,7 @@ struct mplb_service {
 	struct mplb_quorum quorum;
 	unsigned long first_warm_start;
 	struct rb_root backend_texts;
+	u32 checked_backends;
 	struct hlist_head bookmarks;
 	bool new_mode;
 };

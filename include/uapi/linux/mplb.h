@@ -106,7 +106,8 @@
  *   state, in the way that clients' packets do. The replies are delivered even if their
  *   source is an address of this host. The flow's destination must be an address of the
  *   service, with any port. -EOPNOTSUPP in the NAT modes, where the way is the backend's
- *   own address; -ENOSPC if MPLB_MAX_CHECK_FLOWS are alive.
+ *   own address; -ENOSPC if MPLB_MAX_CHECK_FLOWS are alive. A second request for a flow
+ *   replaces the first, and so a LIFETIME of 0 ends it.
  *
  * XDP
  *   The module balances frames for a program that userspace loads and attaches
@@ -296,6 +297,9 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_MORE_HEALTH,	/* further checks; only with HEALTH, which resets it */
 	MPLB_SERVICE_A_NOTIFY,		/* one line: the daemon's command */
 	MPLB_SERVICE_A_SOURCES,		/* the names from which the daemon gets backends */
+
+	/* From the kernel only. */
+	MPLB_SERVICE_A_CHECKED_BACKENDS, /* u32: those with a check of their own; absent if none */
 	__MPLB_SERVICE_A_COUNT
 };
 

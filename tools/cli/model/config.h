@@ -39,12 +39,12 @@ struct backend {
 	u8 health;		/* enum mplb_health */
 	bool has_deadline;
 	u32 deadline;		/* the time that is left for its drain */
+	u32 line;		/* where the file defines it, for messages */
 	u64 drain_stamp;	/* see MPLB_BACKEND_A_DRAIN_STAMP */
 	u64 down_stamp;
 	char *check_error;	/* why its health check fails, or NULL; see backend_free() */
 	char *health_check;	/* its own checks, a line each; "none"; or NULL for the service's */
 	char *origin;		/* which of the service's sources it came from, or NULL */
-	u32 line;		/* where the file defines it, for messages */
 	struct backend_status status;
 };
 
@@ -53,6 +53,7 @@ struct service_status {
 	u64 pins_evicted;
 	u64 idle;
 	u32 backends;		/* all that it has, however many were dumped */
+	u32 checked_backends;	/* those of them with a check of their own */
 	u32 pins;
 	u32 pins_needed;	/* a max-pins that would do, or 0 while there is room */
 	u32 settles_in;

@@ -346,6 +346,7 @@ static struct service_status decode_service_status(const struct nlattr **table)
 		.pins_needed = attribute_number(table[MPLB_SERVICE_A_PINS_NEEDED]),
 		.idle = attribute_idle(table[MPLB_SERVICE_A_IDLE]),
 		.backends = attribute_number(table[MPLB_SERVICE_A_BACKENDS]),
+		.checked_backends = attribute_number(table[MPLB_SERVICE_A_CHECKED_BACKENDS]),
 		.pins = attribute_number(table[MPLB_SERVICE_A_PINS]),
 		.settles_in = attribute_number(table[MPLB_SERVICE_A_SETTLES_IN]),
 		.settling = table[MPLB_SERVICE_A_SETTLES_IN],
