@@ -21,7 +21,8 @@ static struct long_text address_command(const struct mplb_match *match)
 		snprintf(command.s, sizeof(command.s), "ip route add local %s dev lo",
 			 format_prefix(match).s);
 	else if (match->ipv6)
-		snprintf(command.s, sizeof(command.s), "ip address add %s/128 dev lo preferred_lft 0",
+		snprintf(command.s, sizeof(command.s),
+			 "ip address add %s/128 dev lo preferred_lft 0",
 			 format_address(&match->address).s);
 	else
 		snprintf(command.s, sizeof(command.s),

@@ -15,7 +15,8 @@ def stored(check):
     "dns": ("DNS Type aaaa name Example.org.", "dns name Example.org. type AAAA"),
     "dns_numbers": ("dns type 6", "dns type SOA"),
     "dns_unnamed_type": ("dns name . type 257", "dns name . type 257"),
-    "escapes": (r"udp expect \x41\x0D\x0a send \x00\xFF\x5c", r"udp send \x00\xff\x5c expect A\r\n"),
+    "escapes": (r"udp expect \x41\x0D\x0a send \x00\xFF\x5c",
+                r"udp send \x00\xff\x5c expect A\r\n"),
     "quotes": (r"""tcp send 'say "a#b"\r\n'""", r'tcp send "say \x22a#b\x22\r\n"'),
     "utf8": ("http expect é", r"http expect \xc3\xa9"),
     "keywords_as_texts": ("tcp send expect expect send", "tcp send expect expect send"),
@@ -33,8 +34,8 @@ def test_one_spelling_that_reads_back(case):
 
 
 def test_commands_that_are_named_like_newer_options_stay_commands():
-    for command in ["expect /etc/check.exp", "sed -n 1p /a", "send x", "name", "type sh", "verify /a",
-                    "via ssh", "initial", "vim", "true via service"]:
+    for command in ["expect /etc/check.exp", "sed -n 1p /a", "send x", "name", "type sh",
+                    "verify /a", "via ssh", "initial", "vim", "true via service"]:
         harness.equal(stored(f"exec rise 1 {command}"), f"exec rise 1 {command}")
 
 
@@ -66,7 +67,8 @@ def test_commands_that_are_named_like_newer_options_stay_commands():
     "exec_connects": ("service a tcp 192.0.2.1:any\nhealth exec via service true", "'port N'"),
     "via_a_mark": ("service a fwmark 1\nhealth tcp port 80 via service", "with an address"),
     "via_everything": ("service a tcp [::/0]:80\nhealth tcp via service", "with an address"),
-    "backends_port": ("service a tcp 192.0.2.1:80,443\nbackend 198.51.100.1 health tcp", "'port N'"),
+    "backends_port": ("service a tcp 192.0.2.1:80,443\nbackend 198.51.100.1 health tcp",
+                      "'port N'"),
 })
 def test_refused(case):
     result = mplb("check", "-", stdin=WEB + case[0] + "\n", status=1)

@@ -106,8 +106,8 @@ def test_silence_passes_udp_unless_the_host_is_known_to_be_away(family):
     Daemon(site.balancer, *LISTEN)
     harness.equal(server.recv(99), b"hello")
     wait_for(lambda: scrape(site.balancer)['mplb_health_checks_total{result="passed"}'], "a pass")
-    wait_errors(site.balancer, [None, "No route to host",
-                                "No route to host" if family == "ipv4" else "Network is unreachable"])
+    from_router = "No route to host" if family == "ipv4" else "Network is unreachable"
+    wait_errors(site.balancer, [None, "No route to host", from_router])
 
 
 @harness.cases(family=FAMILIES)

@@ -143,6 +143,17 @@ def test_the_new_daemon_serves_the_old_module(version):
     daemon.stop()
 
 
+def test_an_old_module_steers_no_check():
+    old_tool = shutil.copy(host_of("0.3.0") / "usr/sbin/mplb", harness.scratch())
+    site = Site(backends=1)
+    # To the old tool these words are the command, so it stores what the new one would refuse.
+    service = Service(site.backends, settings=["health exec via service true"])
+    site.balancer.run([old_tool, "apply", "-"], f"key {KEY}\n{service}")
+    Daemon(site.balancer).wait_log("'via service' needs a newer module")
+    harness.equal(states(site.balancer), ["up"])
+    assert "not probed: that needs a newer module" in site.balancer.mplb("doctor --probe").stdout
+
+
 def test_what_needs_a_new_module_says_so():
     host_of("0.1.0")
     host = Host("lb")

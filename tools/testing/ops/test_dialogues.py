@@ -84,7 +84,8 @@ def test_expect_has_a_deadline(case):
     "past_the_length": (stays_open(HEAD + b"Content-Length: 4\r\n\r\nready"), LACKS),
     "empty": (stays_open(HEAD + b"Content-Length: 0\r\n\r\n"), LACKS),
     "only_in_the_head": (sends(HEAD + b"State: ready\r\n\r\nbusy"), LACKS),
-    "chunks": (bytewise(CHUNKED + b"2;a=b\r\nre\r\n1\r\na\r\n0A\r\ndy34567890\r\n0\r\n\r\n"), FOUND),
+    "chunks": (bytewise(CHUNKED + b"2;a=b\r\nre\r\n1\r\na\r\n0A\r\ndy34567890\r\n0\r\n\r\n"),
+               FOUND),
     "only_in_the_framing": (stays_open(CHUNKED + b"1;ready\r\nx\r\n0\r\nA: ready\r\n\r\n"), LACKS),
     "bad_chunk": (sends(CHUNKED + b"ready"), "failing the reply has a malformed chunk"),
     "after_an_interim_head": (sends(b"HTTP/1.1 103\r\nContent-Length: 0\r\n\r\n" + HEAD +
@@ -255,11 +256,11 @@ def test_dns_query():
     queries = queue.Queue()
     port = serve_udp(lambda query: queries.put(query) or [reply_to(query, 0)])
     longest = ["x" * 63] * 3 + ["y" * 61]
+    labels = b"".join(bytes([len(label)]) + label.encode() for label in longest)
     for options, question in {
             "": b"\0\0\2", "name . type SOA": b"\0\0\6", "name a.test": b"\1a\4test\0\0\1",
             "name _s._tcp. type 257": b"\2_s\4_tcp\0\1\1",
-            "name " + ".".join(longest):
-            b"".join(bytes([len(label)]) + label.encode() for label in longest) + b"\0\0\1"}.items():
+            "name " + ".".join(longest): labels + b"\0\0\1"}.items():
         harness.equal(first_verdict(f"dns port {port} {options} {PATIENT}"),
                       "passing DNS status NOERROR")
         harness.equal(queries.get()[2:], b"\1\0\0\1" + bytes(6) + question + b"\0\1")

@@ -48,7 +48,7 @@ static int compare_question(const struct dns_question *question, const u8 *reply
 	char *name;
 	bool same;
 
-	if (ares_expand_name(reply + NS_HFIXEDSZ, reply, (int)len, &name, &name_len) != ARES_SUCCESS)
+	if (ares_expand_name(reply + NS_HFIXEDSZ, reply, (int)len, &name, &name_len))
 		return DNS_NOT_A_REPLY;
 	same = is_same_name(name, question->name);
 	ares_free_string(name);

@@ -130,8 +130,8 @@ static bool renew_source(struct probe *probe)
 	if (error == ENETUNREACH)
 		probe_fail(probe, 0, format("%s", strerror(error)));
 	else if (error == EADDRNOTAVAIL)
-		probe_abort(probe, CAUSE_SOURCE, format("no %s address to send from",
-							probe->service->match.ipv6 ? "IPv6" : "IPv4"));
+		probe_abort(probe, CAUSE_SOURCE,
+			    format("no address of the service's family to send from"));
 	else if (error)
 		probe_abort(probe, cause_of_error(error), format("%s", strerror(error)));
 	return !error;

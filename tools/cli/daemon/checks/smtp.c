@@ -42,7 +42,9 @@ static enum step hear(struct probe *probe, const char *data, size_t len)
 	smtp_feed(reply, data, len);
 	if (reply->state == SMTP_NOT_SMTP || reply->state == SMTP_TOO_LONG)
 		return STEP_CONCLUDE;
-	return reply->state != SMTP_PARTIAL || reply->greeted != was_greeted ? STEP_SEND : STEP_READ;
+	if (reply->state == SMTP_PARTIAL && reply->greeted == was_greeted)
+		return STEP_READ;
+	return STEP_SEND;
 }
 
 static const char *missing(const struct probe *probe)
@@ -62,7 +64,8 @@ static bool conclude(struct probe *probe, enum ending ending)
 	else if (reply->state == SMTP_NOT_SMTP)
 		probe_fail(probe, 0, format("the reply is not SMTP"));
 	else if (reply->state == SMTP_TOO_LONG)
-		probe_fail(probe, 0, format("the replies are longer than %u bytes", SMTP_MAX_BYTES));
+		probe_fail(probe, 0,
+			   format("the replies are longer than %u bytes", SMTP_MAX_BYTES));
 	else if (ending == ENDING_CLOSED)
 		probe_fail(probe, 0, format("closed before the %s", missing(probe)));
 	else

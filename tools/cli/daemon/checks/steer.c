@@ -29,7 +29,8 @@ static void close_module(struct steering *steering)
 static int open_module(struct steering *steering)
 {
 	struct config info = {};
-	int error = kernel_open_loaded(&steering->kernel) ?: kernel_info(steering->kernel, 0, &info);
+	int error = kernel_open_loaded(&steering->kernel) ?:
+		    kernel_info(steering->kernel, 0, &info);
 
 	if (!error && !(info.status.features & MPLB_FEATURE_STEER_CHECK))
 		error = fail("'via service'" NEEDS_NEWER_MODULE);

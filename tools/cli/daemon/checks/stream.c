@@ -21,7 +21,8 @@ static const struct dialect *dialect_of(const struct probe *probe)
 
 static bool conclude(struct probe *probe, enum ending ending)
 {
-	return probe->socket.phase != PHASE_CONNECTING && dialect_of(probe)->conclude(probe, ending);
+	return probe->socket.phase != PHASE_CONNECTING &&
+	       dialect_of(probe)->conclude(probe, ending);
 }
 
 /* The server accepted the connection, and then reset it. It is EPIPE if its FIN came first. */
