@@ -133,8 +133,27 @@ def test_no_other_backend_answers_for_one_that_forwards(family):
         host.sysctl("net.ipv4.conf.all.rp_filter", 0)
     site.backends[1].sysctl("net.ipv4.conf.eth0.rp_filter", 0)
     site.apply(service)
+    # The balancer then gives all that comes from outside to the other one.
+    site.balancer.mplb(["backend", "down", "web", service.backend(site.backends[1])])
+    address = site.backends[1].address[family]
+    harness.equal(probed(site.balancer)[0], {"web": {address: "warning backend-lacks-address"}})
     Daemon(site.balancer)
-    wait_states(site.balancer, {"web": ["up", "down"]})
+    wait_for(lambda: site.balancer.show("web")["backends"][1]["check_error"], "a failure")
+
+
+@harness.cases(family=FAMILIES)
+def test_tunnels_reach_a_backend_beyond_routers(family):
+    """The check's own hop limit must not be the tunnel's."""
+    site = Site(backends=0, far=1)
+    backend, = site.far
+    middle = site.add_host("middle", "lan", 253)
+    middle.forward()
+    for each in FAMILIES:
+        site.balancer.ip(f"route add {backend.address[each]} via {middle.address[each]}")
+    services = every_way(site.far, family)[1:]
+    site.deploy(*services)
+    harness.equal(probed(site.balancer)[0], {})
+    assert all(site.balancer.show(each.name)["backends"][0]["packets"] for each in services)
 
 
 def accepted(host):

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Runs probes at their intervals, in a thread of its own. That thread neither
- * dumps, commits nor logs, so no slow dump, commit or log reader can delay
- * a check. It keeps no verdicts either: it only hands results back.
+ * dumps, commits nor logs, so no slow dump or log reader can delay a check. Only
+ * "via service" asks the module anything, and may wait for a large commit; that
+ * counts as lag. The thread keeps no verdicts either: it only hands results back.
  *
  * All functions here are for the one thread that made the runner.
  */

@@ -19,6 +19,12 @@
 #define REOPEN_MS 1000
 /* The flow outlives the timeout by this, for the closer and for delays of the daemon. */
 #define AFTERMATH_MS (CLOSER_MAX_WAIT_MS + 1000)
+/*
+ * A backend that lacks the service's address may route the probe back to a balancer, where
+ * another backend would answer it. The way to the backend takes no hop, through a tunnel
+ * either, so this leaves just one, for a container behind it.
+ */
+#define HOP_LIMIT 2
 
 static void close_module(struct steering *steering)
 {
@@ -116,13 +122,22 @@ static int bind_new_port(struct probe *probe)
 	return 0;
 }
 
+static int limit_hops(int fd, bool ipv6)
+{
+	int hops = HOP_LIMIT;
+
+	return setsockopt(fd, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_UNICAST_HOPS : IP_TTL,
+			  &hops, sizeof(hops));
+}
+
 int steer_socket(struct probe *probe)
 {
 	struct steered *steered = &probe->service->steered;
-	int error = 0;
+	int fd = probe->socket.fd, error = 0;
 
-	if (steered->on_device && setsockopt(probe->socket.fd, SOL_SOCKET, SO_BINDTOIFINDEX,
-					     &steered->ifindex, sizeof(steered->ifindex)))
+	if (limit_hops(fd, probe->service->match.ipv6) ||
+	    (steered->on_device && setsockopt(fd, SOL_SOCKET, SO_BINDTOIFINDEX, &steered->ifindex,
+					      sizeof(steered->ifindex))))
 		return fail_errno();
 	steered->port_is_new = !bind_last_port(probe);
 	if (steered->port_is_new)
