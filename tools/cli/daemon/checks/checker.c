@@ -15,6 +15,12 @@
 /* How late a result may be before the one before it counts as stale. */
 #define LATE_MS 1000
 
+/* The texts of one line, which thousands of probes may borrow. */
+struct shared_check {
+	struct health_check check;	/* first, so that compare_lines() orders these */
+	size_t users;
+};
+
 /* One check of one address and port. */
 struct target {
 	struct job job;		/* first, so that a job leads to its target */
@@ -28,7 +34,8 @@ struct checker {
 	struct event *collect;
 	checker_news_fn *news;
 	void *context;
-	void *targets;		/* for tsearch() */
+	void *targets;		/* both for tsearch() */
+	void *checks;
 	struct overflows overflows;
 	struct event *sample;
 	_Atomic u64 outcomes[OUTCOME_COUNT];
@@ -137,8 +144,46 @@ static void take_result(struct checker *checker, struct target *target, struct r
 		checker->news(watch->owner, checker->context);
 }
 
-static void free_target(struct target *target)
+static int compare_lines(const void *left, const void *right)
 {
+	const struct health_check *a = left, *b = right;
+
+	return strcmp(a->line, b->line);
+}
+
+/* Gives up what @check owns, and has it borrow the same. */
+static void borrow_check(struct checker *checker, struct health_check *check)
+{
+	struct shared_check **found = tfind(check, &checker->checks, compare_lines), *shared;
+
+	if (found) {
+		shared = *found;
+		health_free(check);
+		*check = shared->check;
+	} else {
+		shared = xcalloc(1, sizeof(*shared));
+		shared->check = *check;
+		must(tsearch(shared, &checker->checks, compare_lines));
+	}
+	shared->users++;
+}
+
+static void return_check(struct checker *checker, struct health_check *check)
+{
+	struct shared_check **found = must(tfind(check, &checker->checks, compare_lines));
+	struct shared_check *shared = *found;
+
+	*check = (struct health_check){};
+	if (--shared->users)
+		return;
+	tdelete(shared, &checker->checks, compare_lines);
+	health_free(&shared->check);
+	free(shared);
+}
+
+static void free_target(struct checker *checker, struct target *target)
+{
+	return_check(checker, &target->job.probe.check);
 	probe_uninit(&target->job.probe);
 	free(target);
 }
@@ -152,7 +197,7 @@ void checker_collect(struct checker *checker)
 		struct target *target = (struct target *)reports[i].job;
 
 		if (reports[i].last)
-			free_target(target);
+			free_target(checker, target);
 		else if (!LIST_EMPTY(&target->watches))
 			take_result(checker, target, &reports[i].result);
 	}
@@ -194,6 +239,7 @@ static struct target *add_target(struct checker *checker, const struct target *k
 {
 	struct target *target = xmemdup(key, sizeof(*key));
 
+	borrow_check(checker, &target->job.probe.check);
 	if (!evtimer_pending(checker->sample, NULL))
 		sample_overflows(checker);
 	must(tsearch(target, &checker->targets, compare_targets));
