@@ -2,6 +2,10 @@
 """What checking 10,000 backends every 2 s costs, beside HAProxy's checker.
 
 It runs in a network namespace of its own, where one nginx on loopback is all the backends.
+
+    bench.py RUN-CHECKS [OTHER]
+
+With OTHER, which is run-checks of another version, that is the rival in place of HAProxy.
 """
 
 import collections
@@ -74,7 +78,7 @@ def measure(name: str, pool: Pool, pid: int) -> float:
     memory = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
     print(f"{pool.kind:6}{pool.size:9}{pool.silent:7}  {name:8}{checks / seconds:9.0f}"
           f"{peak * seconds / checks:10.2f}{cpu / seconds:8.0%}{cpu / checks * 1e6:9.0f}"
-          f"{memory / 2**20:6.0f}", end="")
+          f"{memory / 2**20:6.1f}", end="")
     return cpu / checks
 
 
@@ -86,24 +90,29 @@ def run_haproxy(folder: Path, pool: Pool) -> float:
              *(f"server s{address} {address}:{pool.port()}" for address in pool.backends())]
     (folder / "haproxy.conf").write_text("\n".join(lines) + "\n")
     with running("haproxy", "-q", "-db", "-f", folder / "haproxy.conf") as haproxy:
-        cost = measure("HAProxy", pool, haproxy.pid)
-    print()
-    return cost
+        return measure("HAProxy", pool, haproxy.pid)
 
 
-def run_mplb(folder: Path, pool: Pool, rival: float) -> None:
+def run_mplb(folder: Path, pool: Pool, program: str, name: str) -> float:
     lines = [f"service pool tcp 192.0.2.1:{pool.port()}",
              f"health {pool.kind} interval {INTERVAL}s timeout 1s",
              *(f"backend {address}" for address in pool.backends())]
     (folder / "mplb.conf").write_text("\n".join(lines) + "\n")
-    checker = Checker([sys.argv[1], folder / "mplb.conf"])
-    cost = measure("mplb", pool, checker.process.pid)
+    checker = Checker([program, folder / "mplb.conf"])
+    cost = measure(name, pool, checker.process.pid)
     verdicts = collections.Counter(checker.verdicts()["pool"])
     passing = sum(count for verdict, count in verdicts.items() if verdict.startswith("passing"))
     checker.stop()
-    print(f"{cost / rival:7.2f}", flush=True)
     if passing != pool.size - pool.silent:
         sys.exit(f"{pool.size - pool.silent} backends answer, but the verdicts are {verdicts}")
+    return cost
+
+
+def compare(folder: Path, pool: Pool) -> None:
+    rival = run_mplb(folder, pool, sys.argv[2], "other") if sys.argv[2:] else \
+        run_haproxy(folder, pool)
+    print()
+    print(f"{run_mplb(folder, pool, sys.argv[1], 'mplb') / rival:7.2f}", flush=True)
 
 
 def main() -> None:
@@ -127,7 +136,7 @@ def main() -> None:
         with running("nginx", "-e", "/dev/null", "-c", folder / "nginx.conf"):
             for pool in [Pool("tcp", 10000), Pool("http", 10000), Pool("http", 10000, 5000),
                          Pool("https", 200)]:
-                run_mplb(folder, pool, run_haproxy(folder, pool))
+                compare(folder, pool)
 
 
 if __name__ == "__main__":
