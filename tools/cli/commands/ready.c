@@ -72,11 +72,16 @@ static int examine_backends(struct kernel *kernel, const struct config *config, 
 	return 0;
 }
 
+static bool is_checked(const struct service *service)
+{
+	return service->health || service->status.checked_backends;
+}
+
 static void examine_service(const struct service *service, const json_t *answer, json_t *reasons)
 {
 	const json_t *in_fleet = json_object_get(json_object_get(answer, "fleet"), service->name);
 
-	if (service->health && !true_at(json_object_get(answer, "checked"), service->name))
+	if (is_checked(service) && !true_at(json_object_get(answer, "checked"), service->name))
 		not_ready(reasons, "service %s has not had its first pass of checks",
 			  service->name);
 	if (service->status.shared && !json_is_null(in_fleet))
@@ -87,7 +92,7 @@ static void examine_service(const struct service *service, const json_t *answer,
 static bool needs_daemon(const struct config *config)
 {
 	for (size_t i = 0; i < config->service_count; i++)
-		if (config->services[i].health || config->services[i].status.shared)
+		if (is_checked(&config->services[i]) || config->services[i].status.shared)
 			return true;
 	return false;
 }

@@ -105,13 +105,13 @@ static void write_service_info(struct page *page, const struct config *config,
 	u64 configured = fingerprint_service(config, service, FINGERPRINT_CONFIGURED);
 	u64 live = fingerprint_service(config, service, FINGERPRINT_LIVE);
 	const struct mplb_match *match = &service->match;
+	const char *protocol = match->mark ? "" : name_of(&protocol_names, match->protocol);
 	struct long_text ports = match->mark ? (struct long_text){} : format_ports(match);
 	struct text address = match->mark ? (struct text){} : format_prefix(match);
 
 	/* For Prometheus, an empty label is the same as none. */
 	sample(page, LABELS("service", service->name,
-			    "protocol", match->mark ? "" : name_of(&protocol_names, match->protocol),
-			    "address", address.s, "port", ports.s,
+			    "protocol", protocol, "address", address.s, "port", ports.s,
 			    "mode", name_of(&mode_names, service->mode),
 			    "fingerprint", format_fingerprint(configured).s,
 			    "live_fingerprint", format_fingerprint(live).s), 1);
@@ -160,14 +160,6 @@ static void write_service_backends(struct page *page, const struct service *serv
 						    "backend", format_backend(backend).s), value); \
 } while (0)
 
-static bool service_is_checked(const struct service *service)
-{
-	for_each_backend(backend, service)
-		if (backend_checks(service, backend))
-			return true;
-	return service->health;
-}
-
 static size_t count_leaving(const struct service *service)
 {
 	size_t count = 0;
@@ -204,7 +196,8 @@ static void write_services(struct page *page, const struct config *config)
 	family(page, "service_backends", "Backends, by state.");
 	for_each_service(service, config)
 		write_service_backends(page, service);
-	EACH_SERVICE("checked", "Whether it has a health check.", service_is_checked(service));
+	EACH_SERVICE("checked", "Whether it has a health check.",
+		     service->health || service->status.checked_backends);
 	EACH_SERVICE("settled", "Whether its last change has settled.", !service->status.settling);
 	EACH_SERVICE("delayed", "Whether refused pins delay its change.", service->status.delayed);
 	EACH_SERVICE("pins", "Its pinned connections.", service->status.pins);
