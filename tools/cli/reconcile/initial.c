@@ -18,6 +18,20 @@ static bool has_initial_down(const char *text, const struct mplb_match *match)
 	return found;
 }
 
+/* Between one port and a list, a backend that names that port gets another identity. */
+static bool passed_before(const struct service_change *change, const struct backend *backend)
+{
+	struct backend identity = *backend;
+	const struct backend *old;
+
+	if (!change->before || !(change->fields & FIELD_PORTS))
+		return false;
+	identity.port = mplb_identity_port(&change->before->match,
+					   backend_port(change->after, backend));
+	old = service_find_backend(change->before, &identity);
+	return old && old->health == MPLB_HEALTH_PASSING;
+}
+
 static size_t hold_back(struct service_change *change, struct service *service, u32 features)
 {
 	bool by_default = has_initial_down(service->health, &service->match);
@@ -26,13 +40,14 @@ static size_t hold_back(struct service_change *change, struct service *service, 
 	for (size_t i = 0; i < change->backend_count; i++) {
 		struct backend_change *edit = &change->backends[i];
 		struct backend *backend;
+		const char *own;
 
-		if (edit->before)
+		if (edit->before || passed_before(change, edit->after))
+			continue;
+		own = edit->after->health_check;
+		if (own ? !has_initial_down(own, &service->match) : !by_default)
 			continue;
 		backend = service_find_backend(service, edit->after);
-		if (backend->health_check ? !has_initial_down(backend->health_check, &service->match) :
-					    !by_default)
-			continue;
 		backend->health = MPLB_HEALTH_FAILING;
 		backend_set_check_error(backend, NOT_PASSED_YET);
 		edit->fields |= FIELD_HEALTH;
@@ -52,8 +67,10 @@ size_t plan_hold_back(struct plan *plan, struct config *wanted)
 	for (size_t i = 0; i < plan->service_count; i++) {
 		struct service_change *change = &plan->services[i];
 
+		if (!change->after || !change->backend_count)
+			continue;
 		/* The backends of a service that is taken over are serving already. */
-		if (!change->after || !change->backend_count || (plan->take_over && !change->before))
+		if (plan->take_over && !change->before)
 			continue;
 		count += hold_back(change, config_find_service(wanted, change->after->name),
 				   plan->running->status.features);
