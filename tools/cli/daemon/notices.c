@@ -42,8 +42,10 @@ static const char *why_up(const struct pool *pool, const struct member *member)
 		return "added";
 	if (backend->check_error)
 		return "kept in use by min-up";
+	if (member->told.failing && backend_checks(&pool->service, backend))
+		return "passes its checks";
 	if (member->told.failing)
-		return backend_checks(&pool->service, backend) ? "passes its checks" : "not checked";
+		return "not checked";
 	return backend->backup && member->told.standby ? "backup in use" : "brought back";
 }
 

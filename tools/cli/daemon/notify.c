@@ -253,7 +253,7 @@ static void free_loop(struct notifier *notifier)
 {
 	wakeup_uninit(&notifier->posted);
 	notifier->posted = (struct wakeup){};
-	lag_uninit(&notifier->prober.lag);
+	prober_uninit(&notifier->prober);
 	thread_uninit(&notifier->thread);
 }
 
@@ -264,8 +264,8 @@ static int start_thread(struct notifier *notifier)
 	if (notifier->thread.running)
 		return 0;
 	error = thread_init(&notifier->thread);
-	notifier->prober.base = notifier->thread.base;
-	lag_init(&notifier->prober.lag, notifier->thread.base);
+	prober_init(&notifier->prober, notifier->thread.base);
+	notifier->prober.done = on_done;
 	error = error ?:
 		wakeup_init(&notifier->posted, notifier->thread.base, on_posted, notifier) ?:
 		thread_start(&notifier->thread, "mplb-notify");
@@ -298,7 +298,6 @@ struct notifier *notifier_new(void)
 {
 	struct notifier *notifier = xcalloc(1, sizeof(*notifier));
 
-	notifier->prober.done = on_done;
 	notifier->allowed = process_owns_network();
 	pthread_mutex_init(&notifier->lock, NULL);
 	TAILQ_INIT(&notifier->running);
