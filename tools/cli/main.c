@@ -149,16 +149,21 @@ static int take_option(struct command_line *line, int index)
 	return 0;
 }
 
-/* All words after "health exec" are the check's, whatever they look like. */
-static bool follows_health_exec(char *const *words, int index)
+/*
+ * All words after "health exec" or "notify COMMAND" are that command's, whatever they look
+ * like. The first word is a service's name, which may be "notify" too.
+ */
+static bool follows_command(char *const *words, int index)
 {
+	if (index >= 3 && !strcasecmp(words[index - 2], "notify"))
+		return strcasecmp(words[index - 1], "none") != 0;
 	return index >= 2 && !strcasecmp(words[index - 2], "health") &&
 	       !strcasecmp(words[index - 1], "exec");
 }
 
 static int take_options(struct command_line *line)
 {
-	for (int i = 0; i < line->count && !follows_health_exec(line->words, i);) {
+	for (int i = 0; i < line->count && !follows_command(line->words, i);) {
 		if (!strcmp(line->words[i], "--")) {
 			take_word(line, i);
 			break;
@@ -177,7 +182,7 @@ static int resolve_service(struct command_line *line)
 	int resolved;
 
 	if (!line->count || !command_takes_service(line->call.command) ||
-	    call_flag(&line->call, &flag_config))
+	    call_flag(&line->call, &flag_config) || call_flag(&line->call, &flag_everywhere))
 		return 0;
 	resolved = fetch_service_name(line->words[0], line->service);
 	if (resolved > 0)

@@ -55,10 +55,13 @@ _mplb_read_line() {
 		fi
 	done
 	current=${all[-1]}
+	# With --all the address comes first, and stands where the service would.
+	[[ " ${COMP_WORDS[*]} " == *" --all "* ]] && everywhere='--all '
 	for ((i = 0; i < ${#all[@]} - 1; i++)); do
 		case $previous in
 		--config) config=${all[i]} ;;
 		--idle | --deadline | --interval | --listen | --table | --until | --backend | --client) ;;
+		--resolver | --config-id) ;;
 		*) [[ ${all[i]} == --* ]] || words+=("${all[i]}") ;;
 		esac
 		previous=${all[i]}
@@ -74,27 +77,31 @@ _mplb_offer_settings() {
 			_mplb_offer "$(tr '|' '\n' <<<"$values" | grep -o '^[a-z][a-z-]*')"
 			return
 		fi
-		keywords+=("$keyword")
+		keywords+=("${keyword//|/ }")
 	done < <("$program" "${words[@]:0:2}" --help | sed -nE '/^Settings/,/^$/ {
 		s/ \([^)]*\)//g; s/^Settings:/ /; /^  /!d; s/^  //; s/ {3}|, /\n/g; p; }')
 	_mplb_offer "${keywords[*]}"
 }
 
 _mplb_offer_argument() {
-	case "$command/$1/$previous" in
-	*/--config | apply/*/--state | check/0/* | apply/0/* | *import*/0/*) _mplb_offer_files ;;
+	case "$everywhere$command/$1/$previous" in
+	*/--config | apply/*/--state | check/0/* | apply/0/* | "backend sync"/1/*) _mplb_offer_files ;;
 	*/--until) _mplb_offer idle drained ;;
 	*/--backend) _mplb_offer_names backend ;;
 	*/--idle | */--deadline | */--interval | */--listen | */--table | */--client) ;;
+	*/--resolver | */--config-id | backend*/2/dns | backend*/2/srv) ;;
+	*import*/0/*) _mplb_offer_files ;;
+	"--all backend"*/0/*) _mplb_offer_names backend ;;
 	"peers forget"/0/*) _mplb_offer_names peer ;;
 	"xdp attach"/0/*) _mplb_offer_devices ;;
 	"xdp detach"/0/*) _mplb_offer_names xdp ;;
 	"service add"/[02]/*) ;;
-	"service add"/1/*) _mplb_offer tcp udp sctp ;;
+	"service add"/1/*) _mplb_offer tcp udp sctp fwmark ;;
 	service*/0/* | backend*/0/* | show/0/* | lookup/0/* | fingerprint/0/* | ready/0/* | \
 		connections/0/* | trace/0/*)
 		_mplb_offer_names service ;;
-	"service del"/* | "backend add"/1/*) ;;
+	"service del"/*) ;;
+	"backend add"/1/*) _mplb_offer dns srv ;;
 	backend*/1/*) _mplb_offer_names backend "${words[2]}" ;;
 	service* | "backend add"/* | "backend set"/*) _mplb_offer_settings ;;
 	esac
@@ -102,6 +109,7 @@ _mplb_offer_argument() {
 
 _mplb() {
 	local program=${COMP_WORDS[0]} words=() current previous='' config='' command length=1
+	local everywhere=''
 	COMPREPLY=()
 	_mplb_read_line
 	[[ ${words[0]-} == @(service|backend|import|state|peers|xdp) ]] && length=2

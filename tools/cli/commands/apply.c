@@ -4,12 +4,12 @@
 
 #include "base/error.h"
 #include "commands/change.h"
-#include "reconcile/plan.h"
+#include "reconcile/keep.h"
 #include "syntax/file.h"
 #include "syntax/key.h"
 
 static const struct flag flag_state = {
-	"state", "FILE", "also set the marks in this output of 'save --state'"
+	"state", "FILE", "also take marks and DNS answers from 'save --state'"
 };
 
 static const struct flag flag_take_over = {
@@ -28,14 +28,14 @@ static void inherit_saved_marks(struct config *config, const char *path)
 		return;
 	}
 	config_sort(&saved);
-	config_inherit_marks(config, &saved);
+	config_recall(config, &saved);
 	config_free(&saved);
 }
 
 static int want_file(const void *context, const struct config *running, struct config *wanted)
 {
 	config_copy(wanted, context);
-	config_inherit_marks(wanted, running);
+	config_keep(wanted, running);
 	return 0;
 }
 
@@ -71,6 +71,7 @@ const struct command apply_command = {
 	.summary = "Make the kernel match a file, all or nothing",
 	.help = "FILE is " DEFAULT_CONFIG_PATH " unless given, and - is standard input.\n"
 		"Backends that are drained, down or failing their health check stay so.\n"
+		"Those from DNS stay too. Others that it lacks go as 'on-remove' says.\n"
 		"--dry-run also prints the share of each service's flows that would move,\n"
 		"and the share of its connections that would need a pin to stay.\n",
 	.flags = {

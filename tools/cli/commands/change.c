@@ -52,6 +52,26 @@ static void warn_of_missing_old_key(const struct plan *plan)
 		"a member that reboots before the change has settled will not be ready");
 }
 
+static void warn_of_missing_daemon(const struct change_result *result)
+{
+	const struct plan *plan = &result->plan;
+
+	if (result->running.status.daemon)
+		return;
+	if (result->held_back)
+		warning("no daemon is running, so 'initial down' keeps %s out of use for now",
+			format_count(result->held_back, "new backend").s);
+	for (size_t i = 0; i < plan->service_count; i++) {
+		const struct service_change *change = &plan->services[i];
+
+		if ((change->fields & FIELD_SOURCES) && change->after->sources) {
+			warning("no daemon is running, so service '%s' does not follow DNS for now",
+				change->after->name);
+			return;
+		}
+	}
+}
+
 static void report(const struct call *call, struct plan *plan, bool whole)
 {
 	bool dry_run = call_flag(call, &flag_dry_run);
@@ -62,6 +82,7 @@ static void report(const struct call *call, struct plan *plan, bool whole)
 		report_json(plan, dry_run);
 	else
 		report_text(plan);
+	report_lost_ports(plan);
 	if (whole) {
 		report_busy_deletions(plan);
 		report_ignored_xdp(plan->running, plan->wanted);
@@ -78,6 +99,8 @@ int change_run(const struct call *call, const struct change *change)
 
 	if (!err)
 		report(call, &result.plan, change->whole);
+	if (!err && !call_flag(call, &flag_dry_run))
+		warn_of_missing_daemon(&result);
 	if (!err && change->whole && !call_flag(call, &flag_dry_run))
 		follow_list(kernel, &result.running.xdp,
 			    call_flag(call, &flag_json) ? VOICE_QUIET : VOICE_REPORT);

@@ -3,20 +3,24 @@
 #include "commands/command.h"
 #include "doctor/doctor.h"
 #include "model/format.h"
+#include "model/sources.h"
 #include "output/describe.h"
 #include "syntax/file.h"
 #include "syntax/key.h"
 
 static void print_summary(const struct config *config)
 {
-	size_t backends = 0, denied = 0;
+	size_t backends = 0, names = 0, denied = 0;
 
 	for (size_t i = 0; i < config->service_count; i++) {
 		backends += config->services[i].backend_count;
+		names += service_count_sources(&config->services[i]);
 		denied += config->services[i].denied.count;
 	}
 	printf("Valid: %s, %s, ", format_count(config->service_count, "service").s,
 	       format_count(backends, "backend").s);
+	if (names)
+		printf("%s, ", format_count(names, "DNS name").s);
 	if (denied)
 		printf("%s denied, ", format_prefix_count(denied).s);
 	if (config->xdp.count)

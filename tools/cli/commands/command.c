@@ -8,6 +8,7 @@ const struct flag flag_dry_run = { "dry-run", NULL, "only print what would chang
 const struct flag flag_now = { "now", NULL, "take effect at once, breaking connections that move" };
 const struct flag flag_force = { "force", NULL, "allow what would break most connections" };
 const struct flag flag_config = { "config", "FILE", "ask this file, and not the kernel" };
+const struct flag flag_everywhere = { "all", NULL, "in every service that has it; give no SERVICE" };
 
 const struct command *const commands[] = {
 	&genkey_command,
@@ -21,6 +22,7 @@ const struct command *const commands[] = {
 	&backend_add_command,
 	&backend_set_command,
 	&backend_del_command,
+	&backend_sync_command,
 	&backend_drain_command,
 	&backend_undrain_command,
 	&backend_down_command,

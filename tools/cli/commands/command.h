@@ -49,13 +49,13 @@ bool command_in_group(const struct command *command, const char *group);
  */
 bool command_takes_service(const struct command *command);
 
-extern const struct flag flag_json, flag_dry_run, flag_now, flag_force, flag_config;
+extern const struct flag flag_json, flag_dry_run, flag_now, flag_force, flag_config, flag_everywhere;
 
 extern const struct command genkey_command, check_command, apply_command, save_command;
 extern const struct command show_command, lookup_command, fingerprint_command, monitor_command;
 extern const struct command service_add_command, service_set_command, service_del_command;
 extern const struct command backend_add_command, backend_set_command, backend_del_command;
-extern const struct command backend_drain_command, backend_undrain_command;
+extern const struct command backend_sync_command, backend_drain_command, backend_undrain_command;
 extern const struct command backend_down_command, backend_up_command, import_command;
 extern const struct command daemon_command, metrics_command, doctor_command;
 extern const struct command withdraw_command, announce_command;

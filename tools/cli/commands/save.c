@@ -2,15 +2,18 @@
 #include "commands/command.h"
 #include "output/describe.h"
 #include "reconcile/fetch.h"
+#include "reconcile/keep.h"
 #include "syntax/file.h"
 
 static const struct flag flag_state = {
-	"state", NULL, "add 'drain' and 'down' where an operator set them"
+	"state", NULL, "add the marks, and the backends that leave or came from DNS"
 };
 
 static void clear_marks(struct config *config, bool operators_too)
 {
 	for (size_t i = 0; i < config->service_count; i++) {
+		if (operators_too)
+			service_keep_only_lines(&config->services[i]);
 		for (size_t j = 0; j < config->services[i].backend_count; j++) {
 			struct backend *backend = &config->services[i].backends[j];
 
@@ -18,6 +21,7 @@ static void clear_marks(struct config *config, bool operators_too)
 			backend->drain &= !operators_too;
 			backend->down &= !operators_too;
 		}
+		service_find_standby(&config->services[i]);
 	}
 }
 

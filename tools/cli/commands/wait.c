@@ -105,15 +105,21 @@ static void print_outcome(const struct drain_wait *wait, const struct service *s
 	const struct backend *backend = service->backends;
 	const char *state = name_of(&state_names, backend->status.state);
 	const char *why = drain->only_idle ? "idle" : state;
+	json_t *outcome;
 
-	if (wait->json)
-		json_print(json_pack("{sb ss ss ss ss si so}", "changed", wait->changed,
-				     "service", service->name, "backend", format_backend(backend).s,
-				     "state", state, "reason", why, "held", drain->held,
-				     "waited", describe_seconds(waited)));
-	else
+	if (!wait->json) {
 		printf("Backend %s of service %s is %s, after %s.\n", format_backend(backend).s,
 		       service->name, why, format_duration(waited / 1000 * 1000).s);
+		return;
+	}
+	outcome = json_pack("{sb ss ss ss ss si so}", "changed", wait->changed,
+			    "service", service->name, "backend", format_backend(backend).s,
+			    "state", state, "reason", why, "held", drain->held,
+			    "waited", describe_seconds(waited));
+	if (wait->outcomes)
+		json_append(wait->outcomes, outcome);
+	else
+		json_print(outcome);
 }
 
 /* Returns 1 to go on waiting. *@answered is when the daemon last did. */
@@ -168,6 +174,13 @@ static int poll_drain(struct kernel *kernel, const struct drain_wait *wait, stru
 	return result;
 }
 
+static void assume_leaving(const struct selection *selection, struct config *last)
+{
+	struct service service = service_defaults(selection->service, &(struct mplb_match){});
+
+	service_add_backend(config_add_service(last, &service), selection->backend)->leaving = true;
+}
+
 int wait_for_drain(struct kernel *kernel, const struct drain_wait *wait)
 {
 	struct progress progress = progress_start();
@@ -175,6 +188,8 @@ int wait_for_drain(struct kernel *kernel, const struct drain_wait *wait)
 	struct config config = {};
 	int result;
 
+	if (wait->leaving)
+		assume_leaving(wait->selection, &config);
 	while ((result = poll_drain(kernel, wait, &config, &progress, &answered)) > 0)
 		sleep_ms(PROGRESS_POLL_MS);
 	config_free(&config);

@@ -4,6 +4,7 @@
 #define MPLB_COMMANDS_WAIT_H
 
 #include "netlink/kernel.h"
+#include "output/json.h"
 
 struct drain_wait {
 	const struct selection *selection;
@@ -11,6 +12,8 @@ struct drain_wait {
 	bool until_drained;	/* unless this is set */
 	bool json;
 	bool changed;	/* whether the command began the drain, for the JSON */
+	bool leaving;	/* the module may delete the backend before the wait begins */
+	json_t *outcomes;	/* an array that takes the JSON in place of the output, or NULL */
 };
 
 /* With peers, it must end on all members. Shows progress, and prints the outcome. */

@@ -8,6 +8,12 @@
 #include "model/format.h"
 #include "model/validate.h"
 
+/* Where a configuration is wrong. */
+struct blame {
+	const struct places *places;
+	unsigned int line;
+};
+
 static struct quota quota_read(const char *parameter, const char *noun, u64 default_limit)
 {
 	FILE *file = fopen(format("/sys/module/mplb/parameters/%s", parameter).s, "re");
@@ -66,7 +72,7 @@ int validate_backend(const struct service *service, const struct backend *backen
 	return error ? fail("backend '%s': %s", format_backend(backend).s, error) : 0;
 }
 
-static int check_distinct_backends(const struct service *service, unsigned int *line)
+static int check_distinct_backends(const struct service *service, struct blame *blame)
 {
 	const struct backend **sorted = service_by_identity(service);
 	int err = 0;
@@ -76,42 +82,52 @@ static int check_distinct_backends(const struct service *service, unsigned int *
 
 		if (backend_compare(a, b))
 			continue;
-		*line = MAX(a->line, b->line);
-		err = fail("backend '%s' is given twice, first on line %u", format_backend(a).s,
-			   MIN(a->line, b->line));
+		blame->line = MAX(a->line, b->line);
+		failure_set("backend '%s' is given twice, first", format_backend(a).s);
+		err = places_refer(blame->places, MIN(a->line, b->line), blame->line);
 	}
 	free(sorted);
 	return err;
 }
 
-static int check_service(const struct service *service, struct quota *points, unsigned int *line)
+int validate_distinct_backends(const struct service *service, unsigned int *line)
+{
+	struct blame blame = {};
+	int err = check_distinct_backends(service, &blame);
+
+	*line = blame.line;
+	return err;
+}
+
+static int check_service(const struct service *service, struct quota *points, struct blame *blame)
 {
 	const char *error = mplb_size_error(service->backend_count, service->points);
 
-	*line = service->line;
+	blame->line = service->line;
 	if (error)
 		return fail("service '%s': %s", service->name, error);
 	if (validate_service(service) ||
 	    quota_take(points, (u64)service->backend_count * service->points))
 		return -1;
 	for (size_t i = 0; i < service->backend_count; i++) {
-		*line = service->backends[i].line;
+		blame->line = service->backends[i].line;
 		if (validate_backend(service, &service->backends[i]))
 			return -1;
 	}
-	return check_distinct_backends(service, line);
+	return check_distinct_backends(service, blame);
 }
 
 /* Reports a conflict between two services, on the line of the later one. */
 static int fail_pair(const struct service *a, const struct service *b, const char *relation,
-		     unsigned int *line)
+		     struct blame *blame)
 {
 	const struct service *first = a->line < b->line ? a : b, *second = first == a ? b : a;
 
-	*line = second->line;
-	return fail("service '%s' (%s) %s service '%s' (%s) on line %u", second->name,
+	blame->line = second->line;
+	failure_set("service '%s' (%s) %s service '%s' (%s)", second->name,
 		    format_match(&second->match).s, relation, first->name,
-		    format_match(&first->match).s, first->line);
+		    format_match(&first->match).s);
+	return places_refer(blame->places, first->line, second->line);
 }
 
 static int compare_names(const void *a, const void *b)
@@ -119,13 +135,13 @@ static int compare_names(const void *a, const void *b)
 	return strcmp((*(struct service *const *)a)->name, (*(struct service *const *)b)->name);
 }
 
-static int check_names(struct service **services, size_t count, unsigned int *line)
+static int check_names(struct service **services, size_t count, struct blame *blame)
 {
 	array_sort(services, count, sizeof(void *), compare_names);
 	for (size_t i = 1; i < count; i++)
 		if (!compare_names(&services[i - 1], &services[i]))
 			return fail_pair(services[i - 1], services[i], "has the same name as",
-					 line);
+					 blame);
 	return 0;
 }
 
@@ -179,7 +195,7 @@ static const char *clash(const struct claim *outer, const struct claim *claim)
 }
 
 /* A stack holds the ranges that enclose the present one. */
-static int check_matches(const struct config *config, unsigned int *line)
+static int check_matches(const struct config *config, struct blame *blame)
 {
 	size_t count, depth = 0;
 	struct claim *claims = sorted_claims(config, &count);
@@ -193,7 +209,7 @@ static int check_matches(const struct config *config, unsigned int *line)
 			depth--;
 		outer = depth ? enclosing[depth - 1] : NULL;
 		if (outer && clash(outer, claim))
-			err = fail_pair(outer->service, claim->service, clash(outer, claim), line);
+			err = fail_pair(outer->service, claim->service, clash(outer, claim), blame);
 		enclosing[depth++] = claim;
 	}
 	free(enclosing);
@@ -201,16 +217,33 @@ static int check_matches(const struct config *config, unsigned int *line)
 	return err;
 }
 
-int validate_config(const struct config *config, struct quota *points, unsigned int *line)
+static int check_config(const struct config *config, struct quota *points, struct blame *blame)
 {
 	struct service **sorted;
 	int err;
 
 	for (size_t i = 0; i < config->service_count; i++)
-		if (check_service(&config->services[i], points, line))
+		if (check_service(&config->services[i], points, blame))
 			return -1;
 	sorted = config_by_match(config);
-	err = check_matches(config, line) ?: check_names(sorted, config->service_count, line);
+	err = check_matches(config, blame) ?: check_names(sorted, config->service_count, blame);
 	free(sorted);
 	return err;
+}
+
+int validate_config(const struct config *config, struct quota *points, unsigned int *line)
+{
+	struct blame blame = {};
+	int err = check_config(config, points, &blame);
+
+	*line = blame.line;
+	return err;
+}
+
+int validate_config_at(const struct config *config, struct quota *points,
+		       const struct places *places)
+{
+	struct blame blame = { .places = places };
+
+	return check_config(config, points, &blame) ? places_blame(places, blame.line) : 0;
 }

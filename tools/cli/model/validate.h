@@ -4,6 +4,7 @@
 #define MPLB_MODEL_VALIDATE_H
 
 #include "model/config.h"
+#include "model/places.h"
 
 /* Counts the services, backends, points or prefixes of a file against a limit of the module. */
 struct quota {
@@ -27,7 +28,12 @@ int quota_take(struct quota *quota, u64 amount);
 /* Checks how its settings combine. */
 int validate_service(const struct service *service);
 int validate_backend(const struct service *service, const struct backend *backend);
+/* Fails if it has a backend twice. @line is then that of the second. */
+int validate_distinct_backends(const struct service *service, unsigned int *line);
 /* On failure, @line is that of the service or backend that is wrong. */
 int validate_config(const struct config *config, struct quota *points, unsigned int *line);
+/* The same where the lines are @places, of several files. A failure already names its own. */
+int validate_config_at(const struct config *config, struct quota *points,
+		       const struct places *places);
 
 #endif /* MPLB_MODEL_VALIDATE_H */

@@ -1,14 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/memory.h"
 #include "model/devices.h"
 #include "model/peering.h"
 #include "model/prefixes.h"
+#include "model/sources.h"
 #include "output/describe.h"
 #include "output/report.h"
 #include "reconcile/guard.h"
 #include "reconcile/ipvs.h"
+#include "reconcile/pair.h"
 #include "syntax/settings.h"
 
 /* A list of denied clients is often made by a program, and may change by thousands of lines. */
@@ -23,17 +26,39 @@ static void print_service(const char *sign, const struct service *service)
 static void print_setting(const char *sign, const struct service *service,
 			  const struct setting *setting)
 {
+	const char *text = setting_is_text(setting) ? setting_text(setting, service) : NULL;
+
+	for_each_line(line, text)
+		printf("%s%s %.*s\n", sign, setting->keyword, (int)strcspn(line, "\n"), line);
+	if (text)
+		return;
 	fputs(sign, stdout);
 	service_print_setting(service, setting);
 	putchar('\n');
+}
+
+/* Prints the sources that @service has, and that @other lacks or has with other settings. */
+static void print_own_sources(const char *sign, const struct service *service,
+			      const struct service *other)
+{
+	for_each_line(line, service ? service->sources : NULL) {
+		const char *theirs = other ? service_find_source(other, source_id(line).s) : NULL;
+		size_t length = strcspn(line, "\n");
+
+		if (!theirs || strcspn(theirs, "\n") != length || memcmp(theirs, line, length) != 0)
+			printf("%sbackend %.*s\n", sign, (int)length, line);
+	}
 }
 
 static void print_backend(const char *sign, const struct backend *backend)
 {
 	fputs(sign, stdout);
 	backend_print(backend);
-	if (backend->drain && backend->has_deadline)
-		printf("  # deadline in %s", format_duration(backend->deadline).s);
+	if (backend->leaving && *sign != '-')
+		fputs("  # drains, and is then deleted", stdout);
+	if ((backend->drain || backend->leaving) && backend->has_deadline)
+		printf("%s deadline in %s", backend->leaving && *sign != '-' ? ";" : "  #",
+		       format_duration(backend->deadline).s);
 	putchar('\n');
 }
 
@@ -83,14 +108,14 @@ static void print_own_prefixes(const char *sign, const struct service *service,
 
 static void print_heading(const struct service_change *change)
 {
-	bool renamed = change->fields & FIELD_NAME;
+	bool new_line = change->fields & (FIELD_NAME | FIELD_PORTS);
 
-	if (renamed) {
+	if (new_line) {
 		print_service("- ", change->before);
 		putchar('\n');
 	}
 	if (change->after)
-		print_service(renamed || !change->before ? "+ " : "  ", change->after);
+		print_service(new_line || !change->before ? "+ " : "  ", change->after);
 	else
 		print_service("- ", change->before);
 	if (change->estimated)
@@ -102,11 +127,17 @@ static void print_heading(const struct service_change *change)
 
 static void print_change(const struct service_change *change)
 {
+	u64 fields = change->fields & ~(FIELD_DENIED | FIELD_SOURCES);
+
 	print_heading(change);
-	for_each_setting(setting, service_settings, change->fields & ~FIELD_DENIED) {
+	for_each_setting(setting, service_settings, fields) {
 		if (change->before)
 			print_setting("-     ", change->before, setting);
 		print_setting("+     ", change->after, setting);
+	}
+	if (change->fields & FIELD_SOURCES) {
+		print_own_sources("-     ", change->before, change->after);
+		print_own_sources("+     ", change->after, change->before);
 	}
 	for (size_t i = 0; i < change->backend_count; i++)
 		print_backend_change(&change->backends[i]);
@@ -165,26 +196,20 @@ static struct ipvs_services read_ipvs_for(const struct plan *plan)
 	return plan->take_over ? ipvs_read() : (struct ipvs_services){};
 }
 
-static struct text format_ipvsadm_delete(const struct mplb_match *theirs)
-{
-	const char *option = theirs->protocol == IPPROTO_TCP ? "-t" :
-			     theirs->protocol == IPPROTO_UDP ? "-u" : "--sctp-service";
-
-	return format(theirs->ipv6 ? "ipvsadm -D %s '[%s]:%u'" : "ipvsadm -D %s %s:%u", option,
-		      format_address(&theirs->address).s, theirs->port);
-}
-
 static void print_take_over(const struct ipvs_services *ipvs, const struct service *service)
 {
 	for_each_ipvs_overlap(theirs, ipvs, &service->match) {
 		printf("  # takes over %s from IPVS, which must keep it until this has settled\n",
 		       format_match(theirs).s);
 		/* IPVS may go on serving the other ports. */
-		if (theirs->port >= service->match.port &&
-		    theirs->port_last <= service->match.port_last)
+		if (ipvs_is_replaced(theirs, &service->match))
 			printf("  # then, in %s or when 'mplb show' says so: %s\n",
-			       format_time(service->grace).s, format_ipvsadm_delete(theirs).s);
+			       format_time(MAX(service->grace, service->persist)).s,
+			       format_ipvs_deletion(theirs).s);
 	}
+	if (service->persist && ipvs_find_overlap(ipvs, &service->match))
+		printf("  # IPVS's persistence templates do not come along: %s\n",
+		       "a client without a connection may change its backend once");
 }
 
 void report_text(const struct plan *plan)
@@ -324,6 +349,18 @@ void report_json(const struct plan *plan, bool dry_run)
 	free(ipvs.matches);
 }
 
+/* Whether it only gets another identity, as its port becomes or ceases to be the service's one. */
+static bool is_renamed(const struct service_change *change, const struct backend *backend)
+{
+	const struct backend twin = {
+		.address = backend->address,
+		.port = mplb_identity_port(&change->after->match,
+					   backend_port(change->before, backend)),
+	};
+
+	return (change->fields & FIELD_PORTS) && service_find_backend(change->after, &twin);
+}
+
 void report_busy_deletions(const struct plan *plan)
 {
 	for (size_t i = 0; i < plan->service_count; i++) {
@@ -338,11 +375,24 @@ void report_busy_deletions(const struct plan *plan)
 		for (size_t j = 0; j < change->backend_count; j++) {
 			const struct backend_change *backend = &change->backends[j];
 
-			if (!backend->after && backend_is_busy(service, backend->before))
+			if (!backend->after && backend_is_busy(service, backend->before) &&
+			    !is_renamed(change, backend->before))
 				warning("backend %s of service '%s' is busy; %s",
 					format_backend(backend->before).s, service->name,
 					"deleting it breaks its connections, 'weight 0' drains it");
 		}
+	}
+}
+
+void report_lost_ports(const struct plan *plan)
+{
+	for (size_t i = 0; i < plan->service_count; i++) {
+		const struct service_change *change = &plan->services[i];
+
+		if ((change->fields & FIELD_PORTS) && service_is_busy(change->before) &&
+		    !ports_contain(&change->after->match, &change->before->match))
+			warning("service '%s' is busy; the ports that it loses %s",
+				change->after->name, "lose their connections");
 	}
 }
 

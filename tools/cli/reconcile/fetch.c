@@ -31,7 +31,7 @@ static struct service *fail_no_match(const struct config *config, const char *wo
 	for (size_t i = 0; i < config->service_count; i++) {
 		const struct service *wider = &config->services[i];
 
-		if (wider->match.ipv6 == match->ipv6 &&
+		if (!wider->match.mark && wider->match.ipv6 == match->ipv6 &&
 		    mplb_match_covers(&wider->match, &match->address, match->port)) {
 			failure_append("; did you mean '%s', which is %s?", wider->name,
 				       format_match(&wider->match).s);
@@ -39,6 +39,20 @@ static struct service *fail_no_match(const struct config *config, const char *wo
 		}
 	}
 	return NULL;
+}
+
+/* A service with a list goes by that list, and by each range in it, which no other can have. */
+static bool is_referred_to(const struct mplb_match *service, const struct mplb_match *match)
+{
+	if (mplb_match_compare_prefix(service, match))
+		return false;
+	if (match->more_count)
+		return mplb_match_same_ports(service, match);
+	for (unsigned int i = 0; i < mplb_match_range_count(service); i++)
+		if (mplb_match_range(service, i).first == match->port &&
+		    mplb_match_range(service, i).last == match->port_last)
+			return true;
+	return false;
 }
 
 static struct service *require_match(const struct config *config, const char *word,
@@ -51,7 +65,7 @@ static struct service *require_match(const struct config *config, const char *wo
 		struct service *service = &config->services[i];
 
 		match.protocol = service->match.protocol;
-		if (mplb_match_compare(&match, &service->match))
+		if (!is_referred_to(&service->match, &match))
 			continue;
 		if (count == 1)
 			failure_set("'%s' is ambiguous; give one of the names '%s' (%s)", word,

@@ -3,6 +3,7 @@
 #include <sys/param.h>
 
 #include "model/format.h"
+#include "model/matches.h"
 #include "reconcile/guard.h"
 #include "reconcile/takeover.h"
 
@@ -11,13 +12,18 @@
 
 static bool is_recent(const struct service *service, u64 idle)
 {
-	return idle < MAX(service->grace, LEAST_IN_USE_MS);
+	return idle < MAX(MAX(service->grace, service->persist), LEAST_IN_USE_MS);
 }
 
 static const char *breaking_change(const struct plan *plan, const struct service_change *change)
 {
-	if (plan_is_graceful(plan, change))
+	bool was_spread = change->before->hash == MPLB_HASH_PACKET;
+
+	/* Where each datagram went its own way, there is no flow to break. */
+	if (was_spread || plan_is_graceful(plan, change))
 		return NULL;
+	if (change->after->hash == MPLB_HASH_PACKET)
+		return "'hash packet'";
 	if (plan_remapping(plan, change))
 		return plan_remapping(plan, change);
 	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
@@ -28,7 +34,7 @@ static const char *breaking_change(const struct plan *plan, const struct service
 /* Why a new mapping, which could be graceful, is not. */
 static const char *sudden_cause(const struct plan *plan, const struct service_change *change)
 {
-	if (!plan_remapping(plan, change) ||
+	if (!plan_remapping(plan, change) || change->after->hash == MPLB_HASH_PACKET ||
 	    !(plan->running->status.features & MPLB_FEATURE_MAPPINGS))
 		return "";
 	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
@@ -36,10 +42,24 @@ static const char *sudden_cause(const struct plan *plan, const struct service_ch
 	return plan->now ? " with --now" : " with 'grace 0'";
 }
 
-static int check_running(const struct plan *plan, const struct service_change *change)
+/* Only a new service can keep the connections of IPVS, so a new port cannot. */
+static int check_new_ports(const struct ipvs_services *ipvs, const struct service_change *change)
+{
+	for_each_ipvs_overlap(theirs, ipvs, &change->after->match)
+		if (!match_has_port_in(&change->before->match, theirs->port, theirs->port_last))
+			return fail("service '%s' would take over %s from IPVS, %s",
+				    change->after->name, format_match(theirs).s,
+				    "and break its connections");
+	return 0;
+}
+
+static int check_running(const struct plan *plan, const struct ipvs_services *ipvs,
+			 const struct service_change *change)
 {
 	const char *what = breaking_change(plan, change);
 
+	if ((change->fields & FIELD_PORTS) && check_new_ports(ipvs, change))
+		return -1;
 	if (!what || !is_recent(change->before, change->before->status.idle))
 		return 0;
 	return fail("%s%s would break most connections of service '%s', which is in use", what,
@@ -62,10 +82,10 @@ static int check_added(const struct plan *plan, const struct ipvs_services *ipvs
 	return -1;
 }
 
-static bool adds_service(const struct plan *plan)
+static bool takes_more_packets(const struct plan *plan)
 {
 	for (size_t i = 0; i < plan->service_count; i++)
-		if (!plan->services[i].before)
+		if (!plan->services[i].before || (plan->services[i].fields & FIELD_PORTS))
 			return true;
 	return false;
 }
@@ -78,13 +98,13 @@ int guard_check(const struct plan *plan, bool whole)
 	if (whole && !plan->wanted->service_count && plan->running->service_count)
 		return fail("the file has no services, so it would delete the %s running",
 			    format_count(plan->running->service_count, "service").s);
-	if (adds_service(plan))
+	if (takes_more_packets(plan))
 		ipvs = ipvs_read();
 	for (size_t i = 0; i < plan->service_count && !err; i++) {
 		const struct service_change *change = &plan->services[i];
 
 		if (change->after)
-			err = change->before ? check_running(plan, change) :
+			err = change->before ? check_running(plan, &ipvs, change) :
 					       check_added(plan, &ipvs, change->after);
 	}
 	free(ipvs.matches);

@@ -8,7 +8,10 @@
 #include "model/mapping.h"
 #include "model/peering.h"
 #include "model/settings.h"
+#include "model/sources.h"
+#include "reconcile/pair.h"
 #include "reconcile/plan.h"
+#include "syntax/health.h"
 
 /* How many flows estimate the moved share: for a whole plan, and for each service. */
 #define PLAN_SAMPLES	4000000
@@ -27,7 +30,7 @@ static void plan_backend(struct service_change *service, const struct backend *b
 
 	if (before && after) {
 		change.fields = backend_differences(before, after);
-		if (!change.fields && !hasten)
+		if (!change.fields && !(hasten && after->line))
 			return;
 	} else if (after) {
 		change.fields = backend_custom_fields(after);
@@ -82,24 +85,22 @@ static int compare_changes(const void *a, const void *b)
 void plan_make(struct plan *plan, const struct config *running, const struct config *wanted,
 	       bool hasten)
 {
-	struct service **before = config_by_match(running), **after = config_by_match(wanted);
-	size_t i = 0;
+	const struct service **pairs = pair_services(running, wanted);
+	bool *stays = xcalloc(running->service_count, sizeof(*stays));
 
 	*plan = (struct plan){ .running = running, .wanted = wanted };
 	plan->new_key = wanted->has_key && memcmp(wanted->key, running->key, MPLB_KEY_LEN) != 0;
-	for (size_t j = 0; j < wanted->service_count; j++) {
-		int order = 1;
-
-		while (i < running->service_count &&
-		       (order = mplb_match_compare(&before[i]->match, &after[j]->match)) < 0)
-			plan_service(plan, before[i++], NULL, false);
-		plan_service(plan, order ? NULL : before[i++], after[j], hasten);
+	for (size_t i = 0; i < wanted->service_count; i++) {
+		plan_service(plan, pairs[i], &wanted->services[i], hasten);
+		if (pairs[i])
+			stays[pairs[i] - running->services] = true;
 	}
-	while (i < running->service_count)
-		plan_service(plan, before[i++], NULL, false);
+	for (size_t i = 0; i < running->service_count; i++)
+		if (!stays[i])
+			plan_service(plan, &running->services[i], NULL, false);
 	array_sort(plan->services, plan->service_count, sizeof(*plan->services), compare_changes);
-	free(before);
-	free(after);
+	free(pairs);
+	free(stays);
 }
 
 void plan_add_peering(struct plan *plan)
@@ -147,7 +148,9 @@ bool plan_is_graceful(const struct plan *plan, const struct service_change *chan
 	if (plan_remapping(plan, change) &&
 	    !(plan->running->status.features & MPLB_FEATURE_MAPPINGS))
 		return false;
-	return after->grace || mplb_mode_uses_conntrack(after->mode);
+	if (after->hash == MPLB_HASH_PACKET)
+		return false;
+	return after->grace || after->persist || mplb_mode_uses_conntrack(after->mode);
 }
 
 static double moved_share(const u8 *key, const struct service *service, const struct mapping *to,
@@ -193,12 +196,15 @@ static void estimate_move(const struct plan *plan, struct service_change *change
 	const struct config *keyed = plan->new_key ? plan->wanted : plan->running;
 	struct mapping after;
 
-	if (fingerprint_service(plan->running, change->before, FINGERPRINT_LIVE) ==
+	/* Datagrams that each go their own way are no flows. */
+	if (change->before->hash == MPLB_HASH_PACKET ||
+	    fingerprint_service(plan->running, change->before, FINGERPRINT_LIVE) ==
 	    fingerprint_service(keyed, change->after, FINGERPRINT_LIVE))
 		return;
 	mapping_init(&after, keyed->key, change->after);
 	change->moved = moved_share(plan->running->key, change->before, &after, samples);
-	if (plan_is_graceful(plan, change) && !mplb_mode_uses_conntrack(change->after->mode))
+	if (plan_is_graceful(plan, change) &&
+	    (change->after->persist || !mplb_mode_uses_conntrack(change->after->mode)))
 		change->pinned = pinned_share(plan, change, &after, samples);
 	mapping_free(&after);
 }
@@ -216,13 +222,70 @@ void plan_estimate_moves(struct plan *plan)
 	}
 }
 
+static bool checks_go_via_service(const struct service *service, const char *text)
+{
+	struct health_checks checks;
+	bool via_service = false;
+
+	if (!text || health_parse_all(text, &service->match, &checks))
+		return false;
+	for (size_t i = 0; i < checks.count; i++)
+		via_service |= checks.list[i].via_service;
+	health_checks_free(&checks);
+	return via_service;
+}
+
+/* In the NAT modes such a check is a plain one, and needs nothing of the module. */
+static bool needs_steered_checks(const struct service_change *change)
+{
+	const struct service *service = change->after;
+	bool needs = false;
+
+	if (mplb_mode_is_nat(service->mode))
+		return false;
+	if (change->fields & (FIELD(MPLB_SERVICE_A_HEALTH) | FIELD(MPLB_SERVICE_A_MODE)))
+		needs = checks_go_via_service(service, service->health);
+	for (size_t i = 0; i < change->backend_count && !needs; i++)
+		if (change->backends[i].fields & FIELD(MPLB_BACKEND_A_CHECK))
+			needs = checks_go_via_service(service,
+						      change->backends[i].after->health_check);
+	return needs;
+}
+
+/* The first thing that the module is too old for, where the table of settings cannot name it. */
+static const char *missing_feature(const struct service_change *change, u32 features)
+{
+	const struct service *service = change->after;
+
+	if (!(features & MPLB_FEATURE_FWMARK) && service->match.mark)
+		return "'fwmark'";
+	if (!(features & MPLB_FEATURE_PORT_LISTS) && service->match.more_count)
+		return "a list of ports";
+	if (!(features & MPLB_FEATURE_PORT_LISTS) && (change->fields & FIELD_PORTS))
+		return "'ports'";
+	if (!(features & MPLB_FEATURE_TEXTS) && service->sources)
+		return *service->sources == 's' ? "'backend srv'" : "'backend dns'";
+	if (!(features & MPLB_FEATURE_TEXTS) && service->health && next_line(service->health))
+		return "a second 'health' line";
+	if (!(features & MPLB_FEATURE_STEER_CHECK) && needs_steered_checks(change))
+		return "'via service'";
+	return NULL;
+}
+
 static int check_features(const struct service_change *change, u32 features)
 {
+	if (!change->after)
+		return 0;
+	if (missing_feature(change, features))
+		return fail("%s" NEEDS_NEWER_MODULE, missing_feature(change, features));
 	if (settings_check_features(service_settings, change->after, change->fields, features))
 		return -1;
 	for (size_t i = 0; i < change->backend_count; i++) {
 		const struct backend_change *backend = &change->backends[i];
 
+		if ((backend->fields & FIELD_LEAVING) && !(features & MPLB_FEATURE_LEAVING))
+			return fail("draining and then deleting %s" NEEDS_NEWER_MODULE,
+				    format_backend(backend->after).s);
 		if (settings_check_features(backend_settings, backend->after, backend->fields,
 					    features))
 			return fail_within("backend %s", format_backend(backend->after).s);
@@ -280,45 +343,4 @@ void plan_edits(const struct plan *plan, struct edits *edits)
 		edit_xdp(edits, &plan->wanted->xdp);
 	for (size_t i = 0; i < plan->service_count; i++)
 		service_edits(&plan->services[i], edits);
-}
-
-static void service_inherit_marks(struct service *service, const struct service *source)
-{
-	for (size_t i = 0; i < service->backend_count; i++) {
-		struct backend *backend = &service->backends[i];
-		const struct backend *marked = service_find_backend(source, backend);
-
-		if (!marked)
-			continue;
-		backend->drain |= marked->drain;
-		backend->down |= marked->down;
-		backend->health = marked->health;
-		backend->has_deadline = marked->has_deadline;
-		backend->deadline = marked->deadline;
-		backend->drain_stamp = MAX(backend->drain_stamp, marked->drain_stamp);
-		backend->down_stamp = MAX(backend->down_stamp, marked->down_stamp);
-	}
-}
-
-static int compare_with_match(const void *match, const void *service)
-{
-	return mplb_match_compare(match, &(*(struct service *const *)service)->match);
-}
-
-void config_inherit_marks(struct config *config, const struct config *source)
-{
-	struct service **sorted = config_by_match(source);
-
-	for (size_t i = 0; i < config->service_count; i++) {
-		struct service *service = &config->services[i];
-		struct service **same = bsearch(&service->match, sorted, source->service_count,
-						sizeof(void *), compare_with_match);
-		/* A service that moves to another address is found by its name. */
-		const struct service *old = same ? *same :
-						   config_find_service(source, service->name);
-
-		if (old)
-			service_inherit_marks(service, old);
-	}
-	free(sorted);
 }

@@ -5,6 +5,9 @@
 
 #include "netlink/edits.h"
 
+/* The @line of a backend that a command names. */
+#define COMMAND_LINE 1
+
 /* @before is NULL for what is added, and @after for what is deleted. */
 struct backend_change {
 	const struct backend *before;
@@ -36,9 +39,9 @@ struct plan {
 };
 
 /*
- * Both must be sorted. Services are paired by what they match, so that a new name
- * moves nothing. With @hasten, backends that stay the same get an edit without
- * fields, which ends their change under way if the commit is made at once.
+ * Both must be sorted; pair.c tells which service becomes which. With @hasten, backends that
+ * stay the same but have a @line get an edit without fields, which ends their change under way
+ * if the commit is made at once.
  */
 void plan_make(struct plan *plan, const struct config *running, const struct config *wanted,
 	       bool hasten);
@@ -58,8 +61,5 @@ int plan_check_features(const struct plan *plan);
 void plan_edits(const struct plan *plan, struct edits *edits);
 
 enum mplb_action change_action(const void *before, const void *after);
-
-/* Copies all marks and their stamps from the sorted @source to the same backends. */
-void config_inherit_marks(struct config *config, const struct config *source);
 
 #endif /* MPLB_RECONCILE_PLAN_H */

@@ -25,10 +25,10 @@ static int take_key(const struct globals_reader *reader, struct words *words, bo
 	if (!word)
 		return -1;
 	if (!in_file)
-		return key_parse(word, reader->lines, key, reader->config);
+		return key_parse(word, reader->input->lines, key, reader->config);
 	if (words_end(words))
 		return fail_also("; put a path with spaces in quotes");
-	return key_read_file(word, reader->lines, key, reader->config);
+	return key_read_file(word, reader->input->lines, key, reader->config);
 }
 
 /* Whoever has the mapping's key, to predict backends, must not become a member with it. */
@@ -60,7 +60,7 @@ static int take_old_key(struct globals_reader *reader, struct words *words, bool
 	if (peering->has_old_key)
 		return fail("'%s': the old key is given twice", words->list[0]);
 	peering->has_old_key = true;
-	reader->old_key = reader->lines->number;
+	reader->old_key = reader->input->place;
 	return take_key(reader, words, in_file, peering->old_key) ?:
 	       check_keys_differ(reader->config, words);
 }
@@ -111,7 +111,7 @@ static int take_peer(struct globals_reader *reader, struct words *words)
 	if (peering->peer_count == MPLB_MAX_PEERS)
 		return fail("'%s': a file has at most %d peers", words->list[1], MPLB_MAX_PEERS);
 	peering->peers[peering->peer_count++] = peer;
-	reader->first_peer = reader->first_peer ?: reader->lines->number;
+	reader->first_peer = reader->first_peer ?: reader->input->place;
 	return 0;
 }
 
@@ -132,13 +132,14 @@ static int take_xdp(struct globals_reader *reader, struct words *words)
 	if (!name || parse_device_name(name))
 		return -1;
 	earlier = xdp_devices_find(devices, name);
-	if (earlier)
-		return fail("'%s': this device is given twice, first on line %u", name,
-			    earlier->line);
+	if (earlier) {
+		failure_set("'%s': this device is given twice, first", name);
+		return places_refer(&reader->input->places, earlier->line, reader->input->place);
+	}
 	device = xdp_devices_add(devices, name);
 	if (!device)
 		return fail("'%s': a file has at most %d xdp lines", name, MPLB_MAX_XDP_DEVICES);
-	device->line = reader->lines->number;
+	device->line = reader->input->place;
 	return 0;
 }
 
@@ -163,10 +164,10 @@ int globals_take(struct globals_reader *reader, enum global keyword, struct word
 	}
 }
 
-static int fail_on_line(const struct lines *lines, unsigned int number, const char *message)
+static int fail_on_line(const struct input *input, unsigned int place, const char *message)
 {
 	failure_set("%s", message);
-	return lines_blame(lines, number);
+	return places_blame(&input->places, place);
 }
 
 int globals_finish(const struct globals_reader *reader)
@@ -174,13 +175,13 @@ int globals_finish(const struct globals_reader *reader)
 	const struct config *config = reader->config;
 
 	if (reader->first_peer && !config->peering.key_count)
-		return fail_on_line(reader->lines, reader->first_peer,
+		return fail_on_line(reader->input, reader->first_peer,
 				    "'peer' needs a 'peer-key'; make one with 'mplb genkey'");
 	if (reader->first_peer && !config->has_key)
-		return fail_on_line(reader->lines, reader->first_peer,
+		return fail_on_line(reader->input, reader->first_peer,
 				    "'peer' needs a 'key', so that all members map alike");
 	if (reader->old_key && !config->has_key)
-		return fail_on_line(reader->lines, reader->old_key,
+		return fail_on_line(reader->input, reader->old_key,
 				    "'old-key' needs a 'key', the one that follows it");
 	return 0;
 }

@@ -3,6 +3,7 @@
 #ifndef MPLB_SYNTAX_GLOBALS_H
 #define MPLB_SYNTAX_GLOBALS_H
 
+#include "syntax/include.h"
 #include "syntax/words.h"
 
 enum global {
@@ -20,9 +21,9 @@ enum global {
 
 extern const char *const global_keywords[GLOBALS];
 
-/* Reads them into @config. Its other members start as 0, and are lines to blame later. */
+/* Reads them into @config. Its other members start as 0, and are places to blame later. */
 struct globals_reader {
-	const struct lines *lines;
+	const struct input *input;
 	struct config *config;
 	unsigned int first_peer;
 	unsigned int old_key;

@@ -13,20 +13,41 @@
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define DOS_END_OF_FILE '\x1a'
 
-struct lines *lines_open(const char *path)
+#define OPEN_FLAGS (O_RDONLY | O_CLOEXEC | O_NOCTTY)
+
+/* @fd may be the result of a call that has just failed. */
+static struct lines *lines_new(int fd, const char *name)
 {
-	bool piped = !strcmp(path, "-");
-	int fd = piped ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
 	struct lines *lines;
 
 	if (fd < 0) {
-		failure_set("cannot read %s: %m", path);
+		failure_set("cannot read %s: %m", name);
 		return NULL;
 	}
 	lines = xcalloc(1, sizeof(*lines));
-	lines->name = piped ? "<stdin>" : path;
+	lines->name = name;
 	lines->fd = fd;
 	return lines;
+}
+
+struct lines *lines_open(const char *path)
+{
+	if (!strcmp(path, "-"))
+		return lines_new(STDIN_FILENO, "<stdin>");
+	return lines_new(open(path, OPEN_FLAGS), path);
+}
+
+struct lines *lines_open_regular(const char *path)
+{
+	struct stat status;
+
+	if (!stat(path, &status) && !S_ISREG(status.st_mode)) {
+		failure_set("%s is %s", path,
+			    S_ISDIR(status.st_mode) ? "a folder, not a file" : "not a regular file");
+		return NULL;
+	}
+	/* It may have become a FIFO since. */
+	return lines_new(open(path, OPEN_FLAGS | O_NONBLOCK), path);
 }
 
 void lines_close(struct lines *lines)

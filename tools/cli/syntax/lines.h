@@ -24,6 +24,8 @@ struct lines {
 
 /* "-" is standard input. NULL after fail(). */
 struct lines *lines_open(const char *path);
+/* Only for a regular file: reading a FIFO or a device might never end. "-" is just a name. */
+struct lines *lines_open_regular(const char *path);
 /* Wipes what was read, which may hold the key. */
 void lines_close(struct lines *lines);
 /* Returns 1 with the next line in @lines->text, 0 at the end, or -1. */

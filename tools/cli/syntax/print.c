@@ -99,16 +99,21 @@ void service_print_setting(const struct service *service, const struct setting *
 	print_lines(stdout, setting, setting_text(setting, service), "\n" INDENT);
 }
 
-void backend_print(const struct backend *backend)
+void backend_print_settings(FILE *out, const struct backend *backend)
 {
 	u64 fields = backend_custom_fields(backend);
 
+	for_each_setting(setting, backend_settings, fields) {
+		fputc(' ', out);
+		setting_print(out, setting, backend, NULL);
+	}
+}
+
+void backend_print(const struct backend *backend)
+{
 	fputs("backend ", stdout);
 	fputs(format_backend(backend).s, stdout);
-	for_each_setting(setting, backend_settings, fields) {
-		putchar(' ');
-		setting_print(stdout, setting, backend, NULL);
-	}
+	backend_print_settings(stdout, backend);
 }
 
 void denied_print(const struct mplb_prefix *prefix)

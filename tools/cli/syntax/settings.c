@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads settings from words. syntax/print.c does the reverse. */
-#include "syntax/deny.h"
 #include "model/validate.h"
+#include "syntax/deny.h"
+#include "syntax/health.h"
 #include "syntax/parse.h"
 #include "syntax/settings.h"
 #include "syntax/texts.h"
@@ -229,5 +230,15 @@ int backend_take_settings(struct words *words, struct backend *backend)
 	for (u64 given = 0; words_peek(words);)
 		if (take_backend_setting(words, backend, &given))
 			return -1;
+	return 0;
+}
+
+int backend_check(const struct service *service, const struct backend *backend)
+{
+	if (validate_backend(service, backend))
+		return -1;
+	if (backend->health_check &&
+	    health_check_backend(backend->health_check, &service->match, backend))
+		return fail_within("backend '%s'", format_backend(backend).s);
 	return 0;
 }

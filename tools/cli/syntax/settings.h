@@ -19,11 +19,15 @@ int service_take_setting(struct words *words, struct service *service, u64 *give
 int service_take_settings(struct words *words, struct service *service);
 /* Takes all the words that are left, which are those after a backend's address. */
 int backend_take_settings(struct words *words, struct backend *backend);
+/* Fails unless @service can have @backend, with the checks of its own. */
+int backend_check(const struct service *service, const struct backend *backend);
 
 /* Each prints a line of a file, without its first indentation and last newline. */
 void service_print(const struct service *service);
 void service_print_setting(const struct service *service, const struct setting *setting);
 void backend_print(const struct backend *backend);
+/* What follows the address on that line, with a space before each setting. */
+void backend_print_settings(FILE *out, const struct backend *backend);
 /* The setting itself prints only as a count, which is for people. */
 void denied_print(const struct mplb_prefix *prefix);
 

@@ -85,15 +85,19 @@ def test_every_json_member_is_documented():
 
 
 def test_completion_of_settings():
-    harness.equal(complete("service", "set", "web", ""), [*keywords("?")[11:], "undeny"])
+    harness.equal(complete("service", "set", "web", ""), [*keywords("?")[12:], "undeny", "ports"])
     harness.equal(complete("service", "set", "web", "mode", ""),
-                  ["direct", "ipip", "gue", "nat", "fullnat"])
+                  ["direct", "ipip", "gue", "nat", "fullnat", "gre"])
     harness.equal(complete("service", "set", "web", "health", ""),
-                  ["tcp", "http", "https", "exec", "none"])
+                  ["tcp", "udp", "http", "https", "dns", "smtp", "exec", "none"])
     harness.equal(complete("service", "set", "web", "grace", ""), [])
     harness.equal(complete("service", "set", "web", "deny", ""), ["none"])
     harness.equal(complete("service", "set", "web", "grace", "5", "w"), ["when-empty"])
-    harness.equal(complete("backend", "set", "web", "198.51.100.1", ""), ["weight", "mode"])
+    harness.equal(complete("backend", "set", "web", "198.51.100.1", ""),
+                  ["weight", "mode", "backup", "primary", "health"])
+    harness.equal(complete("service", "set", "web", "on-remove", ""), ["reset", "drain"])
+    harness.equal(complete("backend", "add", "web", ""), ["dns", "srv"])
+    harness.equal(complete("backend", "add", "web", "dns", ""), [])
     harness.equal(complete("backend", "set", "web", "198.51.100.1", "weight", ""), [])
     harness.equal(complete("backend", "add", "web", "198.51.100.1", "mode", "d"),
                   ["direct", "default"])
@@ -110,7 +114,10 @@ def test_completion():
     harness.equal(complete("xdp", ""), ["attach", "detach"])
     assert "lo" in complete("xdp", "attach", "l")
     harness.equal(complete("peers", "--j"), ["--json"])
-    harness.equal(complete("service", "add", "web", ""), ["tcp", "udp", "sctp"])
+    harness.equal(complete("service", "add", "web", ""), ["tcp", "udp", "sctp", "fwmark"])
+    harness.equal(complete("backend", "sync", "web", str(EVERYTHING)[:-3]), [str(EVERYTHING)])
+    harness.equal(complete("backend", "up", "--a"), ["--all"])
+    harness.equal(complete("doctor", "--p"), ["--probe"])
     harness.equal(complete("service", "set", "web", "mode", "f"), ["fullnat"])
     harness.equal(complete("check", str(EVERYTHING)[:-3]), [str(EVERYTHING)])
     harness.equal(complete("lookup", "--config", EVERYTHING, "d"), ["dns"])

@@ -3,6 +3,8 @@
 
 FUZZ := tools/testing/fuzz
 FUZZERS := $(patsubst $(FUZZ)/%.c,$(OUT)/fuzz/%,$(wildcard $(FUZZ)/*.c))
+# support/files.c stands in for these, so that no file of this machine is read.
+FUZZ_WRAPPED := lines_open lines_open_regular pattern_expand
 fuzz_objects = $(patsubst %.c,$(OUT)/fuzz/objects/%.o,$(1))
 FUZZ_SHARED := $(call fuzz_objects,$(filter-out %/main.c,$(CLI_SRCS)) $(RING_SRCS) \
 	$(wildcard $(FUZZ)/support/*.c) tools/testing/peers/subject.c)
@@ -16,7 +18,8 @@ $(OUT)/fuzz/shared.a: $(FUZZ_SHARED)
 	rm -f $@ && ar qcs $@ $^
 
 $(FUZZERS): $(OUT)/fuzz/%: $(call fuzz_objects,$(FUZZ)/%.c) $(OUT)/fuzz/shared.a
-	clang $(SANITIZE) -fsanitize=fuzzer -Wl,--wrap=lines_open -o $@ $^ $(CLI_LIBS) $(RING_LIBS)
+	clang $(SANITIZE) -fsanitize=fuzzer $(FUZZ_WRAPPED:%=-Wl,--wrap=%) -o $@ $^ \
+		$(CLI_LIBS) $(RING_LIBS)
 
 $(FUZZ)/run.py: | $(FUZZERS)
 FUZZ_TESTS += $(FUZZ)/run.py

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The configuration file. What follows a byte 0x01 is the key file. */
+/* The configuration file. What follows a byte 0x01 is any key file or included file. */
 #include "support/files.h"
 #include "syntax/file.h"
 

@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/memory.h"
 #include "base/unicode.h"
 #include "files.h"
 #include "model/devices.h"
@@ -12,11 +13,18 @@
 #include "syntax/file.h"
 #include "syntax/health.h"
 #include "syntax/lines.h"
+#include "syntax/pattern.h"
+#include "syntax/source.h"
+
+#define OTHER_PATH "other"
 
 static int input_fd = -1, other_fd = -1;
 
 struct lines *__real_lines_open(const char *path);
 struct lines *__wrap_lines_open(const char *path);
+struct lines *__wrap_lines_open_regular(const char *path);
+int __wrap_pattern_expand(const char *pattern, const char *beside, size_t *searched,
+			  struct paths *paths);
 
 struct lines *__wrap_lines_open(const char *path)
 {
@@ -26,8 +34,24 @@ struct lines *__wrap_lines_open(const char *path)
 	lines = __real_lines_open(format("/proc/self/fd/%d", input ? input_fd : other_fd).s);
 	if (!lines)
 		abort();
-	lines->name = input ? INPUT_PATH : "other";
+	lines->name = input ? INPUT_PATH : OTHER_PATH;
 	return lines;
+}
+
+struct lines *__wrap_lines_open_regular(const char *path)
+{
+	return __wrap_lines_open(path);
+}
+
+/* A pattern with '*' matches two files, one with '?' none, and any other one. */
+int __wrap_pattern_expand(const char *pattern, const char *beside, size_t *searched,
+			  struct paths *paths)
+{
+	paths->count = strchr(pattern, '*') ? 2 : !strchr(pattern, '?');
+	paths->list = xcalloc(paths->count, sizeof(*paths->list));
+	for (size_t i = 0; i < paths->count; i++)
+		paths->list[i] = xstrdup(pattern);
+	return 0;
 }
 
 static void fill(int *fd, const u8 *data, size_t size)
@@ -56,16 +80,26 @@ static void print_to_input(void)
 	dup2(input_fd, STDOUT_FILENO);
 }
 
-static void expect_health_parses(const struct config *config)
+static void expect_checks_parse(const struct service *service, const char *text)
 {
-	struct health_check check;
+	struct health_checks checks;
 
+	if (health_parse_all(text, &service->match, &checks))
+		abort();
+	health_checks_free(&checks);
+}
+
+/* The daemon reads them again from what the module has stored. */
+static void expect_texts_parse(const struct config *config)
+{
 	for (size_t i = 0; i < config->service_count; i++) {
-		if (!config->services[i].health)
-			continue;
-		if (health_parse(&config->services[i], &check))
+		const struct service *service = &config->services[i];
+
+		if (service_check_sources(service))
 			abort();
-		health_free(&check);
+		expect_checks_parse(service, service->health);
+		for (size_t j = 0; j < service->backend_count; j++)
+			expect_checks_parse(service, service->backends[j].health_check);
 	}
 }
 
@@ -74,7 +108,7 @@ void expect_round_trip(struct config *config)
 	struct config again = {};
 	struct plan plan;
 
-	expect_health_parses(config);
+	expect_texts_parse(config);
 	print_to_input();
 	describe_config(config, DETAIL_FILE, json_object());
 	print_to_input();
@@ -96,7 +130,8 @@ void expect_clear_failure(void)
 {
 	const char *message = failure();
 
-	if (strncmp(message, INPUT_PATH ":", strlen(INPUT_PATH ":")) != 0 || !utf8_valid(message))
+	if ((strncmp(message, INPUT_PATH ":", strlen(INPUT_PATH ":")) != 0 &&
+	     strncmp(message, OTHER_PATH ":", strlen(OTHER_PATH ":")) != 0) || !utf8_valid(message))
 		abort();
 	for (; *message; message++)
 		if ((u8)*message < ' ')
