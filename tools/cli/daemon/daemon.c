@@ -7,6 +7,8 @@
  *   peers    talks to the other balancers, and answers the tool (peers/peers.c)
  *   main     follows the module, and decides (this file)
  *
+ * Once a service has backends from DNS, one more follows those (discovery/discovery.c).
+ *
  * A request to the module may have to wait for somebody else's commit, and a
  * large dump takes a while. That is why the checks have their own thread.
  *
@@ -28,6 +30,7 @@
 #include "base/memory.h"
 #include "daemon/announce.h"
 #include "daemon/attendant.h"
+#include "daemon/discovery/discovery.h"
 #include "daemon/exporter.h"
 #include "daemon/metrics.h"
 #include "daemon/process.h"
@@ -46,6 +49,7 @@ struct daemon {
 	struct event_base *base;
 	struct kernel *kernel;	/* NULL while the module is not loaded */
 	struct peers *peers;
+	struct discovery *discovery;
 	struct attendant *attendant;
 	struct event *module_events;
 	struct event *address_events;
@@ -113,6 +117,7 @@ static void lose_module(struct daemon *daemon)
 {
 	warning("the module was unloaded; waiting for it");
 	disconnect(daemon);
+	discovery_follow(daemon->discovery, &daemon->mirror);
 	peers_note_checks(daemon->peers, &daemon->mirror);
 	daemon->routes_kept = true;
 	set_timer(daemon, 0);
@@ -254,6 +259,7 @@ static void step(struct daemon *daemon)
 	retry_if_failed(daemon, error);
 	retry_if_failed(daemon, renew_addresses(daemon));
 	wake_peers(daemon);
+	retry_if_failed(daemon, discovery_follow(daemon->discovery, &daemon->mirror));
 	retry_if_failed(daemon, review(&daemon->mirror, daemon->kernel, daemon->may_exec, &due));
 	peers_note_checks(daemon->peers, &daemon->mirror);
 	renew_routes(daemon, &due);
@@ -290,6 +296,7 @@ static int write_metrics(FILE *out, void *context)
 	metrics_add_errors(&config, &daemon->mirror);
 	metrics_write_daemon(out, &daemon->mirror, daemon->announcer.routes);
 	pthread_mutex_unlock(&daemon->lock);
+	discovery_write_metrics(daemon->discovery, out);
 	metrics_write_module(out, &config);
 	config_free(&config);
 	return 0;
@@ -354,6 +361,7 @@ static int run_threads(const struct daemon_options *options, struct attendant *a
 {
 	struct daemon daemon = {
 		.base = loop_new(),
+		.discovery = discovery_new(&options->resolvers),
 		.attendant = attendant,
 		.timer_due = NEVER,
 		.may_exec = process_owns_network(),
@@ -372,8 +380,10 @@ static int run_threads(const struct daemon_options *options, struct attendant *a
 		if (daemon.peers)
 			error = connect_and_serve(&daemon, options);
 		peers_free(daemon.peers);
+		mirror_uninit(&daemon.mirror);
 		checker_free(checker);
 	}
+	discovery_free(daemon.discovery);
 	attendant_stop(attendant);
 	event_free(daemon.timer);
 	event_base_free(daemon.base);
