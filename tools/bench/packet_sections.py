@@ -81,6 +81,22 @@ def situations(_: Program) -> Tables:
     yield "instructions a packet in other situations", table
 
 
+def features(_: Program) -> Tables:
+    costs = in_guest("features")
+    table = Table(["IPv4, direct unless named", "established / new", "against", "ratio"])
+    for name, case, other, base in (
+            ("a list of ports", "list", "one port", "plain"),
+            ("a firewall mark, with its rule", "mark", "an address", "plain"),
+            ("a firewall mark, with its rule", "mark", "IPVS with that rule", "IPVS mark"),
+            ("`mode gre`", "gre", "`mode ipip`", "ipip"),
+            ("`persist`", "persist", "`hash source` alone", "source"),
+            ("`persist`, while a backend is added", "persist add", "no change", "persist"),
+            ("`slow-start`, while a backend warms up", "slow-start", "no change", "plain")):
+        table.add(name, whole(costs[case]), f"{other}: {whole(costs[base])}",
+                  " / ".join(figure(cost / plain) for cost, plain in zip(costs[case], costs[base])))
+    yield "instructions a packet with other settings", table
+
+
 def syn_flood(_: Program) -> Tables:
     grown = in_guest("syn_flood")
     table = Table(["direct mode", "KiB"])
@@ -197,5 +213,5 @@ def fleet(_: Program) -> Tables:
     yield from peer_packets()
 
 
-SECTIONS = [whole_way, modes, arm64, situations, syn_flood, backend_memory, commands, changes,
-            fleet]
+SECTIONS = [whole_way, modes, arm64, situations, features, syn_flood, backend_memory, commands,
+            changes, fleet]

@@ -78,6 +78,37 @@ def situations() -> Results:
     return results
 
 
+def features() -> Results:
+    """What each setting costs a packet. A mark's cost includes the rule that sets it."""
+    results = {}
+    target, pool = f"tcp {VIP['ipv4']}:80", addresses(FIRST_BACKEND["ipv4"], BACKENDS + 1)
+    rule = ("table ip t { chain c { type filter hook prerouting priority mangle; "
+            f"ip daddr {VIP['ipv4']} tcp dport 80 meta mark set 1; }}; }}")
+    for name, head, joins in (
+            ("plain", target, False), ("list", f"{target},443,8000-8099", False),
+            ("gre", f"{target}\nmode gre", False), ("ipip", f"{target}\nmode ipip", False),
+            ("source", f"{target}\nhash source", False),
+            ("persist", f"{target}\nhash source\npersist 5m", False),
+            ("persist add", f"{target}\nhash source\npersist 5m", True),
+            ("slow-start", f"{target}\nslow-start 1h", True), ("mark", "fwmark 1", False)):
+        with fresh() as rig:
+            rig.apply(f"{KEY}service web {head}\n" +
+                      "".join(f"backend {backend}\n" for backend in rig.backends))
+            if name == "mark":
+                rig.nft(rule)
+            if joins:
+                rig.send("ack", 0, FLOWS)
+                rig.mplb(["backend", "add", "web", pool[-1]])
+            results[name] = rig.costs()
+    with fresh() as rig:
+        rig.nft(rule)
+        rig.ip(f"address add {rig.vip} dev lo")
+        rig.run("ipvsadm -R", ipvs_rules(rig.vip, rig.backends).replace(f"-t {rig.vip}:80", "-f 1"))
+        rig.sysctl("net.ipv4.vs.sloppy_tcp", 1)
+        results["IPVS mark"] = rig.costs()
+    return results
+
+
 def syn_flood() -> Results:
     results = {}
     for name in ("mplb", "mplb changing", "IPVS"):
@@ -176,8 +207,8 @@ def changes() -> Results:
 def main() -> None:
     prepare_guest("mplb", "mplb-sender", "ipvsadm")
     measurements: list[Callable[..., Results]] = [
-        modes, situations, syn_flood, backend_memory, commands, changes, peer_bytes, catch_up,
-        peer_packets]
+        modes, situations, features, syn_flood, backend_memory, commands, changes, peer_bytes,
+        catch_up, peer_packets]
     print(json.dumps({each.__name__: each for each in measurements}[sys.argv[1]](*sys.argv[2:])))
 
 
