@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The netfilter hooks: parse a packet, find its service, choose a backend and send it. */
+#include <linux/sctp.h>
+
 #include "checks.h"
 #include "decide.h"
 #include "defrag.h"
@@ -21,15 +23,25 @@ unsigned int mplb_when_empty(const struct mplb_packet *packet, const struct mplb
 	return mplb_drop(packet, MPLB_DROP_NO_BACKEND);
 }
 
+static unsigned int least_header_size(u8 protocol)
+{
+	if (protocol == IPPROTO_TCP)
+		return sizeof(struct tcphdr);
+	return protocol == IPPROTO_SCTP ? sizeof(struct sctphdr) : sizeof(struct udphdr);
+}
+
 static noinline unsigned int check_offloads(const struct mplb_packet *packet)
 {
+	u32 headers = packet->transport + least_header_size(packet->query.flow.protocol);
 	struct sk_buff *skb = packet->skb;
 
 	if (skb_warn_if_lro(skb))
 		return mplb_drop(packet, MPLB_DROP_LRO);
-	/* The kernel's GSO code expects the transport header in the skb's linear part. */
-	if (skb_is_gso(skb) &&
-	    !pskb_may_pull(skb, min_t(u32, skb->len, packet->transport + sizeof(struct tcphdr))))
+	/*
+	 * The kernel's GSO code expects the transport header in the skb's linear part, and no
+	 * more: SCTP keeps each segment in an skb of its own, and a cut one crashes skb_segment().
+	 */
+	if (skb_is_gso(skb) && !pskb_may_pull(skb, min(skb->len, headers)))
 		return mplb_drop(packet, MPLB_DROP_NO_MEMORY);
 	return NF_ACCEPT;
 }
