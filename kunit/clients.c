@@ -108,6 +108,30 @@ static void a_client_without_room_holds_the_round_up(struct kunit *test)
 	KUNIT_EXPECT_GT(test, fixture_pins(f).refused, 0);
 }
 
+static void tcp_moves_no_udp_flow_of_a_marks_client(struct kunit *test)
+{
+	struct fixture *f = test->priv;
+	int backends[40], client;
+
+	f->mark = 1;
+	start(f, 1, 10 * PERSIST);
+	fixture_add(f, 1);
+	fixture_wait(f, PERSIST + HZ, true);
+	for (client = 0; client < ARRAY_SIZE(backends); client++) {
+		f->protocol = IPPROTO_UDP;
+		backends[client] = visit(f, FLOW(client, 1));
+		f->protocol = IPPROTO_TCP;
+		KUNIT_EXPECT_EQ(test, visit(f, FLOW(client, 2)), backends[client]);
+	}
+	fixture_drain(f, 0);
+	for (client = 0; client < ARRAY_SIZE(backends); client++) {
+		f->protocol = IPPROTO_TCP;
+		KUNIT_EXPECT_EQ(test, visit(f, FLOW(client, 3)), 1);
+		f->protocol = IPPROTO_UDP;
+		KUNIT_EXPECT_EQ(test, visit(f, FLOW(client, 1)), backends[client]);
+	}
+}
+
 static u32 below(struct crowd *crowd, u32 limit)
 {
 	return prandom_u32_state(&crowd->random) % limit;
@@ -232,6 +256,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(only_clients_that_would_move_are_remembered),
 	KUNIT_CASE(a_syn_alone_pins_no_client),
 	KUNIT_CASE(a_client_without_room_holds_the_round_up),
+	KUNIT_CASE(tcp_moves_no_udp_flow_of_a_marks_client),
 	KUNIT_CASE(clients_keep_their_backends),
 	KUNIT_CASE(udp_clients_keep_their_backends),
 	KUNIT_CASE(clients_keep_their_backends_through_slow_starts),

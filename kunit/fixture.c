@@ -114,6 +114,8 @@ void fixture_add_service(struct fixture *f, u16 port, int backends, u32 max_pins
 	int err;
 
 	match.protocol = f->protocol;
+	if (f->mark)
+		match = mplb_match_of_mark(f->mark, false);
 	snprintf(name, sizeof(name), "p%u", port);
 	mplb_service_settings_init(&settings, &match, name);
 	settings.grace_ms = jiffies_to_msecs(GRACE);
@@ -211,7 +213,7 @@ struct mplb_flow fixture_flow(const struct fixture *f, u32 client)
 		.destination = f->service->match.address,
 		.source_port = htons(client),
 		.destination_port = htons(f->service->match.port),
-		.protocol = f->service->match.protocol,
+		.protocol = f->service->match.protocol ?: f->protocol,
 	};
 
 	mplb_addr_set_ipv4(&flow.source, htonl(CLIENT_NET + (client >> 16)));

@@ -19,6 +19,7 @@ struct fixture {
 	struct mplb_limits limits;	/* to put back */
 	struct mplb_service *service;	/* the one that the calls below are about */
 	u8 protocol;			/* of the next service; TCP unless a test sets it */
+	u32 mark;			/* if set, the next service is that mark's */
 	enum mplb_cause cause;		/* of the last packet */
 };
 

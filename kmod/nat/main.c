@@ -36,13 +36,23 @@ static const struct nf_hook_ops hooks[] = {
 	  .priority = NF_IP_PRI_NAT_SRC - 1 },
 };
 
+/* For marks. The first two follow the hook in which mplb.ko denies their clients. */
+static const struct nf_hook_ops marked_hooks[] = {
+	{ .hook = mplb_marked_hook, .hooknum = NF_INET_PRE_ROUTING,
+	  .priority = MPLB_MARK_PRIORITY + 1 },
+	{ .hook = mplb_marked_hook, .hooknum = NF_INET_LOCAL_OUT,
+	  .priority = MPLB_MARK_PRIORITY + 1 },
+	{ .hook = mplb_unmark_hook, .hooknum = NF_INET_POST_ROUTING,
+	  .priority = NF_IP_PRI_NAT_SRC + 1 },
+};
+
 #define FULLNAT_STAGES	(1 + ARRAY_SIZE(hooks))
 #define NAT_STAGES	(FULLNAT_STAGES - 1)
 
 struct family {
 	struct nf_hook_ops hooks[ARRAY_SIZE(hooks)];
 	unsigned int stages;
-	struct nf_hook_ops marked_hooks[2];
+	struct nf_hook_ops marked_hooks[ARRAY_SIZE(marked_hooks)];
 	bool has_marked_hooks;
 };
 
@@ -90,15 +100,14 @@ static unsigned int stages_needed(const struct mplb_totals *totals, bool ipv6)
 	return totals->conntrack[ipv6] ? NAT_STAGES : 0;
 }
 
-/* Prerouting and output, after the hook in which mplb.ko denies the clients of marks. */
 static int add_marked_hooks(struct net *net, struct family *family)
 {
 	int i, err;
 
 	for (i = 0; i < ARRAY_SIZE(family->marked_hooks); i++) {
-		family->marked_hooks[i] = family->hooks[i];
-		family->marked_hooks[i].hook = mplb_marked_hook;
-		family->marked_hooks[i].priority = MPLB_MARK_PRIORITY + 1;
+		family->marked_hooks[i] = marked_hooks[i];
+		family->marked_hooks[i].pf = family->hooks[0].pf;
+		family->marked_hooks[i].priv = family->hooks[0].priv;
 	}
 	err = nf_register_net_hooks(net, family->marked_hooks, ARRAY_SIZE(family->marked_hooks));
 	family->has_marked_hooks = !err;

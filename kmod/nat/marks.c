@@ -31,8 +31,17 @@ static bool is_in_the_way(const struct nf_conn *ct)
 static unsigned int catch_untracked(struct mplb_packet *packet, struct mplb_service *service,
 				    bool by_rule)
 {
+	struct nf_conn *ct;
+	bool reply;
+
 	if (!by_rule && mplb_nat_adopt(packet, service))
 		return NF_ACCEPT;
+	/* A connection that is older than the service lives on, and must not be reset. */
+	ct = by_rule ? NULL : mplb_entry_find(packet, &reply);
+	if (ct) {
+		nf_ct_put(ct);
+		return mplb_drop(packet, MPLB_DROP_NAT);
+	}
 	if (by_rule || packet->query.flow.protocol == IPPROTO_UDP)
 		return mplb_drop(packet, MPLB_DROP_NAT);
 	return mplb_nat_refuse(packet);
@@ -75,5 +84,18 @@ unsigned int mplb_marked_hook(void *priv, struct sk_buff *skb, const struct nf_h
 			return verdict;
 	}
 	mark_entry(ct, service->match.mark);
+	return NF_ACCEPT;
+}
+
+/* As in the other modes, a packet loses its mark when it leaves: see forward_marked(). */
+unsigned int mplb_unmark_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+{
+	const struct mplb_table *table = mplb_datapath_table(priv);
+	enum ip_conntrack_info direction;
+	const struct nf_conn *ct = nf_ct_get(skb, &direction);
+
+	if (skb->mark && table && ct && mplb_entry_is_ours(ct) &&
+	    mplb_nat_has_mark(table, skb->mark, state->pf == NFPROTO_IPV6))
+		skb->mark = 0;
 	return NF_ACCEPT;
 }

@@ -10,6 +10,7 @@
 /* Netfilter hooks, whose private data is the namespace's datapath. */
 unsigned int mplb_watch_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
 unsigned int mplb_marked_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
+unsigned int mplb_unmark_hook(void *priv, struct sk_buff *skb, const struct nf_hook_state *state);
 unsigned int mplb_destination_hook(void *priv, struct sk_buff *skb,
 				   const struct nf_hook_state *state);
 unsigned int mplb_masquerade_hook(void *priv, struct sk_buff *skb,
@@ -21,6 +22,7 @@ unsigned int mplb_port_hook(void *priv, struct sk_buff *skb, const struct nf_hoo
 
 void mplb_entry_claim(struct nf_conn *ct);
 void mplb_entry_assure(struct nf_conn *ct);
+struct nf_conn *mplb_entry_find(const struct mplb_packet *packet, bool *reply);
 unsigned int mplb_entry_track_anew(struct mplb_packet *packet, struct nf_conn *ct);
 
 /* Whether a claimed entry has had a reply, and still waits for IPS_ASSURED. */
@@ -28,6 +30,11 @@ static inline bool mplb_status_is_unassured(unsigned long status)
 {
 	return (status & (MPLB_CLAIMED | IPS_SEEN_REPLY | IPS_ASSURED)) ==
 	       (MPLB_CLAIMED | IPS_SEEN_REPLY);
+}
+
+static inline bool mplb_entry_is_ours(const struct nf_conn *ct)
+{
+	return (READ_ONCE(ct->status) & (MPLB_CLAIMED | IPS_DST_NAT)) == (MPLB_CLAIMED | IPS_DST_NAT);
 }
 
 static inline bool mplb_entry_has_default_zone(const struct nf_conn *ct)

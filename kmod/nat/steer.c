@@ -27,6 +27,12 @@ struct mplb_service *mplb_nat_service_or_mark(const struct mplb_table *table,
 }
 EXPORT_SYMBOL_GPL(mplb_nat_service_or_mark);
 
+bool mplb_nat_has_mark(const struct mplb_table *table, u32 mark, bool ipv6)
+{
+	return mplb_table_find_mark(table, mark, ipv6);
+}
+EXPORT_SYMBOL_GPL(mplb_nat_has_mark);
+
 /* The host's own rules may give that mark to other entries, but those lead to no backend. */
 static noinline struct mplb_service *service_by_mark(const struct mplb_table *table,
 						     const struct nf_conn *ct, bool ipv6)

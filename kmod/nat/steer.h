@@ -27,6 +27,7 @@ struct mplb_nat_owner {
 struct mplb_service *mplb_nat_service(const struct mplb_table *table, const struct mplb_flow *flow);
 struct mplb_service *mplb_nat_service_or_mark(const struct mplb_table *table,
 					      const struct mplb_flow *flow, u32 mark);
+bool mplb_nat_has_mark(const struct mplb_table *table, u32 mark, bool ipv6);
 struct mplb_nat_owner mplb_nat_owner(const struct mplb_table *table, const struct nf_conn *ct);
 unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service,
 			     const struct mplb_snapshot *snapshot, bool opens);

@@ -168,8 +168,7 @@ static bool masquerade(const struct mplb_packet *packet, const struct mplb_servi
 
 static bool is_translated_request(const struct nf_conn *ct, enum ip_conntrack_info direction)
 {
-	return CTINFO2DIR(direction) == IP_CT_DIR_ORIGINAL && (ct->status & MPLB_CLAIMED) &&
-	       (ct->status & IPS_DST_NAT);
+	return CTINFO2DIR(direction) == IP_CT_DIR_ORIGINAL && mplb_entry_is_ours(ct);
 }
 
 /* Gives a new connection of a fullnat service this host's address as its source (SNAT). */

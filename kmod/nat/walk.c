@@ -60,12 +60,16 @@ static void run_walk(struct mplb_datapath *datapath, struct walk *walk)
 	symbol_put(nf_ct_iterate_cleanup_net);
 }
 
+static bool has_port(const struct mplb_service *service, const struct nf_conn *ct)
+{
+	return mplb_match_has_port(&service->match,
+				   ntohs(ct->tuplehash[IP_CT_DIR_ORIGINAL].tuple.dst.u.all));
+}
+
+/* A related connection belongs to a service by its own port, or else by its master's. */
 static bool has_lost_port(const struct mplb_service *service, const struct nf_conn *ct)
 {
-	const struct nf_conn *first = ct->master ?: ct;
-
-	return !mplb_match_has_port(&service->match,
-				    ntohs(first->tuplehash[IP_CT_DIR_ORIGINAL].tuple.dst.u.all));
+	return !has_port(service, ct) && !(ct->master && has_port(service, ct->master));
 }
 
 /* Whether the entry has lost its backend or its port, or its service has left the NAT modes. */

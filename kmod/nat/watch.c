@@ -11,7 +11,7 @@
 #include "nat.h"
 
 /* Returns the packet's entry with a reference, and whether the packet is a @reply, or NULL. */
-static struct nf_conn *find_entry(const struct mplb_packet *packet, bool *reply)
+struct nf_conn *mplb_entry_find(const struct mplb_packet *packet, bool *reply)
 {
 	const struct nf_hook_state *state = packet->state;
 	struct nf_conntrack_tuple_hash *found;
@@ -71,7 +71,7 @@ static unsigned int catch_invalid(struct mplb_packet *packet, bool malformed)
 	struct nf_conn *ct;
 	bool reply;
 
-	ct = find_entry(packet, &reply);
+	ct = mplb_entry_find(packet, &reply);
 	if (!ct) {
 		if (!is_for_nat_service(packet) || (!malformed && is_left_to_ipvs(packet)))
 			return NF_ACCEPT;
@@ -82,7 +82,8 @@ static unsigned int catch_invalid(struct mplb_packet *packet, bool malformed)
 	}
 
 	owner = mplb_nat_owner(mplb_datapath_table(packet->datapath), ct);
-	if (mplb_is_tracked(owner.service)) {
+	/* An entry of a mark's service has no owner if the host gave it another mark. */
+	if (mplb_is_tracked(owner.service) || (!owner.service && mplb_entry_is_ours(ct))) {
 		packet->backend = owner.backend;
 		if (!malformed && may_pass_invalid(ct))
 			verdict = pass_invalid(packet, ct, reply);

@@ -31,7 +31,8 @@
  * @node: in the index
  * @flow: as the check sends it
  * @service: only compared, since it may be deleted meanwhile
- * @backend: the identity of its backend, likewise
+ * @service_id: tells that service from one that has got its memory since
+ * @backend: the identity of its backend
  * @expires: in jiffies
  * @opening_number: that of its SYN, once it has @opened
  * @opened: see above
@@ -42,6 +43,7 @@ struct check_flow {
 	struct rhash_head node;
 	struct mplb_flow flow;
 	const void *service;
+	u64 service_id;
 	struct mplb_member backend;
 	unsigned long expires;
 	u32 opening_number;
@@ -142,7 +144,8 @@ static unsigned int output_hook(void *priv, struct sk_buff *skb, const struct nf
 		return NF_ACCEPT;
 	backend = mplb_backend_find_in(&checks->datapath->balancer, check->service,
 				       &check->backend.address, check->backend.port);
-	if (!backend || !mplb_backend_is_published(backend))
+	if (!backend || backend->service->id != check->service_id ||
+	    !mplb_backend_is_published(backend))
 		return mplb_drop(&packet, MPLB_DROP_NO_BACKEND);
 	packet.backend = backend;
 	if (!confirm_entry(skb))
@@ -325,6 +328,7 @@ int mplb_checks_steer(struct mplb_datapath *datapath, const struct mplb_flow *fl
 	*check = (struct check_flow){
 		.flow = *flow,
 		.service = backend->service,
+		.service_id = backend->service->id,
 		.backend = { .address = backend->member.address, .port = backend->member.port },
 		.expires = jiffies + lifetime,
 	};

@@ -26,15 +26,21 @@
 #define RESOLVE_TIME (HZ / 10)
 #define MAX_HELD 256
 
+/* Clients' packets often arrive by GRE too, such as from a service that scrubs floods. */
+static bool may_end_tunnel(const struct net_device *dev, const struct mplb_service *service)
+{
+	if (dev->type == ARPHRD_IPGRE || dev->type == ARPHRD_IP6GRE)
+		return READ_ONCE(service->has_used_gre);
+	return dev->type == ARPHRD_TUNNEL || dev->type == ARPHRD_SIT || dev->type == ARPHRD_TUNNEL6;
+}
+
 /* A backend's tunnel devices have no fixed remote end, unlike one from an upstream tier. */
-bool mplb_handoff_by_tunnel(const struct mplb_packet *packet)
+bool mplb_handoff_by_tunnel(const struct mplb_packet *packet, const struct mplb_service *service)
 {
 	const struct net_device *dev = packet->state->in;
 
-	if (dev->type != ARPHRD_TUNNEL && dev->type != ARPHRD_SIT && dev->type != ARPHRD_TUNNEL6 &&
-	    dev->type != ARPHRD_IPGRE && dev->type != ARPHRD_IP6GRE)
-		return false;
-	return !(dev->flags & IFF_POINTOPOINT) && mplb_destination_is_local(packet);
+	return may_end_tunnel(dev, service) && !(dev->flags & IFF_POINTOPOINT) &&
+	       mplb_destination_is_local(packet);
 }
 
 /*

@@ -10,7 +10,7 @@
 
 void mplb_handoff_init(struct mplb_datapath *datapath);
 void mplb_handoff_uninit(struct mplb_datapath *datapath);
-bool mplb_handoff_by_tunnel(const struct mplb_packet *packet);
+bool mplb_handoff_by_tunnel(const struct mplb_packet *packet, const struct mplb_service *service);
 bool mplb_handoff_by_backend(const struct mplb_packet *packet, const struct mplb_service *service);
 bool mplb_handoff_await_neighbour(const struct mplb_packet *packet, const struct mplb_route *route);
 
@@ -28,7 +28,7 @@ static __always_inline bool mplb_is_handoff(const struct mplb_packet *packet,
 					    const struct mplb_service *service)
 {
 	if (unlikely(packet->state->in->type != ARPHRD_ETHER))
-		return mplb_handoff_by_tunnel(packet);
+		return mplb_handoff_by_tunnel(packet, service);
 	return unlikely(rcu_access_pointer(packet->datapath->backend_macs.set)) &&
 	       mplb_handoff_by_backend(packet, service);
 }

@@ -100,8 +100,24 @@ static __always_inline bool stays_here(const struct mplb_packet *packet,
 	return mplb_is_handoff(packet, service);
 }
 
+/*
+ * A device such as VXLAN sends its outer packets through the output hook, with the mark of the
+ * inner one. So a packet loses its mark when it leaves, or we would balance those too.
+ */
+static unsigned int forward_marked(struct mplb_packet *packet)
+{
+	u32 mark = packet->skb->mark;
+	unsigned int verdict;
+
+	packet->skb->mark = 0;
+	verdict = mplb_forward(packet);
+	if (verdict == NF_ACCEPT)
+		packet->skb->mark = mark;
+	return verdict;
+}
+
 static __always_inline unsigned int balance(struct mplb_packet *packet,
-					    struct mplb_decision *decision)
+					    struct mplb_decision *decision, bool marked)
 {
 	if (mplb_decide_denied(decision, &packet->query.flow))
 		return mplb_is_check(packet) ? NF_ACCEPT : mplb_drop(packet, MPLB_DROP_DENIED);
@@ -115,13 +131,13 @@ static __always_inline unsigned int balance(struct mplb_packet *packet,
 	}
 	packet->backend = decision->backend;
 	trace_mplb_steer(packet->datapath, &packet->query, decision->snapshot, packet->backend);
-	return forward(packet);
+	return marked ? forward_marked(packet) : forward(packet);
 }
 
 static noinline unsigned int balance_out_of_line(struct mplb_packet *packet,
 						 struct mplb_decision *decision)
 {
-	return balance(packet, decision);
+	return balance(packet, decision, decision->service->match.mark);
 }
 
 /* Any fragment may be for a mark's service, and a rule can see the ports only once it is whole. */
@@ -189,7 +205,7 @@ unsigned int mplb_hook(void *priv, struct sk_buff *skb, const struct nf_hook_sta
 		return handle_unusual(&packet, table, parsed);
 	if (!mplb_decide_service(&decision, table, &packet.query.flow))
 		return NF_ACCEPT;
-	return balance(&packet, &decision);
+	return balance(&packet, &decision, false);
 }
 
 /* A service of the packet's address and port comes first, and the other hook has seen to that. */

@@ -166,6 +166,8 @@ void mplb_backend_update_encap(struct mplb_backend *backend,
 	WRITE_ONCE(backend->has_own_mode,
 		   own->mode || mplb_addr_is_ipv4(&backend->member.address) ==
 				backend->service->match.ipv6);
+	if (encap.mode == MPLB_MODE_GRE)
+		WRITE_ONCE(backend->service->has_used_gre, true);
 	if (encap.word == backend->encap.word)
 		return;
 	/* A packet that sees this encap also sees that snapshot, and routes from its source. */

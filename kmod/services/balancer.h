@@ -67,6 +67,7 @@ struct mplb_ipvs {
  * @totals: updated by each change
  * @generation: counts changes, other than those of health marks
  * @serial: counts changes to the services' views
+ * @last_service_id: that of the service that was made last
  * @foreign_backends: how many there are, beside those of @totals
  * @peering: the attributes of MPLB_A_PEERING, which are only stored; or NULL
  * @peering_len: their size
@@ -88,6 +89,7 @@ struct mplb_balancer {
 	struct mplb_totals totals;
 	u64 generation;
 	u64 serial;
+	u64 last_service_id;
 	u32 foreign_backends;
 	u32 peering_len;
 	void *peering;

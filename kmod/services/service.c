@@ -48,6 +48,7 @@ struct mplb_service *mplb_service_create(struct mplb_balancer *balancer,
 		return NULL;
 	service->balancer = balancer;
 	service->match = *match;
+	service->id = ++balancer->last_service_id;
 	service->added = mplb_now();
 	service->views.round_start = mplb_now();
 	INIT_LIST_HEAD(&service->backends);

@@ -112,9 +112,11 @@ enum mplb_phase {
  * @backend_count: the length of @backends
  * @foreign: the backends that only views or pins name; see steering/foreign.h
  * @added: when it was made
+ * @id: unlike its address in memory, no later service of the balancer has it
  * @draining: backends that are draining, until the timer sees that they have drained
  * @busy: its link in the balancer's busy list
  * @draft: what the change in progress does to it, or NULL
+ * @has_used_gre: some backend of it is or was reached by GRE
  * @new_mode: that change has just given it another mode
  * @views: the state of its rounds, which steering/ keeps
  * @pins: made by steering/ for its first round
@@ -136,6 +138,7 @@ struct mplb_service {
 	struct list_head backends;
 	struct list_head foreign;
 	unsigned long added;
+	u64 id;
 	struct list_head draining;
 	struct list_head busy;
 	struct mplb_service_draft *draft;
@@ -150,6 +153,7 @@ struct mplb_service {
 	u32 checked_backends;
 	struct hlist_head bookmarks;
 	bool new_mode;
+	bool has_used_gre;
 };
 
 /* Packets renew a timestamp this rarely, so that CPUs seldom write to a shared cache line. */

@@ -64,7 +64,8 @@ struct mplb_backend *mplb_place_connection(struct mplb_service *service, struct 
  * Its client's pin says the same as that flow's would have, but for these cases: the
  * settled view is not one of whole clients, or TCP has moved the client of a mark's service.
  */
-static bool may_follow_client(const struct mplb_service *service, struct mplb_member *settled)
+static bool may_follow_client(const struct mplb_service *service,
+			      const struct mplb_backend *settled)
 {
 	const struct mplb_mapping *mappings = mplb_service_rings(service)->mappings;
 	const struct mplb_mapping *old = &mappings[MPLB_VIEW_SETTLED];
@@ -72,7 +73,8 @@ static bool may_follow_client(const struct mplb_service *service, struct mplb_me
 	if (old->ipvs || old->hash != MPLB_HASH_SOURCE ||
 	    old->hash_bits != mappings[MPLB_VIEW_CURRENT].hash_bits)
 		return false;
-	return !service->match.mark || !settled || mplb_backend_is_current(mplb_backend_of(settled));
+	return !service->match.mark || !settled ||
+	       (mplb_backend_is_current(settled) && !mplb_backend_is_warming(settled));
 }
 
 static struct mplb_backend *place_datagram(struct mplb_service *service, struct mplb_query *query)
@@ -84,16 +86,20 @@ static struct mplb_backend *place_datagram(struct mplb_service *service, struct 
 
 	query->hash = mplb_views_winners(service, &query->flow, winners);
 	settled = mplb_backend_of(winners[MPLB_VIEW_SETTLED]);
-	if (pinned && pinned != settled && may_follow_client(service, winners[MPLB_VIEW_SETTLED])) {
+	if (pinned && pinned != settled && may_follow_client(service, settled)) {
 		query->cause = MPLB_CAUSE_CLIENT;
 		return pinned;
 	}
-	/* A mark's backend may have had flows when its slow start began: see warmth.c. */
-	if (!settled || !mplb_backend_is_warming(settled) || service->match.mark ||
-	    mplb_service_takes_over(service))
+	if (!settled || !mplb_backend_is_warming(settled) || mplb_service_takes_over(service))
 		return NULL;
 	/* A flow that is admitted gets a pin too, or it would look new to a slower peer. */
 	query->cause = MPLB_CAUSE_SLOW_START;
+	/*
+	 * A mark's backend may have had flows when its slow start began, so none is turned away.
+	 * It needs its pin only where TCP could move its client.
+	 */
+	if (service->match.mark)
+		return persists ? settled : NULL;
 	return pinned == settled ? pinned : mplb_warmth_divert(settled, query->hash);
 }
 

@@ -18,6 +18,7 @@ from lab.site import MODES, Service, Site, configuration
 from lab.waiting import wait_for
 from test_netlink import ADD, DEL, SET, backend, edit, many_backends, new
 from test_netlink_lists import denied, deny, hosts, xdp
+from test_netlink_pools import steer_check
 from test_netlink_state import mapping, peering, pin, state, views, weights
 
 KERNELS = ["debug"]
@@ -91,11 +92,15 @@ def large_change():
     return [
         new("nat", mode=u8("MODE_FULLNAT"), port_last=u16(90)) + edit(DEL, "doomed") +
         new("six", address=packed("2001:db8::1"), mode=u8("MODE_GUE")) +
-        edit(SET, health=string("")) + edit(SET, "range", new_name=string("wide"), points=u16(64)),
+        edit(SET, health=string("")) + edit(SET, "range", new_name=string("wide"), points=u16(64),
+                                            port=u16(8000), more_ports=u16(9000) + u16(9009),
+                                            notify=string("true")) +
+        edit(ADD, "marked", fwmark=u32(1), mode=u8("MODE_NAT")),
         many_backends(0, 40) + deny(*hosts(1, 9)) + deny(*hosts(0, 1), service="nat") +
         xdp("stays", "comes"),
         backend(DEL, "198.51.100.1") + backend(SET, weight=u16(9)) + backend(ADD, service="nat") +
-        backend(ADD, service="six") + backend(ADD, service="wide"),
+        backend(ADD, service="six") + backend(ADD, service="wide") +
+        backend(ADD, service="marked", backup=u8(1), check=string("tcp"), origin=string("dns")),
     ]
 
 
@@ -116,7 +121,7 @@ def attempt(netlink, countdown, batches):
 @harness.cases(key={"same_key": bytes(16), "new_key": b"sixteen new byte"})
 def test_each_allocation_of_a_change(key):
     def undo():
-        deletions = (edit(DEL, name) for name in ("web", "wide", "nat", "six"))
+        deletions = (edit(DEL, name) for name in ("web", "wide", "nat", "six", "marked"))
         harness.equal(netlink.request("CMD_COMMIT", *deletions, old_configuration())[:2], (0, ""))
 
     run("modprobe mplb_nat")
@@ -170,12 +175,14 @@ def test_each_allocation_of_new_views():
     assert nth > 10 and state(netlink) != before
 
 
-@harness.cases(command=["PUT_PINS", "GET_PINS", "GET_VIEWS", "TAKE_NEWS", "COMMIT"])
+@harness.cases(command=["PUT_PINS", "GET_PINS", "GET_VIEWS", "TAKE_NEWS", "COMMIT",
+                        "STEER_CHECK"])
 def test_each_allocation_of_a_request_for_peers(command):
     """It says that memory was short, or has counted the pin as refused."""
     netlink, countdown = Netlink(Host("lb")), Countdown()
     harness.equal(netlink.request("CMD_COMMIT", old_configuration())[:2], (0, ""))
-    body = {"PUT_PINS": pin(backend=packed("198.18.0.1")), "COMMIT": peering()}.get(command, b"")
+    body = {"PUT_PINS": pin(backend=packed("198.18.0.1")), "COMMIT": peering(),
+            "STEER_CHECK": steer_check()}.get(command, b"")
     allow_failures(extent_of_the_module())
     for nth in itertools.count(1):
         countdown.left = nth

@@ -13,13 +13,14 @@ from lab import chance, packets, traffic
 from lab.hosts import DOMAINS, FAMILIES, family_of
 from lab.netlink import ACK, DUMP, NESTED, Netlink, attribute, nest, number, string, u8, u16, u32
 from lab.packets import Flow, packed, patch
-from lab.site import MODES, VIP, Service, Site, addresses
+from lab.site import ALL_MODES, VIP, Service, Site, addresses
 from lab.tap import Tap
 from test_netlink_lists import deny, xdp
 from test_netlink_state import mapping, peering, views
 
 KERNELS = ["debug"]
 DUMPS = "CMD_GET_SERVICES", "CMD_GET_VIEWS", "CMD_GET_PINS", "CMD_GET_DENIED"
+RARELY_SOUND = "CMD_SET_VIEWS", "CMD_PUT_PINS", "CMD_STEER_CHECK"
 EDGES = [b"\0", b"\1", b"\x7f", b"\x80", b"\xff", b"\0\0", b"\xff\xff", b"\xff\xff\xff\xff"]
 
 
@@ -69,14 +70,32 @@ class Requests:
         return packed(addresses(self.pick("lan", "lan", "far"), self.pick(1, 2, 201))
                       [self.pick("ipv4", "ipv4", "ipv6")])
 
+    def more_ports(self):
+        return b"".join(map(u16, self.pick([], [81, 81], [81, 99, 443, 443], range(100, 130))))
+
+    def pool_settings(self):
+        pick, text = self.pick, string(self.pick("", "a", "a\nb", "x" * 1200))
+        members = self.some(0.1, quorum=u32(pick(1, 2)), slow_start=self.time(), notify=text,
+                            sources=text, on_remove=u8(1))
+        if self.rng.random() < 0.15:
+            members |= {"hash": u8("HASH_SOURCE"), "persist": self.time()}
+        return members | self.some(0.02, more_health=text, on_remove_time=self.time())
+
     def service(self):
         pick, action = self.pick, self.pick("ADD", "ADD", "SET", "SET", "SET", "DEL")
         members = {} if action == "DEL" else self.some(
-            0.2, mode=u8(self.rng.randint(1, 5)), hash=u8(pick(0, 1)), grace=self.time(),
+            0.2, mode=u8(self.rng.randint(1, 6)), hash=u8(pick(0, 1, 1, 2)), grace=self.time(),
             probes=u16(pick(1, 21, 64)), points=u16(pick(1, 32, 256)), when_empty=u8(pick(0, 1)),
             max_pins=u32(pick(0, 3, 1000)), health=string(pick("", "tcp", "x" * 1023)),
             tunnel_source4=packed("198.51.100.77"), tunnel_source6=packed("2001:db8:1::77"))
-        if action == "ADD":
+        if action != "DEL":
+            members |= self.pool_settings()
+        if action == "SET" and self.rng.random() < 0.1:
+            members |= {"port": u16(pick(79, 80)), "more_ports": self.more_ports()}
+        if action == "ADD" and self.rng.random() < 0.2:
+            members |= {"fwmark": u32(1), **self.some(0.3, ipv6=b"")}
+        elif action == "ADD":
+            members |= self.some(0.2, more_ports=self.more_ports())
             members |= pick({"address": packed(VIP["ipv4"])}, {"address": packed(VIP["ipv6"])},
                             {"address": packed("192.0.2.0"), "prefix_len": u8(24)})
             members |= pick({"port": u16(80)}, {"port": u16(0), "port_last": u16(65535)},
@@ -88,7 +107,9 @@ class Requests:
     def backend(self):
         pick, action = self.pick, self.pick("ADD", "ADD", "SET", "SET", "DEL")
         members = {} if action == "DEL" else self.some(
-            0.2, weight=u16(pick(0, 1, 3, 65535)), mode=u8(pick(0, 1, 2, 3)), down=u8(pick(0, 1)),
+            0.2, weight=u16(pick(0, 1, 3, 65535)), mode=u8(pick(0, 1, 2, 3, 6)), down=u8(pick(0, 1)),
+            backup=u8(pick(0, 1)), leaving=u8(pick(0, 0, 1)), origin=string(pick("", "dns")),
+            check=string(pick("", "none", "tcp\nudp")),
             drain=u8(pick(0, 1)), health=u8(pick(0, 0, 1, 2)), port=u16(pick(0, 80, 81)))
         if action == "SET" and self.rng.random() < 0.2:
             members |= {"drain": u8(1), "deadline": self.time()}
@@ -160,12 +181,22 @@ class Requests:
             "PIN", protocol=u8(pick(6, 6, 17, 132)), source=packed(flow.source),
             source_port=u16(flow.source_port), destination=packed(flow.destination),
             destination_port=u16(flow.destination_port), backend=self.host(), **self.some(
-                0.3, flags=u32(self.rng.randrange(16)), opening_number=u32(pick(0, 1)),
+                0.1, fwmark=u32(1)), port_last=u16(80), prefix_len=u8(pick(32, 128)), **self.some(
+                0.3, flags=u32(self.rng.randrange(32)), opening_number=u32(pick(0, 1)),
                 age=pick(self.time(), b"\xff" * 4), mode=u8(self.rng.randrange(6)),
                 gue_port=u16(9), backend_port=u16(pick(0, 80, 81))))
 
     def put_pins(self):
         return "CMD_PUT_PINS", b"".join(self.pin() for _ in range(self.pick(1, 1, 4)))
+
+    def steer_check(self):
+        """The balancer then sends that flow, perhaps long after its service has gone."""
+        family = self.pick(*FAMILIES)
+        return "CMD_STEER_CHECK", (
+            self.nest("SERVICE", name=self.name()) + self.nest("BACKEND", address=self.host()) +
+            self.nest("FLOW", source=packed(addresses("lan", 201)[family]), source_port=u16(9),
+                      destination=packed(VIP[family]), destination_port=u16(80), protocol=u8(6)) +
+            attribute("A_LIFETIME", self.time()))
 
     def other(self):
         service = self.nest("SERVICE", name=self.name())
@@ -185,7 +216,7 @@ class Requests:
 
     def draw(self):
         command, body = self.pick(*[self.commit] * 4, self.other, self.other, self.set_views,
-                                  self.put_pins)()
+                                  self.put_pins, self.steer_check)()
         return command, mutate(self.rng, body) if self.rng.random() < 0.15 else body
 
 
@@ -193,9 +224,19 @@ def test_netlink():
     def generation():
         return netlink.request("CMD_GET_INFO").messages[0].get("A_GENERATION")
 
+    def count_backends():
+        flags = attribute("A_GET_FLAGS", u32("GET_UNINTERRUPTED"))
+        return len(netlink.request("CMD_GET_SERVICES", flags, flags=DUMP).messages)
+
     site = Site(backends=2)
     site.balancer.forward()
-    site.balancer.ip("route add blackhole 192.0.2.0/24", "route add blackhole 2001:db8:5::/64")
+    site.balancer.ip("route add blackhole 192.0.2.0/24", "route add blackhole 2001:db8:5::/64",
+                     *(f"address add {address} dev lo" for address in VIP.values()))
+    site.balancer.nft("table inet t { chain c { type filter hook prerouting priority mangle; "
+                      "tcp sport 1-4 meta mark set 1; }; }")
+    checks = {Flow(site.balancer.address[family], 9, VIP[family], 80):
+              site.balancer.open(DOMAINS[family], socket.SOCK_RAW, socket.IPPROTO_RAW)
+              for family in FAMILIES}
     # So that the services are in use, and changes make rounds and pins.
     wire = site.wire()
     flows = [Flow(site.client.address[family], port, VIP[family], 80)
@@ -204,32 +245,37 @@ def test_netlink():
     rng = chance.seeded()
     netlink, requests = Netlink(site.balancer), Requests(rng, flows)
     outcomes = collections.Counter()
-    before = generation()
 
     for count in rounds():
         command, body = requests.draw()
+        if command == "CMD_COMMIT":
+            backends, before = count_backends(), generation()
         reply = netlink.request(command, body, flags=DUMP if command in DUMPS else ACK)
         outcomes[errno.errorcode.get(reply.errno, "accepted")] += 1
-        outcomes[command] += command in ("CMD_SET_VIEWS", "CMD_PUT_PINS") and not reply.errno
+        outcomes[command] += command in RARELY_SOUND and not reply.errno
         what = f"request {count}, {command} {body.hex()}: {reply[:2]}"
         assert reply.extack or not reply.errno, what
         if command == "CMD_COMMIT":
             after = generation()
-            assert after == before or not reply.errno, what
+            # The module deletes leaving backends by itself, which moves the generation too.
+            assert after == before or not reply.errno or count_backends() < backends, what
             outcomes["changes"] += after != before
-            before = after
         elif command == "CMD_STAGE" and not reply.errno:
             requests.transaction = reply.messages[0].get("A_TRANSACTION")
         wire.send(rng.choice(traffic_of_clients))
+        with contextlib.suppress(OSError):
+            check, raw = rng.choice(list(checks.items()))
+            raw.sendto(check.tcp(packets.ACK), (check.destination, 0))
         if count % 500 == 0:
             netlink.socket.close()
             netlink = Netlink(site.balancer)
 
     harness.note(f"{count} requests: {dict(+outcomes)}")
     assert outcomes["changes"] > count / 50 and outcomes["EINVAL"] > count / 50
-    assert outcomes["CMD_SET_VIEWS"] and outcomes["CMD_PUT_PINS"]
+    assert all(outcomes[command] for command in RARELY_SOUND)
     service = Service(site.backends, name="afterwards")
     site.prepare(service)
+    site.balancer.ip(*(f"address del {address} dev lo" for address in VIP.values()))
     site.balancer.apply(f"key {'5a' * 16}\n{service}", "--force")
     site.check(service)
 
@@ -294,7 +340,7 @@ def services_in_a_change(site):
     """Of each mode, family and protocol. Half are mid-round, and one in seven is empty."""
     services = [Service(site.backends[:1], family, mode, protocol, f"{mode}-{family}-{protocol}",
                         port=100 + n, settings=["max-pins 8"])
-                for n, mode in enumerate(MODES) for family in FAMILIES
+                for n, mode in enumerate(ALL_MODES) for family in FAMILIES
                 for protocol in ("tcp", "udp", "sctp")]
     site.apply(*services)
     site.wire().send(*(site.flow(s).udp() if s.protocol == "udp" else site.flow(s).tcp()

@@ -274,6 +274,16 @@ def test_segments_that_conntrack_calls_invalid_are_translated(mode, family):
         "cat /proc/sys/net/netfilter/nf_conntrack_tcp_be_liberal").stdout, "0\n")
 
 
+@harness.cases(connmark={"ours": "", "the_hosts": "ct mark set 9;"})
+def test_invalid_segments_of_a_marks_service_are_translated(connmark):
+    site = Site(backends=1)
+    service = Service(site.backends, mode="nat", mark=5)
+    site.balancer.nft("table inet host { chain pre { type filter hook prerouting priority mangle; "
+                      f"{connmark} }}; }}")
+    site.deploy(service)
+    check_stray_segments(site, service, [(ACK, 1 << 28), (SYN | FIN | ACK, 1 << 28)])
+
+
 @harness.cases(kind=KINDS)
 def test_segments_beyond_the_window_are_translated_in_a_zone(kind):
     mode, family = kind

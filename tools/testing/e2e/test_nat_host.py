@@ -131,8 +131,8 @@ def test_an_imported_entry_does_not_lead_to_a_backend_that_is_down():
     harness.equal(site.connect(service, source_port=30000).ask().backend, up.name)
 
 
-@harness.cases(mode=NAT_MODES, family=FAMILIES)
-def test_passive_ftp(mode, family):
+@harness.cases(mode=NAT_MODES, family=FAMILIES, passive_ports={"alone": False, "served": True})
+def test_passive_ftp(mode, family, passive_ports):
     def listen(port):
         listener = backend.socket(family)
         listener.bind((backend.address[family], port))
@@ -170,6 +170,15 @@ def test_passive_ftp(mode, family):
     receiver, sender = connect(listener, service.address, port)
     harness.equal(say(sender, receiver, "a file"), "a file\r\n")
     harness.equal(say(server, client, "226 Done"), "226 Done\r\n")
+
+    if passive_ports:
+        # The data connection now belongs to this service, and must outlive the sweep.
+        site.apply(service, Service(site.backends, family, mode, name="data", port=port))
+        site.apply(service, Service(site.backends, family, mode, name="data", port=port),
+                   Service(site.backends, family, mode, name="other"))
+        assert any("[ASSURED]" in entry for entry in conntrack.entries(site.balancer, "tcp", 40000))
+        harness.equal(say(sender, receiver, "another"), "another\r\n")
+        return
 
     harness.equal(start_drain(site, service)["held"], 2, "both connections hold a drain")
     site.balancer.mplb(f"backend down web {service.backend(backend)}")

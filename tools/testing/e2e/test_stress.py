@@ -23,6 +23,7 @@ from test_lifecycle import loaded
 # On a link that comes and goes.
 PASSING = {"ipv4": "198.18.7.", "ipv6": "2001:db8:7::"}
 SECONDS_BETWEEN_UNLOADS = 30
+MARKED_PORT = 999
 # The hook has all packets to itself now and then.
 XDP_LINES = ["", XdpSite.LINE, *[XdpSite.LINE + "xdp passing\n"] * 3]
 PEERS = f"peer 198.51.100.250\npeer-key {PEER_KEY}\n"
@@ -44,6 +45,8 @@ class Stress:
         self.epoch = 0
         # Or packets would go round between router and balancer while there is no service.
         site.balancer.ip(*(f"route add blackhole {net}" for net in SERVICE_NETS.values()))
+        site.balancer.nft("table inet t { chain c { type filter hook prerouting priority mangle; "
+                          f"tcp dport {MARKED_PORT} meta mark set 1; }}; }}")
         for service in self.untouched:
             site.prepare(service)
         self.restore()
@@ -69,7 +72,12 @@ class Stress:
         settings = [f"grace {rng.choice(['0', '300ms', '2s'])}",
                     f"max-pins {rng.choice([5, 5000])}",
                     f"points {rng.choice([32, 32, 32, 4])}",
-                    *(f"backend {PASSING[service.family]}{n} weight {rng.randrange(4)}"
+                    f"quorum {rng.choice([1, 3])}",
+                    rng.choice(["", "on-remove drain", "on-remove drain 300ms"]),
+                    rng.choice(["", "", "hash source\npersist 1s",
+                                "hash source 24\npersist 300ms\nslow-start 2s"]),
+                    *(f"backend {PASSING[service.family]}{n} weight {rng.randrange(4)}" +
+                      rng.choice(["", "", " backup", " health tcp"])
                       for n in rng.sample(range(1, 20), rng.randrange(6)))]
         return Service(service.backends, service.family, mode, name=service.name,
                        port=service.port, settings=settings)
@@ -78,6 +86,8 @@ class Stress:
         variants = [self.variant(rng, service) for service in self.churned]
         passing = [Service(self.site.backends, family, rng.choice(MODES), name=f"wide-{family}",
                            port="1-99") for family in FAMILIES if rng.random() < 0.5]
+        passing += [Service(self.site.backends, family, rng.choice(MODES), name=f"mark-{family}",
+                            mark=1) for family in FAMILIES if rng.random() < 0.5]
         # With peers and no daemon, rounds wait and the queues of news overflow.
         self.mplb(self.site.balancer, "apply --force -" + rng.choice(["", " --now"]),
                   configuration(rng.choice(["", PEERS]), rng.choice(XDP_LINES), *self.untouched,
@@ -175,7 +185,7 @@ def test_all_at_once():
     run("modprobe dummy")
     stress = Stress()
     site = stress.site
-    for n, service in enumerate(stress.churned):
+    for n, service in enumerate([*stress.churned, Service([], port=MARKED_PORT)]):
         flood = traffic.flood(site.client, ["syn", "ack", "syn"][n % 3],
                               FLOOD_SOURCE[service.family], service.address, service.port, 10**9)
         os.setpriority(os.PRIO_PROCESS, flood.pid, 13)
@@ -191,7 +201,7 @@ def test_all_at_once():
 
     def flooded():
         packets = sum(backend["packets"] for service in site.balancer.mplb_json("show")["services"]
-                      for backend in service["backends"] if service["port"] < 1000)
+                      for backend in service["backends"] if (service["port"] or 0) < 1000)
         return packets if packets > 50 else None
 
     length = chance.seconds(16)

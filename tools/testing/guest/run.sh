@@ -42,7 +42,7 @@ KERNEL_COMPLAINTS+='|Out of memory|Dead loop|hw csum failure|recursion limit'
 index_modules() {
 	local theirs=$kernel/lib/modules/$release path ours=() summary
 	local wanted=("$theirs"/kernel/{arch/*/crypto,crypto,lib,net,fs/overlayfs}
-		"$theirs"/kernel/drivers/net/{bonding,ipvlan,*.ko*})
+		"$theirs"/kernel/drivers/net/{bonding,ipvlan,vxlan,*.ko*})
 	mkdir -p "$module_tree/updates"
 	if [ "$kind" != none ]; then
 		path=$("$guest_dir/modules.sh" "$name" "$kind")
