@@ -26,6 +26,17 @@ struct origin source_id(const char *line)
 	return id;
 }
 
+size_t source_mapping_length(const char *line)
+{
+	size_t length = strcspn(line, "\n"), name = strcspn(line, " \n");
+	const char *check;
+
+	/* The name may be "health" too. */
+	name += name < length;
+	check = memmem(line + name, length - name, " health ", strlen(" health "));
+	return check ? (size_t)(check - line) : length;
+}
+
 const char *service_find_source(const struct service *service, const char *id)
 {
 	for_each_line(line, service->sources)

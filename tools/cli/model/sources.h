@@ -26,6 +26,8 @@ const char *next_line(const char *line);
 
 /* @line ends with a newline, or with its text. */
 struct origin source_id(const char *line);
+/* The length of its part that bears on the mapping, which is all but its checks. */
+size_t source_mapping_length(const char *line);
 /* The line of @service->sources that has this id, or NULL. */
 const char *service_find_source(const struct service *service, const char *id);
 size_t service_count_sources(const struct service *service);
