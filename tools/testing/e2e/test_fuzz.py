@@ -15,6 +15,7 @@ from lab.netlink import ACK, DUMP, NESTED, Netlink, attribute, nest, number, str
 from lab.packets import Flow, packed, patch
 from lab.site import ALL_MODES, VIP, Service, Site, addresses
 from lab.tap import Tap
+from test_netlink import member
 from test_netlink_lists import deny, xdp
 from test_netlink_state import mapping, peering, views
 
@@ -56,6 +57,8 @@ class Requests:
         self.rng, self.flows = rng, flows
         self.pick = lambda *choices: rng.choice(choices)
         self.transaction = u32(1)
+        # Each one's service and address, as last seen.
+        self.backends = []
 
     def some(self, share, **members):
         return {name: value for name, value in members.items() if self.rng.random() < share}
@@ -191,9 +194,10 @@ class Requests:
 
     def steer_check(self):
         """The balancer then sends that flow, perhaps long after its service has gone."""
-        family = self.pick(*FAMILIES)
+        name, address = self.rng.choice(self.backends or [(self.name(), self.host())])
+        family = "ipv6" if len(address) == 16 else "ipv4"
         return "CMD_STEER_CHECK", (
-            self.nest("SERVICE", name=self.name()) + self.nest("BACKEND", address=self.host()) +
+            self.nest("SERVICE", name=name) + self.nest("BACKEND", address=address) +
             self.nest("FLOW", source=packed(addresses("lan", 201)[family]), source_port=u16(9),
                       destination=packed(VIP[family]), destination_port=u16(80), protocol=u8(6)) +
             attribute("A_LIFETIME", self.time()))
@@ -226,7 +230,12 @@ def test_netlink():
 
     def count_backends():
         flags = attribute("A_GET_FLAGS", u32("GET_UNINTERRUPTED"))
-        return len(netlink.request("CMD_GET_SERVICES", flags, flags=DUMP).messages)
+        requests.backends, name = [], None
+        for message in netlink.request("CMD_GET_SERVICES", flags, flags=DUMP).messages[:-1]:
+            name = member(message, "SERVICE", "name") or name
+            if address := member(message, "BACKEND", "address"):
+                requests.backends.append((name, address))
+        return len(requests.backends)
 
     site = Site(backends=2)
     site.balancer.forward()
