@@ -10,6 +10,7 @@
 #include <stdlib.h>
 
 #include "model/fingerprint.h"
+#include "model/sources.h"
 
 #define DIGEST_LEN 16
 
@@ -42,10 +43,13 @@ static void digest_backend(crypto_generichash_state *state, const struct backend
 	digest(state, numbers, sizeof(numbers));
 }
 
-static bool counts(const struct backend *backend, enum fingerprint_kind kind)
+/* What DNS answers is no part of the configuration, so only the live fingerprint has it. */
+static bool counts(const struct service *service, const struct backend *backend,
+		   enum fingerprint_kind kind)
 {
-	return kind == FINGERPRINT_LIVE ? backend_live_weight(backend) :
-					  backend->weight && !backend->leaving;
+	if (kind == FINGERPRINT_LIVE)
+		return backend_live_weight(backend);
+	return backend->weight && !backend->leaving && !backend_is_discovered(service, backend);
 }
 
 /*
@@ -89,8 +93,12 @@ static void digest_service(crypto_generichash_state *state, const struct service
 	digest(state, &match->address, sizeof(match->address));
 	digest(state, numbers, sizeof(numbers));
 	digest_extras(state, service);
+	for_each_line(line, kind == FINGERPRINT_CONFIGURED ? service->sources : NULL) {
+		digest_extra(state, 's', source_mapping_length(line));
+		digest(state, line, source_mapping_length(line));
+	}
 	for (size_t i = 0; i < service->backend_count; i++) {
-		if (!counts(sorted[i], kind))
+		if (!counts(service, sorted[i], kind))
 			continue;
 		digest_backend(state, sorted[i]);
 		if (sorted[i]->backup)
