@@ -4,6 +4,7 @@
 
 #include "fixture.h"
 #include "seed.h"
+#include "steering/news.h"
 
 #define PERSIST		(2 * GRACE)
 #define BACKENDS	6
@@ -132,6 +133,44 @@ static void tcp_moves_no_udp_flow_of_a_marks_client(struct kunit *test)
 	}
 }
 
+static bool merge(struct fixture *f, const struct mplb_pin_record *record)
+{
+	guard(mutex)(&f->balancer.lock);
+	return mplb_pins_merge(&f->balancer, record);
+}
+
+static void a_clients_pin_finds_its_service_at_a_peer(struct kunit *test)
+{
+	struct fixture *f = test->priv;
+	struct mplb_pin_record news[2];
+	bool lost = false;
+	u32 client = 1;
+
+	start(f, 1, 0);
+	fixture_set_peers(f, true);
+	fixture_add(f, 1);
+	while (fixture_winner(f, FLOW(client, 0), MPLB_VIEW_CURRENT) != 1)
+		client++;
+	KUNIT_EXPECT_EQ(test, visit(f, FLOW(client, 1)), 0);
+	scoped_guard(mutex, &f->balancer.lock)
+		KUNIT_ASSERT_EQ(test, mplb_news_take(&f->balancer, true, news, 2, &lost), 2);
+	if (news[0].flags & MPLB_PIN_CLIENT)
+		swap(news[0], news[1]);
+	KUNIT_EXPECT_EQ(test, news[1].flags, MPLB_PIN_CLIENT);
+
+	/* The same balancer plays the peer, once it has settled and forgotten all. */
+	fixture_set_peers(f, false);
+	fixture_wait(f, 3 * PERSIST, true);
+	KUNIT_EXPECT_EQ(test, visit(f, FLOW(client, 2)), 1);
+	news[1].port_last++;
+	KUNIT_EXPECT_TRUE(test, merge(f, &news[1]));
+	KUNIT_EXPECT_EQ(test, visit(f, FLOW(client, 3)), 1);
+	news[1].port_last--;
+	KUNIT_EXPECT_TRUE(test, merge(f, &news[1]));
+	KUNIT_EXPECT_EQ(test, visit(f, FLOW(client, 4)), 0);
+	KUNIT_EXPECT_EQ(test, fixture_talk(f, FLOW(client, 2)), 1);
+}
+
 static u32 below(struct crowd *crowd, u32 limit)
 {
 	return prandom_u32_state(&crowd->random) % limit;
@@ -257,6 +296,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(a_syn_alone_pins_no_client),
 	KUNIT_CASE(a_client_without_room_holds_the_round_up),
 	KUNIT_CASE(tcp_moves_no_udp_flow_of_a_marks_client),
+	KUNIT_CASE(a_clients_pin_finds_its_service_at_a_peer),
 	KUNIT_CASE(clients_keep_their_backends),
 	KUNIT_CASE(udp_clients_keep_their_backends),
 	KUNIT_CASE(clients_keep_their_backends_through_slow_starts),

@@ -11,6 +11,19 @@
 #include "warmth.h"
 #include "winners.h"
 
+/* As mplb_views_winners(), but most flows are spared asking each view. Sets the query's hash. */
+static void find_winners(struct mplb_service *service, struct mplb_query *query,
+			 struct mplb_member *winners[MPLB_VIEWS])
+{
+	struct mplb_member *agreed = mplb_views_agreed(service, &query->flow, &query->hash);
+	int view;
+
+	if (!agreed)
+		query->hash = mplb_views_winners(service, &query->flow, winners);
+	for (view = 0; agreed && view < MPLB_VIEWS; view++)
+		winners[view] = agreed;
+}
+
 /* Nothing tells an old client from a new one, so all follow the settled view while they can. */
 static struct mplb_backend *winner_for_new(struct mplb_member **winners, bool persists,
 					   struct mplb_query *query)
@@ -50,7 +63,7 @@ struct mplb_backend *mplb_place_connection(struct mplb_service *service, struct 
 	struct mplb_member *winners[MPLB_VIEWS];
 	struct mplb_backend *winner;
 
-	query->hash = mplb_views_winners(service, &query->flow, winners);
+	find_winners(service, query, winners);
 	winner = winner_for_new(winners, persists, query);
 	if (!pinned)
 		return spare(winner, query);
@@ -84,7 +97,7 @@ static struct mplb_backend *place_datagram(struct mplb_service *service, struct 
 	struct mplb_member *winners[MPLB_VIEWS];
 	struct mplb_backend *settled;
 
-	query->hash = mplb_views_winners(service, &query->flow, winners);
+	find_winners(service, query, winners);
 	settled = mplb_backend_of(winners[MPLB_VIEW_SETTLED]);
 	if (pinned && pinned != settled && may_follow_client(service, settled)) {
 		query->cause = MPLB_CAUSE_CLIENT;

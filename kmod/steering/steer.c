@@ -66,16 +66,11 @@ static noinline struct mplb_backend *steer_by_winners(struct mplb_service *servi
 					      query->step == MPLB_STEP_OPEN));
 }
 
-/* A change leaves most flows alone, and the ring can show that without asking each view. */
 static __always_inline struct mplb_backend *steer_by_views(struct mplb_service *service,
 							   struct mplb_query *query)
 {
-	const struct mplb_rings *rings = mplb_service_rings(service);
-	struct mplb_member *agreed;
+	struct mplb_member *agreed = mplb_views_agreed(service, &query->flow, &query->hash);
 
-	if (unlikely(!mplb_rings_are_one(rings) || rings->mappings[MPLB_VIEW_SETTLED].ipvs))
-		return steer_by_winners(service, query);
-	agreed = mplb_ring_map_agreed(rings->of[MPLB_VIEW_SETTLED], &query->flow, &query->hash);
 	if (unlikely(!agreed))
 		return steer_by_winners(service, query);
 	query->cause = MPLB_CAUSE_HASH;
@@ -112,9 +107,11 @@ static struct mplb_backend *steer_by_placement(struct mplb_service *service,
 static __always_inline struct mplb_backend *steer_by_pin_or(struct mplb_service *service,
 							    struct mplb_query *query, bool places)
 {
-	struct mplb_backend *backend, *replaced = NULL;
+	struct mplb_backend *backend = NULL, *replaced = NULL;
 
-	backend = mplb_pin_follow(service, query, &replaced);
+	/* Unless the service @places, the caller has asked the filter. */
+	if (!places || mplb_pin_may_exist(service, &query->flow))
+		backend = mplb_pin_follow(service, query, &replaced);
 	if (backend) {
 		query->cause = MPLB_CAUSE_PIN;
 		query->hash = mplb_ring_hash(mplb_settled_ring(service), &query->flow);
@@ -146,7 +143,8 @@ static noinline struct mplb_backend *steer_placing(struct mplb_service *service,
 		return mplb_place_at_random(service, query);
 	shows_client = mplb_service_snapshot(service)->persist &&
 		       (query->step == MPLB_STEP_MIDDLE || query->step == MPLB_STEP_CLOSE);
-	confirms = shows_client && mplb_pin_is_half_open(service, &query->flow);
+	confirms = shows_client && mplb_pin_may_exist(service, &query->flow) &&
+		   mplb_pin_is_half_open(service, &query->flow);
 	backend = steer_by_pin_or(service, query, true);
 	if (shows_client && backend && query->cause != MPLB_CAUSE_HASH)
 		mplb_client_note(backend, &query->flow, confirms || query->cause != MPLB_CAUSE_PIN);

@@ -21,9 +21,13 @@ def test_defaults():
         "port": 80, "port_last": 80, "mode": "direct", "gue_port": None, "tunnel_source4": None,
         "tunnel_source6": None, "hash": "flow", "hash_bits": None, "probes": 21, "points": 32,
         "grace": 900, "max_pins": 524288, "when_empty": "reject", "health": None,
-        "denied": 0, "deny": [],
+        "denied": 0, "deny": [], "ports": [{"port": 80, "port_last": 80}], "fwmark": None,
+        "family": "ipv4", "persist": None, "quorum": 1, "slow_start": None, "on_remove": "reset",
+        "on_remove_time": None, "notify": None, "sources": [], "checks": [],
         "backends": [{"address": "198.51.100.1", "port": 80, "mode": "direct", "gue_port": None,
-                      "weight": 1, "drain": False, "down": False, "share": 1.0}]}]})
+                      "weight": 1, "drain": False, "down": False, "share": 1.0, "backup": False,
+                      "leaving": False, "origin": None, "health_check": None,
+                      "health_checks": []}]}]})
     pick(service("mode gue", WEB.replace("tcp", "udp")), {"grace": 30, "gue_port": 6080})
 
 
@@ -84,7 +88,7 @@ def test_ranges_may_nest():
 # Each follows WEB, and its last line is the wrong one.
 ERRORS = {
     "keyword": ("bakend 198.51.100.1", "'bakend'", "did you mean 'backend'?"),
-    "mode": ("mode drect", "'drect'", "direct, ipip, gue, nat or fullnat", "mean 'direct'?"),
+    "mode": ("mode drect", "'drect'", "direct, ipip, gue, nat, fullnat or gre", "mean 'direct'?"),
     "no-value": ("mode", "expected a mode after 'mode'"),
     "two-settings": ("mode ipip grace 5", "'grace'", "end of the line"),
     "setting-twice": ("probes 3\nprobes 3", "'probes' is given twice"),
@@ -111,8 +115,8 @@ ERRORS = {
     "backend-word": ("backend 198.51.100.1 wieght 1", "did you mean 'weight'?"),
     "backend-twice": ("backend 198.51.100.1\nbackend 198.51.100.1:80", "twice, first on line 2"),
     "backend-port": ("backend 198.51.100.1:8080", "'198.51.100.1:8080'", "nat"),
-    "backend-family": ("backend 2001:db8::1", "'2001:db8::1'", "ipip or gue"),
-    "backend-nat": ("backend 198.51.100.1 mode nat", "'nat'", "direct, ipip or gue"),
+    "backend-family": ("backend 2001:db8::1", "'2001:db8::1'", "ipip, gue or gre"),
+    "backend-nat": ("backend 198.51.100.1 mode nat", "'nat'", "direct, ipip, gue or gre"),
     "mode-in-nat": ("mode nat\nbackend 198.51.100.1 mode ipip", "mode of its own"),
     "name": ("service we/b tcp 192.0.2.1:1", "'we/b'", "letters"),
     "long-name": (f"service {'x' * 64} tcp 192.0.2.1:1", "1 to 63"),
