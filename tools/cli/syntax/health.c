@@ -56,11 +56,6 @@ int health_parse_line(const char *line, const struct mplb_match *match, struct h
 	return 0;
 }
 
-int health_parse(const struct service *service, struct health_check *check)
-{
-	return health_parse_line(service->health, &service->match, check);
-}
-
 /* Reading the line again cannot miss a member that points somewhere. */
 void health_copy(struct health_check *copy, const struct health_check *check)
 {

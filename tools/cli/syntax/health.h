@@ -64,8 +64,6 @@ struct words;
 int health_parse_line(const char *line, const struct mplb_match *match, struct health_check *check);
 int health_parse_all(const char *text, const struct mplb_match *match,
 		     struct health_checks *checks);
-/* The first check of @service->health, which is not NULL. */
-int health_parse(const struct service *service, struct health_check *check);
 void health_copy(struct health_check *copy, const struct health_check *check);
 void health_free(struct health_check *check);
 void health_checks_free(struct health_checks *checks);

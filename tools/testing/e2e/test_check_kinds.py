@@ -23,7 +23,7 @@ def check_all(site, family, checks):
                          settings=[f"health {check}"]) for n, check in enumerate(checks)))
     daemon = Daemon(site.balancer, program=sanitized())
     harness.defer(daemon.stop)
-    daemon.wait_log("added to table")
+    return daemon
 
 
 def wait_errors(host, expected):
@@ -63,7 +63,8 @@ def test_nginx(family):
             ("TLS: certificate refused: hostname mismatch",) * 2,
         r"tcp port 80 send 'GET /health HTTP/1.0\r\n\r\n' expect '\r\nready\n'": (None, LACKS),
     }
-    check_all(site, family, [f"{check} {PATIENT}" for check in checks])
+    daemon = check_all(site, family, [f"{check} {PATIENT}" for check in checks])
+    daemon.wait_log("added to table")
     wait_errors(site.balancer, [healthy for healthy, _ in checks.values()])
     nginx.set_healthy(False)
     nginx.put("page", "all is lost")
@@ -85,7 +86,8 @@ def test_dnsmasq(family):
         "dns name www.example": ("DNS status REFUSED",) * 2,
         rf"udp send {query} expect \xc0\x00\x02\x01": (None, LACKS),
     }
-    check_all(site, family, [f"{check} port 53 {PATIENT}" for check in checks])
+    daemon = check_all(site, family, [f"{check} port 53 {PATIENT}" for check in checks])
+    daemon.wait_log("added to table")
     wait_errors(site.balancer, [before for before, _ in checks.values()])
     server.replace(dnsmasq.address("new.test", "192.0.2.2"))
     wait_errors(site.balancer, [after for _, after in checks.values()])
@@ -129,3 +131,18 @@ def test_smtp_via_the_service(family):
             connection.sendall(answer.encode() + b"\r\n")
             harness.equal(commands.read(), b"QUIT\r\n")
         wait_errors(site.balancer, [error])
+
+
+@harness.cases(family=FAMILIES)
+def test_an_icmp_error_within_connect_is_a_failure(family):
+    """Over a veth the error comes while connect() holds the socket, which stays in SYN-SENT."""
+    site = Site(backends=1)
+    backend, = site.backends
+    backend.sysctl("net.ipv4.icmp_ratelimit", 0)
+    backend.sysctl("net.ipv6.icmp.ratelimit", 0)
+    site.balancer.ip(f"neigh add {backend.address[family]} lladdr {backend.mac} dev eth0")
+    backend.ip(f"neigh add {site.balancer.address[family]} lladdr {site.balancer.mac} dev eth0")
+    backend.nft("table inet filter { chain in { type filter hook input priority 0;"
+                " tcp dport 80 reject with icmpx port-unreachable; }; }")
+    check_all(site, family, [f"{kind} port 80 {PATIENT}" for kind in ["tcp", "http", "smtp"]])
+    wait_errors(site.balancer, ["Connection refused"] * 3)

@@ -175,15 +175,21 @@ static int pending_error(int fd)
 	return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) ? errno : error;
 }
 
-/* A plain tcp check has nothing to send but its FIN, which only a connected socket can. */
-static void end_tcp(struct probe *probe)
+/*
+ * A plain tcp check has nothing to send but its FIN, and a socket whose connection has failed
+ * cannot. But an ICMP error that came while connect() held the socket leaves it connecting, and
+ * shutdown() then succeeds by giving up. Such a socket is @readable, as few good ones are yet.
+ */
+static void end_tcp(struct probe *probe, bool readable)
 {
 	struct socket_probe *socket = &probe->socket;
-	int error;
+	int error = readable ? pending_error(socket->fd) : 0;
 
-	socket->shut_down = !shutdown(socket->fd, SHUT_WR);
-	socket->open = socket->shut_down;
-	error = socket->open ? 0 : pending_error(socket->fd);
+	if (!error) {
+		socket->shut_down = !shutdown(socket->fd, SHUT_WR);
+		socket->open = socket->shut_down;
+		error = socket->open ? 0 : pending_error(socket->fd);
+	}
 	if (error && !is_reset(error))
 		end_with_error(probe, error);
 	else
@@ -211,7 +217,7 @@ static void on_ready(int fd, short what, void *context)
 	if (probe->check.kind == HEALTH_HTTPS)
 		ERR_clear_error();
 	if (!dialect_of(probe))
-		end_tcp(probe);
+		end_tcp(probe, what & EV_READ);
 	else if (probe->socket.phase == PHASE_CONNECTING)
 		begin_dialogue(probe);
 	else if (probe->socket.phase == PHASE_SENDING)
@@ -223,7 +229,7 @@ static void on_ready(int fd, short what, void *context)
 static void start(struct probe *probe)
 {
 	if (socket_connect(probe, IPPROTO_TCP))
-		socket_wait(probe, EV_WRITE, on_ready);
+		socket_wait(probe, dialect_of(probe) ? EV_WRITE : EV_WRITE | EV_READ, on_ready);
 }
 
 static void expire(struct probe *probe)
