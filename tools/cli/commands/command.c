@@ -46,6 +46,7 @@ const struct command *const commands[] = {
 	&upgrade_command,
 	&doctor_command,
 	&import_command,
+	&import_keepalived_command,
 	NULL
 };
 

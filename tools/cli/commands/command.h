@@ -61,6 +61,7 @@ extern const struct command daemon_command, metrics_command, doctor_command;
 extern const struct command withdraw_command, announce_command;
 extern const struct command peers_command, peers_forget_command, ready_command;
 extern const struct command state_export_command, state_import_command, upgrade_command;
+extern const struct command import_keepalived_command;
 extern const struct command connections_command, trace_command;
 extern const struct command xdp_attach_command, xdp_detach_command;
 

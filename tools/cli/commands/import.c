@@ -3,10 +3,23 @@
 #include "base/memory.h"
 #include "commands/command.h"
 #include "import/ipvsadm/import.h"
+#include "import/keepalived/import.h"
 #include "output/describe.h"
 #include "syntax/file.h"
 
 static const struct flag flag_numeric = { "numeric", NULL, "refuse host names, and look none up" };
+static const struct flag flag_config_id = {
+	"config-id", "NAME", "read @NAME lines as on this host; default this host's name"
+};
+
+static void print_imported(const struct call *call, struct config *config)
+{
+	if (call_flag(call, &flag_json))
+		describe_config(config, DETAIL_FILE, must(json_object()));
+	else
+		config_print(config);
+	config_free(config);
+}
 
 static int import(const struct call *call)
 {
@@ -20,11 +33,7 @@ static int import(const struct call *call)
 			"had taken out when they were saved; add those, and a key");
 	else
 		warning("the rules leave no service");
-	if (call_flag(call, &flag_json))
-		describe_config(&config, DETAIL_FILE, must(json_object()));
-	else
-		config_print(&config);
-	config_free(&config);
+	print_imported(call, &config);
 	return 0;
 }
 
@@ -37,4 +46,29 @@ const struct command import_command = {
 	.flags = { &flag_numeric, &flag_json },
 	.max_args = 1,
 	.run = import,
+};
+
+static int import_from_keepalived(const struct call *call)
+{
+	const char *path = call->count ? call->args[0] : "-";
+	struct config config = {};
+
+	if (import_keepalived(path, call_flag(call, &flag_config_id), &config))
+		return -1;
+	if (!config.service_count)
+		warning("the file leaves no service");
+	print_imported(call, &config);
+	return 0;
+}
+
+const struct command import_keepalived_command = {
+	.name = "import keepalived",
+	.args = "[FILE]",
+	.summary = "Print the configuration that matches keepalived's virtual servers",
+	.help = "FILE is a keepalived.conf, and is standard input unless given. It is read as\n"
+		"keepalived reads it, with its includes, and nothing is run. Warnings tell what\n"
+		"keepalived ignores, and where mplb will differ.\n",
+	.flags = { &flag_config_id, &flag_json },
+	.max_args = 1,
+	.run = import_from_keepalived,
 };

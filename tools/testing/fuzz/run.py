@@ -24,8 +24,8 @@ def test_fuzz(target: str) -> None:
     seeds = [HERE / "seeds" / target]
     if target == "import":
         seeds.append(harness.SAMPLES / "ipvsadm")
-    if target == "state":
-        seeds.append(harness.SAMPLES / "state")
+    if target in ("keepalived", "state"):
+        seeds.append(harness.SAMPLES / target)
     result = subprocess.run(
         [out / target, f"-max_total_time={SECONDS}", "-max_len=8192", "-timeout=60",
          "-close_fd_mask=2", f"-seed={SEED}", f"-artifact_prefix={out}/{target}-",
