@@ -17,7 +17,7 @@ multi-probe consistent hashing. Balancers with the same key and backends agree o
 every flow without talking to each other. *mplb* configures the module, separately
 in each network namespace.
 
-*genkey*, *check*, *import ipvsadm*, *state import --check* and anything with
+*genkey*, *check*, *import*, *state import --check* and anything with
 *--config* need neither the module nor root. The other commands need
 CAP_NET_ADMIN, and *upgrade* and *trace* need root.
 
@@ -49,11 +49,18 @@ _file_ is /etc/mplb/mplb.conf unless given, and - is standard input.
 
 *save* [*--state*]
 	Print the kernel's configuration as a file, keys included. *--state* adds
-	*drain* and *down* where an operator set them.
+	*drain* and *down* where an operator set them, and the backends that are leaving
+	or came from DNS.
+
+*import keepalived* [*--config-id* _name_] [_keepalived.conf_]
+	Print the configuration that matches its virtual servers, by default from
+	standard input. It follows includes and runs nothing. Warnings tell what
+	keepalived ignores, and where mplb will differ. *--config-id* names the host for
+	lines that start with @; the default is this one.
 
 *import ipvsadm* [*--numeric*] [_rules_]
-	Print the configuration that matches the output of *ipvsadm-save*(8), or a
-	script of *ipvsadm*(8) commands, by default from standard input. It warns
+	Print the configuration that matches the output of *ipvsadm-save*(8) or of
+	*ipvsadm -Ln*, or a script of *ipvsadm*(8) commands, by default from standard input. It warns
 	where behaviour will differ, and refuses what cannot be carried over.
 	*--numeric* refuses host names instead of resolving them.
 
@@ -63,16 +70,24 @@ Settings are those of *mplb.conf*(5), one after another. The next *apply* undoes
 them. A _backend_ is an address, with its port if that is not the service's.
 
 *service add* _name_ *tcp*|*udp*|*sctp* _address_:_port_ [_setting_...]++
+*service add* _name_ *fwmark* _n_ [*ipv6*] [_setting_...]++
 *service set* _service_ [*--now*] _setting_...++
 *service del* _service_
-	All words after *health exec* belong to the check. *deny* _prefix_ adds to the
+	All words after *health exec* or *notify* belong to that command. *ports* _list_,
+	as the first setting, replaces the ports. *deny* _prefix_ adds to the
 	clients that the service drops, *undeny* _prefix_ takes a prefix away, and
 	*deny none* first empties the list.
 
 *backend add* _service_ _backend_ [_setting_...]++
 *backend set* _service_ _backend_ _setting_...++
 *backend del* _service_ _backend_
-	Deleting a backend resets its connections.
+	Deleting a backend resets its connections. *dns* _name_[:_port_] or *srv* _name_
+	may take the place of the address.
+
+*backend sync* [*--dry-run*] [*--now*] [*--force*] _service_ [_list_]
+	Make the service's backends match a list, by default on standard input. Each
+	line is what follows *backend* in a file. Those that leave are drained. An
+	empty list needs *--force*.
 
 *backend drain* _service_ _backend_ [*--wait*] [*--until* *idle*|*drained*] [*--idle* _time_] [*--deadline* _time_]++
 *backend undrain* _service_ _backend_
@@ -110,15 +125,16 @@ them. A _backend_ is an address, with its port if that is not the service's.
 	each device of an *xdp* line it counts the packets that XDP sent, and those
 	that it passed on, by reason.
 
-*lookup* [*--established*] [*--config* _file_] _service_ _client_ [_destination_]
+*lookup* [*--established*] [*--protocol* _name_] [*--config* _file_] _service_ _client_ [_destination_]
 	Print the backend of a new connection from _client_ (_address_:_port_), *none*,
 	or *denied by* _prefix_. With - for _client_, answer each line of standard input.
 	*--established* asks for a packet from the middle of the connection, and also
-	prints why it goes there.
+	prints why it goes there. A firewall mark's service needs _destination_, unless it
+	hashes only the source, and *--protocol* gives the protocol, by default tcp.
 
 *connections* [*--backend* _address_] [*--client* _prefix_] [_service_]
-	List the connections that are remembered: those that a change has pinned, and
-	all of the NAT modes.
+	List the connections that are remembered: those that a change has pinned, the
+	clients that *persist* holds, and all of the NAT modes.
 
 *trace* [*--client* _prefix_] [_service_]
 	Print each packet's backend and why, or why it was dropped, until interrupted.
@@ -133,14 +149,18 @@ them. A _backend_ is an address, with its port if that is not the service's.
 *metrics*
 	Print counters and state in Prometheus's text format.
 
-*doctor*
+*doctor* [*--probe*]
 	Find what on this host keeps traffic from flowing, and say how to mend it.
-	The exit status is 1 if it finds an error.
+	The exit status is 1 if it finds an error. *--probe* also sends a probe to each
+	backend, by the way that clients' packets take, and names those that lack the
+	service's address or the tunnel.
 
 ## Health checks and routes
 
-*daemon* [*--listen* _address_:_port_] [*--table* _n_]
-	Run the health checks, in the foreground. Keep a route to each service
+*daemon* [*--listen* _address_:_port_] [*--table* _n_] [*--resolver* _address_[:_port_],...]
+	Run the health checks and *notify*, and follow the names of *backend dns* and
+	*backend srv*, in the foreground. *--resolver* replaces the DNS servers of
+	/etc/resolv.conf. Keep a route to each service
 	address that has a usable backend in routing table _n_ (6752), for a routing
 	daemon to export. With *peer* lines, share views and pins with the other
 	balancers, over TCP port 9753. With *--listen*, serve /metrics there.
@@ -186,6 +206,10 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 # OPTIONS
 
+*--all*
+	With *backend drain*, *undrain*, *down* and *up*: take only an address, and mark
+	it in every service that has it, in one change.
+
 *--fleet*
 	With *backend drain*, *undrain*, *down* and *up*: do so on every member, and
 	fail naming any that was not reached.
@@ -229,7 +253,7 @@ the balancer not ready, or *doctor* finds an error.
 	The configuration.
 
 /var/lib/mplb/state
-	Operators' marks, which the systemd units keep across a reboot.
+	Operators' marks and the last answers of DNS, which the systemd units keep across a reboot.
 
 /var/lib/mplb/modules/
 	Copies of the loaded modules' files, for the way back of *upgrade*.
