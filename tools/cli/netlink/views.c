@@ -75,9 +75,15 @@ struct views_dump {
 	struct service_views views;	/* of the service that came last, or zeroed */
 };
 
+/* A mark's service has no protocol, but every match has ports. */
+static bool has_service(const struct views_dump *dump)
+{
+	return dump->views.match.port_last;
+}
+
 static void hand_over(struct views_dump *dump)
 {
-	if (dump->views.match.protocol || dump->views.match.mark)
+	if (has_service(dump))
 		dump->handle(&dump->views, dump->context);
 	explicit_bzero(&dump->views, sizeof(dump->views));
 }
@@ -103,7 +109,7 @@ static void read_views(const struct nlmsghdr *reply, void *context)
 	attributes_of_message(reply, table, MPLB_A_MAX);
 	if (table[MPLB_A_SERVICE] && table[MPLB_A_VIEWS]) {
 		start_service(dump, table);
-	} else if (table[MPLB_A_WEIGHTS] && dump->views.match.protocol) {
+	} else if (table[MPLB_A_WEIGHTS] && has_service(dump)) {
 		struct mplb_weights weights = decode_weights(table[MPLB_A_WEIGHTS]);
 
 		weights.port = mplb_identity_port(&dump->views.match, weights.port);
