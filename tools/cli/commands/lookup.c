@@ -202,6 +202,9 @@ static int ask_file(const struct call *call, const char *path, struct config *co
 	lookup.service = require_service(config, call->args[0]);
 	if (!lookup.service)
 		return -1;
+	if (lookup.service->sources)
+		warning("service '%s' gets backends from DNS, which the file may lack",
+			lookup.service->name);
 	mapping_init(&lookup.mapping, config->key, lookup.service);
 	err = answer_call(&lookup, call);
 	mapping_free(&lookup.mapping);

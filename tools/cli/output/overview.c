@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "model/fingerprint.h"
+#include "model/sources.h"
 #include "output/overview.h"
 #include "output/table.h"
 #include "syntax/settings.h"
@@ -14,6 +15,7 @@
 
 /* What the rows of one service are measured against. */
 struct totals {
+	const struct service *service;
 	u64 weight;
 	struct load load;
 	double seconds;
@@ -35,7 +37,7 @@ static bool is_unreachable(const struct backend *backend)
 	       backend->status.route == MPLB_REACH_GATEWAY;
 }
 
-static struct text format_notes(const struct backend *backend)
+static struct text format_notes(const struct service *service, const struct backend *backend)
 {
 	struct text notes = {};
 
@@ -47,6 +49,8 @@ static struct text format_notes(const struct backend *backend)
 		add_note(&notes, "this host");
 	if (backend->down)
 		add_note(&notes, "marked down");
+	if (backend_is_discovered(service, backend))
+		add_note(&notes, "from DNS");
 	if (backend->backup)
 		add_note(&notes, "backup");
 	if (backend->status.warm_in)
@@ -108,7 +112,7 @@ static struct row backend_row(const struct totals *totals, const struct backend 
 			format_counter(status->bytes, totals->seconds),
 			format_counter(status->drops, totals->seconds),
 			format_amount(status->held),
-			format_notes(backend),
+			format_notes(totals->service, backend),
 		},
 		.tail = backend->check_error,
 		.colour = colour_of(backend),
@@ -132,7 +136,7 @@ static struct row heading_row(double seconds)
 static void print_backends(const struct service *service, double seconds)
 {
 	const struct totals totals = {
-		service_live_weight(service), service_load(service), seconds
+		service, service_live_weight(service), service_load(service), seconds
 	};
 	struct table table = { .alignment = "llrrrrrrrrl" };
 	const struct row heading = heading_row(seconds);
@@ -194,12 +198,8 @@ static void print_pin_shortage(const struct config *config, const struct service
 
 static void print_lines(const char *keyword, const char *text)
 {
-	while (text && *text) {
-		size_t length = strcspn(text, "\n");
-
-		printf("\n  %s %.*s", keyword, (int)length, text);
-		text += length + (text[length] != 0);
-	}
+	for_each_line(line, text)
+		printf("\n  %s %.*s", keyword, (int)strcspn(line, "\n"), line);
 }
 
 static void print_settings(const struct service *service)
