@@ -6,8 +6,8 @@ import socket
 import harness
 from lab import packets
 from lab.hosts import FAMILIES, PROTOCOLS
-from lab.packets import ACK, HEADER_SIZES, ICMP_ERRORS, Capture, icmp_error
-from lab.site import MODES, STATELESS_MODES, TUNNELS, Service, Site, addresses, each_kind
+from lab.packets import ACK, HEADER_SIZES, ICMP_ERRORS, Capture, icmp_error, overhead
+from lab.site import ALL_TUNNELS, MODES, STATELESS_MODES, Service, Site, addresses, each_kind
 from lab.waiting import wait_for
 
 
@@ -101,14 +101,14 @@ def test_a_tunnel_learns_its_mtu_from_the_shortest_quote(outer):
     site.balancer.nft("""table inet deaf { chain input { type filter hook input priority 0;
                              icmp type destination-unreachable drop
                              icmpv6 type packet-too-big drop; }; }""")
-    services = each_kind(site.backends, TUNNELS, backend_family=outer)
+    services = each_kind(site.backends, ALL_TUNNELS, backend_family=outer)
     site.apply(*services)
     errors, wire = site.errors(), site.wire()
     for mtu, service in zip(range(1480, 0, -20), services):
         capture, flow = site.capture(service), site.flow(service)
         wire.send(flow.tcp())
         quote = capture.one()[1].data[:HEADER_SIZES[outer] + 8]
-        usable = mtu - HEADER_SIZES[outer] - (12 if service.mode == "gue" else 0)
+        usable = mtu - overhead(service.mode, outer)
         wire.send(icmp_error(site.router.address[outer], "too-big", quote, mtu),
                   flow.tcp(ACK, data=bytes(usable + 1 - HEADER_SIZES[service.family] - 20)))
         harness.equal(errors.one()[1].mtu, usable, service.name)

@@ -6,14 +6,14 @@ import socket
 import harness
 from lab import platforms
 from lab.hosts import FAMILIES
-from lab.site import TUNNELS, Service, Site
+from lab.site import ALL_TUNNELS, Service, Site
 
 # The debug kernel has no ESP.
 KERNELS = platforms.STOCK
 WRAPPED = {"ipv4": socket.IPPROTO_IPIP, "ipv6": socket.IPPROTO_IPV6}
 
 
-@harness.cases(mode=TUNNELS, family=FAMILIES)
+@harness.cases(mode=ALL_TUNNELS, family=FAMILIES)
 def test_a_policy_puts_a_tunnel_into_esp(mode, family):
     site = Site(backends=1)
     backend = site.backends[0]
@@ -23,7 +23,7 @@ def test_a_policy_puts_a_tunnel_into_esp(mode, family):
     site.check(service, 1)
 
     ends = f"src {site.balancer.address[family]} dst {backend.address[family]}"
-    protocol = socket.IPPROTO_UDP if mode == "gue" else WRAPPED[family]
+    protocol = {"ipip": WRAPPED[family], "gue": socket.IPPROTO_UDP, "gre": socket.IPPROTO_GRE}[mode]
     state = (f"xfrm state add {ends} proto esp spi 1 mode transport "
              f"aead rfc4106(gcm(aes)) 0x{'5a' * 20} 128")
     # The backend now takes these packets only if they were encrypted.

@@ -11,7 +11,7 @@ import harness
 from lab import packets, platforms
 from lab.hosts import FAMILIES
 from lab.packets import ACK, HEADER_SIZES, Capture
-from lab.site import TUNNELS, VIP, Service, Site, address_commands, addresses, each_kind
+from lab.site import ALL_TUNNELS, VIP, Service, Site, address_commands, addresses, each_kind
 from lab.waiting import wait_for
 
 UPLINKS = ["up0", "up1"]
@@ -83,7 +83,7 @@ def of_many_clients(site, service):
 def test_flows_are_spread_and_each_keeps_its_path(outer, route):
     site = Site(backends=0, far=1)
     uplinks = Uplinks(site, outer, route == "group")
-    services = each_kind(site.far, TUNNELS, backend_family=outer)
+    services = each_kind(site.far, ALL_TUNNELS, backend_family=outer)
     site.apply(*services)
     for service in services:
         flows = site.flows(service, FLOWS)
@@ -171,15 +171,15 @@ def test_an_error_lowers_the_mtu_of_the_path_that_it_is_about(outer, rules):
         site.balancer.ip(f"route add {FAR_NETS[outer]} {hop} table {100 + n}")
         site.balancer.run(f"ip -{outer[-1]} rule add from {on_uplink(n, 201)[outer]} "
                           f"table {100 + n}")
-    services = each_kind(site.far, TUNNELS, backend_family=outer)
+    services = each_kind(site.far, ALL_TUNNELS, backend_family=outer)
     site.apply(*services)
     errors = site.errors()
     mtu = 1500
     for service in services:
-        overhead = HEADER_SIZES[outer] + (12 if service.mode == "gue" else 0)
+        overhead = packets.overhead(service.mode, outer)
         for flow in site.flows(service, 8):
             # Each error reports less than any before, so none of those can stand in for it.
-            mtu -= 4
+            mtu -= 2
             _, sent = uplinks.carry(flow.tcp())
             size = mtu - overhead - HEADER_SIZES[service.family] - 20
             uplinks.wire.send(

@@ -71,7 +71,7 @@ def packets_sent_on(balancer):
                for backend in service["backends"] if backend["route"] != "local")
 
 
-@harness.cases(mode=STATELESS_MODES, family=FAMILIES)
+@harness.cases(mode=[*STATELESS_MODES, "gre"], family=FAMILIES)
 def test_two_hosts_never_pass_a_packet_back(mode, family):
     site = Site(backends=0, balancers=2)
     first, second = site.balancers

@@ -6,18 +6,15 @@ import socket
 import harness
 from lab import platforms
 from lab.hosts import FAMILIES
-from lab.packets import ACK, HEADER_SIZES, Capture
-from lab.site import STATELESS_MODES, TUNNELS, Service, Site, each_kind
+from lab.packets import ACK, HEADER_SIZES, Capture, overhead
+from lab.site import ALL_TUNNELS, Service, Site, each_kind
 from lab.traffic import pattern
 
 IP_MTU_DISCOVER, NEVER, UDP_SEGMENT = 10, 0, 103
 ALLOW_FRAGMENTS = [(socket.IPPROTO_IP, IP_MTU_DISCOVER, NEVER)]
 SMALL_SEGMENTS = [(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 1360)]
 BULK = 1 << 20
-
-
-def cost(mode, outer):
-    return {"direct": 0, "ipip": HEADER_SIZES[outer], "gue": HEADER_SIZES[outer] + 12}[mode]
+WITHOUT_NAT = ["direct", *ALL_TUNNELS]
 
 
 def limit_route(site, family, mtu):
@@ -44,10 +41,10 @@ def segment_in_software(site):
 @harness.cases(outer=FAMILIES)
 def test_the_error_names_the_usable_mtu_of_a_tunnel(outer):
     site = Site(backends=1)
-    services = each_kind(site.backends, TUNNELS, backend_family=outer)
+    services = each_kind(site.backends, ALL_TUNNELS, backend_family=outer)
     site.apply(*services)
     for service in services:
-        check_limit(site, service, 1500 - cost(service.mode, outer))
+        check_limit(site, service, 1500 - overhead(service.mode, outer))
     site.balancer.expect_drops(too_big=len(services))
 
 
@@ -64,7 +61,7 @@ def test_the_error_names_the_mtu_of_a_direct_route(family):
 def test_ipv4_without_df_is_fragmented(outer):
     site = Site(backends=1)
     limit_route(site, outer, 1400)
-    modes = STATELESS_MODES if outer == "ipv4" else TUNNELS
+    modes = WITHOUT_NAT if outer == "ipv4" else ALL_TUNNELS
     services = each_kind(site.backends, modes, "udp", backend_family=outer)[::2]
     site.deploy(*services)
     for service in services:
@@ -76,7 +73,7 @@ def test_ipv4_without_df_is_fragmented(outer):
 def test_ipv6_of_the_least_mtu_is_carried_by_a_narrower_tunnel(outer):
     site = Site(backends=1)
     limit_route(site, outer, 1280)
-    services = each_kind(site.backends, TUNNELS, "udp", backend_family=outer)[1::2]
+    services = each_kind(site.backends, ALL_TUNNELS, "udp", backend_family=outer)[1::2]
     site.deploy(*services)
     errors = site.errors()
     for service in services:
@@ -85,7 +82,7 @@ def test_ipv6_of_the_least_mtu_is_carried_by_a_narrower_tunnel(outer):
         harness.equal(errors.one()[1].mtu, 1280)
 
 
-@harness.cases(mode=TUNNELS, outer=FAMILIES)
+@harness.cases(mode=ALL_TUNNELS, outer=FAMILIES)
 def test_a_bulk_upload_completes_with_every_mtu_at_1500(mode, outer):
     site = Site(backends=0, far=1)
     services = each_kind(site.far, [mode], backend_family=outer)
@@ -94,10 +91,10 @@ def test_a_bulk_upload_completes_with_every_mtu_at_1500(mode, outer):
     for service in services:
         errors = site.errors()
         site.connect(service).upload(BULK)
-        harness.equal({error.mtu for _, error in errors.take(1)}, {1500 - cost(mode, outer)})
+        harness.equal({error.mtu for _, error in errors.take(1)}, {1500 - overhead(mode, outer)})
 
 
-@harness.cases(mode=TUNNELS, outer=FAMILIES)
+@harness.cases(mode=ALL_TUNNELS, outer=FAMILIES)
 def test_a_smaller_mtu_along_the_tunnel_is_learnt(mode, outer):
     site = Site(backends=0, far=1)
     services = each_kind(site.far, [mode], backend_family=outer)
@@ -106,7 +103,7 @@ def test_a_smaller_mtu_along_the_tunnel_is_learnt(mode, outer):
     for service in services:
         errors = site.errors()
         site.connect(service).upload(BULK)
-        harness.equal(errors.take(1)[-1][1].mtu, 1400 - cost(mode, outer))
+        harness.equal(errors.take(1)[-1][1].mtu, 1400 - overhead(mode, outer))
 
 
 def upload_merged(site, service, options=SMALL_SEGMENTS):
@@ -118,8 +115,8 @@ def upload_merged(site, service, options=SMALL_SEGMENTS):
 @harness.cases(merging=["gso", "gro"] if platforms.VETH_MERGES else ["gso"], outer=FAMILIES)
 def test_merged_packets_are_judged_by_their_segments(merging, outer):
     site = Site(backends=2)
-    services = each_kind(site.backends[:1], [*STATELESS_MODES, "fullnat"], backend_family=outer)
-    services = [s for s in services if s.family == outer or s.mode in TUNNELS]
+    services = each_kind(site.backends[:1], [*WITHOUT_NAT, "fullnat"], backend_family=outer)
+    services = [s for s in services if s.family == outer or s.mode in ALL_TUNNELS]
     services.append(Service(site.backends[1:], outer, "nat", port=90))
     site.deploy(*services)
     if merging == "gro":
@@ -137,8 +134,8 @@ def test_merged_packets_are_judged_by_their_segments(merging, outer):
 def test_merged_datagrams_arrive_one_by_one(outer):
     """UDP GSO packets, as QUIC servers send them, which no tunnel carries whole."""
     site = Site(backends=1)
-    services = each_kind(site.backends, STATELESS_MODES, "udp", backend_family=outer)
-    services = [s for s in services if s.family == outer or s.mode in TUNNELS]
+    services = each_kind(site.backends, WITHOUT_NAT, "udp", backend_family=outer)
+    services = [s for s in services if s.family == outer or s.mode in ALL_TUNNELS]
     site.deploy(*services)
     request, last = (b"put %d\n" % size + pattern(size) for size in (1200, 77))
     options = [(socket.IPPROTO_UDP, UDP_SEGMENT, len(request))]
@@ -155,9 +152,28 @@ def test_merged_datagrams_arrive_one_by_one(outer):
 
 
 @harness.cases(outer=FAMILIES)
+def test_merged_sctp_keeps_its_segments_whole(outer):
+    """Each segment is an skb of its own, which the kernel relies on when it cuts them apart."""
+    site = Site(backends=1)
+    site.client.ip("link set eth0 mtu 1400")
+    services = each_kind(site.backends, WITHOUT_NAT, "sctp", backend_family=outer)
+    services = [s for s in services if s.family == outer or s.mode in ALL_TUNNELS]
+    site.deploy(*services)
+    # A capture would share the segments with the backend's socket, which consumes them.
+    site.balancer.nft("table inet seen { chain early { type filter hook prerouting priority raw; "
+                      "meta length > 1500 counter; }; }")
+    for offloads in "on", "off":
+        site.balancer.run(f"ethtool -K eth0 tx {offloads}")
+        for service in services:
+            site.connect(service).upload(BULK // 8)
+    assert "packets 0 " not in site.balancer.run("nft list ruleset").stdout
+    harness.equal(site.balancer.drops(), {})
+
+
+@harness.cases(outer=FAMILIES)
 def test_merged_ipv4_without_df_is_cut_and_then_fragmented(outer):
     site = Site(backends=1)
-    services = each_kind(site.backends, TUNNELS, backend_family=outer)[::2]
+    services = each_kind(site.backends, ALL_TUNNELS, backend_family=outer)[::2]
     site.deploy(*services)
     for service in services:
         upload_merged(site, service, ALLOW_FRAGMENTS)

@@ -1,19 +1,19 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The modes ipip and gue."""
+"""The modes ipip, gue and gre."""
 
 import socket
 
 import harness
 from lab import manual
 from lab.hosts import FAMILIES, PROTOCOLS
-from lab.packets import ACK, Capture
-from lab.site import PREFIX_LENGTH, TUNNELS, Service, Site, addresses, default_routes, each_kind
+from lab.packets import ACK, ETHER_TYPES, Capture
+from lab.site import ALL_TUNNELS, PREFIX_LENGTH, Service, Site, addresses, default_routes, each_kind
 
 INNER_PROTOCOLS = {"ipv4": socket.IPPROTO_IPIP, "ipv6": socket.IPPROTO_IPV6}
-OUTER_PROTOCOLS = [*INNER_PROTOCOLS.values(), socket.IPPROTO_UDP]
+OUTER_PROTOCOLS = [*INNER_PROTOCOLS.values(), socket.IPPROTO_UDP, socket.IPPROTO_GRE]
 
 
-@harness.cases(mode=TUNNELS, inner=FAMILIES, outer=FAMILIES)
+@harness.cases(mode=ALL_TUNNELS, inner=FAMILIES, outer=FAMILIES)
 def test_stock_backends_unwrap_connections(mode, inner, outer):
     site = Site(backends=0, far=2)
     services = [Service(site.far, inner, mode, name, name, backend_family=outer)
@@ -25,7 +25,7 @@ def test_stock_backends_unwrap_connections(mode, inner, outer):
 
 
 def each_tunnel(site, outer, settings=()):
-    services = each_kind(site.backends, TUNNELS, backend_family=outer, settings=settings)
+    services = each_kind(site.backends, ALL_TUNNELS, backend_family=outer, settings=settings)
     site.apply(*services)
     wire = site.wire()
     for service in services:
@@ -51,6 +51,9 @@ def test_headers(outer):
         if service.mode == "gue":
             harness.equal((packet.protocol, packet.flow.destination_port, packet.payload[8:12]),
                           (socket.IPPROTO_UDP, manual.GUE_PORT, bytes([0, protocol, 0, 0])))
+        elif service.mode == "gre":
+            harness.equal((packet.protocol, packet.payload[:4]),
+                          (socket.IPPROTO_GRE, ETHER_TYPES[service.family].to_bytes(4, "big")))
         else:
             harness.equal(packet.protocol, protocol)
 
@@ -100,9 +103,9 @@ def test_tunnel_source(outer):
 
 @harness.cases(family=FAMILIES)
 def test_backends_have_modes_of_their_own(family):
-    site = Site(backends=1, far=2)
+    site = Site(backends=1, far=3)
     hosts = site.backends + site.far
-    modes = dict(zip(hosts, ["direct", "ipip", "gue 7000"]))
+    modes = dict(zip(hosts, ["direct", "ipip", "gue 7000", "gre"]))
     for host, mode in modes.items():
         site.prepare(Service([host], family, mode))
     site.apply(Service([], family, "gue"),
@@ -125,7 +128,7 @@ def test_a_services_own_address_is_never_the_source(outer, first):
     site = Site(backends=1)
     vip = addresses("lan", 100)[outer]
     services = [Service(site.backends, outer, mode, name=mode, address=vip, port=80 + n)
-                for n, mode in enumerate(TUNNELS)]
+                for n, mode in enumerate(ALL_TUNNELS)]
     steps = [lambda: hold_before_own_address(site, vip, outer), lambda: site.deploy(*services)]
     for step in steps if first == "address" else reversed(steps):
         step()
@@ -141,7 +144,7 @@ def test_a_source_is_given_up_when_it_becomes_a_services_address(outer):
     site = Site(backends=1)
     vip = addresses("lan", 100)[outer]
     hold_before_own_address(site, vip, outer)
-    services = each_kind(site.backends, TUNNELS, backend_family=outer)
+    services = each_kind(site.backends, ALL_TUNNELS, backend_family=outer)
     site.apply(*services)
 
     def sources():

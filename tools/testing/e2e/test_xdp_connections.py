@@ -29,7 +29,7 @@ def carry(site, services):
     harness.equal(set(site.counters.drops()) - {"too_big"}, set(), "drops")
 
 
-@harness.cases(mode=STATELESS_MODES, family=FAMILIES)
+@harness.cases(mode=[*STATELESS_MODES, "gre"], family=FAMILIES)
 def test_services_work(mode, family):
     site = XdpSite(backends=2)
     outers = [family] if mode == "direct" else FAMILIES

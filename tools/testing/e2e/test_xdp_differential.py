@@ -56,7 +56,7 @@ def all_services():
         services += services_to(*NEAR, kinds=direct, protocol=protocol)
         services += services_to(*NEAR, NARROW, SPREAD, kinds=tunnels, protocol=protocol, port=82)
     for family, other in itertools.permutations(FAMILIES):
-        services.append(Service([], family, name=f"mixed-{family}", port=90, settings=[
+        services.append(Service([], family, name=f"mixed-{family}", port=99, settings=[
             "hash source", f"deny {DENIED[family]}", f"backend {NEAR[0][family]}",
             f"backend {NEAR[1][family]} weight 3", f"backend {NEAR[2][other]} mode gue 7000",
             f"backend {NEAR[3][family]} mode ipip"]))

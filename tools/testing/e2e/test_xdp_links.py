@@ -38,7 +38,7 @@ def with_vlans():
 def test_from_any_vlan_to_any():
     twins, _ = with_vlans()
     links = {0: (), 5: (FIVE,), 6: (SIX,)}
-    services = {link: services_to(on_link(link, 1), port=100 + 10 * link) for link in links}
+    services = {link: services_to(on_link(link, 1), port=100 + 20 * link) for link in links}
     twins.apply(*sum(services.values(), []))
     for link, tags_out in links.items():
         for tags_in in *links.values(), ((DOT1Q, 0xe005),):
@@ -69,7 +69,7 @@ def test_only_vlans_that_are_up_here():
 
 def test_a_vlan_with_a_mac_of_its_own():
     twins, _ = with_vlans()
-    services = services_to(on_link(5, 1), kinds=SOME, port=90)
+    services = services_to(on_link(5, 1), kinds=SOME, port=99)
     twins.apply(*services, *services_to(on_link(0, 1), kinds=DIRECT))
     twins.forwards("sent", frames_to(services, FIVE))
     twins.ip(f"link set five address {mac(5, BALANCER)}", *neighbours("five", 5))
@@ -167,7 +167,7 @@ def bonded(mode):
     twins.wait_running("eth0", "eth1", "bond", "five")
     wait_running(twins.switch, *(f"{twin}-eth{n}" for twin in twins.both for n in range(2)))
     services = {link: services_to(on_link(link, 1), on_link(link, 2), kinds=SOME,
-                                  port=100 + 10 * link) for link in (0, 5, 2)}
+                                  port=100 + 20 * link) for link in (0, 5, 2)}
     twins.apply(*sum(services.values(), []), xdp=["bond", "eth2"])
     return twins, services
 
@@ -241,7 +241,7 @@ def test_leaving_by_another_port():
 def test_a_veth_whose_peer_does_not_poll():
     twins = Twins(ports=2)
     services = [*services_to(on_link(0, 1), kinds=DIRECT),
-                *services_to(on_link(1, 1), kinds=DIRECT, port=90)]
+                *services_to(on_link(1, 1), kinds=DIRECT, port=99)]
     twins.apply(*services)
     for fate, gro in ("sent", "on"), ("egress", "off"), ("sent", "on"):
         for device in twins.devices:

@@ -13,7 +13,7 @@ import harness
 from lab import packets, platforms
 from lab.hosts import FAMILIES
 from lab.netlink import names
-from lab.packets import ACK, FIN, HEADER_SIZES, SYN, patch, undone_checksum
+from lab.packets import ACK, FIN, HEADER_SIZES, SYN, overhead, patch, undone_checksum
 from lab.site import NAT_MODES, VIP, Service, addresses
 from lab.twins import (BALANCER, CLIENT, KINDS, Twins, flow_to, framed, frames_to, mac,
                        on_link, services_to)
@@ -189,7 +189,7 @@ def test_local():
     """This host is the backend, or another balancer has chosen it as one."""
     twins = Twins()
     own = services_to(on_link(0, BALANCER), kinds=DIRECT)
-    others = services_to(BACKEND, kinds=DIRECT, port=90)
+    others = services_to(BACKEND, kinds=DIRECT, port=99)
     twins.ip(*(f"address add {address} dev lo" for address in VIP.values()))
     twins.apply(*own, *others)
     twins.forwards("sent", frames_to(others))
@@ -206,8 +206,7 @@ def test_too_big():
     twins, services = deployed()
     twins.ip(*(f"route add {address} dev eth0 mtu 1400" for address in BACKEND.values()))
     for service in services:
-        outer = HEADER_SIZES[service.backend_family]
-        mtu = 1400 - {"direct": 0, "ipip": outer, "gue": outer + 12}[service.mode]
+        mtu = 1400 - overhead(service.mode, service.backend_family)
         room = mtu - HEADER_SIZES[service.family] - 20
         twins.forwards("sent", frames_to([service], data=bytes(room)))
         error, = twins.expect("too_big", frames_to([service], data=bytes(room + 1)))
@@ -258,7 +257,7 @@ def test_the_firewall_is_bypassed_and_deny_is_not():
                   len(services))
 
     services += services_to(BACKEND, kinds=[("nat", family, family) for family in FAMILIES],
-                            port=90)
+                            port=99)
     for service in services:
         service.settings = [f"deny {CLIENT[service.family]}", *service.settings]
     twins.apply(*services)

@@ -125,7 +125,8 @@ def test_addresses_change():
 def test_a_service_changes():
     twins, services = deployed(BACKEND, DIRECT)
     source = on_link(0, 99)
-    for mode, protocols in [("ipip", {4, 41}), ("gue", {17}), ("gue 7000", {17}), ("direct", {6})]:
+    for mode, protocols in [("ipip", {4, 41}), ("gue", {17}), ("gue 7000", {17}), ("gre", {47}),
+                            ("direct", {6})]:
         for service in services:
             service.mode = mode
         twins.apply(*services)

@@ -19,7 +19,8 @@ import harness
 from lab.frames import Frame, Port, Tag, ethernet
 from lab.hosts import FAMILIES, Host, run
 from lab.packets import ETHER_TYPES, FRAGMENT, ICMP, SYN, Flow, checksum, packed, patch
-from lab.site import TUNNELS, Service, address_commands, addresses, configuration, default_routes
+from lab.site import (ALL_TUNNELS, Service, address_commands, addresses, configuration,
+                      default_routes)
 from lab.waiting import wait_for
 from lab.xdp import PEER_END, Counters, expect_release, set_offloads, wait_running
 
@@ -27,7 +28,7 @@ BALANCER, GATEWAY = 201, 254
 CLIENT = addresses("wan", 10)
 # The mode, the service's family and the backend's.
 KINDS = [("direct", family, family) for family in FAMILIES] + list(
-    itertools.product(TUNNELS, FAMILIES, FAMILIES))
+    itertools.product(ALL_TUNNELS, FAMILIES, FAMILIES))
 
 # Fewer than a device takes in one poll, even if each leaves in two fragments.
 _BATCH = 24
