@@ -46,7 +46,7 @@ def export(host):
 def timeless(state):
     """All that an import must keep exactly."""
     state = re.sub(r"^(taken|end) .*\n", "", state, flags=re.MULTILINE)
-    state = re.sub(r"^(pin(?: \S+){6}) \d+", r"\1", state, flags=re.MULTILINE)
+    state = re.sub(r"^(pin(?: \S+){6}|client(?: \S+){3}) \d+", r"\1", state, flags=re.MULTILINE)
     state = re.sub(r" (held|rank) \d+|(?<=deadline) \d+|(?<=idle) \d+", "", state)
     return [line.strip() for line in state.splitlines() if line]
 

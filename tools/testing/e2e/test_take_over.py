@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """`apply --take-over`, from a real IPVS that carries connections."""
 
+import dataclasses
 import fcntl
 import itertools
 import json
@@ -19,14 +20,15 @@ from lab.hosts import FAMILIES, endpoint
 from lab.netlink import Netlink, attribute, u32
 from lab.pace import paced
 from lab.packets import packed
-from lab.site import VIP, Service, Site, configuration
+from lab.site import VIP, Service, Site, addresses, configuration
 from lab.traffic import Talkers
 from lab.waiting import PATIENCE, wait_for
 from test_netlink import ADD, backend as backend_edit, member
 from test_netlink_state import dumped
 
 IPVS = Path("/sys/module/ip_vs")
-METHODS = {"direct": "-g", "ipip": "-i", "gue": "-i --tun-type gue --tun-port 6080", "nat": "-m"}
+METHODS = {"direct": "-g", "ipip": "-i", "gue": "-i --tun-type gue --tun-port 6080", "nat": "-m",
+           "gre": "-i --tun-type gre"}
 
 
 class Director(Site):
@@ -328,7 +330,7 @@ def test_what_cannot_be_kept_is_refused():
     refused(tunnel.replace("::2\n", "::2 down\n"), "marked down")
     refused(tunnel.replace("mode gue", "mode ipip"), "in mode gue 6080, and the file in mode ipip")
     refused(tunnel.replace("mode gue", "mode gue 7"), "the file in mode gue 7")
-    refused(tunnel + "backend 198.51.100.9\n", "GRE")
+    refused(tunnel + "backend 198.51.100.9\n", "in mode gre, and the file in mode gue")
     refused(tunnel + "grace 0\n", "'grace 0'")
     refused(nat.replace("mode nat", "mode fullnat"), "the file in mode fullnat")
     refused(nat.replace(".3:8081", ".3:8082"), "lacks the real server 198.51.100.3:8081")
@@ -351,3 +353,55 @@ def test_without_ipvs_it_is_a_plain_apply():
     site.balancer.apply(configuration(service), "--take-over")
     site.check(service)
     assert site.balancer.show("web")["settled"] and not IPVS.exists()
+
+
+@harness.cases(mode=["gre", "nat"])
+def test_marks_and_lists_are_taken_over(mode):
+    """IPVS has the mark for IPv4 alone at first, and a service for each port of the list."""
+    def start(option, service, port):
+        site.balancer.run("ipvsadm -R", f"-A {option} -s rr\n" + "".join(
+            f"-a {option} {METHODS[mode]} -r {endpoint(host.address[service.family], port)}\n"
+            for host in site.backends))
+
+    site = Director()
+    ports = [site.add(mode, "ipv6", "tcp") for _ in range(2)]
+    listed = dataclasses.replace(ports[0], ports="80,81")
+    site.start_ipvs()
+    marks = [Service(site.backends, family, mode, name=family, port=90, mark=7)
+             for family in FAMILIES]
+    for service in marks:
+        site.prepare(service)
+    site.mark(*marks)
+    start("-f 7", marks[0], 0)
+    site.balancer.apply(configuration(marks[1]), "--dry-run")
+    assert "take over fwmark 7 " in site.balancer.apply(configuration(*marks), check=False).stderr
+    start("-f 7 -6", marks[1], 0)
+
+    before = [survey(site.open(service, 6)) for service in ports + marks]
+    lacking = dataclasses.replace(marks[1], backends=site.backends[1:])
+    refusal = site.take_over(text=configuration(lacking), check=False).stderr
+    assert "lacks the real server" in refusal, refusal
+    report = site.take_over(text=configuration(listed, *marks)).stdout
+    for service, connections in zip([listed, dataclasses.replace(listed, port=81), *marks], before):
+        harness.equal(survey(connections), connections, service.match)
+        assert site.misplaced(service, connections)
+        harness.equal(site.misplaced(service, survey(site.open(service, 6))), 0)
+    site.balancer.sysctl("net.ipv4.vs.expire_nodest_conn", 1)
+    site.balancer.run(["sh", "-ec", "\n".join(re.findall(r"ipvsadm -D .*", report))])
+    harness.equal(site.balancer.run("ipvsadm -S").stdout, "")
+    harness.equal([survey(connections) for connections in before], before)
+
+
+@harness.cases(mode=["direct", "nat"])
+def test_persist_remembers_the_clients_that_have_a_connection(mode):
+    site = Director()
+    service = site.add(mode, "ipv4", "tcp", "hash source", "persist 15m")
+    site.start_ipvs()
+    clients = [addresses("wan", 20 + n)["ipv4"] for n in range(9)]
+    site.client.ip(*(f"address add {client} dev eth0" for client in clients))
+    before = survey(site.connect(service, source=client) for client in clients)
+    site.take_over()
+    harness.equal(survey(before), before)
+    assert "persist" in site.balancer.mplb("connections").stdout, "the hash alone would do"
+    harness.equal([site.connect(service, source=client).ask().backend for client in clients],
+                  list(before.values()))
