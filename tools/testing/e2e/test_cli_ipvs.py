@@ -14,6 +14,12 @@ RULES = """\
 -a -u [2001:db8::53]:53 -r [2001:db8:1::1]:5353 -m
 -A --sctp-service 192.0.2.11:0 -s sh -p 60 -M 255.255.240.0
 -a --sctp-service 192.0.2.11:0 -r 127.0.0.1 -i
+-A -u 192.0.2.12:53 -s rr -o
+-a -u 192.0.2.12:53 -r 198.51.100.1 -i --tun-type gre --tun-csum
+-A -f 7 -s wlc -p
+-a -f 7 -r 198.51.100.1:80 -g
+-A -f 4294967295 -6 -s sh -b sh-port
+-a -f 4294967295 -6 -r [2001:db8:1::1]:8080 -m
 """
 EXPECTED = """\
 service tcp-192.0.2.10-80 tcp 192.0.2.10:80
@@ -25,7 +31,19 @@ service udp-2001:db8::53-53 udp [2001:db8::53]:53
 service sctp-192.0.2.11-any sctp 192.0.2.11:any
     mode ipip
     hash source 20
+    persist 1m
     backend 127.0.0.1
+service udp-192.0.2.12-53 udp 192.0.2.12:53
+    mode gre
+    hash packet
+    backend 198.51.100.1
+service fwmark-7 fwmark 7
+    hash source
+    persist 6m
+    backend 198.51.100.1
+service fwmark-4294967295-ipv6 fwmark 4294967295 ipv6
+    mode nat
+    backend [2001:db8:1::1]:8080
 """
 
 
@@ -42,11 +60,26 @@ def test_what_ipvs_saves_is_imported():
     host = director(Host("lb"), RULES)
     host.apply(configuration(EXPECTED), "--force")
     harness.equal(host.mplb("import ipvsadm", RULES).stdout.replace("\n\n", "\n"), EXPECTED)
-    for flags in "-n", "":
-        imported = host.mplb("import ipvsadm", host.run(f"ipvsadm -S {flags}").stdout)
-        harness.equal(host.apply(configuration(imported.stdout)).stdout, "No change.\n")
+    for flags in "-Ln --tun-info", "-L --tun-info", "-S -n", "-S":
+        printed = host.run(f"ipvsadm {flags}").stdout
+        imported = host.mplb("import ipvsadm", printed)
+        harness.equal(host.apply(configuration(imported.stdout)).stdout, "No change.\n", printed)
+        harness.equal(imported.stderr.count("checksum option is left out"), 1, printed)
+        assert "more line like it" not in imported.stderr.partition("checksum option")[2], printed
     assert "resolved the host 'localhost' to 127.0.0.1" in imported.stderr
     assert "resolved the port 'http' to 80" in imported.stderr
+
+
+def test_what_the_other_listings_lack_is_told():
+    host = director(Host("lb"), RULES)
+    plain = host.mplb("import ipvsadm", host.run("ipvsadm -Ln").stdout)
+    assert "the type of the tunnel is not in this listing" in plain.stderr
+    harness.equal(sorted(plain.stdout.split()),
+                  sorted(EXPECTED.replace("gue 6081", "ipip").replace("gre", "ipip").split()))
+    for command in ["ipvsadm -Ln --stats", "ipvsadm -Ln --rate", "ipvsadm -Ln --thresholds",
+                    "ipvsadm -Ln --persistent-conn", "ipvsadm -Lnc", "cat /proc/net/ip_vs"]:
+        result = host.mplb("import ipvsadm", host.run(command).stdout, check=False)
+        assert result.returncode == 1 and "'ipvsadm-save -n'" in result.stderr, command
 
 
 def test_a_name_that_does_not_resolve():

@@ -1,191 +1,125 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Users keep their IPVS rules as the output of ipvsadm-save, or as a script that adds,
- * edits and deletes. So the import replays them: shell.c splits the text into commands,
- * rule.c reads each as ipvsadm would, table.c applies it to a model of IPVS's table, and
- * convert.c turns the final table into a configuration. Nothing is ever run.
+ * Users keep their IPVS rules as the output of ipvsadm-save or ipvsadm -L, or as a script that
+ * adds, edits and deletes. So the import replays them on a model of IPVS's table. Nothing is run.
+ *
+ *   reader.c                  sorts the lines into commands, listings and a terminal's output
+ *   lexer.c, script.c         parse the shell's grammar
+ *   flow.c                    follows conditions, loops and functions
+ *   builtins.c, programs.c    follow simple commands, with expand.c, assign.c and variables.c
+ *   listing.c                 rewords the lines of a listing as rules
+ *   rule.c                    reads a rule as ipvsadm would
+ *   replay.c, table.c         apply it to the table, if the script is sure to run it
+ *   convert.c                 turns the final table into a configuration
  */
-#include <ctype.h>
-#include <stdlib.h>
-
-#include "base/memory.h"
 #include "import/ipvsadm/convert.h"
 #include "import/ipvsadm/import.h"
 #include "import/ipvsadm/shell.h"
-#include "syntax/parse.h"
 
-#define MOST_WARNINGS 50
-
-/* What set-up scripts run besides ipvsadm. Anything else might hide rules, and is refused. */
-static const char *const harmless_programs[] = {
-	":", "arping", "arptables", "cat", "cd", "echo", "ethtool", "exit", "export", "false",
-	"firewall-cmd", "grep", "ifconfig", "ip", "ip6tables", "iptables", "ipvsadm-save", "logger",
-	"lsmod", "modprobe", "nft", "printf", "route", "service", "set", "sleep", "sysctl",
-	"systemctl", "tee", "touch", "true",
-};
-
-static const char *const wrappers[] = { "sudo", "doas", "env", "exec", "command" };
-static const struct names harmless_names = NAMES(harmless_programs);
-static const struct names wrapper_names = NAMES(wrappers);
-
-struct importer {
-	struct shell shell;
-	struct resolver resolver;
-	struct ipvs_table table;
-	unsigned int warnings;
-	unsigned int exit_line;
-};
-
-static void warn_here(struct importer *importer, const char *text, const char *outcome)
+static bool adds_rules(const struct node *node)
 {
-	const struct shell *shell = &importer->shell;
+	bool names_ipvsadm = false;
 
-	if (++importer->warnings <= MOST_WARNINGS)
-		warning("%s:%u: %s; %s", shell->lines->name, shell->line, text, outcome);
-}
+	for (size_t i = 0; node->type == NODE_COMMAND && i < node->words.count; i++) {
+		const char *word = node->words.list[i];
 
-static int follow_rule(struct importer *importer, const struct rule *rule)
-{
-	int result = 0;
-
-	switch (rule->verb) {
-	case VERB_LOOK:
-		break;
-	case VERB_CLEAR:
-		ipvs_table_clear(&importer->table);
-		break;
-	case VERB_RESTORE:
-		if (!*importer->shell.here_end.s)
-			return fail("this restores rules from elsewhere; import those, or %s",
-				    "what 'ipvsadm-save -n' prints");
-		break;
-	case VERB_TIMEOUTS:
-		warn_here(importer, "the timeouts of --set are left out",
-			  "see 'grace' for how long a connection may be silent");
-		break;
-	case VERB_SYNC:
-		warn_here(importer, "the synchronisation daemon is left out",
-			  "'peer' lines take its place, and conntrackd does in the NAT modes");
-		break;
-	default:
-		result = ipvs_table_apply(&importer->table, rule);
-		if (result > 0)
-			warn_here(importer, failure(), "nothing is deleted, as in IPVS");
-	}
-	return result < 0 ? -1 : 0;
-}
-
-static int fail_expansion(const char *word)
-{
-	return fail("'%s': a shell variable or substitution cannot be carried over; %s", word,
-		    "run the script, and import what 'ipvsadm-save -n' prints");
-}
-
-static int read_rule(struct importer *importer, bool restores)
-{
-	struct shell *shell = &importer->shell;
-	struct rule rule = { .verb = VERB_RESTORE };
-
-	if (shell->expansion)
-		return fail_expansion(shell->expansion);
-	if (shell->on_failure)
-		return fail("'||': a rule that depends on a failure cannot be carried over");
-	if (importer->exit_line)
-		return fail("this rule comes after the 'exit' of line %u", importer->exit_line);
-	if (!restores && rule_take(&shell->words, &importer->resolver, shell->line, &rule))
-		return -1;
-	return follow_rule(importer, &rule);
-}
-
-static bool is_assignment(const char *word)
-{
-	while (isalnum((unsigned char)*word) || *word == '_')
-		word++;
-	return *word == '=';
-}
-
-/* Moves past assignments, and sudo or its like with their options. NULL if that is all. */
-static const char *take_program(struct words *words)
-{
-	bool wrapped = false;
-
-	for (const char *word; (word = words_peek(words)); words->next++) {
-		if (find_name(basename(word), &wrapper_names) >= 0)
-			wrapped = true;
-		else if (wrapped && (!strcmp(word, "-u") || !strcmp(word, "--user")))
-			words->next++;
-		else if (!is_assignment(word) && !(wrapped && *word == '-'))
-			return words->list[words->next++];
-	}
-	return NULL;
-}
-
-/* As in "ip netns exec blue ipvsadm -A ...". */
-static bool passes_on_a_rule(const struct words *words)
-{
-	for (int i = words->next; i + 1 < words->count; i++)
-		if (!strcmp(basename(words->list[i]), "ipvsadm") && *words->list[i + 1] == '-')
+		if (names_ipvsadm && (!strncasecmp(word, "-a", 2) || !strncmp(word, "--add", 5)))
 			return true;
+		names_ipvsadm = strcasestr(word, "ipvs");
+	}
 	return false;
 }
 
-static int read_command(struct importer *importer)
+static bool list_adds_rules(const struct node *list)
 {
-	struct shell *shell = &importer->shell;
-	const char *word, *program;
-
-	if (*shell->list[0] == '-')
-		return read_rule(importer, false);
-	word = take_program(&shell->words);
-	if (!word)
-		return 0;
-	program = basename(word);
-	if (!strcmp(program, "ipvsadm") || !strcmp(program, "ipvsadm-restore"))
-		return read_rule(importer, strchr(program, '-'));
-	if (find_name(program, &harmless_names) < 0 || passes_on_a_rule(&shell->words)) {
-		if (shell->expansion)
-			return fail_expansion(shell->expansion);
-		return fail("'%s': expected an ipvsadm command; %s", word,
-			    "for more than a list of those, import what 'ipvsadm-save -n' prints");
+	for (const struct node *node = list; node; node = node->next) {
+		/* A chain of elif can be long, so it is walked and not recursed into. */
+		for (const struct node *part = node; part; part = part->otherwise) {
+			if (adds_rules(part) || list_adds_rules(part->test) ||
+			    list_adds_rules(part->body) ||
+			    (part != node && list_adds_rules(part->next)))
+				return true;
+		}
 	}
-	if (!strcmp(program, "exit") && !shell->on_failure)
-		importer->exit_line = shell->line;
-	warn_here(importer, format("'%s' is no ipvsadm command", program).s, "it is left out");
+	return false;
+}
+
+/* A function may be called in a way that is not followed, as by trap or in a substitution. */
+static void warn_of_uncalled(struct shell *shell)
+{
+	for (size_t i = 0; i < shell->script.count; i++) {
+		const struct node *node = shell->script.nodes[i];
+
+		if (node->type != NODE_FUNCTION || node->called || !list_adds_rules(node->body))
+			continue;
+		shell->replay.has_rules = true;
+		replay_warn(&shell->replay, node->line,
+			    format("no call of '%.50s' was found", node->words.list[0]).s,
+			    "its rules are left out");
+	}
+}
+
+/* Finds the cause of an empty table. */
+static int check_empty(struct shell *shell)
+{
+	struct replay *replay = &shell->replay;
+
+	if (shell->listing.skipped_line) {
+		failure_set("this listing does not show how services forward; %s",
+			    "import what 'ipvsadm -Ln' or 'ipvsadm-save -n' prints");
+		return lines_blame(replay->lines, shell->listing.skipped_line);
+	}
+	if (shell->commented_line)
+		replay_warn(replay, shell->commented_line, "this rule is read as a comment",
+			    "remove the '#' if that is a prompt");
+	if (replay->has_rules || !shell->left_out_line)
+		return 0;
+	failure_set("'%s': expected an ipvsadm command or a listing, of which the file has none",
+		    shell->left_out.list[0]);
+	return lines_blame(replay->lines, shell->left_out_line);
+}
+
+static int read_file(struct shell *shell)
+{
+	struct replay *replay = &shell->replay;
+
+	if (shell_read(shell, NULL, 0))
+		return -1;
+	warn_of_uncalled(shell);
+	if (!replay->table.services && check_empty(shell))
+		return -1;
+	if (replay->warnings > MOST_WARNINGS)
+		warning("%s: %s like those", replay->lines->name,
+			format_count(replay->warnings - MOST_WARNINGS, "more warning").s);
 	return 0;
 }
 
-static int read_commands(struct importer *importer)
+static void shell_free(struct shell *shell)
 {
-	struct shell *shell = &importer->shell;
-	int more;
-
-	while ((more = shell_next(shell)) > 0)
-		if (read_command(importer))
-			return lines_blame(shell->lines, shell->line);
-	if (importer->warnings > MOST_WARNINGS)
-		warning("%s: %s like those", shell->lines->name,
-			format_count(importer->warnings - MOST_WARNINGS, "more warning").s);
-	return more;
+	ipvs_table_clear(&shell->replay.table);
+	resolver_free(&shell->replay.resolver);
+	variables_free(&shell->variables);
+	script_free(&shell->script);
+	strings_free(&shell->left_out);
+	free(shell);
 }
 
 int import_ipvsadm(const char *path, bool numeric, struct config *config)
 {
 	struct lines *lines = lines_open(path);
-	struct importer *importer;
+	struct shell *shell;
 	int err;
 
 	if (!lines)
 		return -1;
-	importer = xcalloc(1, sizeof(*importer));
-	importer->shell.lines = lines;
-	importer->resolver.numeric = numeric;
-	importer->table.quotas = quotas_read();
-	err = read_commands(importer) ?: convert(&importer->table, lines, config);
+	shell = xcalloc(1, sizeof(*shell));
+	shell->replay.lines = lines;
+	shell->replay.resolver.numeric = numeric;
+	shell->replay.table.quotas = quotas_read();
+	err = read_file(shell) ?: convert(&shell->replay.table, lines, config);
 	if (err)
 		config_free(config);
-	ipvs_table_clear(&importer->table);
-	resolver_free(&importer->resolver);
-	free(importer);
+	shell_free(shell);
 	lines_close(lines);
 	return err;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reading what ipvsadm-save prints, or a script of ipvsadm commands. */
+/* Reading what ipvsadm saves or lists, or a script of its commands. */
 #ifndef MPLB_IMPORT_IPVSADM_IMPORT_H
 #define MPLB_IMPORT_IPVSADM_IMPORT_H
 

@@ -14,6 +14,7 @@
 enum slot {
 	SLOT_VERB,
 	SLOT_SERVICE,
+	SLOT_IPV6,
 	SLOT_SCHEDULER,		/* from here on, for adding and editing a service */
 	SLOT_SCHEDULER_FLAGS,
 	SLOT_PERSISTENT,
@@ -32,6 +33,8 @@ enum slot {
 	SLOTS
 };
 
+/* What a bare -p means. ipvsadm's manual says 300, but this is what it sets. */
+#define DEFAULT_PERSISTENCE 360
 #define FIREWALL_MARK 0
 #define NONE	POPT_ARG_NONE
 #define VALUE	POPT_ARG_STRING
@@ -64,6 +67,7 @@ static const struct poptOption options[] = {
 	OPTION("udp-service", 'u', VALUE, SLOT_SERVICE, IPPROTO_UDP),
 	OPTION("sctp-service", 0, VALUE, SLOT_SERVICE, IPPROTO_SCTP),
 	OPTION("fwmark-service", 'f', VALUE, SLOT_SERVICE, FIREWALL_MARK),
+	OPTION("ipv6", '6', NONE, SLOT_IPV6, 0),
 	OPTION("scheduler", 's', VALUE, SLOT_SCHEDULER, 0),
 	OPTION("sched-flags", 'b', VALUE, SLOT_SCHEDULER_FLAGS, 0),
 	OPTION("persistent", 'p', MAYBE, SLOT_PERSISTENT, 0),
@@ -84,7 +88,7 @@ static const struct poptOption options[] = {
 	OPTION("tun-csum", 0, NONE, SLOT_TUNNEL_CHECKSUM, 1),
 	OPTION("tun-remcsum", 0, NONE, SLOT_TUNNEL_CHECKSUM, 2),
 
-	OTHER("ipv6", '6', NONE), OTHER("numeric", 'n', NONE), OTHER("connection", 'c', NONE),
+	OTHER("numeric", 'n', NONE), OTHER("connection", 'c', NONE),
 	OTHER("exact", 'X', NONE), OTHER("timeout", 0, NONE), OTHER("daemon", 0, NONE),
 	OTHER("stats", 0, NONE), OTHER("rate", 0, NONE), OTHER("thresholds", 0, NONE),
 	OTHER("persistent-conn", 0, NONE), OTHER("tun-info", 0, NONE), OTHER("nosort", 0, NONE),
@@ -160,10 +164,7 @@ static int check_slots(const struct given *slots, enum verb verb)
 	bool has_server = verb >= VERB_ADD_SERVER;
 
 	if (!slots[SLOT_SERVICE].name)
-		return fail("expected a service: -t, -u or --sctp-service, with its address");
-	if (slots[SLOT_SERVICE].choice == FIREWALL_MARK)
-		return fail("fwmark '%s' cannot be carried over: %s", slots[SLOT_SERVICE].value,
-			    "write services for the prefixes and port ranges that get this mark");
+		return fail("expected a service: -t, -u or --sctp-service with an address, or -f");
 	if (has_server && !slots[SLOT_SERVER].name)
 		return fail("expected a real server: -r, with its address");
 	for (int slot = SLOT_SCHEDULER; slot < SLOT_OTHER; slot++)
@@ -212,7 +213,6 @@ static int read_service_options(const struct given *slots, struct virtual_servic
 	const char *scheduler = slots[SLOT_SCHEDULER].value, *mask = slots[SLOT_NETMASK].value;
 	const char *timeout = slots[SLOT_PERSISTENT].value;
 	int found = scheduler ? parse_name(scheduler, "a scheduler", &scheduler_names) : 0;
-	u32 seconds;
 
 	if (found < 0)
 		return -1;
@@ -220,23 +220,40 @@ static int read_service_options(const struct given *slots, struct virtual_servic
 		return fail("the persistence engine '%s' cannot be carried over: %s",
 			    slots[SLOT_ENGINE].value, "mplb reads no payload");
 	service->scheduler = found;
-	service->persistent = slots[SLOT_PERSISTENT].name;
+	service->persistence = slots[SLOT_PERSISTENT].name ? DEFAULT_PERSISTENCE : 0;
 	service->one_packet = slots[SLOT_ONE_PACKET].name;
-	service->mask_bits = service->match.prefix_len;
-	if (!service->match.port && !service->persistent)
+	service->mask_bits = mplb_addr_bits(service->match.ipv6);
+	if (!service->match.port && !service->match.mark && !service->persistence)
 		return fail("'%s': expected a port, or -p for all ports",
 			    slots[SLOT_SERVICE].value);
-	if (timeout && resolve_number(timeout, "seconds of persistence", 1, INT_MAX, &seconds))
+	if (timeout &&
+	    resolve_number(timeout, "seconds of persistence", 1, INT_MAX, &service->persistence))
 		return -1;
 	return read_scheduler_flags(slots[SLOT_SCHEDULER_FLAGS].value, service) ?:
 	       mask ? read_netmask(mask, service) : 0;
 }
 
-static int read_match(const struct given *given, struct resolver *resolver,
+/* ipvsadm prints a mark with its highest bit set as a negative number. */
+static int read_mark(const char *word, bool ipv6, struct mplb_match *match)
+{
+	bool negative = *word == '-';
+	u32 mark;
+
+	if (resolve_number(word + negative, "a firewall mark", 1, negative ? 1U << 31 : UINT32_MAX,
+			   &mark))
+		return -1;
+	*match = mplb_match_of_mark(negative ? -mark : mark, ipv6);
+	return 0;
+}
+
+static int read_match(const struct given *slots, struct resolver *resolver,
 		      struct mplb_match *match)
 {
+	const struct given *given = &slots[SLOT_SERVICE];
 	const char *error;
 
+	if (given->choice == FIREWALL_MARK)
+		return read_mark(given->value, slots[SLOT_IPV6].name, match);
 	match->protocol = given->choice;
 	if (resolve_endpoint(resolver, given->value, match->protocol, &match->address,
 			     &match->port))
@@ -256,9 +273,9 @@ static int read_tunnel(const struct given *slots, struct real_server *server)
 	int type = word ? parse_name(word, "a tunnel", &(struct names)NAMES(types)) : TYPE_IPIP;
 	u32 number;
 
+	server->checksum = type != TYPE_IPIP && slots[SLOT_TUNNEL_CHECKSUM].choice;
 	if (type == TYPE_GRE)
-		return fail("the tunnel type '%s' cannot be carried over: %s", word,
-			    "mplb has no GRE; move the server to ipip or gue");
+		server->backend.mode = MPLB_MODE_GRE;
 	if (type != TYPE_GUE)
 		return type < 0 ? -1 : 0;
 	if (!port)
@@ -267,7 +284,6 @@ static int read_tunnel(const struct given *slots, struct real_server *server)
 		return -1;
 	server->backend.mode = MPLB_MODE_GUE;
 	server->backend.gue_port = number;
-	server->checksum = slots[SLOT_TUNNEL_CHECKSUM].choice;
 	return 0;
 }
 
@@ -283,8 +299,8 @@ static int read_server(const struct given *slots, struct resolver *resolver, str
 	struct backend *backend = &rule->server.backend;
 
 	backend->port = match->port;
-	if (resolve_endpoint(resolver, slots[SLOT_SERVER].value, match->protocol, &backend->address,
-			     &backend->port) ||
+	if (resolve_endpoint(resolver, slots[SLOT_SERVER].value, match->protocol ?: IPPROTO_TCP,
+			     &backend->address, &backend->port) ||
 	    read_number(&slots[SLOT_WEIGHT], "a weight", MPLB_MAX_WEIGHT, &weight) ||
 	    read_number(&slots[SLOT_UPPER_THRESHOLD], "a threshold", INT_MAX, &upper) ||
 	    read_number(&slots[SLOT_LOWER_THRESHOLD], "a threshold", INT_MAX, &lower))
@@ -292,7 +308,7 @@ static int read_server(const struct given *slots, struct resolver *resolver, str
 	backend->weight = weight;
 	backend->mode = slots[SLOT_METHOD].choice ?: MPLB_MODE_DIRECT;
 	rule->server.thresholds = upper || lower;
-	if (backend->mode != MPLB_MODE_NAT && rule->verb != VERB_DELETE_SERVER)
+	if (backend->mode != MPLB_MODE_NAT && rule->verb != VERB_DELETE_SERVER && !match->mark)
 		backend->port = match->port;
 	return backend->mode == MPLB_MODE_IPIP ? read_tunnel(slots, &rule->server) : 0;
 }
@@ -307,7 +323,7 @@ static int read_slots(const struct given *slots, struct resolver *resolver, stru
 	if (rule->verb > VERB_DELETE_SERVER)
 		return 0;
 	if (check_slots(slots, rule->verb) ||
-	    read_match(&slots[SLOT_SERVICE], resolver, &rule->service.match))
+	    read_match(slots, resolver, &rule->service.match))
 		return -1;
 	if (rule->verb >= VERB_ADD_SERVER)
 		return read_server(slots, resolver, rule);

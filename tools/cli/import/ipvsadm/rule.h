@@ -37,8 +37,8 @@ struct virtual_service {
 	u8 scheduler;		/* in scheduler_names */
 	u8 mask_bits;
 	bool hashes_port;
-	bool persistent;
 	bool one_packet;
+	u32 persistence;	/* in seconds, or 0 */
 	unsigned int line;
 };
 
@@ -46,6 +46,9 @@ struct real_server {
 	struct backend backend;	/* with its real port, its mode and its line */
 	bool thresholds;
 	bool checksum;
+	bool local;		/* a listing hides its mode, since the director is the server */
+	bool tunnel_untold;	/* a listing hides the type of its tunnel */
+	u64 order;		/* for the table's own use */
 };
 
 struct rule {

@@ -9,10 +9,11 @@ struct ipvs_table_entry {
 	struct virtual_service service;
 	void *servers;
 	size_t server_count;
+	u64 order;
 };
 
 /* The elements of a tree. */
-struct listing {
+struct elements {
 	const void **items;
 	size_t count;
 };
@@ -52,6 +53,13 @@ void ipvs_table_clear(struct ipvs_table *table)
 	table->quotas.backends.used = 0;
 }
 
+bool ipvs_table_has(const struct ipvs_table *table, const struct virtual_service *service)
+{
+	const struct ipvs_table_entry key = { .service = *service };
+
+	return tree_find(&table->services, &key, compare_entries);
+}
+
 /* Deleting what is not there only earns a warning; see ipvs_table_apply(). */
 static int status_if_missing(const struct rule *rule)
 {
@@ -71,6 +79,7 @@ static int apply_to_server(struct ipvs_table *table, struct ipvs_table_entry *en
 		if (quota_take(&table->quotas.backends, 1))
 			return -1;
 		server = xmemdup(&rule->server, sizeof(*server));
+		server->order = table->changes;
 		must(tsearch(server, &entry->servers, compare_servers));
 		entry->server_count++;
 	} else if (!server) {
@@ -78,6 +87,7 @@ static int apply_to_server(struct ipvs_table *table, struct ipvs_table_entry *en
 		return status_if_missing(rule);
 	} else if (rule->verb == VERB_EDIT_SERVER) {
 		*server = rule->server;
+		server->order = table->changes;
 	} else {
 		tdelete(server, &entry->servers, compare_servers);
 		free(server);
@@ -89,7 +99,7 @@ static int apply_to_server(struct ipvs_table *table, struct ipvs_table_entry *en
 
 int ipvs_table_apply(struct ipvs_table *table, const struct rule *rule)
 {
-	const struct ipvs_table_entry key = { .service = rule->service };
+	const struct ipvs_table_entry key = { .service = rule->service, .order = ++table->changes };
 	struct ipvs_table_entry *entry = tree_find(&table->services, &key, compare_entries);
 
 	if (rule->verb == VERB_ADD_SERVICE) {
@@ -105,6 +115,7 @@ int ipvs_table_apply(struct ipvs_table *table, const struct rule *rule)
 		return status_if_missing(rule);
 	} else if (rule->verb == VERB_EDIT_SERVICE) {
 		entry->service = rule->service;
+		entry->order = key.order;
 	} else if (rule->verb == VERB_DELETE_SERVICE) {
 		table->quotas.services.used--;
 		table->quotas.backends.used -= entry->server_count;
@@ -118,45 +129,45 @@ int ipvs_table_apply(struct ipvs_table *table, const struct rule *rule)
 
 static void list_node(const void *node, VISIT visit, void *context)
 {
-	struct listing *listing = context;
+	struct elements *elements = context;
 
 	if (visit != postorder && visit != leaf)
 		return;
-	listing->items = array_grow(listing->items, listing->count, sizeof(void *));
-	listing->items[listing->count++] = *(void *const *)node;
+	elements->items = array_grow(elements->items, elements->count, sizeof(void *));
+	elements->items[elements->count++] = *(void *const *)node;
 }
 
-static struct listing list_tree(const void *tree, comparison_fn_t compare)
+static struct elements list_tree(const void *tree, comparison_fn_t compare)
 {
-	struct listing listing = {};
+	struct elements elements = {};
 
-	twalk_r(tree, list_node, &listing);
-	array_sort(listing.items, listing.count, sizeof(void *), compare);
-	return listing;
+	twalk_r(tree, list_node, &elements);
+	array_sort(elements.items, elements.count, sizeof(void *), compare);
+	return elements;
 }
 
-static int compare_entry_lines(const void *a, const void *b)
+static int compare_entry_orders(const void *a, const void *b)
 {
 	const struct ipvs_table_entry *const *x = a, *const *y = b;
 
-	return (int)((*x)->service.line - (*y)->service.line);
+	return ((*x)->order > (*y)->order) - ((*x)->order < (*y)->order);
 }
 
-static int compare_server_lines(const void *a, const void *b)
+static int compare_server_orders(const void *a, const void *b)
 {
 	const struct real_server *const *x = a, *const *y = b;
 
-	return (int)((*x)->backend.line - (*y)->backend.line);
+	return ((*x)->order > (*y)->order) - ((*x)->order < (*y)->order);
 }
 
 int ipvs_table_visit(const struct ipvs_table *table, ipvs_table_visit_fn *visit, void *context)
 {
-	struct listing entries = list_tree(table->services, compare_entry_lines);
+	struct elements entries = list_tree(table->services, compare_entry_orders);
 	int err = 0;
 
 	for (size_t i = 0; i < entries.count && !err; i++) {
 		const struct ipvs_table_entry *entry = entries.items[i];
-		struct listing servers = list_tree(entry->servers, compare_server_lines);
+		struct elements servers = list_tree(entry->servers, compare_server_orders);
 
 		err = visit(&entry->service, (const struct real_server **)servers.items,
 			    servers.count, context);

@@ -10,10 +10,12 @@
 struct ipvs_table {
 	void *services;		/* a tree of tsearch() */
 	struct quotas quotas;
+	u64 changes;		/* gives entries their order, since one line may add many */
 };
 
 /* Returns 1, after fail(), for the deletion of what is not there, which changes nothing. */
 int ipvs_table_apply(struct ipvs_table *table, const struct rule *rule);
+bool ipvs_table_has(const struct ipvs_table *table, const struct virtual_service *service);
 void ipvs_table_clear(struct ipvs_table *table);
 
 /* @servers are in the order in which they were last set. */
