@@ -35,6 +35,7 @@ def typed(prompt):
     "indented": textwrap.indent(LISTING, "\t  "),
     "squeezed": "\n\n".join(" ".join(line.split()) for line in LISTING.splitlines()),
     "no-break-spaces": LISTING.replace(" ", "\u00a0"),
+    "colours": LISTING.replace("192.0.2.", "\x1b[01;31m\x1b[K192.0.2.\x1b[m"),
     "mail": textwrap.indent(LISTING, "> > "),
     "markdown": f"```console\n{LISTING}```\n",
     "root-prompt": "# ipvsadm -Ln\n" + LISTING,

@@ -108,7 +108,7 @@ static const char *read_decimal(const char *text, int *number)
 int expand_subscript(const struct variables *variables, const char *text, const char *end)
 {
 	const struct variable *variable;
-	int number;
+	int number = 0;
 
 	text += *text == '$';
 	if (text + name_length(text) == end) {

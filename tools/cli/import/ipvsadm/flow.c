@@ -198,7 +198,7 @@ static int run_for_each(struct shell *shell, struct node *node, const struct str
 	shell->repeats++;
 	for (size_t i = 0; i < values->count && !err && !shell->jump; i++) {
 		variable_set(&shell->variables, variable, values->list[i]);
-		err = shell_run(shell, node->body);
+		err = shell_charge(shell, COMMAND_BYTES) ?: shell_run(shell, node->body);
 		if (shell->jump == JUMP_CONTINUE)
 			shell->jump = JUMP_NONE;
 	}

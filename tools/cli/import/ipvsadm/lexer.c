@@ -90,12 +90,29 @@ static int next_line_of_text(struct lexer *lexer)
 	return 1;
 }
 
+/* A terminal's log, or the output of grep, may have the escape sequences for colours in it. */
+static char *strip_colours(char *line)
+{
+	char *out = strchrnul(line, '\033');
+
+	for (const char *in = out; *in;) {
+		size_t length = strncmp(in, "\033[", 2) ? 0 : 2 + strspn(in + 2, "0123456789;");
+
+		if (length && (in[length] == 'm' || in[length] == 'K'))
+			in += length + 1;
+		else
+			*out++ = *in++;
+	}
+	*out = '\0';
+	return line;
+}
+
 int lexer_next_line(struct lexer *lexer)
 {
 	int more = lexer->text ? next_line_of_text(lexer) : lines_next(lexer->lines);
 
 	if (more > 0 && !lexer->text)
-		lexer->next = lexer->lines->text;
+		lexer->next = strip_colours(lexer->lines->text);
 	if (more > 0)
 		lexer->line++;
 	else
