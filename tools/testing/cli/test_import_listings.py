@@ -46,6 +46,7 @@ def typed(prompt):
     "one-service": LISTING.replace("Masq", "Route") + HEADING + ROWS,
     "saved-again": typed("$ ") + "$ ipvsadm-save -n\n" + RULES,
     "shown-script": "$ cat lvs.sh\ncase $1 in\nstart)\n" + typed("") + ";;\nesac\n$ sh lvs.sh\nok",
+    "first-prompt-only": "$ " + typed("").replace("\n", "\nsleep 1\n"),
     "typed-loop": f"$ for n in 1; do\n{typed('> ')}> done\n",
 })
 def test_form(text):
@@ -61,7 +62,9 @@ def test_prompts():
         harness.equal(imported(f"{prompt}ipvsadm -Ln\n{LISTING}{prompt}"), expected, prompt)
 
 
-def test_a_comment_after_a_command_is_no_prompt():
+def test_a_script_is_no_listing_and_has_no_prompt():
+    harness.equal(imported(f"[[ $1 =~ ^[0-9]$ ]] || usage\ntcp () {{\n{RULES}}}\ntcp 80"),
+                  imported(RULES))
     harness.equal(imported(RULES + "cd / # ipvsadm -C\nsync # ipvsadm -C\n[ -d / ] # ipvsadm -C"),
                   imported(RULES))
 
@@ -95,11 +98,11 @@ def test_full_nat():
 
 
 @harness.cases(case={
-    "tunnel": (SERVICE + "-> 192.0.2.7:80 Tunnel 1 0 0", ":2: the type of the tunnel", "--tun-info"),
+    "tunnel": (SERVICE + "-> 192.0.2.7:80 Tunnel 1 0 0", ":2: the type of the", "--tun-info"),
     "replaced": (ROWS + LISTING, ":4: this shows the whole table"),
     "again": (ROWS + ROWS, ":3: this shows a service again"),
     "counters": (ROWS + COUNTERS, ":4: this listing does not show", "left out"),
-    "output": (typed("$ ") + "Memory allocation problem", ":3: ", "the output of line 2"),
+    "output": (typed("$ ") + "$ uptime\n10:00 up (a while)", ":4: ", "the output of line 3"),
 })
 def test_warning(case):
     contains(mplb(*IMPORT, stdin=case[0]).stderr, *case[1:])

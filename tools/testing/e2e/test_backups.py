@@ -42,7 +42,8 @@ def test_a_backup_joins_below_the_quorum(kind):
     site.apply(*crowd.services.values())
     there_and_back(site, crowd)
     for shown in site.balancer.mplb_json("show")["services"]:
-        harness.equal([(each["backup"], each["standby"], each["state"]) for each in shown["backends"]],
+        harness.equal([(each["backup"], each["standby"], each["state"])
+                       for each in shown["backends"]],
                       [(False, False, "up")] * 2 + [(True, True, "draining")])
 
 
@@ -92,7 +93,8 @@ def test_udp_flows_stay_on_a_backup(pace):
              "the round to end", PATIENCE + pace.grace)
     crowd.expect_new_on(talkers, "be1")
     talkers.close(talkers.backends)
-    wait_for(lambda: all(states(site.balancer, name) == ["up", "drained"] for name in crowd.services),
+    wait_for(lambda: all(states(site.balancer, name) == ["up", "drained"]
+                         for name in crowd.services),
              "the backup to drain", PATIENCE + pace.grace)
 
 

@@ -238,6 +238,27 @@ def test_peers_share_their_clients(kind):
         harness.equal(crowd.visit(), places, host.name)
 
 
+@harness.cases(mode=["direct", "fullnat"])
+def test_a_client_that_one_peer_has_moved_stays_on_all(mode):
+    site = Site(backends=3, balancers=2)
+    doubter, other = site.balancers
+    site.route(doubter)
+    crowd = crowd_on(site, 3, each_kind([], [mode], settings=LONG), count=12)
+    fleet = Fleet(site, *crowd.services.values())
+    fleet.boot()
+    before = crowd.visit()
+    crowd.mark("down", site.backends[0])
+    after = crowd.visit()
+    moved = would_move(crowd, after)
+    harness.equal(moved, {client for client in before if before[client] == "be1"})
+    fleet.wait(lambda: crowd.remembered(other) == moved, "the other to know the clients")
+    site.route(other)
+    harness.equal(crowd.visit(), after)
+    crowd.mark("up", site.backends[0])
+    site.route(doubter)
+    harness.equal(crowd.visit(), after)
+
+
 @platforms.only_on(platforms.WITH_XDP)
 @harness.cases(kind={"direct-tcp": ("direct", "tcp"), "gue-udp": ("gue", "udp")})
 def test_xdp_keeps_and_remembers_clients(kind):

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""`slow-start`. Most tests make it so long that a backend admits next to nothing, and then end it."""
+"""`slow-start`. Most tests make it so long that a backend admits nothing, and then end it."""
 
 import itertools
 import time
@@ -103,13 +103,12 @@ def test_the_share_rises_with_time(mode):
                for seconds in (5, 30, 180))
 
 
-@harness.cases(peers=[False, True])
-@paced
-def test_udp_starts_when_the_round_has_ended(pace, peers):
-    site = Site(backends=2, balancers=1 + peers)
+def udp_after_the_round(pace, balancers):
+    """The second backend has entered the settled view, and all traffic is at the first balancer."""
+    site = Site(backends=2, balancers=balancers)
     site.route(site.balancer)
     crowd = crowd_on(site, 1, each_kind([], ["direct"], "udp", settings=[ENDLESS, pace.setting]), 8)
-    fleet = Fleet(site, *crowd.services.values(), peers=peers)
+    fleet = Fleet(site, *crowd.services.values(), peers=balancers > 1)
     fleet.boot()
     talkers = Talkers(pace=pace)
     crowd.expect_new_on(talkers, "be1")
@@ -118,10 +117,29 @@ def test_udp_starts_when_the_round_has_ended(pace, peers):
     fleet.wait_settled(PATIENCE + 3 * pace.grace)
     crowd.expect_new_on(talkers, "be1")
     fleet.wait_shared()
+    return site, crowd, fleet, talkers
+
+
+@harness.cases(balancers={"alone": 1, "peers": 2})
+@paced
+def test_udp_starts_when_the_round_has_ended(pace, balancers):
+    site, crowd, _, talkers = udp_after_the_round(pace, balancers)
     site.route(site.balancers[-1])
     crowd.expect_new_on(talkers, "be1")
     cut_short(crowd, *site.balancers)
     crowd.expect_new_on(talkers, "be1", "be2")
+
+
+@paced
+def test_udp_flows_survive_a_move_to_a_peer_that_is_still_warming(pace):
+    site, crowd, fleet, talkers = udp_after_the_round(pace, 2)
+    slow, quick = site.balancers
+    cut_short(crowd, quick)
+    site.route(quick)
+    crowd.expect_new_on(talkers, "be1", "be2")
+    fleet.wait_shared()
+    site.route(slow)
+    harness.equal(talkers.stop(), {})
 
 
 @harness.cases(setting={"no-grace": "grace 0", "each-packet": "hash packet"})
@@ -159,7 +177,8 @@ def test_peers_that_warm_up_at_different_times():
 @harness.cases(mode=["direct", "nat"])
 def test_a_persistent_client_stays_where_it_was_sent(mode):
     site = Site(backends=2)
-    crowd = crowd_on(site, 1, each_kind([], [mode], settings=[ENDLESS, "hash source", "persist 1h"]))
+    settings = [ENDLESS, "hash source", "persist 1h"]
+    crowd = crowd_on(site, 1, each_kind([], [mode], settings=settings))
     site.apply(*crowd.services.values())
     # No packet has come, so this settles at once, and only the slow start sends clients away.
     site.apply(crowd.set_backends(site.backends))

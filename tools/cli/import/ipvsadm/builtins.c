@@ -202,7 +202,8 @@ static int forget_prefixes(struct shell *shell, char *const *words, size_t count
 							 strlen(words[count]));
 
 	for (size_t i = 0; function && function->function && i < count; i++) {
-		struct variable *variable = variables_get(variables, words[i], name_length(words[i]));
+		size_t length = name_length(words[i]);
+		struct variable *variable = variables_get(variables, words[i], length);
 
 		if (!variable)
 			return -1;

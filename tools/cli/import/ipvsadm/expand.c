@@ -8,6 +8,7 @@
 
 #include "import/ipvsadm/expand.h"
 #include "import/ipvsadm/patterns.h"
+#include "import/ipvsadm/replay.h"
 
 #define DIGITS		"0123456789"
 #define ALL_ITEMS	(-2)
@@ -23,8 +24,7 @@ struct reference {
 
 int fail_unknown(const struct expansion *expansion)
 {
-	return fail("'%s': %s; run the script, and import what 'ipvsadm-save -n' prints",
-		    expansion->unknown.s, expansion->reason.s);
+	return fail("'%s': %s; %s", expansion->unknown.s, expansion->reason.s, ADVICE);
 }
 
 static void give_up(struct expansion *expansion, struct text reason)
@@ -273,7 +273,8 @@ static bool may_assign(const char *text)
 /* @text is all of $(...), `...`, ${...} or (...). Returns 1 if its value is known, 0, or -1. */
 static int put_construct(struct expansion *expansion, char *text, bool quoted)
 {
-	bool braced = !strncmp(text, "${", 2), arithmetic = !strncmp(text + (*text == '$'), "((", 2);
+	bool braced = !strncmp(text, "${", 2);
+	bool arithmetic = !strncmp(text + (*text == '$'), "((", 2);
 	struct reference to;
 	int known = 0;
 

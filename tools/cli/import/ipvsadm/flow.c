@@ -5,6 +5,7 @@
  * variables that are set there are unknown afterwards, and replay.c judges the rules.
  */
 #include <fnmatch.h>
+#include <sys/param.h>
 
 #include "import/ipvsadm/shell.h"
 
@@ -234,7 +235,10 @@ static int find_arm(struct shell *shell, const struct node *node, const char *su
 {
 	for (*found = node->body; *found; *found = (*found)->next) {
 		for (size_t i = 0; i < (*found)->words.count; i++) {
-			struct expansion pattern = { .variables = &shell->variables, .whole = true };
+			struct expansion pattern = {
+				.variables = &shell->variables,
+				.whole = true,
+			};
 			int err = shell_expand(shell, &pattern, (*found)->words.list[i]);
 			bool matches = pattern.globs && !exactly ?
 				       !fnmatch(pattern.fields.list[0], subject, 0) :
@@ -253,17 +257,18 @@ static int choose_arm(struct shell *shell, const struct node *node, struct node 
 {
 	struct expansion subject = { .variables = &shell->variables, .whole = true };
 	int chosen = shell_expand(shell, &subject, node->words.list[0]);
+	bool known = is_constant(&subject);
 
 	if (!chosen && !in_open_loop(shell))
-		chosen = find_arm(shell, node, is_constant(&subject) ? subject.fields.list[0] : "start",
-				  !is_constant(&subject), arm);
+		chosen = find_arm(shell, node, known ? subject.fields.list[0] : "start", !known,
+				  arm);
 	strings_free(&subject.fields);
-	if (chosen <= 0 || is_constant(&subject))
+	if (chosen <= 0 || known)
 		return chosen;
 	if (*arm)
 		replay_warn(&shell->replay, (*arm)->line, "the script is read as if told to 'start'",
 			    "its other cases are left out");
-	return *arm != NULL;
+	return *arm ? 1 : 0;
 }
 
 static int run_case(struct shell *shell, struct node *node)
@@ -370,7 +375,7 @@ static int run_node(struct shell *shell, struct node *node)
 	if (++shell->depth > MAX_DEPTH)
 		err = fail("blocks and calls nest deeper than the limit of %d", MAX_DEPTH);
 	else if (shell->repeats)
-		err = shell_charge(shell, node->bytes > COMMAND_BYTES ? node->bytes : COMMAND_BYTES);
+		err = shell_charge(shell, MAX(node->bytes, COMMAND_BYTES));
 	err = err ?: run_by_type(shell, node);
 	shell->depth--;
 	if (node->negated)

@@ -198,12 +198,13 @@ static void take_word(struct lexer *lexer)
 
 	while (lexer->token == TOKEN_WORD && (nesting.depth || !ends_word(lexer))) {
 		char closer = innermost(&nesting);
+		bool comment = closer == ')' && *lexer->next == '#' &&
+			       last_stored_is(lexer, " \t\n");
 
 		if (nesting.depth == MAX_NESTING) {
 			failure_set("the word nests deeper than the limit of %d", MAX_NESTING);
 			lexer_fail(lexer, lexer->token_line);
-		} else if (!*lexer->next ||
-			   (closer == ')' && *lexer->next == '#' && last_stored_is(lexer, " \t\n"))) {
+		} else if (!*lexer->next || comment) {
 			take_line_break(lexer, closer);
 		} else if (closer != '\'' && is_continuation(lexer->next)) {
 			join_next_line(lexer);
@@ -282,7 +283,7 @@ void lexer_start(struct lexer *lexer)
 		return;
 	lexer->token_line = lexer->line;
 	/* The number of a file descriptor is a part of the redirection that follows it. */
-	if (isdigit((unsigned char)*lexer->next) && (lexer->next[1] == '<' || lexer->next[1] == '>'))
+	if (isdigit((unsigned char)*lexer->next) && strspn(lexer->next + 1, "<>"))
 		lexer->next++;
 	if (!*lexer->next || *lexer->next == '#')
 		take_end_of_line(lexer);

@@ -75,7 +75,8 @@ static int take_endpoint(struct row *row, const char *option)
 		return fail("'%s': this is /proc/net/ip_vs, which lacks some settings; %s", word,
 			    "import what 'ipvsadm-save -n' prints");
 	if (*word != '[' && strlen(word) == COLUMN_WIDTH)
-		return fail("'%s': ipvsadm may have cut this name short; list the rules with -n", word);
+		return fail("'%s': ipvsadm may have cut this name short; list the rules with -n",
+			    word);
 	if (!colon || strchr(colon, ']'))
 		return fail("'%s': expected an address and a port", word);
 	add_option(row, option, word);
@@ -102,7 +103,8 @@ static int reword_service(struct row *row, int protocol)
 	int err;
 
 	add_option(row, "-A", NULL);
-	err = strcmp(option, "-f") ? take_endpoint(row, option) : take_option(row, option, "a mark");
+	err = strcmp(option, "-f") ? take_endpoint(row, option) :
+				     take_option(row, option, "a mark");
 	if (words_accept(words, "IPv6"))
 		add_option(row, "-6", NULL);
 	if (!err && words_peek(words) && isdigit((unsigned char)*words_peek(words)))
@@ -201,7 +203,8 @@ static void skip_listing(struct listing *listing, struct replay *replay, unsigne
 	listing_end(listing);
 	listing->skipping = true;
 	listing->skipped_line = listing->skipped_line ?: line;
-	replay_warn(replay, line, "this listing does not show how services forward", "it is left out");
+	replay_warn(replay, line, "this listing does not show how services forward",
+		    "it is left out");
 }
 
 /* Returns 1 if @row is a heading, 0 if it is not, or -1. */
@@ -239,6 +242,9 @@ static int read_row(struct listing *listing, struct replay *replay, const struct
 
 	if (heading)
 		return heading;
+	/* In small letters, it is the name of a script's function. */
+	if (protocol >= 0 && strcmp(row->words.list[0], protocols[protocol]) != 0)
+		return 0;
 	if (protocol < 0 && strcmp(row->words.list[0], "->") != 0)
 		return 0;
 	if (listing->skipping)

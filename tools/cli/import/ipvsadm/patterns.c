@@ -38,7 +38,7 @@ static struct pattern prompt = {
 	/* A virtual environment's name may come first. */
 	"^(\\([-A-Za-z0-9_.]+\\) )?("
 	/* [root@lb ~]# and root@lb:~#, after which people often leave out the blank. */
-	"\\[[^] ][^]]*] ?[#$]|[-A-Za-z0-9_.]+@" PLACE "+[#$]"
+	"\\[[^][ ][^]]*] ?[#$]|[-A-Za-z0-9_.]+@" PLACE "+[#$]"
 	/* $, lb1# and bash-4.2$ */
 	"|([$%]|\u276f|[A-Za-z~/]" PLACE "*[#$])( |\t|\u00a0|$)"
 	/* root@lb ~ #, lb:~ # and / # */

@@ -121,8 +121,10 @@ static int run_ipvsadm(struct shell *shell, const struct node *node, struct word
 /* Turns each \n into a line break, as 'echo -e' does. */
 static void break_lines(char *text)
 {
-	while ((text = strstr(text, "\\n")))
-		memcpy(text, " \n", 2);
+	while ((text = strstr(text, "\\n"))) {
+		text[0] = ' ';
+		text[1] = '\n';
+	}
 }
 
 /* Reads the rules that echo or cat writes into a pipe to ipvsadm-restore. */
@@ -196,7 +198,8 @@ static int run_other(struct shell *shell, const struct node *node, const struct 
 		return fail("'%s' is given a rule, and what it does with it is not known; %s", word,
 			    ADVICE);
 	if (has_rule)
-		replay_warn(&shell->replay, node->line, "this only prints a rule", "it is left out");
+		replay_warn(&shell->replay, node->line, "this only prints a rule",
+			    "it is left out");
 	else
 		leave_out(shell, program, node->line);
 	return 0;
@@ -207,8 +210,8 @@ static bool may_be_ipvsadm(const struct words *words, const struct expansion *co
 {
 	const char *argument = words->next + 1 < words->count ? words->list[words->next + 1] : "-";
 
-	return (size_t)words->next >= command->known && strpbrk(basename(words_peek(words)), "$`") &&
-	       (*argument == '-' || *argument == '$');
+	return (size_t)words->next >= command->known &&
+	       strpbrk(basename(words_peek(words)), "$`") && (*argument == '-' || *argument == '$');
 }
 
 int shell_run_program(struct shell *shell, const struct node *node,

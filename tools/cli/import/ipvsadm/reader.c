@@ -58,7 +58,7 @@ static int read_output(struct reader *reader, const char *text)
 			    "remove that output, or give the rule a prompt");
 	if (!reader->in_output)
 		replay_warn(&reader->shell->replay, reader->lexer.line,
-			    format("this is taken for the output of line %u", reader->prompt_line).s,
+			    format("this looks like the output of line %u", reader->prompt_line).s,
 			    "it is left out, up to the next prompt");
 	reader->in_output = true;
 	listing_end(&reader->shell->listing);
@@ -83,9 +83,12 @@ static int read_line(struct reader *reader)
 	int taken;
 
 	if (command) {
+		/* Below a rule, which prints nothing, or below 'cat', a script may go on. */
+		bool prints_text = !holds_rule(command) && !shows_file(command);
+
 		shell->prompted = true;
 		reader->lexer.prompted = true;
-		reader->prompt_line = shows_file(command) ? 0 : reader->lexer.line;
+		reader->prompt_line = prints_text ? reader->lexer.line : 0;
 		reader->in_output = false;
 		return read_commands(reader, command);
 	}

@@ -33,7 +33,7 @@ enum slot {
 	SLOTS
 };
 
-/* What a bare -p means. ipvsadm's manual says 300, but this is what it sets. */
+/* The seconds that a bare -p stands for. */
 #define DEFAULT_PERSISTENCE 360
 #define FIREWALL_MARK 0
 #define NONE	POPT_ARG_NONE

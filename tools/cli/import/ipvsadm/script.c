@@ -66,7 +66,8 @@ static void expect(struct parser *parser, const char *spelling, const struct nod
 	if (lexer->token < TOKEN_END && !strcmp(lexer->word, spelling))
 		lexer_advance(lexer);
 	else
-		fail_expecting(parser, format("the shell's '%s' for line %u", spelling, node->line).s);
+		fail_expecting(parser,
+			       format("the shell's '%s' for line %u", spelling, node->line).s);
 }
 
 static struct node *add_node(struct parser *parser, enum node_type type)
@@ -306,10 +307,10 @@ static struct node *parse_command(struct parser *parser)
 			;
 		return node;
 	}
-	do
+	do {
 		while (parser->lexer->token == TOKEN_WORD)
 			take_token(parser, node);
-	while (accept_redirection(parser, node));
+	} while (accept_redirection(parser, node));
 	if (node->words.count == 1 && parser->lexer->token == TOKEN_OPEN)
 		parse_definition(parser, node);
 	return node;

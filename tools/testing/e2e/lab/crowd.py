@@ -68,13 +68,14 @@ class Crowd:
             self.site.balancer.mplb(["backend", verb, name, service.backend(host), *flags])
 
     def _look_up(self, *flags: Any) -> Places:
-        places = {}
+        places: Places = {}
         for name, service in self.services.items():
             hosts = {service.backend(host): host.name for host in self.site.backends}
             addresses = self.addresses[service.family]
             lines = "".join(endpoint(address, 1) + "\n" for address in addresses)
             answers = self.site.balancer.mplb(["lookup", *flags, name, "-"], lines).stdout.split()
-            places |= {(name, address): hosts[answer] for address, answer in zip(addresses, answers)}
+            for address, answer in zip(addresses, answers, strict=True):
+                places[name, address] = hosts[answer]
         return places
 
     def predicted(self) -> Places:
@@ -90,7 +91,8 @@ class Crowd:
     def remembered(self, balancer: Optional[Host] = None) -> set[Client]:
         """Those that a balancer holds a pin for."""
         listed = (balancer or self.site.balancer).mplb_json("connections")["connections"]
-        return {(each["service"], each["client"]) for each in listed if each["held_by"] == "persist"}
+        return {(each["service"], each["client"]) for each in listed
+                if each["held_by"] == "persist"}
 
     def set_backends(self, hosts: Sequence[Host], **weights: int) -> str:
         """Changes the services' description, and returns it. `weights` go by a host's name."""
