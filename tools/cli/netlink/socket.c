@@ -58,6 +58,19 @@ void netlink_put_service(struct nlmsghdr *request, const char *name)
 	mnl_attr_nest_end(request, nest);
 }
 
+void netlink_put_flow(struct nlmsghdr *request, const struct mplb_flow *flow)
+{
+	struct nlattr *nest = mnl_attr_nest_start(request, MPLB_A_FLOW);
+
+	attribute_put_address(request, MPLB_FLOW_A_SOURCE, &flow->source);
+	mnl_attr_put_u16(request, MPLB_FLOW_A_SOURCE_PORT, ntohs(flow->source_port));
+	attribute_put_address(request, MPLB_FLOW_A_DESTINATION, &flow->destination);
+	mnl_attr_put_u16(request, MPLB_FLOW_A_DESTINATION_PORT, ntohs(flow->destination_port));
+	if (flow->protocol)
+		mnl_attr_put_u8(request, MPLB_FLOW_A_PROTOCOL, flow->protocol);
+	mnl_attr_nest_end(request, nest);
+}
+
 union mplb_addr netlink_address(const struct nlattr *attribute)
 {
 	size_t length = attribute ? mnl_attr_get_payload_len(attribute) : 0;

@@ -30,6 +30,8 @@ struct mnl_socket *netlink_socket(int flags);
 struct nlmsghdr *netlink_request(struct kernel *kernel, u8 command, u16 flags);
 /* Adds a SERVICE that has only its NAME. */
 void netlink_put_service(struct nlmsghdr *request, const char *name);
+/* Adds a FLOW. Its protocol is left out if it is 0, as an older module needs. */
+void netlink_put_flow(struct nlmsghdr *request, const struct mplb_flow *flow);
 /* The value of an attribute of 4 or 16 bytes, or :: if it is absent. */
 union mplb_addr netlink_address(const struct nlattr *attribute);
 /* Sends the request, and reads all replies. @handle may be NULL. */

@@ -14,13 +14,7 @@ int kernel_steer_check(struct kernel *kernel, const char *service, const struct 
 	nest = mnl_attr_nest_start(request, MPLB_A_BACKEND);
 	attribute_put_identity(request, backend);
 	mnl_attr_nest_end(request, nest);
-	nest = mnl_attr_nest_start(request, MPLB_A_FLOW);
-	mnl_attr_put_u8(request, MPLB_FLOW_A_PROTOCOL, flow->protocol);
-	attribute_put_address(request, MPLB_FLOW_A_SOURCE, &flow->source);
-	attribute_put_address(request, MPLB_FLOW_A_DESTINATION, &flow->destination);
-	mnl_attr_put_u16(request, MPLB_FLOW_A_SOURCE_PORT, ntohs(flow->source_port));
-	mnl_attr_put_u16(request, MPLB_FLOW_A_DESTINATION_PORT, ntohs(flow->destination_port));
-	mnl_attr_nest_end(request, nest);
+	netlink_put_flow(request, flow);
 	mnl_attr_put_u32(request, MPLB_A_LIFETIME, lifetime);
 	return netlink_exchange(kernel, NULL, NULL);
 }

@@ -151,7 +151,8 @@ def test_an_old_module_steers_no_check():
     site.balancer.run([old_tool, "apply", "-"], f"key {KEY}\n{service}")
     Daemon(site.balancer).wait_log("'via service' needs a newer module")
     harness.equal(states(site.balancer), ["up"])
-    assert "not probed: that needs a newer module" in site.balancer.mplb("doctor --probe").stdout
+    report = site.balancer.mplb("doctor --probe", check=False).stdout
+    assert "not probed: that needs a newer module" in report, report
 
 
 def test_what_needs_a_new_module_says_so():

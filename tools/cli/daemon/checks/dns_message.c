@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/checks/dns_message.h"
 
-/* What replaces ares_create_query() came with c-ares 1.22, and Debian 12 has 1.18. */
-#define CARES_NO_DEPRECATED
-#include <ares.h>
 #include <arpa/nameser.h>
 #include <strings.h>
 
 #include "base/memory.h"
+#include "daemon/discovery/cares.h"
 
 /* In the header's second field. */
 #define FLAG_RESPONSE	0x8000
