@@ -189,6 +189,8 @@ def test_a_file_without_rules():
     "quotation": ("echo '" + "x\n" * 3000, "limit of 4096 bytes"),
     "loops": ("for n in {1..500}; do " * 3 + ":" + "; done" * 3, "limit of 32 MiB"),
     "empty-loops": ("for n in {1..500}; do " * 4 + "; done" * 4, "limit of 32 MiB"),
+    "cases": ("for n in {1..500}; do " * 2 + "case $x in\n" + "'');;\n" * 9000 + "esac"
+              + "; done" * 2, "limit of 32 MiB"),
     "calls": ("f0() { :; }\n" + "".join(f"f{n + 1}() {{ f{n}; f{n}; }}\n" for n in range(40))
               + "f40", "limit of 32 MiB"),
     "doubling": ("a=x\n" + "a=$a$a\n" * 60 + f"{SERVER} $a", "no constant"),

@@ -143,7 +143,8 @@ static int make_local(struct shell *shell, const char *word)
 
 int shell_declare(struct shell *shell, char *const *words, size_t count)
 {
-	bool local = shell->calls && strcmp(words[0], "export") && strcmp(words[0], "readonly");
+	bool local = shell->calls && strcmp(words[0], "export") != 0 &&
+		     strcmp(words[0], "readonly") != 0;
 	bool plain = true;
 	int err = 0;
 

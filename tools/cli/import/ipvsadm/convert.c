@@ -183,10 +183,13 @@ static void compare_weights(struct converter *converter, const struct service *s
  */
 static void merge_twins(struct service *service)
 {
-	const struct backend **sorted = service_by_identity(service);
+	const struct backend **sorted;
 	struct backend *first = NULL;
 	size_t kept = 0;
 
+	if (!service->backends)
+		return;
+	sorted = service_by_identity(service);
 	for (size_t i = 0; i < service->backend_count; i++) {
 		struct backend *backend = &service->backends[sorted[i] - service->backends];
 

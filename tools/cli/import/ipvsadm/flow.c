@@ -14,6 +14,7 @@
 /* What a command counts for at least, each time that a loop or a function repeats it. */
 #define COMMAND_BYTES	128
 
+/* NOLINTBEGIN(misc-no-recursion): run_node() keeps the depth within MAX_DEPTH. */
 static int run_node(struct shell *shell, struct node *node);
 
 int shell_charge(struct shell *shell, size_t bytes)
@@ -37,6 +38,12 @@ int shell_expand(struct shell *shell, struct expansion *expansion, const char *w
 			    "it is read as if nothing outside the file gave another value");
 	expansion->defaulted = (struct text){};
 	return expansion->bytes > covered ? shell_charge(shell, expansion->bytes - covered) : 0;
+}
+
+/* Outside loops and functions, the size of the file limits the work. */
+static int charge_repeat(struct shell *shell, const struct node *node)
+{
+	return shell->repeats ? shell_charge(shell, MAX(node->bytes, COMMAND_BYTES)) : 0;
 }
 
 /* An open-ended loop is followed once, though its variables may differ the next time round. */
@@ -234,6 +241,8 @@ static int find_arm(struct shell *shell, const struct node *node, const char *su
 		    bool exactly, struct node **found)
 {
 	for (*found = node->body; *found; *found = (*found)->next) {
+		if (charge_repeat(shell, *found))
+			return -1;
 		for (size_t i = 0; i < (*found)->words.count; i++) {
 			struct expansion pattern = {
 				.variables = &shell->variables,
@@ -282,7 +291,7 @@ static int run_case(struct shell *shell, struct node *node)
 		return chosen < 0 ? -1 : shell_run(shell, arm ? arm->body : NULL);
 	for (arm = node->body; arm; arm = arm->next) {
 		scope.line = arm->line;
-		if (run_in(shell, &scope, arm->body))
+		if (charge_repeat(shell, arm) || run_in(shell, &scope, arm->body))
 			return -1;
 	}
 	return 0;
@@ -368,15 +377,14 @@ static int run_by_type(struct shell *shell, struct node *node)
 
 static int run_node(struct shell *shell, struct node *node)
 {
-	int err = 0;
+	int err;
 
 	shell->variables.line = node->line;
 	shell->variables.succeeded = shell->status == STATUS_SUCCESS;
 	if (++shell->depth > MAX_DEPTH)
 		err = fail("blocks and calls nest deeper than the limit of %d", MAX_DEPTH);
-	else if (shell->repeats)
-		err = shell_charge(shell, MAX(node->bytes, COMMAND_BYTES));
-	err = err ?: run_by_type(shell, node);
+	else
+		err = charge_repeat(shell, node) ?: run_by_type(shell, node);
 	shell->depth--;
 	if (node->negated)
 		shell->status = shell->status == STATUS_SUCCESS ? STATUS_FAILURE :
@@ -386,3 +394,5 @@ static int run_node(struct shell *shell, struct node *node)
 	shell->blamed = err;
 	return err;
 }
+
+/* NOLINTEND(misc-no-recursion) */

@@ -30,6 +30,7 @@ static bool adds_rules(const struct node *node)
 	return false;
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): no tree is deeper than MAX_NESTING blocks. */
 static bool list_adds_rules(const struct node *list)
 {
 	for (const struct node *node = list; node; node = node->next) {

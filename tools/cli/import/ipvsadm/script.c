@@ -238,6 +238,7 @@ static void parse_group(struct parser *parser, struct node *node)
 }
 
 /* What follows the name of a function. */
+/* NOLINTNEXTLINE(misc-no-recursion): enter() limits the depth. */
 static void parse_definition(struct parser *parser, struct node *node)
 {
 	node->type = NODE_FUNCTION;
@@ -291,6 +292,7 @@ static bool at_command(const struct parser *parser)
 	       token == TOKEN_HERE_DOCUMENT;
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): enter() limits the depth. */
 static struct node *parse_command(struct parser *parser)
 {
 	struct node *node = add_node(parser, NODE_COMMAND);
