@@ -8,7 +8,9 @@ const struct flag flag_dry_run = { "dry-run", NULL, "only print what would chang
 const struct flag flag_now = { "now", NULL, "take effect at once, breaking connections that move" };
 const struct flag flag_force = { "force", NULL, "allow what would break most connections" };
 const struct flag flag_config = { "config", "FILE", "ask this file, and not the kernel" };
-const struct flag flag_everywhere = { "all", NULL, "in every service that has it; give no SERVICE" };
+const struct flag flag_everywhere = {
+	"all", NULL, "in every service that has it; give no SERVICE"
+};
 
 const struct command *const commands[] = {
 	&genkey_command,

@@ -49,7 +49,8 @@ bool command_in_group(const struct command *command, const char *group);
  */
 bool command_takes_service(const struct command *command);
 
-extern const struct flag flag_json, flag_dry_run, flag_now, flag_force, flag_config, flag_everywhere;
+extern const struct flag flag_json, flag_dry_run, flag_now, flag_force, flag_config;
+extern const struct flag flag_everywhere;
 
 extern const struct command genkey_command, check_command, apply_command, save_command;
 extern const struct command show_command, lookup_command, fingerprint_command, monitor_command;

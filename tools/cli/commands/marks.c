@@ -191,7 +191,8 @@ static int wait_for_targets(struct kernel *kernel, const struct request *request
 		err = wait_for_drain(kernel, &wait);
 	}
 	if (wait.outcomes && !err)
-		json_print(json_pack("{sb sO}", "changed", wait.changed, "backends", wait.outcomes));
+		json_print(json_pack("{sb sO}", "changed", wait.changed,
+				     "backends", wait.outcomes));
 	json_decref(wait.outcomes);
 	return err;
 }
@@ -252,8 +253,8 @@ const struct command backend_drain_command = {
 	.summary = "Send a backend no new connections",
 	.help = "Its connections go on. The mark stays until 'undrain', whatever is applied.\n"
 		"With peers, --wait waits for all members.\n" ALL_HELP,
-	.flags = { &flag_everywhere, &flag_fleet, &flag_wait, &flag_until, &flag_idle, &flag_deadline,
-		   &flag_now, &flag_json },
+	.flags = { &flag_everywhere, &flag_fleet, &flag_wait, &flag_until, &flag_idle,
+		   &flag_deadline, &flag_now, &flag_json },
 	.run = backend_drain,
 	ONE_BACKEND
 };

@@ -22,7 +22,8 @@ struct origin {
 
 /* The line after @line in a text of several, or NULL. */
 const char *next_line(const char *line);
-#define for_each_line(line, text) for (const char *(line) = (text); (line); (line) = next_line(line))
+#define for_each_line(line, text) \
+	for (const char *(line) = (text); (line); (line) = next_line(line))
 
 /* @line ends with a newline, or with its text. */
 struct origin source_id(const char *line);

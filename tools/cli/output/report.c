@@ -352,13 +352,13 @@ void report_json(const struct plan *plan, bool dry_run)
 /* Whether it only gets another identity, as its port becomes or ceases to be the service's one. */
 static bool is_renamed(const struct service_change *change, const struct backend *backend)
 {
-	const struct backend twin = {
-		.address = backend->address,
-		.port = mplb_identity_port(&change->after->match,
-					   backend_port(change->before, backend)),
-	};
+	struct backend twin = { .address = backend->address };
 
-	return (change->fields & FIELD_PORTS) && service_find_backend(change->after, &twin);
+	if (!change->after || !(change->fields & FIELD_PORTS))
+		return false;
+	twin.port = mplb_identity_port(&change->after->match,
+				       backend_port(change->before, backend));
+	return service_find_backend(change->after, &twin);
 }
 
 void report_busy_deletions(const struct plan *plan)

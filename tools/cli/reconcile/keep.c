@@ -219,7 +219,8 @@ static void merge_running(struct merger *merger, const struct backend *running)
 
 	if (stands(merger, listed) || (!stays && !drains(merger, running, listed)) ||
 	    is_twin(merger->running, running, &wanted->match) ||
-	    mplb_backend_error(&wanted->match, wanted->mode, &running->address, port, running->mode))
+	    mplb_backend_error(&wanted->match, wanted->mode, &running->address, port,
+			       running->mode))
 		return;
 	backend = backend_clone(running);
 	backend.port = port;

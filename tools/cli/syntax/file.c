@@ -124,7 +124,8 @@ static int read_backend(struct reader *reader, struct words *words)
 	    quota_take(&reader->quotas.backends, 1))
 		return -1;
 	backend = &service->backends[service->backend_count - 1];
-	if (!backend->health_check)
+	/* A saved state must load, though these may have outlived an edit of the ports. */
+	if (!backend->health_check || backend->leaving || backend->origin)
 		return 0;
 	return health_check_backend(backend->health_check, &service->match, backend);
 }

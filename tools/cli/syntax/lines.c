@@ -42,8 +42,8 @@ struct lines *lines_open_regular(const char *path)
 	struct stat status;
 
 	if (!stat(path, &status) && !S_ISREG(status.st_mode)) {
-		failure_set("%s is %s", path,
-			    S_ISDIR(status.st_mode) ? "a folder, not a file" : "not a regular file");
+		failure_set("%s is %s", path, S_ISDIR(status.st_mode) ? "a folder, not a file" :
+									"not a regular file");
 		return NULL;
 	}
 	/* It may have become a FIFO since. */

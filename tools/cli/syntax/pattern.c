@@ -123,8 +123,9 @@ static int expand_wildcards(const char *pattern, size_t *searched, struct paths 
 	int err = 0;
 
 	while (rest && !err) {
-		struct component component = { .pattern = strsep(&rest, "/"), .searched = searched };
+		struct component component = { .searched = searched };
 
+		component.pattern = strsep(&rest, "/");
 		component.end = rest ? "/" : "";
 		err = descend(&component, paths);
 	}

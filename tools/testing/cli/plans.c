@@ -15,6 +15,7 @@
 #define NEW_KEY		"key 100102030405060708090a0b0c0d0e0f\n"
 #define PEERS		"peer-key 200102030405060708090a0b0c0d0e0f\npeer 198.18.0.1\n"
 #define WEB		"service web tcp 192.0.2.10:80\nbackend 198.51.100.1\n"
+#define LIST		"service web tcp 192.0.2.10:80,443\nbackend 198.51.100.1\n"
 #define OLD_MODULE	(MPLB_FEATURE_CHECK_ERROR | MPLB_FEATURE_UNINTERRUPTED)
 
 /* Each file is applied over KEY WEB, which is in use. */
@@ -37,6 +38,18 @@ static const struct plan_case {
 	{ "old.deny_new", KEY WEB "service b udp 192.0.2.1:1\ndeny 10.0.0.1", OLD_MODULE, false,
 	  "'deny' needs a newer module" },
 	{ "old.xdp", KEY WEB "xdp eth0\nbackend 198.51.100.2", OLD_MODULE, false, NULL },
+	{ "old.dns", KEY WEB "backend dns a", OLD_MODULE, false, "'backend dns' needs a newer" },
+	{ "old.srv", KEY WEB "backend srv a", OLD_MODULE, false, "'backend srv' needs a newer" },
+	{ "old.on_remove", KEY WEB "on-remove drain", OLD_MODULE, false, "'on-remove' needs a" },
+	{ "old.mark", KEY WEB "service m fwmark 1", OLD_MODULE, false, "'fwmark' needs a newer" },
+	{ "old.list", KEY LIST, OLD_MODULE, false, "a list of ports needs a newer module" },
+	{ "old.gre", KEY WEB "mode gre", OLD_MODULE, false, "'mode' needs a newer module" },
+	{ "old.backup", KEY WEB "backend 10.0.0.2 backup", OLD_MODULE, false, "'backup' needs a" },
+	{ "old.checks", KEY WEB "health tcp\nhealth http", OLD_MODULE, false, "second 'health'" },
+	{ "old.via", KEY WEB "health tcp via service", OLD_MODULE, false, "'via service' needs" },
+	{ "new.list", KEY LIST, ~0U, false, NULL },
+	{ "new.persist", KEY WEB "hash source\npersist 1m\ngrace 0", ~0U, false, NULL },
+	{ "new.no_grace", KEY WEB "hash source\ngrace 0", ~0U, false, "with 'grace 0' would" },
 	{ "new.deny", KEY WEB "deny 10.0.0.1", MPLB_FEATURE_DENY, true, NULL },
 	{ "new.xdp", KEY WEB "xdp eth0", MPLB_FEATURE_XDP, true, NULL },
 	{ "new.no_list", KEY WEB "grace 5", MPLB_FEATURE_XDP | MPLB_FEATURE_DENY, false, NULL },

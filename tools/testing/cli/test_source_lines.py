@@ -2,7 +2,7 @@
 """The lines `backend dns` and `backend srv`, and what the backend commands refuse by themselves."""
 
 import harness
-from tool import checked, contains, mplb, refusal
+from tool import KEY, checked, contains, mplb, refusal
 
 WEB = "service web tcp 192.0.2.10:80\n"
 LONGEST = ".".join(["a" * 63] * 3 + ["a" * 61])
@@ -42,6 +42,17 @@ def test_error(case):
     contains(refusal("check", "-", stdin=f"{WEB}backend {case[0]}\ngrace 5"), ":2: ", case[1])
 
 
+def test_a_fingerprint_covers_the_names_and_not_their_backends():
+    def fingerprint(*lines):
+        return checked(f"key {KEY}\n{WEB}" + "".join(f"backend {line}\n" for line in lines))[
+            "fingerprint"]
+
+    harness.equal(fingerprint("dns a", "srv b"),
+                  fingerprint("srv b health tcp", "dns a", "198.51.100.1 from dns:a"))
+    harness.equal(len({fingerprint(), fingerprint("dns a"), fingerprint("srv a"),
+                       fingerprint("dns a weight 2"), fingerprint("dns a", "198.51.100.1")}), 5)
+
+
 def test_limits():
     def names(count, name="n"):
         return WEB + "".join(f"backend dns {n:02}{name}\n" for n in range(count))
@@ -63,9 +74,9 @@ def test_a_bad_list_is_refused_before_the_kernel_is_asked(case):
 
 
 def test_wrong_usage():
-    contains(refusal("backend", "down", "--all", "web", "198.51.100.1", status=2), "only the address")
+    contains(refusal("backend", "down", "--all", "web", "198.51.100.1", status=2), "give only")
     contains(refusal("backend", "down", "198.51.100.1", status=2), "too few arguments")
-    contains(refusal("backend", "del", "web", "198.51.100.1", "x", status=2), "one argument too many")
+    contains(refusal("backend", "del", "web", "198.51.100.1", "x", status=2), "too many")
     contains(refusal("backend", "add", "web", "198.51.100.1", "leaving"), "only for a saved state")
     contains(refusal("daemon", "--resolver", "127.0.0.1,", status=2), "expected an address")
     contains(refusal("daemon", "--resolver", "::1," * 4 + "::1", status=2), "at most 4")

@@ -3,21 +3,27 @@
  * Prints the change that mplb would make. The file RUNNING stands for the module.
  *
  *   rehearse apply RUNNING FILE [SAVED]   as "mplb apply [--state SAVED] FILE"
+ *   rehearse list RUNNING LIST            the backends that "mplb backend sync" reads
  *   rehearse resolve RUNNING PORT         as the daemon, with a DNS server on 127.0.0.1:PORT
  */
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "daemon/discovery/lookup.h"
 #include "output/report.h"
 #include "reconcile/keep.h"
 #include "syntax/file.h"
 
+static _Noreturn void quit(void)
+{
+	fprintf(stderr, "%s\n", failure());
+	_exit(EXIT_FAILURE);
+}
+
 static void read_sorted(const char *path, struct config *config)
 {
-	if (config_read(path, config)) {
-		fprintf(stderr, "%s\n", failure());
-		exit(EXIT_FAILURE);
-	}
+	if (config_read(path, config))
+		quit();
 	config_sort(config);
 }
 
@@ -32,6 +38,21 @@ static void apply(const struct config *running, char **paths, struct config *wan
 		config_free(&saved);
 	}
 	config_keep(wanted, running);
+}
+
+static void list(const struct config *running, const char *path, struct config *wanted)
+{
+	struct lines *lines = lines_open(path);
+	struct service listed;
+
+	if (!lines || backends_read(lines, &listed))
+		quit();
+	config_copy(wanted, running);
+	for (size_t i = 0; i < listed.backend_count; i++)
+		service_add_backend(wanted->services, &listed.backends[i]);
+	config_sort(wanted);
+	free(listed.backends);
+	lines_close(lines);
 }
 
 static void on_answer(struct answer *answer, void *context)
@@ -87,6 +108,8 @@ int main(int argc, char **argv)
 	read_sorted(argv[2], &running);
 	if (!strcmp(argv[1], "apply"))
 		apply(&running, argv + 3, &wanted);
+	else if (!strcmp(argv[1], "list"))
+		list(&running, argv[3], &wanted);
 	else
 		resolve(&running, argv[3], &wanted);
 	plan_make(&plan, &running, &wanted, false);

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""A DNS server on loopback whose replies a test writes, including those that dnsmasq never gives."""
+"""A DNS server on loopback whose replies a test writes, even those that dnsmasq never gives."""
 
 import contextlib
 import ipaddress

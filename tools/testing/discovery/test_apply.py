@@ -71,6 +71,12 @@ def test_a_boot_gets_the_last_answer_of_the_files_sources():
     harness.equal(changes(report(WEB + A + TWO + " from dns:a.test", WEB + A, saved)), [])
 
 
+def test_a_list_reads_however_it_was_saved():
+    text = f'\ufeff# web\r\n\r\n"10.0.0.1"\tWeight\u00a02  # new\r{TWO}\n[2001:DB8::1]:81 backup'
+    harness.equal(changes(rehearse("list", file(WEB), file(text)).stdout),
+                  [f"+ {ONE} weight 2", f"+ {TWO}", "+ backend [2001:db8::1]:81 backup"])
+
+
 def services(text):
     """Of "a=80 b=81,82", each with one backend."""
     return "".join(f"service {name} tcp 192.0.2.10:{ports};{ONE};"

@@ -56,7 +56,8 @@ static void expect_valid_backends(struct service *service, const struct listing 
 	    validate_distinct_backends(service, &line))
 		abort();
 	for (size_t i = 0; i < service->backend_count; i++)
-		if (validate_backend(service, &service->backends[i]) || !service->backends[i].weight)
+		if (validate_backend(service, &service->backends[i]) ||
+		    !service->backends[i].weight)
 			abort();
 }
 

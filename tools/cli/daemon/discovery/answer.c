@@ -96,12 +96,13 @@ static void hear(const struct voice *voice, const struct backend *backend, struc
 {
 	const struct found *found =
 		voice->listing ? answer_find(&voice->listing->answer, backend) : NULL;
+	bool had = !backend->leaving && origin_has(backend->origin, voice->id.s);
 
 	if (found && (!verdict->best || compare_ranks(found, verdict->best) < 0)) {
 		verdict->best = found;
 		verdict->model = &voice->listing->source.model;
 	}
-	if (!found && (voice->sure || backend->leaving || !origin_has(backend->origin, voice->id.s)))
+	if (!found && (voice->sure || !had))
 		return;
 	verdict->unconfirmed |= !found;
 	origin_add(&verdict->sources, voice->id.s);

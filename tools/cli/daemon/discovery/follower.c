@@ -229,8 +229,8 @@ struct follower *follower_new(struct scheduler *scheduler, const struct service 
 	follower->timer = must(evtimer_new(scheduler->base, on_commit_timer, follower));
 	for_each_line(line, service->sources)
 		if (add_feed(follower, line))
-			warning("service %s: not following %s: %s", service->name, source_id(line).s,
-				failure());
+			warning("service %s: not following %s: %s", service->name,
+				source_id(line).s, failure());
 	return follower;
 }
 

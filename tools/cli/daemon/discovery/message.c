@@ -113,9 +113,10 @@ static void take_record(struct cursor *cursor, enum section section, struct dns_
 
 int dns_message_parse(const u8 *bytes, size_t length, struct dns_message *message)
 {
-	struct cursor cursor = { .message = bytes, .length = length, .failed = length > UINT16_MAX };
+	struct cursor cursor = { .message = bytes, .length = length };
 	u16 counts[SECTIONS];
 
+	cursor.failed = length > UINT16_MAX;
 	take_u16(&cursor);
 	*message = (struct dns_message){ .truncated = take_u16(&cursor) & FLAG_TRUNCATED };
 	for (enum section section = QUESTIONS; section < SECTIONS; section++)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reads the records of a DNS reply. c-ares's own parsers omit an SRV's TTL and additional records. */
+/* Reads the records of a DNS reply. c-ares's parsers omit an SRV's TTL and additional records. */
 #ifndef MPLB_DAEMON_DISCOVERY_MESSAGE_H
 #define MPLB_DAEMON_DISCOVERY_MESSAGE_H
 
