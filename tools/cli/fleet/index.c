@@ -33,20 +33,21 @@ void *index_find(const struct index *index, const struct mplb_match *match)
 	return item_at(index, index_seek(index, match), match);
 }
 
-/* The first item that may be @match after an edit, and that is no item of @others. */
-static struct mplb_match *first_edited(const struct index *index, const struct index *others,
+/* The first item that may be @match after an edit, and that is no item of @taken. */
+static struct mplb_match *first_edited(const struct index *among, const struct index *taken,
 				       const struct mplb_match *match)
 {
 	struct mplb_match widest = *match;
 
 	widest.port = 0;
 	widest.port_last = UINT16_MAX;
-	for (size_t i = index_seek(index, &widest); i < index->count; i++) {
-		if (mplb_match_compare_prefix(index->items[i], match))
+	for (size_t i = index_seek(among, &widest); i < among->count; i++) {
+		struct mplb_match *item = among->items[i];
+
+		if (mplb_match_compare_prefix(item, match))
 			break;
-		if (match_may_be_edited(index->items[i], match) &&
-		    !index_find(others, index->items[i]))
-			return index->items[i];
+		if (match_may_be_edited(item, match) && !index_find(taken, item))
+			return item;
 	}
 	return NULL;
 }

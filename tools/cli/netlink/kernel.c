@@ -254,19 +254,11 @@ static int look_up(struct kernel *kernel, const char *service, const struct mplb
 		   u32 flags, struct answer *answer)
 {
 	struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_LOOKUP, NLM_F_ACK);
-	struct nlattr *nest;
 
 	if (flags)
 		mnl_attr_put_u32(request, MPLB_A_GET_FLAGS, flags);
 	netlink_put_service(request, service);
-	nest = mnl_attr_nest_start(request, MPLB_A_FLOW);
-	attribute_put_address(request, MPLB_FLOW_A_SOURCE, &flow->source);
-	mnl_attr_put_u16(request, MPLB_FLOW_A_SOURCE_PORT, ntohs(flow->source_port));
-	attribute_put_address(request, MPLB_FLOW_A_DESTINATION, &flow->destination);
-	mnl_attr_put_u16(request, MPLB_FLOW_A_DESTINATION_PORT, ntohs(flow->destination_port));
-	if (flow->protocol)
-		mnl_attr_put_u8(request, MPLB_FLOW_A_PROTOCOL, flow->protocol);
-	mnl_attr_nest_end(request, nest);
+	netlink_put_flow(request, flow);
 	*answer->backend = (struct backend){};
 	return netlink_exchange(kernel, read_answer, answer) ?:
 	       !IN6_IS_ADDR_UNSPECIFIED(&answer->backend->address.in6);
