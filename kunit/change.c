@@ -105,7 +105,8 @@ static void an_abandoned_edit_leaves_the_names(struct kunit *test)
 	settings = snapshot_of(f)->settings;
 	settings.max_pins++;
 	fixture_begin(f, &change);
-	KUNIT_EXPECT_EQ(test, mplb_change_set_service(&change, f->service, &settings, &mplb_no_texts) ?:
+	KUNIT_EXPECT_EQ(test,
+			mplb_change_set_service(&change, f->service, &settings, &mplb_no_texts) ?:
 			mplb_change_index(&change) ?: mplb_change_prepare(&change), 0);
 	fixture_commit(f, &change, -ECANCELED);
 	KUNIT_EXPECT_EQ(test, snapshot_of(f)->settings.max_pins, MAX_PINS);

@@ -41,7 +41,8 @@ static int read_flow(struct genl_info *info, const struct mplb_match *match, str
 		.source_port = htons(mplb_get_u16(attrs[MPLB_FLOW_A_SOURCE_PORT], 0)),
 		.destination_port = htons(mplb_get_u16(attrs[MPLB_FLOW_A_DESTINATION_PORT],
 						       match->port)),
-		.protocol = mplb_get_u8(attrs[MPLB_FLOW_A_PROTOCOL], match->protocol ?: IPPROTO_TCP),
+		.protocol = mplb_get_u8(attrs[MPLB_FLOW_A_PROTOCOL],
+					match->protocol ?: IPPROTO_TCP),
 		.ipv6 = match->ipv6,
 	};
 	if (attrs[MPLB_FLOW_A_DESTINATION])

@@ -6,7 +6,7 @@ int mplb_check_port_ranges(const struct nlattr *attr, struct netlink_ext_ack *ex
 {
 	if (nla_len(attr) % sizeof(struct mplb_port_range) ||
 	    nla_len(attr) > sizeof_field(struct mplb_match, more)) {
-		NL_SET_ERR_MSG_ATTR(extack, attr, "a list has at most 16 ranges, of two ports each");
+		NL_SET_ERR_MSG_ATTR(extack, attr, "a list has up to 16 ranges of two ports each");
 		return -EINVAL;
 	}
 	return 0;
@@ -90,6 +90,7 @@ bool mplb_match_put(struct sk_buff *skb, const struct mplb_match *match)
 	       nla_put_u8(skb, MPLB_SERVICE_A_PREFIX_LEN, match->prefix_len) ||
 	       nla_put_u16(skb, MPLB_SERVICE_A_PORT, match->port) ||
 	       nla_put_u16(skb, MPLB_SERVICE_A_PORT_LAST, match->port_last) ||
-	       (match->more_count && nla_put(skb, MPLB_SERVICE_A_MORE_PORTS,
-					     match->more_count * sizeof(*match->more), match->more));
+	       (match->more_count &&
+		nla_put(skb, MPLB_SERVICE_A_MORE_PORTS, match->more_count * sizeof(*match->more),
+			match->more));
 }

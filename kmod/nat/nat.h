@@ -34,7 +34,9 @@ static inline bool mplb_status_is_unassured(unsigned long status)
 
 static inline bool mplb_entry_is_ours(const struct nf_conn *ct)
 {
-	return (READ_ONCE(ct->status) & (MPLB_CLAIMED | IPS_DST_NAT)) == (MPLB_CLAIMED | IPS_DST_NAT);
+	const unsigned long both = MPLB_CLAIMED | IPS_DST_NAT;
+
+	return (READ_ONCE(ct->status) & both) == both;
 }
 
 static inline bool mplb_entry_has_default_zone(const struct nf_conn *ct)

@@ -15,6 +15,7 @@
  */
 #include <linux/jhash.h>
 #include <linux/module.h>
+#include <linux/netfilter_ipv4.h>
 #include <linux/rhashtable.h>
 #include <net/netfilter/nf_conntrack_core.h>
 #include <net/route.h>

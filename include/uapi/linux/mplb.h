@@ -240,7 +240,7 @@ enum mplb_service_attr {
 	MPLB_SERVICE_A_NAME,		/* string */
 	MPLB_SERVICE_A_NEW_NAME,	/* string; MPLB_ACTION_SET only */
 
-	/* What it matches. MPLB_ACTION_ADD only, and needed there; but see FWMARK and MORE_PORTS. */
+	/* What it matches. MPLB_ACTION_ADD only, and needed; but see FWMARK and MORE_PORTS. */
 	MPLB_SERVICE_A_PROTOCOL,	/* u8: IPPROTO_TCP, _UDP or _SCTP */
 	MPLB_SERVICE_A_ADDRESS,		/* address */
 	MPLB_SERVICE_A_PREFIX_LEN,	/* u8; may be left out for one address */
@@ -580,7 +580,7 @@ enum mplb_features {
 	MPLB_FEATURE_BACKUP		= 1 << 13,	/* BACKUP and QUORUM */
 	MPLB_FEATURE_SLOW_START		= 1 << 14,
 	MPLB_FEATURE_LEAVING		= 1 << 15,	/* LEAVING and ON_REMOVE */
-	MPLB_FEATURE_TEXTS		= 1 << 16,	/* MORE_HEALTH to SOURCES; CHECK, ORIGIN */
+	MPLB_FEATURE_TEXTS		= 1 << 16,	/* all strings after CHECK_ERROR */
 	MPLB_FEATURE_STEER_CHECK	= 1 << 17,
 };
 
