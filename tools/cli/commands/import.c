@@ -41,8 +41,9 @@ const struct command import_command = {
 	.name = "import ipvsadm",
 	.args = "[FILE]",
 	.summary = "Print the configuration that matches a set of ipvsadm rules",
-	.help = "FILE holds what ipvsadm-save prints, or a list of ipvsadm commands. It is\n"
-		"standard input unless given. Warnings tell where mplb will differ.\n",
+	.help = "FILE holds what ipvsadm-save or 'ipvsadm -Ln' prints, or a shell script, which\n"
+		"is not run. It is standard input unless given. Warnings tell where mplb will\n"
+		"differ.\n",
 	.flags = { &flag_numeric, &flag_json },
 	.max_args = 1,
 	.run = import,
