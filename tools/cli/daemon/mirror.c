@@ -222,6 +222,8 @@ struct member *mirror_put_backend(struct mirror *mirror, struct pool *pool,
 
 	member->check_changed |= !same_text(ours->health_check, backend->health_check) ||
 				 ours->mode != backend->mode;
+	pool->members_changed |= member->check_changed || ours->backup != backend->backup ||
+				 ours->leaving != backend->leaving;
 	pool->backup_count += backend->backup;
 	pool->backup_count -= ours->backup;
 	settings_free(backend_settings, ours);
@@ -249,6 +251,7 @@ void mirror_remove_backend(struct mirror *mirror, struct pool *pool, struct memb
 	tdelete(member, &pool->by_identity, backend_compare);
 	TAILQ_REMOVE(&pool->members, member, link);
 	pool->member_count--;
+	pool->members_changed = true;
 	pool->backup_count -= member->backend.backup;
 	pool->review_due = 0;
 	backend_free(&member->backend);

@@ -68,6 +68,7 @@ struct pool {
 	u64 review_due;		/* 0 after news, NEVER if nothing is to come */
 	u64 next_review;	/* no sooner */
 	bool check_changed;	/* @checks no longer follow from @service */
+	bool members_changed;	/* in what bears on their checks, or on min-up's default */
 	bool has_checks;	/* the service or some backend has a health line */
 	bool refused;		/* the daemon will not run one of those */
 	u32 min_up;		/* percent */

@@ -22,6 +22,11 @@ struct update {
 	bool presumed;		/* it is to pass only because of min-up */
 };
 
+struct judged {
+	struct member *member;
+	struct standing standing;
+};
+
 struct review {
 	struct mirror *mirror;
 	struct kernel *kernel;
@@ -40,22 +45,29 @@ static struct standing judge(struct member *member, u64 now)
 	return judge_backend(&member->backend, member->watches, member->watch_count, now);
 }
 
-static void review_backend(struct review *review, struct pool *pool, struct member *member,
+static void review_backend(struct review *review, struct pool *pool, const struct judged *judged,
 			   enum min_up min_up, u64 now)
 {
-	struct standing standing = judge(member, now);
+	const struct standing *standing = &judged->standing;
+	struct member *member = judged->member;
 	const struct backend *backend = &member->backend;
-	struct update update = {
+	enum mplb_health health = decide_mark(backend, standing, min_up);
+	struct update update;
+
+	/* With neither a pass nor a recent failure, the error stays too. */
+	if (health == backend->health && !standing->passes && !standing->culprit)
+		return;
+	update = (struct update){
 		.pool = pool,
 		.member = member,
-		.health = decide_mark(backend, &standing, min_up),
-		.error = decide_error(backend, &standing, member->watches, member->watch_count),
+		.health = health,
+		.error = decide_error(backend, standing, member->watches, member->watch_count),
+		.presumed = health == MPLB_HEALTH_PASSING && !standing->passes,
 	};
-
-	update.presumed = update.health == MPLB_HEALTH_PASSING && !standing.passes;
-	if (backend->health == MPLB_HEALTH_FAILING && standing.down_in && standing.down_in != NEVER)
-		review_again_at(pool, now + standing.down_in);
-	if (update.health == backend->health) {
+	if (backend->health == MPLB_HEALTH_FAILING && standing->down_in &&
+	    standing->down_in != NEVER)
+		review_again_at(pool, now + standing->down_in);
+	if (health == backend->health) {
 		if (!strcmp(update.error.s, backend->check_error ?: ""))
 			return;
 		if (*update.error.s && backend->check_error &&
@@ -101,8 +113,10 @@ static void review_backends(struct review *review, struct pool *pool)
 {
 	struct tally votes = {}, all = {}, first = {};
 	struct member *member;
+	struct judged *doubtful = NULL;
 	u64 now = clock_ms();
 	enum min_up min_up;
+	size_t count = 0;
 
 	TAILQ_FOREACH(member, &pool->members, link) {
 		struct standing standing = judge(member, now);
@@ -111,13 +125,19 @@ static void review_backends(struct review *review, struct pool *pool)
 		tally_add(&all, &member->backend, &standing);
 		if (member->in_first_pass)
 			tally_add(&first, &member->backend, &standing);
+		/* Whatever min-up says, that one keeps its marks. Most are such. */
+		if (standing.passes && backend_is_healthy(&member->backend))
+			continue;
+		doubtful = array_grow(doubtful, count, sizeof(*doubtful));
+		doubtful[count++] = (struct judged){ member, standing };
 	}
 	min_up = tally_min_up(&votes, pool->min_up);
 	pool->below_min_up &= pool->has_checks;
 	note_min_up(pool, &votes, min_up);
 	follow_first_pass(pool, &all, first);
-	TAILQ_FOREACH(member, &pool->members, link)
-		review_backend(review, pool, member, min_up, now);
+	for (size_t i = 0; i < count; i++)
+		review_backend(review, pool, &doubtful[i], min_up, now);
+	free(doubtful);
 }
 
 static void review_pool(struct review *review, struct pool *pool, bool may_exec)

@@ -76,6 +76,9 @@ void pool_renew_watches(struct checker *checker, struct pool *pool, bool may_exe
 	bool has_backup = false;
 	struct member *member;
 
+	if (!pool->check_changed && !pool->members_changed)
+		return;
+	pool->members_changed = false;
 	if (pool->check_changed)
 		renew_service_checks(pool, may_exec);
 	pool->has_checks = pool->service.health;
