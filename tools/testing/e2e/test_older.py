@@ -8,6 +8,7 @@ import harness
 import lab
 from lab import packaging, release, traffic
 from lab.daemon import LISTEN, QUICK, Daemon, routes, scrape, states
+from lab.fleet import Fleet
 from lab.hosts import Host, run
 from lab.packaging import VERSION
 from lab.programs import MODULE, unload
@@ -171,3 +172,57 @@ def test_what_needs_a_new_module_says_so():
         assert "'mplb upgrade'" in result.stderr, result
         harness.equal(host.mplb("save").stdout, saved, command)
     assert "'mplb upgrade'" in host.apply(f"key {KEY}\nxdp eth0\n{web}").stderr
+
+
+def test_an_old_member_works_beside_services_that_it_cannot_have():
+    old_tool = shutil.copy(host_of("0.3.0") / "usr/sbin/mplb", harness.scratch())
+    unload()
+    site = Site(balancers=2)
+    new, old = site.balancers
+    web = Service(site.backends[:2])
+    marked = Service(site.backends[:2], name="marked", port=81, mark=7)
+    kept = Service(site.backends[:2], mode="gre", name="kept", port=82, ports="82,443",
+                   settings=["hash source", "persist 15m"])
+    for service in web, marked, kept:
+        site.prepare(service, site.backends)
+    site.mark(marked)
+    site.route(new)
+    fleet = Fleet(site, web)
+    old.run([old_tool, "apply", "-"], fleet.file())
+    fleet.daemons[old] = Daemon(old, program=[old_tool])
+    fleet.services += [marked, kept]
+    fleet.boot(new)
+
+    talkers = traffic.Talkers(site.connect(web) for _ in range(8))
+    others = traffic.Talkers(site.connect(service) for service in [marked, kept] * 8)
+    for service in fleet.services:
+        service.backends = site.backends
+    fleet.apply(new)
+    talkers.add(site.connect(web) for _ in range(16))
+    for service in fleet.services:
+        said = new.mplb(f"backend drain {service.name} 198.51.100.1 --fleet").stderr
+        harness.equal("does not have this backend" in said, service is not web, said)
+    others.add(site.connect(service) for service in [marked, kept] * 8)
+    harness.equal(others.stop(), {})
+    talkers.talk()
+    fleet.wait(lambda: old.show("web")["pins"] == new.show("web")["pins"] > 0, "the pins")
+    site.route(old)
+    harness.equal(talkers.stop(), {})
+    assert "is away" not in fleet.daemons[old].log()
+
+    # A state that has nothing new is one that the old tool reads.
+    old.run([old_tool, "state", "import", "--check"], old.mplb("state export").stdout)
+    fleet.stop()
+
+
+def test_an_upgrade_to_an_old_module_goes_back_if_that_lacks_marks():
+    root = host_of(VERSION)
+    host = Host("lb")
+    host.run(["chroot", root, "mplb", "apply", "-"],
+             f"key {KEY}\nservice web fwmark 7\nbackend 198.51.100.1\n")
+    packaging.install_modules(root, lab.prepared(__file__) / "0.3.0/dkms")
+    run(["chroot", root, "depmod"])
+    result = host.run(["chroot", root, "mplb", "upgrade", "--force"], check=False)
+    assert result.returncode == 1 and "the old module is back" in result.stderr, result
+    assert "fwmark" in result.stderr, result
+    harness.equal((running_version(), host.show("web")["fwmark"]), (VERSION, 7))
