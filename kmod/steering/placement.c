@@ -105,7 +105,10 @@ static struct mplb_backend *place_datagram(struct mplb_service *service, struct 
 	}
 	if (!settled || !mplb_backend_is_warming(settled) || mplb_service_takes_over(service))
 		return NULL;
-	/* A flow that is admitted gets a pin too, or it would look new to a slower peer. */
+	/* The service has got peers since the slow start began; see mplb_warmth_applies(). */
+	if (mplb_service_is_shared(service) && !service->match.mark)
+		return NULL;
+	/* A flow that is admitted gets a pin too, or it would look new if the time were raised. */
 	query->cause = MPLB_CAUSE_SLOW_START;
 	/*
 	 * A mark's backend may have had flows when its slow start began, so none is turned away.

@@ -31,8 +31,11 @@ bool mplb_warmth_applies(const struct mplb_backend *backend, const struct mplb_s
 {
 	if (!snapshot->slow_start || backend->weights[MPLB_VIEW_CURRENT])
 		return false;
-	return !waits_for_round(backend->service, snapshot) ||
-	       (!mplb_backend_is_in_a_view(backend) && !mplb_backend_held(backend));
+	if (!waits_for_round(backend->service, snapshot))
+		return true;
+	/* A peer that is not warming gives it flows without pins, which would look new here. */
+	return !mplb_service_is_shared(backend->service) && !mplb_backend_is_in_a_view(backend) &&
+	       !mplb_backend_held(backend);
 }
 
 /* Call this before the backend enters a ring, and then mplb_service_update_phase(). */

@@ -52,6 +52,25 @@ static void warn_of_missing_old_key(const struct plan *plan)
 		"a member that reboots before the change has settled will not be ready");
 }
 
+static bool pins_datagrams(const struct service *service)
+{
+	return service->match.protocol == IPPROTO_UDP && !mplb_mode_uses_conntrack(service->mode) &&
+	       service->hash != MPLB_HASH_PACKET && (service->grace || service->persist);
+}
+
+static void warn_of_idle_slow_start(const struct plan *plan, bool whole)
+{
+	const struct config *config = whole ? plan->wanted : plan->running;
+
+	for (size_t i = 0; config->peering.peer_count && i < plan->wanted->service_count; i++) {
+		const struct service *service = &plan->wanted->services[i];
+
+		if (service->slow_start && pins_datagrams(service))
+			warning("service '%s': with peers, 'slow-start' has no effect on UDP %s",
+				service->name, "unless it has 'grace 0', 'hash packet' or NAT");
+	}
+}
+
 static void warn_of_missing_daemon(const struct change_result *result)
 {
 	const struct plan *plan = &result->plan;
@@ -83,6 +102,7 @@ static void report(const struct call *call, struct plan *plan, bool whole)
 	else
 		report_text(plan);
 	report_lost_ports(plan);
+	warn_of_idle_slow_start(plan, whole);
 	if (whole) {
 		report_busy_deletions(plan);
 		report_ignored_xdp(plan->running, plan->wanted);

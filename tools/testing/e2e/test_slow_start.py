@@ -115,25 +115,24 @@ def udp_after_the_round(pace, balancers):
     crowd.set_backends(site.backends)
     fleet.apply()
     fleet.wait_settled(PATIENCE + 3 * pace.grace)
-    crowd.expect_new_on(talkers, "be1")
-    fleet.wait_shared()
     return site, crowd, fleet, talkers
 
 
-@harness.cases(balancers={"alone": 1, "peers": 2})
 @paced
-def test_udp_starts_when_the_round_has_ended(pace, balancers):
-    site, crowd, _, talkers = udp_after_the_round(pace, balancers)
-    site.route(site.balancers[-1])
+def test_udp_starts_when_the_round_has_ended(pace):
+    site, crowd, fleet, talkers = udp_after_the_round(pace, 1)
+    assert "no effect" not in site.balancer.apply(fleet.file()).stderr
     crowd.expect_new_on(talkers, "be1")
-    cut_short(crowd, *site.balancers)
+    cut_short(crowd, site.balancer)
     crowd.expect_new_on(talkers, "be1", "be2")
 
 
 @paced
-def test_udp_flows_survive_a_move_to_a_peer_that_is_still_warming(pace):
+def test_udp_flows_survive_a_move_to_a_peer_with_a_longer_time(pace):
     site, crowd, fleet, talkers = udp_after_the_round(pace, 2)
     slow, quick = site.balancers
+    assert "with peers, 'slow-start' has no effect on UDP" in slow.apply(fleet.file()).stderr
+    harness.equal(warming(slow), [[False, False]] * len(crowd.services))
     cut_short(crowd, quick)
     site.route(quick)
     crowd.expect_new_on(talkers, "be1", "be2")
