@@ -8,7 +8,7 @@ import harness
 # Lowest first. A folder may include itself and the lower layers, but not the rest of its own.
 LAYERS = {
     "tools/cli": ["base", "model", "syntax fleet", "netlink", "reconcile",
-                  "output contact xdp", "import daemon doctor state", "commands"],
+                  "output contact xdp", "import daemon state", "doctor", "commands"],
     "kmod": ["ring", "services", "steering", "change packet", "nat xdp", "control"],
 }
 
