@@ -4,6 +4,7 @@
 import json
 import lzma
 import os
+import re
 import shutil
 import struct
 from pathlib import Path
@@ -22,6 +23,7 @@ from lab.waiting import wait_for
 KERNELS = ["6.1", "6.12"]
 TOGETHER = True
 CLONED = ["Makefile", "Kbuild", "VERSION", "include", "kmod", "tools", "docs", "dist"]
+NOTIFY_PAGE = harness.TOP / "docs/notify.md"
 
 
 def install_from_clone(folder, headers):
@@ -196,14 +198,20 @@ def test_units():
             "".join(f"backend 198.18.0.{number}\n" for number in numbers) +
             "service rights tcp 192.0.2.11:80\nbackend 198.18.0.1\n"
             "health exec min-up 0 timeout 1m fall 1 sh -c "
-            "'test $(id -u) != 0 && grep -q \"^CapPrm:.0*$\" /proc/self/status'\n")
+            "'test $(id -u) != 0 && grep -q \"^CapPrm:.0*$\" /proc/self/status'\n" + example +
+            "\n")
 
     root, _ = installed(install_made)
+    drop_in, example = re.findall(r"```\w*\n(.*?)\n```", NOTIFY_PAGE.read_text(), re.S)[-2:]
+    with (root / "usr/local/lib/systemd/system/mplb-daemon.service").open("a") as unit:
+        unit.write(f"\n{drop_in}\n")
     configure(1, 2, 3)
     (root / "etc/default/mplb").write_text("MPLB_DAEMON_OPTIONS=--listen 127.0.0.1:9752\n")
     first = Booted(root, "first")
     wait_for(lambda: routes(first.host) == ["192.0.2.10", "192.0.2.11"], "the routes")
     harness.equal(states(first.host, "rights"), ["up"], "a check runs with no rights")
+    told = f"nsenter --mount=/proc/{first.outer.pid}/ns/mnt cat /run/mplb-notify/rights"
+    wait_for(lambda: run(told, check=False).stdout == "up\n", "notify's command")
     assert list(root.glob("var/lib/mplb/modules/mplb-*.ko")), "no way back for an upgrade"
     first.host.ip("link add late type veth peer name late-peer")
     wait_for(lambda: attached(first.host) == ["early", "late"], "the daemon to attach")
