@@ -1,19 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <ctype.h>
 #include <search.h>
 
 #include "import/ipvsadm/variables.h"
-
-size_t name_length(const char *text)
-{
-	size_t length = 0;
-
-	if (isdigit((unsigned char)*text))
-		return 0;
-	while (isalnum((unsigned char)text[length]) || text[length] == '_')
-		length++;
-	return length;
-}
 
 static int compare_names(const void *a, const void *b)
 {

@@ -5,6 +5,7 @@
 
 #include "import/ipvsadm/scope.h"
 #include "import/ipvsadm/script.h"
+#include "import/names.h"
 
 #define MAX_NAMES	4096
 #define MAX_ITEMS	MAX_WORDS
@@ -47,9 +48,6 @@ struct variables {
 	struct hidden *hidden;		/* a stack */
 	size_t hidden_count;
 };
-
-/* The length of the variable's name at @text, or 0. */
-size_t name_length(const char *text);
 
 /* NULL if the script has not used the name. */
 struct variable *variables_find(const struct variables *variables, const char *name, size_t length);

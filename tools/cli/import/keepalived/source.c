@@ -111,7 +111,7 @@ static void continue_definition(struct source *source, char *line)
 
 static bool read_definition(struct source *source, char *line)
 {
-	size_t length = *line == '$' ? ka_name_length(line + 1) : 0;
+	size_t length = *line == '$' ? name_length(line + 1) : 0;
 	char *equals = line + 1 + length;
 
 	if (!length || *equals != '=')

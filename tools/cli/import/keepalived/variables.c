@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <ctype.h>
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
@@ -58,17 +57,6 @@ void ka_variables_free(void *tree)
 	tdestroy(tree, free_variable);
 }
 
-size_t ka_name_length(const char *text)
-{
-	size_t length = 0;
-
-	if (isdigit((unsigned char)*text))
-		return 0;
-	while (isalnum((unsigned char)text[length]) || text[length] == '_')
-		length++;
-	return length;
-}
-
 static const struct variable *find_within(void *tree, char *name, size_t length)
 {
 	const struct variable *variable;
@@ -84,7 +72,7 @@ static const struct variable *find_within(void *tree, char *name, size_t length)
 static bool read_reference(void *tree, char *line, char *dollar, struct reference *reference)
 {
 	bool braces = dollar[1] == '{';
-	char *name = dollar + 1 + braces, *end = name + ka_name_length(name);
+	char *name = dollar + 1 + braces, *end = name + name_length(name);
 	const struct variable *variable = end > name ? find_within(tree, name, end - name) : NULL;
 	const char *arguments = "";
 

@@ -4,7 +4,8 @@
 #define MPLB_IMPORT_KEEPALIVED_VARIABLES_H
 
 #include <stdbool.h>
-#include <stddef.h>
+
+#include "import/names.h"
 
 struct variable {
 	char *name;
@@ -26,8 +27,6 @@ struct variable *ka_variable_set(void **tree, const char *name, const char *valu
 void ka_variable_append(struct variable *variable, const char *text);
 void ka_variables_free(void *tree);
 
-/* The length of the variable's name that @text starts with, or 0. */
-size_t ka_name_length(const char *text);
 /* Finds the first use in @line of a variable that is defined. Others stay as they are. */
 bool ka_find_reference(void *tree, char *line, struct reference *reference);
 
