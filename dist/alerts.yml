@@ -41,6 +41,15 @@ groups:
         annotations:
           summary: Commands of notify have failed or were dropped; see the daemon's log.
 
+      - alert: MplbDnsFailing
+        expr: mplb_source_failing == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The backends of {{ $labels.service }} no longer follow {{ $labels.source }};
+            the daemon's log has the cause.
+
       - alert: MplbBelowMinUp
         expr: mplb_service_below_min_up == 1
         for: 1m

@@ -29,7 +29,7 @@ def busy_balancer():
     """With traffic, a drop, a failing backend, and a change under way."""
     site = Site(backends=2)
     service = Service(site.backends, settings=[f"health tcp port 8080 {QUICK} down-after 1h"])
-    empty = Service([], "ipv6", name="empty", port=81)
+    empty = Service([], "ipv6", name="empty", port=81, settings=["backend dns none.test"])
     listen(site.backends[0], site.backends[0].address["ipv4"])
     site.deploy(service, empty)
     for _ in range(24):

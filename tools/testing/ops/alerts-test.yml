@@ -35,6 +35,8 @@ tests:
       - {series: 'mplb_service_quorum_met{instance="backups"}', values: 0x300}
       - {series: 'mplb_service_quorum_met{instance="bad"}', values: 0x300}
       - {series: 'mplb_service_quorum_met{instance="good"}', values: 1x300}
+      - {series: 'mplb_source_failing{instance="bad"}', values: 1x300}
+      - {series: 'mplb_source_failing{instance="good"}', values: 0x295 1x5}
       - {series: 'mplb_notices_total{instance="bad",result="failed"}', values: 0+1x300}
       - {series: 'mplb_notices_total{instance="good",result="done"}', values: 0+1x300}
       - {series: 'mplb_service_below_min_up{instance="bad"}', values: 1x300}
@@ -75,6 +77,7 @@ tests:
           - {labels: '{alertname="MplbNoBackend",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbQuorumLost",instance="backups"}', value: 1}
           - {labels: '{alertname="MplbNotifyFailing",instance="bad"}', value: 1}
+          - {labels: '{alertname="MplbDnsFailing",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbBelowMinUp",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbBackendFailing",instance="bad"}', value: 1}
           - {labels: '{alertname="MplbChecksNotRunning",instance="bad"}', value: 2}
