@@ -546,7 +546,7 @@ enum mplb_pin_flags {
 	MPLB_PIN_HALF_OPEN	= 1 << 1,	/* and has seen nothing else */
 	MPLB_PIN_CLOSING	= 1 << 2,	/* it has seen a FIN or RST */
 	MPLB_PIN_ENDED		= 1 << 3,	/* its ports are in use again, so it is to go */
-	MPLB_PIN_CLIENT		= 1 << 4,	/* it holds a client's new connections; see PERSIST */
+	MPLB_PIN_CLIENT		= 1 << 4,	/* holds a client's new connections: PERSIST */
 };
 
 /* Why a packet goes where it does. */

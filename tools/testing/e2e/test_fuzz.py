@@ -110,9 +110,9 @@ class Requests:
     def backend(self):
         pick, action = self.pick, self.pick("ADD", "ADD", "SET", "SET", "DEL")
         members = {} if action == "DEL" else self.some(
-            0.2, weight=u16(pick(0, 1, 3, 65535)), mode=u8(pick(0, 1, 2, 3, 6)), down=u8(pick(0, 1)),
-            backup=u8(pick(0, 1)), leaving=u8(pick(0, 0, 1)), origin=string(pick("", "dns")),
-            check=string(pick("", "none", "tcp\nudp")),
+            0.2, weight=u16(pick(0, 1, 3, 65535)), mode=u8(pick(0, 1, 2, 3, 6)),
+            down=u8(pick(0, 1)), backup=u8(pick(0, 1)), leaving=u8(pick(0, 0, 1)),
+            origin=string(pick("", "dns")), check=string(pick("", "none", "tcp\nudp")),
             drain=u8(pick(0, 1)), health=u8(pick(0, 0, 1, 2)), port=u16(pick(0, 80, 81)))
         if action == "SET" and self.rng.random() < 0.2:
             members |= {"drain": u8(1), "deadline": self.time()}
