@@ -28,6 +28,7 @@ def outside_quotes(old, new):
 
 READERS = {
     "configuration": (checked, EVERYTHING.read_text()),
+    "pools": (checked, EVERYTHING.with_name("pools.conf").read_text()),
     "key": (read_key, f"# The key.\n {KEY}\n"),
     "rules": (read_rules, RULES),
 }

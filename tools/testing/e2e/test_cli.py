@@ -63,6 +63,19 @@ def test_save_prints_what_was_applied():
     harness.equal(host.mplb("fingerprint").stdout, host.mplb("fingerprint --config -", text).stdout)
 
 
+def test_the_settings_of_pools_are_saved_too():
+    host = Host("lb")
+    text = (harness.TOP / "tools/testing/cli/pools.conf").read_text().split("\n", 1)[1]
+    state = harness.scratch() / "state"
+    state.write_text(text)
+    host.apply(re.sub(".* from .*\n", "", text), "--state", str(state))
+    harness.equal(host.mplb("save --state").stdout, text)
+    saved = host.mplb("save").stdout
+    harness.equal(saved, re.sub(".* from .*\n", "", text))
+    harness.equal(host.apply(saved).stdout, "No change.\n")
+    harness.equal(host.mplb("fingerprint").stdout, host.mplb("fingerprint --config -", text).stdout)
+
+
 def test_apply_prints_the_difference():
     host = balancer(WEB, "service old udp 192.0.2.11:53\nservice same tcp 192.0.2.12:80\n")
     wanted = configuration("service www tcp 192.0.2.10:80\nmode ipip\nbackend 198.51.100.2 weight 3"
