@@ -70,9 +70,9 @@ def test_every_setting_is_documented():
     page = (harness.TOP / "docs/configuration.md").read_text().replace("\\|", "|")
     terms = re.findall("`(.*?)`", " ".join(re.findall(r"^\| (.*?) \| ", page, re.MULTILINE)))
     settings = usages("service set") + usages("backend set")
-    assert "hash flow|source [BITS]" in settings and "weight N" in settings
+    assert "hash flow|source [BITS]|packet" in settings and "weight N" in settings
     harness.equal([usage for usage in settings if usage not in terms], [])
-    words = {term.split()[0] for term in terms} | {"service", "backend"}
+    words = {word for term in terms for word in term.split()[0].split("|")} | {"service", "backend"}
     for line in "?", "backend 198.51.100.1 ?", "health tcp ?":
         harness.equal([keyword for keyword in keywords(line) if keyword not in words], [])
     contains(manual_page(), *terms)
