@@ -13,7 +13,8 @@ static void switch_file(struct input *input)
 
 void input_init(struct input *input, struct lines *lines)
 {
-	*input = (struct input){ .place = lines->number, .stack[0].lines = lines };
+	*input = (struct input){ .place = lines->number };
+	input->stack[0].lines = lines;
 	switch_file(input);
 }
 
