@@ -133,7 +133,7 @@ TRACE_EVENT(mplb_drop,
 		__entry->reason = reason;
 		__entry->mark = mplb_trace_mark(packet, reason);
 	),
-	TP_printk("netns=%u protocol=%s client=%pISpc destination=%pISpc reason=%s mark=%u",
+	TP_printk("netns=%u protocol=%s client=%pISpc destination=%pISpc reason=%s%s%s",
 		  __entry->netns, mplb_show_protocol(__entry->protocol),
 		  __entry->client, __entry->destination,
 		  __print_symbolic(__entry->reason,
@@ -150,7 +150,8 @@ TRACE_EVENT(mplb_drop,
 				   { MPLB_DROP_TRANSMIT, "transmit" },
 				   { MPLB_DROP_NAT, "nat" },
 				   { MPLB_DROP_DENIED, "denied" }),
-		  __entry->mark)
+		  __entry->mark ? " mark=" : "",
+		  __entry->mark ? __print_symbolic(__entry->mark, { 0, "0" }) : "")
 );
 
 #endif /* MPLB_TRACE_H */

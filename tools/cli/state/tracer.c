@@ -114,7 +114,7 @@ static void read_line(const struct tracer *tracer, char *line)
 	take_flow(&rest, &event.flow);
 	take_endpoint(&rest, "backend=", &event.backend.address, &event.backend.port);
 	event.why = take_field(&rest, event.service ? "cause=" : "reason=") ?: "unknown";
-	event.mark = strtoul(take_field(&rest, "mark=") ?: "0", NULL, 10);
+	event.mark = strtoul(take_field(&rest, "mark=") ?: "0", NULL, 16);
 	tracer->handle(&event, tracer->context);
 }
 
