@@ -174,13 +174,8 @@ def refused_requests():
     }
 
 
-def test_each_refusal_says_why_and_changes_nothing():
-    host, netlink = balancer()
-    before = generation(netlink), host.mplb("save").stdout
-    # A sound edit goes first in each, and must not be made either.
-    sound = backend(ADD, "198.51.100.99", "range")
-    requests = {what: (errno, "CMD_COMMIT", sound + edits)
-                for what, (errno, edits) in refused_edits().items()} | refused_requests()
+def expect_refusals(netlink, requests):
+    """Each is an errno, a command and its attributes, and must get that errno with a message."""
     wrong = []
     for what, (errno, command, attributes) in requests.items():
         flags = {"flags": DUMP} if command == "CMD_GET_SERVICES" else {}
@@ -188,6 +183,16 @@ def test_each_refusal_says_why_and_changes_nothing():
         if reply.errno != errno or not reply.extack:
             wrong.append(f"{what}: {errorcode.get(reply.errno)} {reply.extack!r}")
     harness.equal(wrong, [])
+
+
+def test_each_refusal_says_why_and_changes_nothing():
+    host, netlink = balancer()
+    before = generation(netlink), host.mplb("save").stdout
+    # A sound edit goes first in each, and must not be made either.
+    sound = backend(ADD, "198.51.100.99", "range")
+    requests = {what: (errno, "CMD_COMMIT", sound + edits)
+                for what, (errno, edits) in refused_edits().items()} | refused_requests()
+    expect_refusals(netlink, requests)
     harness.equal((generation(netlink), host.mplb("save").stdout), before)
     harness.equal(netlink.request("CMD_COMMIT", sound).errno, 0)
 

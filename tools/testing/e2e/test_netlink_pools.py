@@ -3,15 +3,15 @@
 
 import socket
 import time
-from errno import EEXIST, EINVAL, ENOENT, EOPNOTSUPP, ERANGE, errorcode
+from errno import EEXIST, EINVAL, ENOENT, EOPNOTSUPP, ERANGE
 
 import harness
 from lab.netlink import Netlink, attribute, nest, string, u8, u16, u32
 from lab.packets import packed
 from lab.site import VIP, Service, Site
 from lab.waiting import wait_for
-from test_netlink import (ADD, DEL, SET, backend, balancer, commit, dump, edit, generation, listen,
-                          member, new)
+from test_netlink import (ADD, DEL, SET, backend, balancer, commit, dump, edit, expect_refusals,
+                          generation, listen, member, new)
 
 
 def ports(*numbers):
@@ -78,12 +78,7 @@ def test_each_refusal_says_why_and_changes_nothing():
             ("a check by ICMP", EINVAL, steer_check(protocol=u8(1))),
             ("a check through NAT", EOPNOTSUPP, steer_check("nat", "198.51.100.2"))):
         requests[what] = errno, "CMD_STEER_CHECK", attributes
-    wrong = []
-    for what, (errno, command, attributes) in requests.items():
-        reply = netlink.request(command, attributes)
-        if reply.errno != errno or not reply.extack:
-            wrong.append(f"{what}: {errorcode.get(reply.errno)} {reply.extack!r}")
-    harness.equal(wrong, [])
+    expect_refusals(netlink, requests)
     harness.equal((generation(netlink), host.mplb("save").stdout), before)
 
 

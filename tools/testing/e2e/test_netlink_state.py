@@ -3,13 +3,13 @@
 
 import socket
 import struct
-from errno import EBUSY, EINVAL, ENOENT, ERANGE, errorcode
+from errno import EBUSY, EINVAL, ENOENT, ERANGE
 
 import harness
 from lab.netlink import (DUMP, NESTED, Netlink, attribute, nest, number, parse, string, u8, u16,
                          u32)
 from lab.packets import packed
-from test_netlink import DEL, SET, backend, balancer, commit, edit, member
+from test_netlink import DEL, SET, backend, balancer, commit, edit, expect_refusals, member
 
 WEB = nest("SERVICE", name=string("web"))
 KEY = bytes(range(16))
@@ -147,12 +147,7 @@ def test_each_refusal_says_why_and_changes_nothing():
     requests |= {what: (EINVAL, "CMD_PUT_PINS", pin() + body)
                  for what, body in refused_pins().items()}
     requests |= {what: (EINVAL, "CMD_COMMIT", body) for what, body in refused_peerings().items()}
-    wrong = []
-    for what, (errno, command, attributes) in requests.items():
-        reply = netlink.request(command, attributes)
-        if reply.errno != errno or not reply.extack:
-            wrong.append(f"{what}: {errorcode.get(reply.errno)} {reply.extack!r}")
-    harness.equal(wrong, [])
+    expect_refusals(netlink, requests)
     harness.equal((state(netlink), host.mplb("save").stdout), before)
 
 
