@@ -9,8 +9,9 @@ ccflags-y := -I$(src)/include -I$(src)/kmod -I$(obj) -include $(src)/kmod/compat
 	-DMPLB_VERSION='"$(shell cat $(src)/VERSION)"'
 ccflags-y += $(if $(filter -std=gnu89,$(KBUILD_CFLAGS)),-std=gnu11)
 # What a kernel exports shows only when the module is linked, so no probe can tell.
-ccflags-y += $(if $(shell grep -sw int_active_memcg $(objtree)/Module.symvers),\
-	-DMPLB_EXPORTS_INT_ACTIVE_MEMCG)
+mplb-exports = $(if $(shell grep -sw $(1) $(objtree)/Module.symvers),-DMPLB_EXPORTS_$(2))
+ccflags-y += $(call mplb-exports,int_active_memcg,INT_ACTIVE_MEMCG) \
+	$(call mplb-exports,fib6_lookup,FIB6_LOOKUP) $(call mplb-exports,ipv6_stub,IPV6_STUB)
 GCOV_PROFILE := $(MPLB_GCOV)
 
 mplb-objs-in = $(patsubst $(src)/%.c,%.o,$(sort $(wildcard $(patsubst %,$(src)/%/*.c,$(1)))))

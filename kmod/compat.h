@@ -44,6 +44,35 @@
 #define mplb_takes_redirects(dev) ((dev)->netdev_ops->ndo_xdp_xmit)
 #endif
 
+/* The older crc32c() is in a module of its own, and this one is the same function without it. */
+#ifdef MPLB_HAVE_CRC32C_LE
+#define mplb_crc32c(crc, data, len) __crc32c_le(crc, (const u8 *)(data), len)
+#else
+#define mplb_crc32c crc32c
+#endif
+
+/* Calls @function, which searches the established TCP sockets of one family. */
+#ifndef MPLB_HAVE_INET_HASHINFO_ARGUMENT
+#define mplb_find_socket(function, space, ...) function(space, __VA_ARGS__, 0)
+#elif defined(MPLB_HAVE_TCP_DEATH_ROW_HASHINFO)
+#define mplb_find_socket(function, space, ...) ({			\
+	struct net *net_ = (space);					\
+									\
+	function(net_, net_->ipv4.tcp_death_row.hashinfo, __VA_ARGS__, 0); \
+})
+#else
+#define mplb_find_socket(function, space, ...) function(space, &tcp_hashinfo, __VA_ARGS__, 0)
+#endif
+
+/* Whether a module can search IPv6's tables without getting a dst depends on the configuration. */
+#ifdef MPLB_EXPORTS_FIB6_LOOKUP
+#define mplb_fib6_lookup fib6_lookup
+#elif defined(MPLB_EXPORTS_IPV6_STUB)
+#define mplb_fib6_lookup ipv6_stub->fib6_lookup
+#else
+#define mplb_fib6_lookup(net, oif, flow, result, flags) ((void)(flow), (void)(flags), -EOPNOTSUPP)
+#endif
+
 #ifndef MPLB_HAVE_DST_RT6_INFO
 #define dst_rt6_info(entry) container_of(entry, struct rt6_info, dst)
 #endif

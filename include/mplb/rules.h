@@ -42,7 +42,8 @@ struct mplb_prefix {
 /* Whether the mode rewrites a packet's destination address and port. */
 static inline bool mplb_mode_is_nat(u8 mode)
 {
-	return mode == MPLB_MODE_NAT || mode == MPLB_MODE_FULLNAT;
+	return mode == MPLB_MODE_NAT || mode == MPLB_MODE_FULLNAT ||
+	       mode == MPLB_MODE_NAT_STATELESS;
 }
 
 /*
@@ -268,6 +269,22 @@ static inline const char *mplb_match_error(const struct mplb_match *match)
 	return NULL;
 }
 
+#define MPLB_AMBIGUOUS_REPLY(cause) \
+	cause ", so in 'mode nat stateless' a reply could not name its service; use 'mode nat'"
+/* The format takes the other service's name. */
+#define MPLB_SHARED_BACKEND_ERROR MPLB_AMBIGUOUS_REPLY("service %s has that address and port too")
+
+static inline const char *mplb_stateless_error(const struct mplb_match *match)
+{
+	if (match->mark)
+		return MPLB_AMBIGUOUS_REPLY("a mark has no address");
+	if (match->prefix_len != mplb_addr_bits(match->ipv6))
+		return MPLB_AMBIGUOUS_REPLY("a prefix has many addresses");
+	if (!match->port)
+		return MPLB_AMBIGUOUS_REPLY("port 'any' covers a backend's own connections");
+	return NULL;
+}
+
 /* The settings that decide how a service chooses a backend, and that must suit each other. */
 struct mplb_choosing {
 	u32 grace;
@@ -287,11 +304,12 @@ static inline const char *mplb_choosing_error(const struct mplb_match *match,
 	if (how.hash == MPLB_HASH_PACKET && match->protocol != IPPROTO_UDP)
 		return "'hash packet' is only for UDP services";
 	if (how.hash == MPLB_HASH_PACKET && tracked)
-		return "'hash packet' cannot be used with NAT, where conntrack holds each flow";
+		return "'hash packet' cannot be used with NAT where conntrack holds each flow; "
+		       "use 'mode nat stateless'";
 	if (how.slow_start && !how.grace && !how.persist && !tracked &&
 	    match->protocol != IPPROTO_UDP)
 		return "'slow-start' needs pins to hold its connections, so not 'grace 0'";
-	return NULL;
+	return how.mode == MPLB_MODE_NAT_STATELESS ? mplb_stateless_error(match) : NULL;
 }
 
 /* Checks a prefix that the service of @match is to deny. */
@@ -336,6 +354,8 @@ static inline const char *mplb_backend_error(const struct mplb_match *match, u8 
 		return "a backend of a NAT service cannot have a mode of its own";
 	if (port && !mplb_mode_is_nat(service_mode))
 		return "a port other than the service's needs mode nat or fullnat";
+	if (port && service_mode == MPLB_MODE_NAT_STATELESS && !mplb_match_has_one_port(match))
+		return MPLB_AMBIGUOUS_REPLY("several ports would share this one");
 	if (mplb_addr_is_ipv4(address) == match->ipv6 && !mplb_mode_is_tunnel(mode ?: service_mode))
 		return "a backend of the other address family needs mode ipip, gue or gre";
 	return mplb_host_error(address);

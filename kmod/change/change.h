@@ -11,7 +11,8 @@
  *   draft.c    mplb_change_begin(), the edits of the key, peering and services,
  *              mplb_change_index(), the edits of backends and denied clients
  *   prepare.c  mplb_change_prepare() checks the outcome and allocates for it;
- *              pool.c adds the edits that follow from the caller's
+ *              pool.c adds the edits that follow from the caller's, and
+ *              replies.c the served ports of stateless NAT
  *   publish.c  mplb_change_publish(), which cannot fail and may be skipped;
  *              mplb_change_end() frees whichever side is no longer needed
  *
@@ -22,6 +23,7 @@
 
 #include "services/backend.h"
 #include "services/backend_texts.h"
+#include "services/served.h"
 #include "services/table.h"
 #include "steering/views.h"
 
@@ -62,6 +64,7 @@ struct mplb_backend_draft {
  * @snapshot: the new snapshot, or NULL if the old one stays. After publishing, the old one.
  * @denied: the new list, if @replaces_denied. After publishing, the old one.
  * @backends: the drafts of those backends that are edited
+ * @served: the new served ports of its backends
  * @reweight: the edits of its views, and so of their rings
  * @quorum: what the service's will be
  * @backend_count: how many backends it will have
@@ -69,6 +72,7 @@ struct mplb_backend_draft {
  * @changed: the service itself is added, deleted or given other settings
  * @replaces_denied: it gets another list of denied clients
  * @hurries: its mapping is to enter all views at once
+ * @renews_served: its mode or its ports change, and so all that its backends serve
  * @was_unsettled: its views differed before the change
  */
 struct mplb_service_draft {
@@ -78,6 +82,7 @@ struct mplb_service_draft {
 	struct mplb_snapshot *snapshot;
 	struct mplb_deny_list *denied;
 	struct list_head backends;
+	struct list_head served;
 	struct mplb_reweight reweight;
 	struct mplb_quorum quorum;
 	u32 backend_count;
@@ -85,6 +90,7 @@ struct mplb_service_draft {
 	bool changed;
 	bool replaces_denied;
 	bool hurries;
+	bool renews_served;
 	bool was_unsettled;
 };
 
@@ -93,6 +99,7 @@ struct mplb_service_draft {
  * @balancer: what it changes
  * @services: the drafts of the services that it touches
  * @table: the new table, if @reindexes. After publishing, the old one.
+ * @served: the ranges of all drafts' @served, for finding those that overlap
  * @totals: what the balancer's totals will be
  * @new_services: how many services it has created so far
  * @new_backends: how many backends it has created so far
@@ -116,6 +123,7 @@ struct mplb_change {
 	struct mplb_balancer *balancer;
 	struct list_head services;
 	struct mplb_table *table;
+	struct rb_root served;
 	struct mplb_totals totals;
 	u32 new_services;
 	u32 new_backends;
@@ -132,7 +140,7 @@ struct mplb_change {
 	bool changed;
 	bool only_health;
 	bool published;
-	char error[256];
+	char error[320];
 };
 
 void mplb_change_begin(struct mplb_change *change, struct mplb_balancer *balancer);
@@ -162,6 +170,10 @@ void mplb_change_end(struct mplb_change *change);
 /* For prepare.c. Both fail only for want of memory. */
 int mplb_change_clear_results(struct mplb_change *change, struct mplb_service_draft *draft);
 int mplb_change_count_quorum(struct mplb_change *change, struct mplb_service_draft *draft);
+
+int mplb_change_prepare_replies(struct mplb_change *change);
+void mplb_change_publish_replies(struct mplb_service_draft *draft);
+void mplb_change_discard_replies(struct mplb_service_draft *draft);
 
 /* These write the change's message and return @err. */
 __printf(3, 4) int mplb_change_fail(struct mplb_change *change, int err, const char *format, ...);

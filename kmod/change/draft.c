@@ -75,6 +75,7 @@ static struct mplb_service_draft *draft_of(struct mplb_change *change, struct mp
 	draft->backend_count = service->backend_count;
 	draft->was_unsettled = !mplb_views_are_equal(&service->views);
 	INIT_LIST_HEAD(&draft->backends);
+	INIT_LIST_HEAD(&draft->served);
 	mplb_reweight_init(&draft->reweight, service);
 	list_add_tail(&draft->link, &change->services);
 	service->draft = draft;
@@ -91,6 +92,8 @@ static void count_service(struct mplb_totals *totals, const struct mplb_match *m
 		totals->untracked += delta;
 	else
 		totals->conntrack[match->ipv6] += delta;
+	if (mode == MPLB_MODE_NAT_STATELESS)
+		totals->stateless += delta;
 	if (mode == MPLB_MODE_FULLNAT)
 		totals->fullnat[match->ipv6] += delta;
 	if (match->mark && mplb_mode_uses_conntrack(mode))
@@ -414,7 +417,7 @@ struct mplb_backend_draft *mplb_change_backend(struct mplb_change *change,
 		mplb_backend_settings_init(&draft->settings);
 	draft->deadline = draft->backend->deadline;
 	draft->stamps = draft->backend->stamps;
-	draft->backend->drafted = true;
+	draft->backend->drafted = action;
 	list_add_tail(&draft->link, &service->draft->backends);
 	service->draft->backend_count += growth;
 	change->totals.backends += growth;

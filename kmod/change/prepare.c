@@ -11,10 +11,10 @@ static int check_backend(struct mplb_change *change, const struct mplb_backend *
 	const struct mplb_service *service = backend->service;
 	const union mplb_addr *address = &backend->member.address;
 	u16 port = ntohs(backend->member.port);
+	u8 service_mode = mplb_change_snapshot(service)->settings.mode;
 	const char *error;
 
-	error = mplb_backend_error(&service->match, mplb_change_snapshot(service)->settings.mode,
-				   address, port, mode);
+	error = mplb_backend_error(&service->draft->match, service_mode, address, port, mode);
 	if (!error && port != mplb_identity_port(&service->draft->match, port))
 		error = "it names what becomes the service's only port; delete it and add it again";
 	return error ? mplb_change_fail_backend(change, -EINVAL, service, address, port, error) : 0;
@@ -70,6 +70,11 @@ static int check_service(struct mplb_change *change, const struct mplb_service_d
 
 	if (error)
 		return mplb_change_fail(change, -ENOSPC, "service %s: %s", settings->name, error);
+	/* Its new ports were not known when its settings were checked. */
+	if (settings->mode == MPLB_MODE_NAT_STATELESS)
+		error = mplb_stateless_error(&draft->match);
+	if (error)
+		return mplb_change_fail(change, -EINVAL, "service %s: %s", settings->name, error);
 	if (draft->action != MPLB_ACTION_ADD)
 		change->totals.points -=
 			service->backend_count * mplb_service_snapshot(service)->settings.points;
@@ -272,7 +277,7 @@ int mplb_change_prepare(struct mplb_change *change)
 		seal_denied(change, draft);
 		cond_resched();
 	}
-	err = check_limits(change);
+	err = check_limits(change) ?: mplb_change_prepare_replies(change);
 	if (err)
 		return err;
 

@@ -193,6 +193,7 @@ static void publish_service(const struct mplb_change *change, struct mplb_servic
 	swap_denied(draft);
 	swap_snapshot(draft);
 	mplb_views_configure(service);
+	mplb_change_publish_replies(draft);
 	update_encaps(draft);
 	/* Packets must heed a slow start from the moment at which they can find its backend. */
 	if (service->first_warm_start)
@@ -291,8 +292,9 @@ static void end_service(struct mplb_service_draft *draft, bool published)
 	int kind;
 
 	mplb_reweight_uninit(&draft->reweight);
+	mplb_change_discard_replies(draft);
 	list_for_each_entry_safe(edit, next, &draft->backends, link) {
-		edit->backend->drafted = false;
+		edit->backend->drafted = 0;
 		if (edit->action == unwanted)
 			drop_backend(edit->backend, published);
 		for (kind = 0; kind < MPLB_BACKEND_TEXTS; kind++)

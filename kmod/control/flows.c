@@ -117,7 +117,7 @@ static int steer_check(struct mplb_datapath *datapath, struct genl_info *info)
 					info->extack);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
-	if (mplb_service_uses_conntrack(entry->service))
+	if (mplb_mode_is_nat(mplb_service_snapshot(entry->service)->settings.mode))
 		return refuse(info, -EOPNOTSUPP, "in a NAT mode, check the backend's own address");
 	backend = mplb_find_named_backend(entry->service, info->attrs[MPLB_A_BACKEND], 0,
 					  info->extack);

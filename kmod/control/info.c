@@ -8,7 +8,7 @@
 #include "xdp/kfunc.h"
 
 /* It has all, up to the latest. */
-#define FEATURES (2 * MPLB_FEATURE_STEER_CHECK - 1)
+#define FEATURES (2 * MPLB_FEATURE_NAT_STATELESS - 1)
 
 static int put_contact(struct sk_buff *reply, const struct mplb_namespace *ns)
 {
@@ -30,6 +30,8 @@ static int put_info(struct sk_buff *reply, struct mplb_namespace *ns, u32 flags)
 	    nla_put_u8(reply, MPLB_A_NAT_MISSING, nat_missing) ||
 	    nla_put_u32(reply, MPLB_A_PINS, mplb_pins_total(balancer)) ||
 	    nla_put_u32(reply, MPLB_A_MAX_PINS, READ_ONCE(mplb_limits.pins)) ||
+	    nla_put_u32(reply, MPLB_A_EXEMPT, mplb_exempt_count(&ns->datapath.exempt)) ||
+	    nla_put_u32(reply, MPLB_A_MAX_EXEMPT, READ_ONCE(mplb_limits.exempt)) ||
 	    nla_put_64bit(reply, MPLB_A_DROPS, sizeof(drops), &drops, MPLB_A_PAD) ||
 	    nla_put_u32(reply, MPLB_A_FEATURES, FEATURES) ||
 	    nla_put_u64_64bit(reply, MPLB_A_SERIAL, balancer->serial, MPLB_A_PAD) ||

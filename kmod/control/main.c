@@ -19,6 +19,8 @@ module_param_named(max_pins, mplb_limits.pins, uint, 0644);
 MODULE_PARM_DESC(max_pins, "Most pinned connections in a network namespace");
 module_param_named(max_denied, mplb_limits.denied, uint, 0644);
 MODULE_PARM_DESC(max_denied, "Most denied prefixes in a network namespace");
+module_param_named(max_exempt, mplb_limits.exempt, uint, 0644);
+MODULE_PARM_DESC(max_exempt, "Most connections that stateless NAT remembers in a namespace");
 module_param_named(max_transactions, mplb_max_transactions, uint, 0644);
 MODULE_PARM_DESC(max_transactions, "Most open transactions in a network namespace");
 module_param_named(max_staged_bytes, mplb_max_staged_bytes, uint, 0644);

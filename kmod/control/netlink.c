@@ -134,6 +134,7 @@ static const struct genl_ops operations[] = {
 	OPERATION(MPLB_CMD_TAKE_NEWS, mplb_take_news_policy, .doit = mplb_take_news_doit),
 	OPERATION(MPLB_CMD_GET_DENIED, mplb_get_denied_policy, .dumpit = mplb_get_denied_dumpit),
 	OPERATION(MPLB_CMD_STEER_CHECK, mplb_steer_check_policy, .doit = mplb_steer_check_doit),
+	OPERATION(MPLB_CMD_PUT_FOREIGN, mplb_put_foreign_policy, .doit = mplb_put_foreign_doit),
 };
 
 static const struct genl_multicast_group groups[] = {

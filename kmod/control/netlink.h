@@ -22,6 +22,7 @@ int mplb_get_views_done(struct netlink_callback *cb);
 int mplb_set_views_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_set_views_run(struct mplb_namespace *ns, struct genl_info *info,
 		       struct list_head *batches);
+int mplb_put_foreign_doit(struct sk_buff *skb, struct genl_info *info);
 int mplb_get_pins_dumpit(struct sk_buff *skb, struct netlink_callback *cb);
 int mplb_get_pins_done(struct netlink_callback *cb);
 int mplb_put_pins_doit(struct sk_buff *skb, struct genl_info *info);

@@ -34,7 +34,7 @@ static struct netlink_range_validation time_range = { .max = MPLB_MAX_TIME_MS };
 #define TEXT	{ .type = NLA_NUL_STRING, .len = MPLB_MAX_TEXTS_LEN }
 #define PORT	{ .type = NLA_U16 }
 #define KEY	NLA_POLICY_EXACT_LEN(MPLB_KEY_LEN)
-#define MODE	NLA_POLICY_MAX(NLA_U8, MPLB_MODE_GRE)
+#define MODE	NLA_POLICY_MAX(NLA_U8, MPLB_MODE_NAT_STATELESS)
 #define BOOLEAN	NLA_POLICY_MAX(NLA_U8, 1)
 #define ACTION	NLA_POLICY_RANGE(NLA_U8, MPLB_ACTION_ADD, MPLB_ACTION_DEL)
 
@@ -135,7 +135,7 @@ static const struct nla_policy mapping_policy[] = {
 static const struct nla_policy views_policy[MPLB_VIEWS_A_MAX + 1] = {
 	[MPLB_VIEWS_A_SETTLED] = NLA_POLICY_NESTED(mapping_policy),
 	[MPLB_VIEWS_A_NEXT] = NLA_POLICY_NESTED(mapping_policy),
-	[MPLB_VIEWS_A_FLAGS] = FLAGS_UP_TO(MPLB_VIEWS_PINNED),
+	[MPLB_VIEWS_A_FLAGS] = FLAGS_UP_TO(MPLB_VIEWS_STATELESS),
 	[MPLB_VIEWS_A_RANK] = { .type = NLA_U64 },
 	[MPLB_VIEWS_A_FLEET_GRACE] = TIME,
 	[MPLB_VIEWS_A_HELD] = { .type = NLA_U32 },
@@ -229,6 +229,11 @@ const struct nla_policy mplb_set_views_policy[MPLB_A_MAX + 1] = {
 	[MPLB_A_TRANSACTION] = TRANSACTION,
 	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
 	[MPLB_A_VIEWS] = NLA_POLICY_NESTED(views_policy),
+	[MPLB_A_WEIGHTS] = NLA_POLICY_NESTED(weights_policy),
+};
+
+const struct nla_policy mplb_put_foreign_policy[MPLB_A_MAX + 1] = {
+	[MPLB_A_SERVICE] = NLA_POLICY_NESTED(service_name_policy),
 	[MPLB_A_WEIGHTS] = NLA_POLICY_NESTED(weights_policy),
 };
 

@@ -18,6 +18,7 @@ extern const struct nla_policy mplb_lookup_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_claim_daemon_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_get_views_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_set_views_policy[MPLB_A_MAX + 1];
+extern const struct nla_policy mplb_put_foreign_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_get_pins_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_put_pins_policy[MPLB_A_MAX + 1];
 extern const struct nla_policy mplb_take_news_policy[MPLB_A_MAX + 1];

@@ -6,6 +6,8 @@
 #include "refusal.h"
 #include "services/table.h"
 #include "steering/views.h"
+#include "steering/foreign.h"
+#include "steering/steering.h"
 #include "timer.h"
 
 /**
@@ -326,6 +328,53 @@ static int set_views(struct mplb_namespace *ns, struct genl_info *info,
 	else if (!was_settled && mplb_views_are_equal(&entry->service->views))
 		mplb_event_service(ns, MPLB_EVENT_SETTLED, entry->service);
 	mplb_timer_arm(ns);
+	return err;
+}
+
+static int put_foreign(struct mplb_service *service, const struct genl_info *info,
+		       const char **error)
+{
+	struct mplb_batch batch = mplb_batch_of(info);
+	struct mplb_backend *backend;
+	struct mplb_weights named;
+	const struct nlattr *attr;
+	int left;
+
+	nla_for_each_attr(attr, batch.attrs, batch.len, left) {
+		if (nla_type(attr) != MPLB_A_WEIGHTS)
+			continue;
+		*error = "a backend has no address";
+		if (!read_weights(attr, &named))
+			return -EINVAL;
+		backend = mplb_backend_provide(service, &named.address, named.port, named.mode,
+					       named.gue_port, error);
+		if (IS_ERR(backend))
+			return PTR_ERR(backend);
+		backend->last_named = mplb_now();
+		cond_resched();
+	}
+	return 0;
+}
+
+int mplb_put_foreign_doit(struct sk_buff *skb, struct genl_info *info)
+{
+	struct mplb_namespace *ns = mplb_namespace(genl_info_net(info));
+	struct mplb_balancer *balancer = mplb_balancer_of(ns);
+	const struct mplb_table_entry *entry;
+	const char *error;
+	int err;
+
+	mutex_lock(&balancer->lock);
+	entry = mplb_find_named_service(balancer, info->attrs[MPLB_A_SERVICE], info->extack);
+	err = PTR_ERR_OR_ZERO(entry);
+	if (!err) {
+		err = put_foreign(entry->service, info, &error);
+		if (err)
+			mplb_refusal_report(&ns->refusals, info->extack, error);
+		mplb_service_update_phase(entry->service);
+		mplb_timer_arm(ns);
+	}
+	mutex_unlock(&balancer->lock);
 	return err;
 }
 

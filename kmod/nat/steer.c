@@ -132,7 +132,7 @@ static noinline void choose_unsteady(struct mplb_packet *packet, struct mplb_ser
 
 /*
  * Chooses the backend for a connection's first packet, which has it if this returns
- * NF_ACCEPT. @snapshot is the one in which the caller saw a NAT mode.
+ * NF_ACCEPT. @snapshot is the one in which the caller saw such a mode.
  */
 unsigned int mplb_nat_choose(struct mplb_packet *packet, struct mplb_service *service,
 			     const struct mplb_snapshot *snapshot, bool opens)

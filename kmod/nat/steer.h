@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What mplb.ko knows about the connections of the NAT modes: which service and
+ * What mplb.ko knows about the connections of the conntrack modes: which service and
  * backend a conntrack entry belongs to, and which backend a new one should get.
  * mplb_nat asks here, and does the rest with conntrack. All under RCU.
  */

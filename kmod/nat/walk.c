@@ -72,7 +72,7 @@ static bool has_lost_port(const struct mplb_service *service, const struct nf_co
 	return !has_port(service, ct) && !(ct->master && has_port(service, ct->master));
 }
 
-/* Whether the entry has lost its backend or its port, or its service has left the NAT modes. */
+/* Whether the entry has lost its backend or its port, or its service has left conntrack. */
 static bool is_cut(const struct mplb_table *table, const struct nf_conn *ct)
 {
 	struct mplb_nat_owner owner = mplb_nat_owner(table, ct);

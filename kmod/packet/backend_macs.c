@@ -68,7 +68,7 @@ static bool is_served_here(struct net *net, const struct mplb_service *service)
 	const struct mplb_backend *backend;
 
 	/* This spares most balancers the walk. Of a prefix, the host may hold any part. */
-	if (mplb_mode_uses_conntrack(mplb_service_snapshot(service)->settings.mode) ||
+	if (mplb_mode_is_nat(mplb_service_snapshot(service)->settings.mode) ||
 	    (match->prefix_len == mplb_addr_bits(match->ipv6) &&
 	     !mplb_fib_is_local(net, &match->address, match->ipv6)))
 		return false;

@@ -38,6 +38,7 @@ int mplb_datapath_init(struct mplb_datapath *datapath, struct net *net)
 void mplb_datapath_uninit(struct mplb_datapath *datapath)
 {
 	mplb_checks_destroy(datapath);
+	mplb_exempt_uninit(&datapath->exempt);
 	mplb_backend_macs_uninit(&datapath->backend_macs);
 	mplb_handoff_uninit(datapath);
 	mplb_balancer_destroy(&datapath->balancer);

@@ -7,6 +7,7 @@
 #include <linux/workqueue.h>
 
 #include "backend_macs.h"
+#include "exempt.h"
 #include "packet.h"
 #include "services/counter.h"
 
@@ -18,7 +19,7 @@ struct mplb_drops {
 	u64 by_reason[__MPLB_DROP_COUNT];
 };
 
-/* Prerouting and output, for both families. The balancer's lock guards them. */
+/* Two hooks, for both families. The balancer's lock guards them. */
 struct mplb_hooks {
 	struct nf_hook_ops ops[4];
 	bool registered;
@@ -32,6 +33,8 @@ struct mplb_hooks {
  * @rejections: limits the answers of 'when-empty reject'
  * @hooks: for services of addresses; see register.c
  * @mark_hooks: for those of firewall marks
+ * @exempt_hooks: for stateless NAT, to fill @exempt
+ * @exempt: the connections that it remembers
  * @checks: made for the first check that goes through a service; see checks.c
  * @held: packets that wait for a neighbour; see handoff.c
  * @release: sends those packets through the hook again
@@ -44,6 +47,8 @@ struct mplb_datapath {
 	struct ratelimit_state rejections;
 	struct mplb_hooks hooks;
 	struct mplb_hooks mark_hooks;
+	struct mplb_hooks exempt_hooks;
+	struct mplb_exempt_table exempt;
 	struct mplb_checks *checks;
 	struct sk_buff_head held;
 	struct delayed_work release;

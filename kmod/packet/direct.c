@@ -8,27 +8,16 @@
 #include "forward.h"
 #include "handoff.h"
 
-/* A reassembled datagram leaves in the fragments that it came in. */
-static bool is_too_big(const struct mplb_packet *packet, unsigned int mtu)
-{
-	if (mplb_fits(packet, mtu) || !mplb_forbids_fragments(packet))
-		return false;
-	return !packet->skb->ignore_df || mplb_frag_max_size(packet) > mtu;
-}
-
 static unsigned int send_by_ip(struct mplb_packet *packet, const struct mplb_route *route)
 {
-	unsigned int mtu = dst_mtu(route->dst);
 	struct sk_buff *skb = packet->skb;
 	unsigned int len = skb->len;
 
-	if (mplb_ttl_is_spent(packet))
-		return mplb_icmp_time_exceeded(packet);
-	if (is_too_big(packet, mtu))
-		return mplb_icmp_too_big(packet, mtu);
+	if (mplb_check_hop(packet, dst_mtu(route->dst)) != NF_ACCEPT)
+		return NF_DROP;
 	if (mplb_take_hop(packet))
 		return mplb_drop(packet, MPLB_DROP_NO_MEMORY);
-	mplb_skip_postrouting(skb, route);
+	mplb_skip_postrouting(skb, route->ipv6);
 	mplb_set_route(skb, route);
 	return mplb_account(packet, len, dst_output(packet->state->net, packet->state->sk, skb));
 }
@@ -55,11 +44,8 @@ unsigned int mplb_direct_send(struct mplb_packet *packet, const struct mplb_rout
 	struct sk_buff *skb = packet->skb;
 	unsigned int len = skb->len;
 
-	if (unlikely(!egress->dev || !mplb_has_link_sender(packet) ||
-		     mplb_egress_leads_to(egress, eth_hdr(skb)->h_source) ||
-		     mplb_ttl_is_spent(packet) || skb->ignore_df ||
-		     skb_headroom(skb) < LL_RESERVED_SPACE(egress->dev) ||
-		     (len > egress->mtu && !mplb_fits(packet, egress->mtu))))
+	if (unlikely(!mplb_has_link_sender(packet) || !mplb_suits_link(packet, egress) ||
+		     mplb_egress_leads_to(egress, eth_hdr(skb)->h_source)))
 		return send_unusual(packet, route);
 
 	if (unlikely(mplb_take_hop(packet)))

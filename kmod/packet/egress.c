@@ -72,12 +72,11 @@ static struct neighbour *find_neighbour(const struct mplb_route *route, struct n
 	return mplb_neighbour_find(dev, &address, !mplb_addr_is_ipv4(&address));
 }
 
-/* Whether the route's packets need nothing from IP's output but an Ethernet header. */
-static bool is_plain_ethernet(const struct mplb_route *route, const struct net_device *dev)
+/* Whether the device's packets need nothing from IP's output but an Ethernet header. */
+static bool is_plain_ethernet(const struct net_device *dev)
 {
-	return !dst_xfrm(route->dst) && !route->dst->lwtstate && dev->type == ARPHRD_ETHER &&
-	       dev->addr_len == ETH_ALEN && dev->header_ops && !netif_is_l3_master(dev) &&
-	       (READ_ONCE(dev->flags) & IFF_UP);
+	return dev->type == ARPHRD_ETHER && dev->addr_len == ETH_ALEN && dev->header_ops &&
+	       !netif_is_l3_master(dev) && (READ_ONCE(dev->flags) & IFF_UP);
 }
 
 static void find_wire(struct net_device *dev, struct mplb_egress *egress)
@@ -94,15 +93,9 @@ static void find_wire(struct net_device *dev, struct mplb_egress *egress)
 #endif
 }
 
-static void find_link(const struct mplb_route *route, const union mplb_addr *backend,
-		      struct mplb_egress *egress)
+static __always_inline void set_link(struct net_device *dev, struct neighbour *neighbour, bool ipv6,
+				     struct mplb_egress *egress)
 {
-	struct net_device *dev = READ_ONCE(route->dst->dev);
-	struct neighbour *neighbour;
-
-	if (!is_plain_ethernet(route, dev))
-		return;
-	neighbour = find_neighbour(route, dev, backend);
 	egress->unresolved = !neighbour;
 	if (!neighbour)
 		return;
@@ -110,16 +103,25 @@ static void find_link(const struct mplb_route *route, const union mplb_addr *bac
 	neigh_event_send(neighbour, NULL);
 	neigh_ha_snapshot(egress->header.h_dest, neighbour, dev);
 	memcpy(egress->header.h_source, dev->dev_addr, ETH_ALEN);
-	egress->header.h_proto = htons(route->ipv6 ? ETH_P_IPV6 : ETH_P_IP);
+	egress->header.h_proto = htons(ipv6 ? ETH_P_IPV6 : ETH_P_IP);
 	egress->dev = dev;
 	find_wire(dev, egress);
+}
+
+static void find_link(const struct mplb_route *route, const union mplb_addr *backend,
+		      struct mplb_egress *egress)
+{
+	struct net_device *dev = READ_ONCE(route->dst->dev);
+
+	if (!dst_xfrm(route->dst) && !route->dst->lwtstate && is_plain_ethernet(dev))
+		set_link(dev, find_neighbour(route, dev, backend), route->ipv6, egress);
 }
 
 static void find_egress(const struct mplb_route *route, const union mplb_addr *backend,
 			struct mplb_egress *egress)
 {
 	memset(egress, 0, sizeof(*egress));
-	/* In the NAT modes the kernel routes each packet itself. */
+	/* With conntrack the kernel routes each packet itself. */
 	if (route->reach != MPLB_REACH_OK || mplb_mode_uses_conntrack(route->encap.mode))
 		return;
 	egress->overhead = overhead_of(route);
@@ -127,6 +129,45 @@ static void find_egress(const struct mplb_route *route, const union mplb_addr *b
 	if (egress->overhead)
 		find_outer(route, backend, egress);
 	find_link(route, backend, egress);
+}
+
+static noinline enum mplb_reach look_up_fully(struct net *net, const struct mplb_fib_key *key,
+					      struct mplb_egress *egress)
+{
+	struct mplb_route route = { .ipv6 = mplb_fib_key_is_ipv6(key) };
+	struct mplb_fib_result found;
+
+	if (!mplb_fib_lookup(net, key, &found))
+		return MPLB_REACH_NO_ROUTE;
+	route.dst = found.dst;
+	route.encap.mode = MPLB_MODE_NAT_STATELESS;
+	route.reach = found.local ? MPLB_REACH_LOCAL : MPLB_REACH_OK;
+	find_egress(&route, &key->destination, egress);
+	dst_release(found.dst);
+	return route.reach;
+}
+
+/* For one packet to a client, of whom there are too many to keep their routes. Under RCU. */
+enum mplb_reach mplb_egress_look_up(struct net *net, const struct mplb_fib_key *key,
+				    struct mplb_egress *egress)
+{
+	union mplb_addr neighbour = key->destination;
+	bool ipv6 = mplb_fib_key_is_ipv6(key);
+	const struct fib_nh_common *hop;
+	u32 mtu;
+
+	*egress = (struct mplb_egress){};
+	hop = ipv6 ? mplb_fib_plain_ipv6_hop(net, key, &mtu) :
+		     mplb_fib_plain_ipv4_hop(net, key, &mtu);
+	if (!hop || !is_plain_ethernet(hop->nhc_dev))
+		return look_up_fully(net, key, egress);
+	if (hop->nhc_gw_family == AF_INET6)
+		neighbour.in6 = hop->nhc_gw.ipv6;
+	else if (hop->nhc_gw_family)
+		neighbour.words[3] = hop->nhc_gw.ipv4;
+	egress->mtu = mtu;
+	set_link(hop->nhc_dev, mplb_neighbour_find(hop->nhc_dev, &neighbour, ipv6), ipv6, egress);
+	return MPLB_REACH_OK;
 }
 
 /* The MTU that clients see: the route's, less the tunnel's headers if there are any. */

@@ -6,7 +6,7 @@
 #include <linux/etherdevice.h>
 #include <net/route.h>
 
-#include "services/route_cache.h"
+#include "fib.h"
 
 /* What changes without an event, such as a path MTU that expires, is noticed within this time. */
 #define MPLB_EGRESS_LIFE (HZ / 10)
@@ -14,6 +14,8 @@
 extern atomic_t mplb_egress_epoch;
 
 unsigned int mplb_route_mtu(const struct mplb_route *route);
+enum mplb_reach mplb_egress_look_up(struct net *net, const struct mplb_fib_key *key,
+				    struct mplb_egress *egress);
 void mplb_egress_fill(struct mplb_route *route, const union mplb_addr *backend);
 bool mplb_egress_confirm(struct mplb_route *route, const union mplb_addr *backend);
 /* Call this after anything has changed that an egress was made from. Works in any context. */

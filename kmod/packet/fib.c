@@ -104,6 +104,56 @@ struct fib_info *mplb_fib_ipv4_entry(struct net *net, const struct mplb_fib_key 
 	return fib_lookup(net, &flow, &found, 0) ? NULL : found.fi;
 }
 
+/*
+ * These return the next hop of @key and its MTU, if the table's entry says all that a dst
+ * would, which costs twice as much to get. Otherwise they return NULL.
+ */
+const struct fib_nh_common *mplb_fib_plain_ipv4_hop(struct net *net,
+						    const struct mplb_fib_key *key, u32 *mtu)
+{
+	struct flowi4 flow = ipv4_flow(key);
+	struct fib_result found __uninitialized;
+	const struct fib_nh_common *hop;
+
+	if (fib_lookup(net, &flow, &found, 0) || found.type != RTN_UNICAST ||
+	    fib_info_num_path(found.fi) > 1 ||
+	    (!found.prefixlen && found.table->tb_num_default > 1))
+		return NULL;
+	hop = found.nhc;
+	if (hop->nhc_lwtstate || rcu_access_pointer(hop->nhc_exceptions) ||
+	    hop->nhc_gw_family == AF_INET6 || found.fi->fib_metrics->metrics[RTAX_LOCK - 1])
+		return NULL;
+	*mtu = found.fi->fib_mtu ?: READ_ONCE(hop->nhc_dev->mtu);
+	return hop;
+}
+
+static bool has_several_paths(const struct fib6_info *entry)
+{
+	return entry->nh ? nexthop_num_path(entry->nh) > 1 : READ_ONCE(entry->fib6_nsiblings);
+}
+
+const struct fib_nh_common *mplb_fib_plain_ipv6_hop(struct net *net,
+						    const struct mplb_fib_key *key, u32 *mtu)
+{
+	/* A host that does not forward prefers the routers that are known to answer. */
+	int flags = READ_ONCE(net->ipv6.devconf_all->forwarding) ? 0 : RT6_LOOKUP_F_REACHABLE;
+	struct flowi6 flow = ipv6_flow(key);
+	const struct inet6_dev *link;
+	struct fib6_result found = {};
+
+	/* This search would not heed a rule's suppress_prefixlength. */
+	if (fib6_has_custom_rules(net) || mplb_fib6_lookup(net, 0, &flow, &found, flags) ||
+	    found.fib6_type != RTN_UNICAST || (found.fib6_flags & RTF_REJECT) ||
+	    has_several_paths(found.f6i) || found.nh->fib_nh_lws ||
+	    rcu_access_pointer(found.nh->rt6i_exception_bucket))
+		return NULL;
+	link = __in6_dev_get(found.nh->fib_nh_dev);
+	if (!link)
+		return NULL;
+	*mtu = found.f6i->fib6_pmtu ?: READ_ONCE(link->cnf.mtu6);
+	return &found.nh->nh_common;
+}
+
 static struct fib6_info *ipv6_entry(const struct mplb_fib_result *result)
 {
 	return result->dst ? rcu_dereference(dst_rt6_info(result->dst)->from) : NULL;
@@ -120,9 +170,31 @@ bool mplb_fib_is_multipath(struct net *net, const struct mplb_fib_key *key,
 		return ipv4 && fib_info_num_path(ipv4) > 1;
 	}
 	ipv6 = ipv6_entry(result);
-	if (!ipv6)
-		return false;
-	return ipv6->nh ? nexthop_num_path(ipv6->nh) > 1 : READ_ONCE(ipv6->fib6_nsiblings);
+	return ipv6 && has_several_paths(ipv6);
+}
+
+/* Whether the route to @address, of which @dst is one path, has another that leaves by @dev. */
+bool mplb_fib_has_path_by(struct net *net, const union mplb_addr *address, struct dst_entry *dst,
+			  const struct net_device *dev)
+{
+	struct flowi6 flow = { .daddr = address->in6, .flowi6_oif = dev->ifindex };
+	const struct mplb_fib_key key = { .destination = *address };
+	const struct fib6_info *known, *found;
+	struct fib_info *ipv4;
+	bool has_path;
+
+	if (!mplb_fib_key_is_ipv6(&key)) {
+		ipv4 = mplb_fib_ipv4_entry(net, &key);
+		return ipv4 && fib_info_nh_uses_dev(ipv4, dev);
+	}
+	known = rcu_dereference(dst_rt6_info(dst)->from);
+	dst = ip6_route_output(net, NULL, &flow);
+	found = rcu_dereference(dst_rt6_info(dst)->from);
+	/* The search goes on to shorter prefixes, and so may end at a default route. */
+	has_path = !dst->error && READ_ONCE(dst->dev) == dev && known && found &&
+		   found->fib6_dst.plen == known->fib6_dst.plen;
+	dst_release(dst);
+	return has_path;
 }
 
 /*
@@ -165,15 +237,12 @@ bool mplb_fib_source_matters(struct net *net, const struct mplb_fib_key *key)
 struct dst_entry *mplb_fib_apply_ipsec(struct net *net, const struct mplb_fib_key *key,
 				       struct dst_entry *dst)
 {
-	struct mplb_fib_key all_flows = *key;
 	struct flowi flow = {};
 
-	/* The result is cached, and serves flows with other source ports too. */
-	all_flows.source_port = 0;
 	if (mplb_fib_key_is_ipv6(key)) {
-		flow.u.ip6 = ipv6_flow(&all_flows);
+		flow.u.ip6 = ipv6_flow(key);
 	} else {
-		flow.u.ip4 = ipv4_flow(&all_flows);
+		flow.u.ip4 = ipv4_flow(key);
 		flow.flowi_oif = READ_ONCE(dst->dev)->ifindex;
 	}
 	dst = xfrm_lookup_route(net, dst, &flow, NULL, 0);

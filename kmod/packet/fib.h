@@ -15,9 +15,9 @@
  * @source: zero if the route is to suggest one
  * @extra_hash: goes into the choice among multiple paths, unless it is 0
  * @flow_label: IPv6 only
- * @source_port: for GUE
- * @destination_port: for GUE
- * @protocol: that of a tunnel's outer header, or 0
+ * @source_port: for GUE, and for a packet of stateless NAT
+ * @destination_port: likewise
+ * @protocol: that of such a packet or of a tunnel's outer header, or 0
  * @flags: FLOWI_FLAG_*
  */
 struct mplb_fib_key {
@@ -55,8 +55,14 @@ bool mplb_fib_suggest_source(struct net *net, const struct mplb_fib_key *key,
 			     const struct mplb_fib_result *result, union mplb_addr *source);
 bool mplb_fib_source_matters(struct net *net, const struct mplb_fib_key *key);
 struct fib_info *mplb_fib_ipv4_entry(struct net *net, const struct mplb_fib_key *key);
+const struct fib_nh_common *mplb_fib_plain_ipv4_hop(struct net *net,
+						    const struct mplb_fib_key *key, u32 *mtu);
+const struct fib_nh_common *mplb_fib_plain_ipv6_hop(struct net *net,
+						    const struct mplb_fib_key *key, u32 *mtu);
 struct dst_entry *mplb_fib_apply_ipsec(struct net *net, const struct mplb_fib_key *key,
 				       struct dst_entry *dst);
+bool mplb_fib_has_path_by(struct net *net, const union mplb_addr *address, struct dst_entry *dst,
+			  const struct net_device *dev);
 bool mplb_fib_is_local(struct net *net, const union mplb_addr *address, bool ipv6);
 
 static inline bool mplb_fib_key_is_ipv6(const struct mplb_fib_key *key)

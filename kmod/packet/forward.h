@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The steps that direct routing and the tunnels share. */
+/* The steps that direct routing, the tunnels and stateless NAT share. */
 #ifndef MPLB_FORWARD_H
 #define MPLB_FORWARD_H
 
@@ -42,6 +42,21 @@ static inline bool mplb_ttl_is_spent(const struct mplb_packet *packet)
 					      ip_hdr(packet->skb)->ttl) <= 1;
 }
 
+/* Whether the packet may be handed to the device as it is, with the egress's Ethernet header. */
+static __always_inline bool mplb_suits_link(const struct mplb_packet *packet,
+					    const struct mplb_egress *egress)
+{
+	const struct sk_buff *skb = packet->skb;
+
+	return egress->dev && !mplb_ttl_is_spent(packet) && !skb->ignore_df &&
+	       skb_headroom(skb) >= LL_RESERVED_SPACE(egress->dev) &&
+	       (skb->len <= egress->mtu || mplb_fits(packet, egress->mtu));
+}
+
+/* These return NF_ACCEPT if the packet may go on, and otherwise count it as dropped. */
+unsigned int mplb_check_offloads(const struct mplb_packet *packet);
+unsigned int mplb_check_hop(const struct mplb_packet *packet, unsigned int mtu);
+
 /* Lowers the TTL and clears receive state, as a router would. Fails only without memory. */
 static __always_inline int mplb_take_hop(const struct mplb_packet *packet)
 {
@@ -61,18 +76,23 @@ static __always_inline int mplb_take_hop(const struct mplb_packet *packet)
 	return 0;
 }
 
-static __always_inline void mplb_set_route(struct sk_buff *skb, const struct mplb_route *route)
+static __always_inline void mplb_untrack(struct sk_buff *skb)
 {
 	nf_reset_ct(skb);
 	skb_set_nfct(skb, IP_CT_UNTRACKED);
+}
+
+static __always_inline void mplb_set_route(struct sk_buff *skb, const struct mplb_route *route)
+{
+	mplb_untrack(skb);
 	skb_dst_drop(skb);
 	skb_dst_set_noref(skb, route->dst);
 }
 
 /* Keeps IP's output from running the postrouting hooks. */
-static inline void mplb_skip_postrouting(struct sk_buff *skb, const struct mplb_route *route)
+static inline void mplb_skip_postrouting(struct sk_buff *skb, bool ipv6)
 {
-	if (route->ipv6)
+	if (ipv6)
 		IP6CB(skb)->flags |= IP6SKB_REROUTED;
 	else
 		IPCB(skb)->flags |= IPSKB_REROUTED;

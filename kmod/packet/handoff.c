@@ -40,6 +40,7 @@ bool mplb_handoff_by_tunnel(const struct mplb_packet *packet, const struct mplb_
 	const struct net_device *dev = packet->state->in;
 
 	return may_end_tunnel(dev, service) && !(dev->flags & IFF_POINTOPOINT) &&
+	       !mplb_mode_is_nat(mplb_service_snapshot(service)->settings.mode) &&
 	       mplb_destination_is_local(packet);
 }
 

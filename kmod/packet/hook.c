@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The netfilter hooks: parse a packet, find its service, choose a backend and send it. */
-#include <linux/sctp.h>
-
 #include "checks.h"
 #include "decide.h"
 #include "defrag.h"
@@ -13,6 +11,7 @@
 #include "parse.h"
 #include "pmtu.h"
 #include "route.h"
+#include "stateless.h"
 #include "trace.h"
 #include "tunnel.h"
 
@@ -23,38 +22,18 @@ unsigned int mplb_when_empty(const struct mplb_packet *packet, const struct mplb
 	return mplb_drop(packet, MPLB_DROP_NO_BACKEND);
 }
 
-static unsigned int least_header_size(u8 protocol)
-{
-	if (protocol == IPPROTO_TCP)
-		return sizeof(struct tcphdr);
-	return protocol == IPPROTO_SCTP ? sizeof(struct sctphdr) : sizeof(struct udphdr);
-}
-
-static noinline unsigned int check_offloads(const struct mplb_packet *packet)
-{
-	u32 headers = packet->transport + least_header_size(packet->query.flow.protocol);
-	struct sk_buff *skb = packet->skb;
-
-	if (skb_warn_if_lro(skb))
-		return mplb_drop(packet, MPLB_DROP_LRO);
-	/*
-	 * The kernel's GSO code expects the transport header in the skb's linear part, and no
-	 * more: SCTP keeps each segment in an skb of its own, and a cut one crashes skb_segment().
-	 */
-	if (skb_is_gso(skb) && !pskb_may_pull(skb, min(skb->len, headers)))
-		return mplb_drop(packet, MPLB_DROP_NO_MEMORY);
-	return NF_ACCEPT;
-}
-
 static __always_inline unsigned int transmit(struct mplb_packet *packet,
 					     const struct mplb_route *route)
 {
-	if (skb_is_nonlinear(packet->skb) && check_offloads(packet) != NF_ACCEPT)
+	if (skb_is_nonlinear(packet->skb) && mplb_check_offloads(packet) != NF_ACCEPT)
 		return NF_DROP;
 	if (route->encap.mode == MPLB_MODE_DIRECT)
 		return mplb_direct_send(packet, route);
-	/* The route has a NAT mode if the service was switched to one after we looked at it. */
-	return mplb_mode_is_tunnel(route->encap.mode) ? mplb_tunnel_send(packet, route) : NF_ACCEPT;
+	if (mplb_mode_is_tunnel(route->encap.mode))
+		return mplb_tunnel_send(packet, route);
+	/* The route has conntrack's mode if the service was switched after we looked at it. */
+	return route->encap.mode == MPLB_MODE_NAT_STATELESS ? mplb_stateless_send(packet, route) :
+							      NF_ACCEPT;
 }
 
 static noinline unsigned int forward_unusual(struct mplb_packet *packet, struct mplb_route *route)
@@ -71,6 +50,8 @@ static noinline unsigned int forward_unusual(struct mplb_packet *packet, struct 
 	if (path->reach == MPLB_REACH_GATEWAY)
 		return mplb_drop(packet, MPLB_DROP_NOT_ON_LINK);
 	/* The backend is this host. */
+	if (path->encap.mode == MPLB_MODE_NAT_STATELESS)
+		return mplb_stateless_deliver(packet, path);
 	mplb_account(packet, packet->skb->len, NET_XMIT_SUCCESS);
 	return NF_ACCEPT;
 }
@@ -91,13 +72,15 @@ unsigned int mplb_forward(struct mplb_packet *packet)
 
 /* Whether a service's packet is this host's own to receive, or a check's to send. */
 static __always_inline bool stays_here(const struct mplb_packet *packet,
-				       const struct mplb_service *service)
+				       const struct mplb_decision *decision)
 {
+	if (!mplb_packet_is_local(packet))
+		return mplb_is_handoff(packet, decision->service);
+	if (decision->snapshot->settings.mode == MPLB_MODE_NAT_STATELESS)
+		return false;
 	/* A host that holds the service's address would discard a backend's replies to it. */
-	if (mplb_packet_is_local(packet))
-		return ((packet->state->out->flags & IFF_LOOPBACK) &&
-			packet->query.step != MPLB_STEP_ERROR) || mplb_checks_own(packet);
-	return mplb_is_handoff(packet, service);
+	return ((packet->state->out->flags & IFF_LOOPBACK) &&
+		packet->query.step != MPLB_STEP_ERROR) || mplb_checks_own(packet);
 }
 
 /*
@@ -121,7 +104,7 @@ static __always_inline unsigned int balance(struct mplb_packet *packet,
 {
 	if (mplb_decide_denied(decision, &packet->query.flow))
 		return mplb_is_check(packet) ? NF_ACCEPT : mplb_drop(packet, MPLB_DROP_DENIED);
-	if (mplb_decide_conntrack(decision) || stays_here(packet, decision->service))
+	if (mplb_decide_conntrack(decision) || stays_here(packet, decision))
 		return NF_ACCEPT;
 	if (!mplb_decide_backend(decision, &packet->query, mplb_packet_is_ipv6(packet),
 				 mplb_packet_is_local(packet))) {
@@ -143,9 +126,12 @@ static noinline unsigned int balance_out_of_line(struct mplb_packet *packet,
 /* Any fragment may be for a mark's service, and a rule can see the ports only once it is whole. */
 static bool wants_fragment(const struct mplb_packet *packet, const struct mplb_table *table)
 {
+	const struct mplb_flow *flow = &packet->query.flow;
+
 	/* Only a raw socket sends fragments through the output hook. */
 	return !mplb_packet_is_local(packet) &&
-	       (table->marks || mplb_table_has_address(table, &packet->query.flow));
+	       (table->marks || mplb_table_has_address(table, flow) ||
+		mplb_served_find(&packet->datapath->balancer, &flow->source, 0, 0));
 }
 
 static noinline unsigned int handle_unusual(struct mplb_packet *packet,
@@ -153,6 +139,7 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 {
 	const struct mplb_flow *flow = &packet->query.flow;
 	struct mplb_decision decision __uninitialized;
+	const struct mplb_served_range *range;
 
 	if (parsed == MPLB_PARSED_FRAGMENT) {
 		unsigned int verdict;
@@ -183,6 +170,9 @@ static noinline unsigned int handle_unusual(struct mplb_packet *packet,
 	default:
 		if (mplb_decide_service(&decision, table, flow))
 			return balance_out_of_line(packet, &decision);
+		range = mplb_served_find_source(&packet->datapath->balancer, flow);
+		if (range && mplb_protocol_has_ports(flow->protocol))
+			return mplb_reply_send(packet, range);
 		if (parsed == MPLB_PARSED_ERROR && !mplb_packet_is_local(packet))
 			mplb_pmtu_learn(packet);
 		return NF_ACCEPT;
@@ -195,6 +185,7 @@ unsigned int mplb_hook(void *priv, struct sk_buff *skb, const struct nf_hook_sta
 	const struct mplb_table *table = rcu_dereference(datapath->balancer.table);
 	struct mplb_packet packet __uninitialized;
 	struct mplb_decision decision __uninitialized;
+	const struct mplb_served_range *range;
 	enum mplb_parsed parsed;
 
 	if (unlikely(!table || !mplb_is_for_us(skb, state)))
@@ -203,9 +194,10 @@ unsigned int mplb_hook(void *priv, struct sk_buff *skb, const struct nf_hook_sta
 	parsed = mplb_parse(&packet, state->pf == NFPROTO_IPV6);
 	if (unlikely(parsed != MPLB_PARSED_FLOW))
 		return handle_unusual(&packet, table, parsed);
-	if (!mplb_decide_service(&decision, table, &packet.query.flow))
-		return NF_ACCEPT;
-	return balance(&packet, &decision, false);
+	if (likely(mplb_decide_service(&decision, table, &packet.query.flow)))
+		return balance(&packet, &decision, false);
+	range = mplb_served_find_source(&datapath->balancer, &packet.query.flow);
+	return range ? mplb_reply_send(&packet, range) : NF_ACCEPT;
 }
 
 /* A service of the packet's address and port comes first, and the other hook has seen to that. */

@@ -17,7 +17,7 @@ unsigned int mplb_forward(struct mplb_packet *packet);
 int mplb_hooks_register(struct mplb_datapath *datapath, const struct mplb_totals *totals);
 void mplb_hooks_unregister_unused(struct mplb_datapath *datapath, const struct mplb_totals *totals);
 
-/* For the NAT modes too. */
+/* For the conntrack modes too. */
 unsigned int mplb_when_empty(const struct mplb_packet *packet,
 			     const struct mplb_snapshot *snapshot);
 

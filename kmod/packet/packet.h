@@ -63,6 +63,16 @@ static inline bool mplb_is_for_us(const struct sk_buff *skb, const struct nf_hoo
 	return skb->pkt_type == PACKET_HOST && !(state->in->flags & IFF_LOOPBACK);
 }
 
+/* Whether br_netfilter runs the hook, before IP has got the packet. */
+static inline bool mplb_is_in_bridge(const struct sk_buff *skb)
+{
+#if IS_ENABLED(CONFIG_BRIDGE_NETFILTER)
+	return nf_bridge_info_exists(skb);
+#else
+	return false;
+#endif
+}
+
 /* Forgets the bridge and the VLAN that the packet came by, so that it is routed plainly. */
 static inline void mplb_leave_link(struct sk_buff *skb)
 {

@@ -208,6 +208,9 @@ static enum mplb_parsed parse_icmp(struct mplb_packet *packet)
 		return MPLB_PARSED_UNREADABLE;
 	if (!is_error(type, flow->ipv6))
 		return MPLB_PARSED_OTHER;
+	/* A guest's virtual card can claim this, but nothing can segment an error. */
+	if (skb_is_gso(packet->skb))
+		return MPLB_PARSED_UNREADABLE;
 
 	network = read_network(packet->skb, &offset, &quoted, flow->ipv6);
 	if (network == NETWORK_ABSENT || network == NETWORK_BROKEN)
@@ -278,4 +281,17 @@ enum mplb_parsed mplb_parse_ipv4(struct mplb_packet *packet)
 enum mplb_parsed mplb_parse_ipv6(struct mplb_packet *packet)
 {
 	return parse(packet, true);
+}
+
+/* Whether the packet is of a flow. A first fragment will do, though its step is not read. */
+bool mplb_parse_ports(struct mplb_packet *packet, bool ipv6)
+{
+	enum mplb_parsed parsed = mplb_parse(packet, ipv6);
+	struct mplb_flow *flow = &packet->query.flow;
+	u32 offset = 0;
+
+	if (parsed != MPLB_PARSED_FRAGMENT)
+		return parsed == MPLB_PARSED_FLOW;
+	return read_network(packet->skb, &offset, flow, ipv6) == NETWORK_FIRST_FRAGMENT &&
+	       has_ports(flow) && read_ports(packet->skb, offset, flow);
 }

@@ -19,6 +19,8 @@ enum mplb_parsed {
 enum mplb_parsed mplb_parse_ipv4(struct mplb_packet *packet);
 enum mplb_parsed mplb_parse_ipv6(struct mplb_packet *packet);
 
+bool mplb_parse_ports(struct mplb_packet *packet, bool ipv6);
+
 static inline enum mplb_parsed mplb_parse(struct mplb_packet *packet, bool ipv6)
 {
 	return ipv6 ? mplb_parse_ipv6(packet) : mplb_parse_ipv4(packet);

@@ -3,9 +3,15 @@
 #include <linux/ipv6.h>
 
 #include "hook.h"
+#include "stateless.h"
 
 /* After defragmentation and the raw table, before conntrack. */
 #define HOOK_PRIORITY (-250)
+/* After all chains. Only the confirmation of a conntrack entry comes later. */
+#define EXEMPT_PRIORITY (INT_MAX - 1)
+
+static const u8 entrances[] = { NF_INET_PRE_ROUTING, NF_INET_LOCAL_OUT };
+static const u8 exits[] = { NF_INET_POST_ROUTING, NF_INET_LOCAL_IN };
 
 /* Both families, since a tunnel's errors come in the backend's. IPv4's hooks are the first. */
 static unsigned int hook_count(const struct mplb_hooks *hooks)
@@ -14,7 +20,7 @@ static unsigned int hook_count(const struct mplb_hooks *hooks)
 }
 
 static int register_all(struct mplb_datapath *datapath, struct mplb_hooks *hooks, nf_hookfn *hook,
-			int priority)
+			const u8 places[2], int priority)
 {
 	int i, err;
 
@@ -25,7 +31,7 @@ static int register_all(struct mplb_datapath *datapath, struct mplb_hooks *hooks
 			.hook = hook,
 			.priv = datapath,
 			.pf = i / 2 ? NFPROTO_IPV6 : NFPROTO_IPV4,
-			.hooknum = i % 2 ? NF_INET_LOCAL_OUT : NF_INET_PRE_ROUTING,
+			.hooknum = places[i % 2],
 			.priority = priority,
 		};
 	err = nf_register_net_hooks(datapath->net, hooks->ops, hook_count(hooks));
@@ -47,10 +53,14 @@ int mplb_hooks_register(struct mplb_datapath *datapath, const struct mplb_totals
 
 	lockdep_assert_held(&datapath->balancer.lock);
 	if (mplb_totals_need_hook(totals))
-		err = register_all(datapath, &datapath->hooks, mplb_hook, HOOK_PRIORITY);
+		err = register_all(datapath, &datapath->hooks, mplb_hook, entrances, HOOK_PRIORITY);
 	if (!err && totals->marks)
-		err = register_all(datapath, &datapath->mark_hooks, mplb_mark_hook,
+		err = register_all(datapath, &datapath->mark_hooks, mplb_mark_hook, entrances,
 				   MPLB_MARK_PRIORITY);
+	if (!err && totals->stateless)
+		err = mplb_exempt_prepare(&datapath->exempt, &datapath->balancer) ?:
+		      register_all(datapath, &datapath->exempt_hooks, mplb_exempt_hook, exits,
+				   EXEMPT_PRIORITY);
 	return err;
 }
 
@@ -58,6 +68,10 @@ int mplb_hooks_register(struct mplb_datapath *datapath, const struct mplb_totals
 void mplb_hooks_unregister_unused(struct mplb_datapath *datapath, const struct mplb_totals *totals)
 {
 	lockdep_assert_held(&datapath->balancer.lock);
+	if (!totals->stateless) {
+		unregister_all(datapath, &datapath->exempt_hooks);
+		mplb_exempt_clear(&datapath->exempt);
+	}
 	if (!totals->marks)
 		unregister_all(datapath, &datapath->mark_hooks);
 	if (!mplb_totals_need_hook(totals))

@@ -83,7 +83,7 @@ static void look_up(struct net *net, const struct mplb_service *service, struct 
 	/* A direct packet keeps the service's address, so the dst must name the backend. */
 	if (encap.mode == MPLB_MODE_DIRECT)
 		key->flags |= FLOWI_FLAG_KNOWN_NH;
-	/* In the NAT modes the kernel routes each packet itself. */
+	/* With conntrack the kernel routes each packet itself. */
 	if (mplb_fib_lookup(net, key, &found) && !mplb_mode_uses_conntrack(encap.mode))
 		route->multipath = mplb_fib_is_multipath(net, key, &found);
 	path->next_hop = found.next_hop;
@@ -94,7 +94,11 @@ static void look_up(struct net *net, const struct mplb_service *service, struct 
 	route->dst = found.dst;
 	if (route->dst && route->ipv6)
 		route->cookie = rt6_get_cookie(dst_rt6_info(route->dst));
-	/* A tunnel's packets are this host's own, so its IPsec policies apply to them. */
+	/*
+	 * A tunnel's packets are this host's own, so its IPsec policies apply to them. The
+	 * result is cached, and serves flows with other source ports too.
+	 */
+	key->source_port = 0;
 	if (route->reach == MPLB_REACH_OK && mplb_mode_is_tunnel(encap.mode))
 		route->dst = mplb_fib_apply_ipsec(net, key, route->dst);
 	if (!route->dst)

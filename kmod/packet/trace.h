@@ -27,12 +27,14 @@ static inline void mplb_trace_endpoint(void *field, const union mplb_addr *addre
 		memcpy(field, &in6, sizeof(in6));
 }
 
-/* XDP has no skb. Reassembly and sending may have freed it, and the latter needs a backend. */
+/* XDP has no skb. Reassembly and sending may have freed it. */
 static inline u32 mplb_trace_mark(const struct mplb_packet *packet, enum mplb_drop reason)
 {
 	if (packet->backend)
 		return packet->backend->service->match.mark;
-	return packet->skb && reason != MPLB_DROP_FRAGMENT ? packet->skb->mark : 0;
+	if (!packet->skb || reason == MPLB_DROP_FRAGMENT || reason == MPLB_DROP_TRANSMIT)
+		return 0;
+	return packet->skb->mark;
 }
 
 #define mplb_show_protocol(protocol) \
@@ -108,6 +110,7 @@ TRACE_DEFINE_ENUM(MPLB_DROP_NO_MEMORY);
 TRACE_DEFINE_ENUM(MPLB_DROP_TRANSMIT);
 TRACE_DEFINE_ENUM(MPLB_DROP_NAT);
 TRACE_DEFINE_ENUM(MPLB_DROP_DENIED);
+TRACE_DEFINE_ENUM(MPLB_DROP_EXEMPT_FULL);
 
 TRACE_EVENT(mplb_drop,
 	TP_PROTO(const struct mplb_packet *packet, enum mplb_drop reason),
@@ -149,7 +152,8 @@ TRACE_EVENT(mplb_drop,
 				   { MPLB_DROP_NO_MEMORY, "no_memory" },
 				   { MPLB_DROP_TRANSMIT, "transmit" },
 				   { MPLB_DROP_NAT, "nat" },
-				   { MPLB_DROP_DENIED, "denied" }),
+				   { MPLB_DROP_DENIED, "denied" },
+				   { MPLB_DROP_EXEMPT_FULL, "exempt_full" }),
 		  __entry->mark ? " mark=" : "",
 		  __entry->mark ? __print_symbolic(__entry->mark, { 0, "0" }) : "")
 );

@@ -128,7 +128,7 @@ static int send_by_link(struct net *net, struct sk_buff *skb, const struct mplb_
 	unsigned int len = skb->len;
 	int verdict;
 
-	mplb_skip_postrouting(skb, route);
+	mplb_skip_postrouting(skb, route->ipv6);
 	skb->dev = route->egress.dev;
 	verdict = nf_hook(route->ipv6 ? NFPROTO_IPV6 : NFPROTO_IPV4, NF_INET_POST_ROUTING, net,
 			  NULL, skb, in, skb->dev, READ_ONCE(route->dst->output));

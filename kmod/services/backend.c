@@ -10,6 +10,7 @@
 #include "bookmark.h"
 #include "backend_texts.h"
 #include "hash.h"
+#include "served.h"
 
 struct index_key {
 	const struct mplb_service *service;
@@ -56,7 +57,7 @@ int mplb_backend_index_init(struct rhashtable *index)
 	return rhashtable_init(index, &index_params);
 }
 
-/* @port comes from mplb_identity_port(). This is on the fast path of the NAT modes. */
+/* @port comes from mplb_identity_port(). This is on the fast path of mplb_nat. */
 __flatten struct mplb_backend *mplb_backend_find_rcu(struct mplb_service *service,
 						     const union mplb_addr *address, __be16 port)
 {
@@ -140,6 +141,7 @@ void mplb_backend_retire(struct mplb_backend *backend)
 	lockdep_assert_held(&balancer->lock);
 	mplb_bookmarks_leave(backend);
 	mplb_backend_texts_clear(backend);
+	mplb_served_withdraw(backend);
 	rhashtable_remove_fast(&balancer->backends, &backend->index, index_params);
 	balancer->foreign_backends -= backend->foreign;
 	list_del(&backend->link);

@@ -28,9 +28,9 @@ struct mplb_stamps {
  * @foreign: it is not configured, and is in the service's list of foreign backends
  * @now: its current weight is to enter the fleet's views at once
  * @has_own_mode: it has a mode of its own, or needs a tunnel for its address family
- * @uncounted: it is draining in a NAT mode, and @tracked is not known yet
+ * @uncounted: it is draining in a conntrack mode, and @tracked is not known yet
  * @reweighting: it is part of a reweight that is not finished
- * @drafted: it is part of the change in progress
+ * @drafted: the enum mplb_action of the change in progress, or 0
  * @traffic: its counters
  * @index: its link in the balancer's hash table of backends
  * @link: its link in the service's list of backends
@@ -45,6 +45,7 @@ struct mplb_stamps {
  * @warm_start: when its slow start began, or 0 without one
  * @last_named: while it is foreign: when a view or a pin last named it
  * @stamps: stored for the daemon
+ * @served: its ports in stateless NAT, or NULL
  */
 struct mplb_backend {
 	struct mplb_member member;
@@ -58,7 +59,7 @@ struct mplb_backend {
 	bool has_own_mode;
 	bool uncounted;
 	bool reweighting;
-	bool drafted;
+	u8 drafted;
 	struct mplb_traffic traffic;
 	struct rhash_head index;
 	struct list_head link;
@@ -75,6 +76,7 @@ struct mplb_backend {
 	unsigned long warm_start;
 	unsigned long last_named;
 	struct mplb_stamps stamps;
+	struct mplb_served *served;
 };
 
 /* Visits the service's configured backends, and then its foreign ones. */

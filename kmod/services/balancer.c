@@ -14,6 +14,7 @@ struct mplb_limits mplb_limits = {
 	.points = MPLB_DEFAULT_MAX_POINTS,
 	.pins = MPLB_DEFAULT_MAX_PINS,
 	.denied = MPLB_DEFAULT_MAX_DENIED,
+	.exempt = MPLB_DEFAULT_MAX_EXEMPT,
 };
 
 /* @balancer is zeroed. */
@@ -36,6 +37,7 @@ int mplb_balancer_init(struct mplb_balancer *balancer)
 void mplb_balancer_uninit(struct mplb_balancer *balancer)
 {
 	rhashtable_destroy(&balancer->backends);
+	kvfree(balancer->served);
 	mem_cgroup_put(balancer->memcg);
 	memzero_explicit(balancer->key, sizeof(balancer->key));
 	kfree_sensitive(balancer->peering);

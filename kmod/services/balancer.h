@@ -15,6 +15,7 @@ struct mplb_limits {
 	unsigned int points;
 	unsigned int pins;
 	unsigned int denied;
+	unsigned int exempt;
 };
 
 extern struct mplb_limits mplb_limits;
@@ -25,7 +26,8 @@ struct mplb_totals {
 	u64 denied;		/* prefixes */
 	u32 services;
 	u32 backends;
-	u32 untracked;		/* services in direct mode or a tunnel mode */
+	u32 untracked;		/* services that do without conntrack */
+	u32 stateless;		/* those of them in stateless NAT */
 	u32 marks;		/* services of a firewall mark */
 	u32 conntrack[2];	/* services whose connections conntrack holds; [1] is IPv6 */
 	u32 fullnat[2];		/* those of them in fullnat mode */
@@ -58,6 +60,7 @@ struct mplb_ipvs {
 /**
  * struct mplb_balancer - the configuration and state of a namespace
  * @table: the services, or NULL if there is none
+ * @served: the ports of stateless NAT's backends; made for its first service
  * @backends: the backends of all services, hashed by service, address and port
  * @pins: the pins of all services; made by steering/ for the first round
  * @news: what peers must hear of them; made by steering/ for the first peer
@@ -80,6 +83,7 @@ struct mplb_ipvs {
  */
 struct mplb_balancer {
 	struct mplb_table __rcu *table;
+	struct mplb_served_index *served;
 	struct rhashtable backends;
 	struct mplb_pin_table *pins;
 	struct mplb_news *news;
@@ -115,7 +119,7 @@ static inline bool mplb_totals_use_conntrack(const struct mplb_totals *totals)
 	return totals->conntrack[0] || totals->conntrack[1];
 }
 
-/* The NAT modes have hooks of their own, but those neither deny clients nor reassemble. */
+/* The conntrack modes have hooks of their own, but those neither deny clients nor reassemble. */
 static inline bool mplb_totals_need_hook(const struct mplb_totals *totals)
 {
 	return totals->untracked || totals->denied || totals->marks;

@@ -19,7 +19,7 @@ static bool hashes_source(const void *data)
 }
 
 const struct mplb_setting mplb_service_setting_table[] = {
-	{ SERVICE(MODE, mode), .min = MPLB_MODE_DIRECT, .max = MPLB_MODE_GRE,
+	{ SERVICE(MODE, mode), .min = MPLB_MODE_DIRECT, .max = MPLB_MODE_NAT_STATELESS,
 	  .initial = MPLB_MODE_DIRECT },
 	{ SERVICE(GUE_PORT, gue_port), .min = 1, .max = U16_MAX, .initial = MPLB_DEFAULT_GUE_PORT },
 	{ SERVICE(TUNNEL_SOURCE4, tunnel_source[0].words[3]), .binary = true },
@@ -44,7 +44,7 @@ const struct mplb_setting mplb_service_setting_table[] = {
 
 const struct mplb_setting mplb_backend_setting_table[] = {
 	{ BACKEND(WEIGHT, weight), .max = MPLB_MAX_WEIGHT, .initial = MPLB_DEFAULT_WEIGHT },
-	{ BACKEND(MODE, mode), .max = MPLB_MODE_GRE },
+	{ BACKEND(MODE, mode), .max = MPLB_MODE_NAT_STATELESS },
 	{ BACKEND(GUE_PORT, gue_port), .min = 1, .max = U16_MAX, .initial = MPLB_DEFAULT_GUE_PORT },
 	{ BACKEND(DRAIN, drain), .max = 1 },
 	{ BACKEND(DOWN, down), .max = 1 },

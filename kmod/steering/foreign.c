@@ -3,6 +3,7 @@
 #include "pins.h"
 #include "services/bookmark.h"
 #include "services/backend_texts.h"
+#include "services/served.h"
 
 /*
  * A deleted backend must stay masked until the last news of its pins have come. Soon
@@ -56,6 +57,7 @@ struct mplb_backend *mplb_backend_provide(struct mplb_service *service,
 		backend->settings.gue_port = gue_port;
 	mplb_backend_update_encap(backend, settings, false);
 	join(backend);
+	mplb_served_offer(backend, false);
 	return backend;
 }
 
@@ -95,6 +97,7 @@ void mplb_foreign_expire(struct mplb_service *service)
 	LIST_HEAD(expired);
 
 	list_for_each_entry_safe(backend, next, &service->foreign, link) {
+		mplb_served_offer(backend, false);
 		if (mplb_backend_is_in_a_view(backend) || atomic_read(&backend->pins))
 			backend->last_named = mplb_now();
 		else if (mplb_since(backend->last_named) > LINGER)

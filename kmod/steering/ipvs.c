@@ -5,7 +5,7 @@
  * that IPVS has sent elsewhere than the ring would is thus pinned like any other
  * that a change would move, and after the round IPVS is not needed any more.
  *
- * The NAT modes have no pins. In their round, a connection's next request gets a
+ * The conntrack modes have no pins. In their round, a connection's next request gets a
  * conntrack entry that leads to IPVS's choice; see nat/takeover.c.
  *
  * mplb.ko must neither need nor load ip_vs.ko, so it finds the two lookups with

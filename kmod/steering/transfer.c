@@ -60,13 +60,15 @@ static u32 list_weights(struct mplb_service *service, struct mplb_weights *weigh
 
 static u32 flags_of(const struct mplb_service *service)
 {
+	u8 mode = mplb_service_snapshot(service)->settings.mode;
 	const struct mplb_views *views = &service->views;
 
 	return (views->shared ? MPLB_VIEWS_SHARED : 0) |
 	       (mplb_round_is_ripe(service) ? MPLB_VIEWS_RIPE : 0) |
 	       (READ_ONCE(views->delayed) ? MPLB_VIEWS_DELAYED : 0) |
 	       (views->fresh ? MPLB_VIEWS_FRESH : 0) | (views->now ? MPLB_VIEWS_NOW : 0) |
-	       (mplb_pins_are_open(service) ? MPLB_VIEWS_PINNED : 0);
+	       (mplb_pins_are_open(service) ? MPLB_VIEWS_PINNED : 0) |
+	       (mode == MPLB_MODE_NAT_STATELESS ? MPLB_VIEWS_STATELESS : 0);
 }
 
 int mplb_views_get(struct mplb_service *service, struct mplb_view_state *state, bool with_weights)

@@ -14,6 +14,7 @@
 #include "packet/decide.h"
 #include "packet/multipath.h"
 #include "packet/route.h"
+#include "packet/stateless.h"
 #include "packet/trace.h"
 #include "parse.h"
 #include "send.h"
@@ -71,31 +72,54 @@ static enum mplb_pass why_no_link(const struct mplb_route *route)
 	return route->egress.unresolved ? MPLB_PASS_NEIGHBOUR : MPLB_PASS_ROUTE;
 }
 
+/* Returns the program's result. Unless that is XDP_PASS, the frame will begin at *@start. */
+static __always_inline unsigned int find_way(const struct mplb_frame *frame,
+					     const struct mplb_egress *egress, void **start)
+{
+	const struct mplb_port *port = frame->port;
+	unsigned int result;
+
+	if (unlikely(frame->len > egress->mtu))
+		return pass(port, MPLB_PASS_TOO_BIG);
+	result = mplb_find_exit(port, egress->wire);
+	if (unlikely(result == XDP_PASS))
+		return pass(port, MPLB_PASS_EGRESS);
+	*start = mplb_frame_new_start(frame, egress);
+	if (unlikely(!*start || xdp_buff_has_frags(frame->xdp)))
+		return pass(port, MPLB_PASS_BUFFER);
+	return result;
+}
+
 static __always_inline unsigned int send(const struct mplb_frame *frame,
 					 const struct mplb_query *query,
 					 const struct mplb_decision *decision,
 					 const struct mplb_route *route)
 {
+	bool translates = route->encap.mode == MPLB_MODE_NAT_STATELESS;
 	const struct mplb_egress *egress = &route->egress;
 	struct mplb_backend *backend = decision->backend;
 	const struct mplb_port *port = frame->port;
 	unsigned int result;
 	void *start;
 
-	if (unlikely(frame->len > egress->mtu))
-		return pass(port, MPLB_PASS_TOO_BIG);
-	if (!egress->overhead &&
+	if (route->encap.mode == MPLB_MODE_DIRECT &&
 	    unlikely(mplb_egress_leads_to(egress, mplb_frame_header(frame->xdp)->h_source)))
 		return pass(port, MPLB_PASS_LOCAL);
-	result = mplb_find_exit(port, egress->wire);
+	result = find_way(frame, egress, &start);
 	if (unlikely(result == XDP_PASS))
-		return pass(port, MPLB_PASS_EGRESS);
-	start = mplb_frame_new_start(frame, egress);
-	if (unlikely(!start || xdp_buff_has_frags(frame->xdp)))
-		return pass(port, MPLB_PASS_BUFFER);
+		return result;
+	if (translates) {
+		if (unlikely(mplb_has_ipsec_policies(port->datapath->net)))
+			return pass(port, MPLB_PASS_ROUTE);
+		mplb_end_exemption(port->datapath, &query->flow, backend);
+		mplb_frame_translate(frame, query->flow.protocol, mplb_rewrite_of_request(backend));
+	}
 
 	trace_mplb_steer(port->datapath, query, decision->snapshot, backend);
-	mplb_frame_rewrite(frame, start, route, backend, query->hash);
+	mplb_frame_take_hop(frame);
+	if (egress->overhead)
+		mplb_frame_encapsulate(frame, route, backend, query->hash);
+	mplb_frame_finish(frame, start, egress);
 	mplb_traffic_add(&backend->traffic, decision->service, frame->len,
 			 query->step == MPLB_STEP_OPEN);
 	mplb_counter_inc(port->counts->sent);
@@ -116,6 +140,62 @@ static __always_inline unsigned int forward(const struct mplb_frame *frame,
 	return send(frame, query, decision, route);
 }
 
+static __always_inline unsigned int send_reply(const struct mplb_frame *frame,
+					       const struct mplb_flow *flow, struct mplb_rewrite to)
+{
+	struct mplb_fib_key key = mplb_rewritten_key(flow, to);
+	struct mplb_egress egress __uninitialized;
+	const struct mplb_port *port = frame->port;
+	unsigned int result;
+	void *start;
+
+	if (unlikely(mplb_egress_look_up(port->datapath->net, &key, &egress) == MPLB_REACH_LOCAL))
+		return pass(port, MPLB_PASS_NO_SERVICE);
+	if (unlikely(ttl_is_spent(frame)))
+		return pass(port, MPLB_PASS_TTL);
+	if (unlikely(!egress.dev))
+		return pass(port, egress.unresolved ? MPLB_PASS_NEIGHBOUR : MPLB_PASS_ROUTE);
+	result = find_way(frame, &egress, &start);
+	if (unlikely(result == XDP_PASS))
+		return result;
+	mplb_frame_translate(frame, flow->protocol, to);
+	mplb_frame_take_hop(frame);
+	mplb_frame_finish(frame, start, &egress);
+	mplb_counter_inc(port->counts->sent);
+	return result;
+}
+
+/* The frame comes from a served port of stateless NAT. packet/replies.c has the rules. */
+static __always_inline unsigned int reply(const struct mplb_frame *frame,
+					  const struct mplb_query *query,
+					  const struct mplb_served_range *range)
+{
+	enum mplb_pass reason = mplb_ingress_check(frame, &query->flow);
+	const struct mplb_port *port = frame->port;
+	struct mplb_datapath *datapath = port->datapath;
+
+	if (unlikely(reason != MPLB_GO_ON))
+		return pass(port, reason);
+	if (mplb_exemption_of(&datapath->exempt, query) || !mplb_may_be_reply(&query->flow))
+		return pass(port, MPLB_PASS_NO_SERVICE);
+	if (unlikely(query->step == MPLB_STEP_OPEN || mplb_has_ipsec_policies(datapath->net) ||
+		     !mplb_backend_is_behind(datapath, range->backend,
+					     mplb_ingress_device(port, frame->xdp, frame->ip))))
+		return pass(port, MPLB_PASS_ROUTE);
+	return send_reply(frame, &query->flow, mplb_rewrite_of_reply(range));
+}
+
+/* This takes the frame in parts, so that requests can keep theirs in registers. */
+static noinline unsigned int reply_or_pass(const struct mplb_port *port, struct xdp_buff *xdp,
+					   void *ip, u32 len, const struct mplb_query *query)
+{
+	const struct mplb_frame frame = { xdp, port, ip, len, query->flow.ipv6 };
+	const struct mplb_served_range *range;
+
+	range = mplb_served_find_source(&port->datapath->balancer, &query->flow);
+	return range ? reply(&frame, query, range) : pass(port, MPLB_PASS_NO_SERVICE);
+}
+
 /* This is compiled once for each family, which saves the tests for it at every step. */
 static __always_inline unsigned int balance_ip(const struct mplb_port *port, struct xdp_buff *xdp,
 					       void *ip, bool ipv6)
@@ -132,7 +212,7 @@ static __always_inline unsigned int balance_ip(const struct mplb_port *port, str
 	if (unlikely(reason != MPLB_GO_ON))
 		return pass_unparsed(port, table, &query.flow, reason);
 	if (!mplb_decide_service(&decision, table, &query.flow))
-		return pass(port, MPLB_PASS_NO_SERVICE);
+		return reply_or_pass(port, xdp, ip, frame.len, &query);
 	reason = mplb_ingress_check(&frame, &query.flow);
 	if (unlikely(reason != MPLB_GO_ON))
 		return pass(port, reason);

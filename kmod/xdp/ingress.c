@@ -75,11 +75,18 @@ static const struct net_device *find_vlan(struct net_device *link, const struct 
 	return NULL;
 }
 
+/* The device by which IP would get the frame, or NULL. */
+const struct net_device *mplb_ingress_device(const struct mplb_port *port,
+					     const struct xdp_buff *xdp, const void *ip)
+{
+	return ip == mplb_frame_header(xdp) + 1 ? port->link : find_vlan(port->link, xdp->data);
+}
+
 enum mplb_pass mplb_ingress_check_fully(const struct mplb_port *port, const struct xdp_buff *xdp,
 					const struct mplb_flow *flow, const void *ip, u32 len)
 {
 	const struct ethhdr *header = mplb_frame_header(xdp);
-	const struct net_device *last = port->link;
+	const struct net_device *last;
 
 	if (!reaches_link(port))
 		return MPLB_PASS_DEVICE;
@@ -87,8 +94,7 @@ enum mplb_pass mplb_ingress_check_fully(const struct mplb_port *port, const stru
 	    (port->is_veth && veth_hides_tags(port->dev)) ||
 	    (port->is_virtual && checksum_is_undone(flow, ip, len)))
 		return MPLB_PASS_OFFLOAD;
-	if (ip != header + 1)
-		last = find_vlan(port->link, xdp->data);
+	last = mplb_ingress_device(port, xdp, ip);
 	if (!last)
 		return MPLB_PASS_VLAN;
 	if (!mplb_leads_to_ip(last, flow->ipv6))

@@ -13,6 +13,9 @@
 enum mplb_pass mplb_ingress_check_fully(const struct mplb_port *port, const struct xdp_buff *xdp,
 					const struct mplb_flow *flow, const void *ip, u32 len);
 
+const struct net_device *mplb_ingress_device(const struct mplb_port *port,
+					     const struct xdp_buff *xdp, const void *ip);
+
 /* Whether packets that arrive at @dev go to this host's IP, and not to a bridge or the like. */
 static __always_inline bool mplb_leads_to_ip(const struct net_device *dev, bool ipv6)
 {

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Finds the way out for a frame, and rewrites it for its backend. */
+/* Finds the way out for a frame, and rewrites it for its next hop. */
 #ifndef MPLB_XDP_SEND_H
 #define MPLB_XDP_SEND_H
 
@@ -7,6 +7,7 @@
 
 #include "frame.h"
 #include "packet/outer.h"
+#include "packet/rewrite.h"
 
 unsigned int mplb_find_exit_fully(const struct mplb_port *port, const struct net_device *wire);
 void mplb_set_gue6_checksum(struct ipv6hdr *ip);
@@ -67,6 +68,25 @@ static __always_inline void mplb_frame_encapsulate(const struct mplb_frame *fram
 		mplb_set_gue6_checksum(ip);
 }
 
+static __always_inline void mplb_frame_take_hop(const struct mplb_frame *frame)
+{
+	if (frame->ipv6)
+		((struct ipv6hdr *)frame->ip)->hop_limit--;
+	else
+		ip_decrease_ttl(frame->ip);
+}
+
+/* The parser has taken only TCP and UDP, without options or extension headers. */
+static __always_inline void mplb_frame_translate(const struct mplb_frame *frame, u8 protocol,
+						 struct mplb_rewrite to)
+{
+	void *transport = frame->ip + (frame->ipv6 ? sizeof(struct ipv6hdr) : sizeof(struct iphdr));
+
+	mplb_adjust_checksum(transport, protocol,
+			     csum_add(mplb_rewrite_address(frame->ip, frame->ipv6, to),
+				      mplb_rewrite_port(transport, to)));
+}
+
 static __always_inline void mplb_write_link_header(void *start, const struct mplb_egress *egress)
 {
 	struct vlan_ethhdr *tagged = start;
@@ -111,24 +131,17 @@ static __always_inline void mplb_frame_pad(const struct mplb_frame *frame,
  * Modules cannot call bpf_xdp_adjust_head(), so this moves the buffer's bounds itself.
  * They stay within its memory, and so does any pointer that a program has kept.
  */
-static __always_inline void mplb_frame_rewrite(const struct mplb_frame *frame, void *start,
-					       const struct mplb_route *route,
-					       const struct mplb_backend *backend, u64 hash)
+static __always_inline void mplb_frame_finish(const struct mplb_frame *frame, void *start,
+					      const struct mplb_egress *egress)
 {
 	struct xdp_buff *xdp = frame->xdp;
 
-	if (frame->ipv6)
-		((struct ipv6hdr *)frame->ip)->hop_limit--;
-	else
-		ip_decrease_ttl(frame->ip);
-	if (route->egress.overhead)
-		mplb_frame_encapsulate(frame, route, backend, hash);
-	mplb_write_link_header(start, &route->egress);
+	mplb_write_link_header(start, egress);
 	xdp->data_meta = start + xdp_data_meta_unsupported(xdp);
 	xdp->data = start;
 	xdp->data_end = frame->ip + frame->len;
-	if (!frame->ipv6 && !route->egress.overhead)
-		mplb_frame_pad(frame, &route->egress);
+	if (!frame->ipv6 && !egress->overhead)
+		mplb_frame_pad(frame, egress);
 }
 
 #endif /* MPLB_XDP_SEND_H */

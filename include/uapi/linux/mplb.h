@@ -14,9 +14,9 @@
  *
  * MPLB_CMD_GET_INFO
  *   Reply: GENERATION, KEY_SHARED, WITHDRAWN, DAEMON, NAT_MISSING, PINS,
- *   MAX_PINS, DROPS, FEATURES, SERIAL, PEERING, XDP, XDP_FUNCTION and LACKS
- *   unless 0, and CONTACT if the daemon gave one. KEY, and the keys in PEERING,
- *   come only if GET_FLAGS has MPLB_GET_KEY.
+ *   MAX_PINS, EXEMPT, MAX_EXEMPT, DROPS, FEATURES, SERIAL, PEERING, XDP,
+ *   XDP_FUNCTION and LACKS unless 0, and CONTACT if the daemon gave one. KEY, and
+ *   the keys in PEERING, come only if GET_FLAGS has MPLB_GET_KEY.
  *
  * MPLB_CMD_GET_SERVICES (dump)
  *   Request: optional GET_FLAGS; optional SERVICE with a NAME, to get that
@@ -109,6 +109,12 @@
  *   own address; -ENOSPC if MPLB_MAX_CHECK_FLOWS are alive. A second request for a flow
  *   replaces the first, and so a LIFETIME of 0 ends it.
  *
+ * MPLB_CMD_PUT_FOREIGN
+ *   Request: SERVICE with a NAME, and any number of WEIGHTS, whose weights are ignored.
+ *   Those backends that the service lacks become foreign ones, so that stateless NAT
+ *   translates their replies. Each lasts for 10 s after it was last named. The first
+ *   that is refused ends the request, and those before it stay.
+ *
  * XDP
  *   The module balances frames for a program that userspace loads and attaches
  *   in native mode, to a device that MPLB_A_XDP names. The program calls
@@ -167,6 +173,7 @@
 #define MPLB_DEFAULT_MAX_POINTS	33554432
 #define MPLB_DEFAULT_MAX_PINS	1048576
 #define MPLB_DEFAULT_MAX_DENIED	4194304
+#define MPLB_DEFAULT_MAX_EXEMPT	65536
 
 enum mplb_cmd {
 	MPLB_CMD_UNSPEC,
@@ -185,6 +192,7 @@ enum mplb_cmd {
 	MPLB_CMD_TAKE_NEWS,
 	MPLB_CMD_GET_DENIED,
 	MPLB_CMD_STEER_CHECK,
+	MPLB_CMD_PUT_FOREIGN,
 };
 
 enum mplb_attr {
@@ -224,6 +232,8 @@ enum mplb_attr {
 	MPLB_A_DENY,		/* nest, enum mplb_deny_attr */
 	MPLB_A_LACKS,		/* u32, enum mplb_lacks; absent means nothing */
 	MPLB_A_LIFETIME,	/* u32, time */
+	MPLB_A_EXEMPT,		/* u32: the connections that stateless NAT remembers */
+	MPLB_A_MAX_EXEMPT,	/* u32 */
 	__MPLB_A_COUNT
 };
 
@@ -533,6 +543,7 @@ enum mplb_views_flags {
 	MPLB_VIEWS_FRESH	= 1 << 5,	/* it was added with peers, and has no RANK yet */
 	MPLB_VIEWS_NOW		= 1 << 6,	/* all views are to equal the current one now */
 	MPLB_VIEWS_PINNED	= 1 << 7,	/* it has pins, or packets may make some */
+	MPLB_VIEWS_STATELESS	= 1 << 8,	/* it needs PUT_FOREIGN for the peers' backends */
 };
 
 enum mplb_weights_flags {
@@ -582,6 +593,7 @@ enum mplb_features {
 	MPLB_FEATURE_LEAVING		= 1 << 15,	/* LEAVING and ON_REMOVE */
 	MPLB_FEATURE_TEXTS		= 1 << 16,	/* all strings after CHECK_ERROR */
 	MPLB_FEATURE_STEER_CHECK	= 1 << 17,
+	MPLB_FEATURE_NAT_STATELESS	= 1 << 18,	/* the mode, EXEMPT and PUT_FOREIGN */
 };
 
 /* What the module goes without, because the kernel is too old. */
@@ -619,6 +631,7 @@ enum mplb_mode {
 	MPLB_MODE_NAT,
 	MPLB_MODE_FULLNAT,
 	MPLB_MODE_GRE,
+	MPLB_MODE_NAT_STATELESS,
 };
 
 enum mplb_hash {
@@ -681,6 +694,7 @@ enum mplb_drop {
 	MPLB_DROP_TRANSMIT,	/* by the firewall, queue or device on the way out */
 	MPLB_DROP_NAT,		/* conntrack did not take it, or no port was free */
 	MPLB_DROP_DENIED,	/* the service denies the client */
+	MPLB_DROP_EXEMPT_FULL,	/* stateless NAT has no room to remember the connection */
 	__MPLB_DROP_COUNT
 };
 
@@ -695,7 +709,7 @@ enum mplb_pass {
 	MPLB_PASS_FRAGMENT,
 	MPLB_PASS_MALFORMED,
 	MPLB_PASS_BUFFER,	/* it is in several buffers, or has no room for more headers */
-	MPLB_PASS_MODE,		/* the service is in a NAT mode */
+	MPLB_PASS_MODE,		/* conntrack holds the service's connections */
 	MPLB_PASS_TTL,
 	MPLB_PASS_REFUSED,	/* a martian source, or no backend to use */
 	MPLB_PASS_LOCAL,	/* this host may be the one to serve it */

@@ -4,8 +4,9 @@
 
 MODEL := tools/testing/model
 MODEL_OUT := $(OUT)/asan/model-objects
-# These serve packets, dumps or IPVS, and stand_ins.c replaces them.
-MODEL_LEFT_OUT := %/bookmark.c %/backend_texts.c %/route_cache.c %/traffic.c %/ipvs.c
+# These serve packets, dumps, IPVS or NAT, and stand_ins.c replaces them.
+MODEL_LEFT_OUT := %/bookmark.c %/backend_texts.c %/route_cache.c %/traffic.c %/ipvs.c %/served.c \
+	%/replies.c
 MODEL_KERNEL_SRCS := $(MODEL)/module.c $(MODEL)/stand_ins.c \
 	$(filter-out $(MODEL_LEFT_OUT),$(wildcard $(patsubst %,kmod/%/*.c,services steering change)))
 MODEL_KERNEL_FLAGS := -DMPLB_SIMULATED_CLOCK -I$(MODEL_OUT)/include -include $(MODEL)/kernel.h \

@@ -31,7 +31,7 @@ void list_del_init(struct list_head *link);
 	     (item) && ((later) = list_after(&(item)->member, head, typeof(*(item)), member), 1); \
 	     (item) = (later))
 
-/* Only dumps and check errors use these, and the model has neither. */
+/* Only dumps, check errors and NAT use these, and the model has none of them. */
 struct hlist_head {
 	void *unused;
 };
@@ -40,8 +40,12 @@ struct hlist_node {
 	void *unused;
 };
 
-struct rb_root {
+struct rb_node {
 	void *unused;
+};
+
+struct rb_root {
+	struct rb_node *rb_node;
 };
 
 #define RHASH_BUCKETS 512

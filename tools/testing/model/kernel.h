@@ -74,6 +74,7 @@ static inline struct mem_cgroup *set_active_memcg(struct mem_cgroup *memcg)
 
 u32 jhash(const void *bytes, size_t length, u32 seed);
 void *memchr_inv(const void *bytes, int value, size_t length);
+#define hash_64(value, bits)		((value) * GOLDEN_RATIO_64 >> (64 - (bits)))
 #define jhash_1word(word, seed)		jhash(&(u32){ word }, sizeof(u32), seed)
 
 struct mutex {
@@ -81,6 +82,7 @@ struct mutex {
 };
 
 typedef struct mutex spinlock_t;
+typedef struct mutex seqlock_t;
 
 #define nr_cpu_ids			1
 #define raw_smp_processor_id()		0
@@ -92,6 +94,8 @@ typedef struct mutex spinlock_t;
 #define spin_lock_init			lockdep_assert_held
 #define spin_lock_bh			lockdep_assert_held
 #define spin_unlock_bh			lockdep_assert_held
+#define read_seqbegin(lock)		0
+#define read_seqretry(lock, sequence)	((sequence) != 0)
 #define smp_mb()			((void)0)
 #define smp_load_acquire(place)		(*(place))
 #define smp_store_release(place, value)	(*(place) = (value))

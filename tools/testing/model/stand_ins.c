@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What kernel.h and containers.h declare, and the parts of the module that the model leaves out. */
+#include "change/change.h"
 #include "services/backend.h"
 #include "services/bookmark.h"
 #include "services/backend_texts.h"
+#include "services/served.h"
 
 struct deferred {
 	struct deferred *next;
@@ -194,6 +196,27 @@ void mplb_backend_text_set(struct mplb_backend *backend, enum mplb_backend_text_
 }
 
 void mplb_backend_set_route(struct mplb_backend *backend, struct mplb_route *route)
+{
+}
+
+void mplb_served_offer(struct mplb_backend *backend, bool renew)
+{
+}
+
+void mplb_served_withdraw(struct mplb_backend *backend)
+{
+}
+
+int mplb_change_prepare_replies(struct mplb_change *change)
+{
+	return 0;
+}
+
+void mplb_change_publish_replies(struct mplb_service_draft *draft)
+{
+}
+
+void mplb_change_discard_replies(struct mplb_service_draft *draft)
 {
 }
 
