@@ -78,6 +78,10 @@ _mplb_offer_settings() {
 			return
 		fi
 		keywords+=("${keyword//|/ }")
+		# A choice may have a second word, as in "nat [stateless]".
+		if [[ $values =~ (^|\|)"$previous"\ \[([a-z]+)\] ]]; then
+			keywords+=("${BASH_REMATCH[2]}")
+		fi
 	done < <("$program" "${words[@]:0:2}" --help | sed -nE '/^Settings/,/^$/ {
 		s/ \([^)]*\)//g; s/^Settings:/ /; /^  /!d; s/^  //; s/ {3}|, /\n/g; p; }')
 	_mplb_offer "${keywords[*]}"

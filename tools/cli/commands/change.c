@@ -67,7 +67,7 @@ static void warn_of_idle_slow_start(const struct plan *plan, bool whole)
 
 		if (service->slow_start && pins_datagrams(service))
 			warning("service '%s': with peers, 'slow-start' has no effect on UDP %s",
-				service->name, "unless it has 'grace 0', 'hash packet' or NAT");
+				service->name, "unless it has 'grace 0', 'hash packet' or conntrack");
 	}
 }
 

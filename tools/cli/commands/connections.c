@@ -156,7 +156,7 @@ const struct command connections_command = {
 	.name = "connections",
 	.args = "[SERVICE]",
 	.summary = "List the connections that are remembered",
-	.help = "These are the ones that a change has pinned, all of the NAT modes, and the\n"
+	.help = "These are the ones that a change has pinned, all of the conntrack modes, and the\n"
 		"clients that 'persist' holds. Others leave no trace; 'mplb lookup --established'\n"
 		"tells where any one goes.\n",
 	.flags = { &flag_backend, &flag_client, &flag_json },

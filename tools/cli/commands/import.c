@@ -1,19 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdlib.h>
+
 #include "base/error.h"
 #include "base/memory.h"
 #include "commands/command.h"
 #include "import/ipvsadm/import.h"
 #include "import/keepalived/import.h"
+#include "model/served.h"
 #include "output/describe.h"
 #include "syntax/file.h"
+
+#define MOST_SUGGESTIONS 10
 
 static const struct flag flag_numeric = { "numeric", NULL, "refuse host names, and look none up" };
 static const struct flag flag_config_id = {
 	"config-id", "NAME", "read @NAME lines as on this host; default this host's name"
 };
 
+/* It is only suggested, since the firewall may rely on seeing these connections. */
+static void suggest_stateless(const struct config *config)
+{
+	struct served_ranges ranges = served_ranges_of(config);
+	size_t count = 0;
+
+	for (size_t i = 0; i < config->service_count; i++)
+		if (service_may_be_stateless(&ranges, &config->services[i]) &&
+		    count++ < MOST_SUGGESTIONS)
+			warning("service '%s' could use 'mode nat stateless', %s",
+				config->services[i].name, "which costs less and needs no conntrack");
+	if (count > MOST_SUGGESTIONS)
+		warning("so could %s", format_count(count - MOST_SUGGESTIONS, "more service").s);
+	free(ranges.list);
+}
+
 static void print_imported(const struct call *call, struct config *config)
 {
+	suggest_stateless(config);
 	if (call_flag(call, &flag_json))
 		describe_config(config, DETAIL_FILE, must(json_object()));
 	else

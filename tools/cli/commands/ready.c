@@ -40,7 +40,8 @@ static int has_usable_backend(struct kernel *kernel, const struct config_status 
 	struct config whole = {};
 	int result;
 
-	if (!service->status.backends || (status->nat_missing && mplb_mode_is_nat(service->mode)))
+	if (!service->status.backends ||
+	    (status->nat_missing && mplb_mode_uses_conntrack(service->mode)))
 		return 0;
 	if (service->backend_count)
 		return service_live_weight(service) > 0;
@@ -63,7 +64,7 @@ static int examine_backends(struct kernel *kernel, const struct config *config, 
 	}
 	if (!config->service_count)
 		not_ready(reasons, "no service is configured");
-	else if (config->status.nat_missing && mplb_mode_is_nat(config->services->mode))
+	else if (config->status.nat_missing && mplb_mode_uses_conntrack(config->services->mode))
 		not_ready(reasons, "the module mplb_nat was unloaded");
 	else if (config->service_count == 1)
 		not_ready(reasons, "service %s has no usable backend", config->services->name);

@@ -116,7 +116,7 @@ const struct command trace_command = {
 	.args = "[SERVICE]",
 	.summary = "Print where each packet goes, and why",
 	.help = "It runs until it is interrupted, and slows this namespace's packets meanwhile.\n"
-		"In the NAT modes only a connection's first packet is steered.\n",
+		"In the conntrack modes only a connection's first packet is steered.\n",
 	.flags = { &flag_client, &flag_json },
 	.max_args = 1,
 	.run = run_trace,

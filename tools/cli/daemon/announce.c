@@ -13,7 +13,8 @@ static enum route_wish wish_for(const struct config_status *status, const struct
 	enum route_wish wish = pool->short_dumps ? ROUTE_KEEP : ROUTE_UNWANTED;
 	const struct member *member;
 
-	if (status->withdrawn || (status->nat_missing && mplb_mode_is_nat(pool->service.mode)))
+	if (status->withdrawn ||
+	    (status->nat_missing && mplb_mode_uses_conntrack(pool->service.mode)))
 		return ROUTE_UNWANTED;
 	if (!pool->dumped)
 		return ROUTE_UNDECIDED;

@@ -94,6 +94,8 @@ static void write_namespace(struct page *page, const struct config *config)
 	single(page, "nat_missing", "Whether NAT services lack their module.", status->nat_missing);
 	single(page, "pins", "Pinned connections.", status->pins);
 	single(page, "pins_limit", "The limit on pinned connections.", status->max_pins);
+	single(page, "exempt", "Connections that stateless NAT remembers.", status->exempt);
+	single(page, "exempt_limit", "The limit on those.", status->max_exempt);
 	family(page, "drops_total", "Dropped packets, by reason.");
 	for (unsigned int i = 0; i < __MPLB_DROP_COUNT; i++)
 		sample(page, LABELS("reason", name_of(&drop_names, i)), status->drops[i]);
@@ -112,7 +114,7 @@ static void write_service_info(struct page *page, const struct config *config,
 	/* For Prometheus, an empty label is the same as none. */
 	sample(page, LABELS("service", service->name,
 			    "protocol", protocol, "address", address.s, "port", ports.s,
-			    "mode", name_of(&mode_names, service->mode),
+			    "mode", mode_word(service->mode),
 			    "fingerprint", format_fingerprint(configured).s,
 			    "live_fingerprint", format_fingerprint(live).s), 1);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The host's firewall can go wrong in two opposite ways. The NAT modes pass
- * through all of its chains, and one of them may drop their packets. The other
+ * The host's firewall can go wrong in two opposite ways. NAT by conntrack passes
+ * through all of its chains, and one of them may drop its packets. The other
  * modes take a packet early in prerouting, so the input and forward chains that
  * seem to protect such a service never see it.
  */
@@ -169,7 +169,46 @@ static void examine_bypass(struct exam *exam, const struct service *service,
 	     format_match(&service->match).s);
 }
 
-static void examine_stateless(struct exam *exam, const struct service *service,
+/* Replies pass the same early chains as requests. Only a backend on this host has more. */
+static bool report_stateless_backend(struct exam *exam, const struct service *service,
+				     const struct backend *backend)
+{
+	const struct device *device = network_device(&exam->network, backend->status.ifindex);
+	struct packet_end server = backend_endpoint(service, backend);
+	struct packet request = packet_to(service->match.protocol, server, exam->network.client_side);
+	struct packet reply = packet_from(service->match.protocol, server,
+					  (struct device_list){ &device, device != NULL });
+	bool local = backend->status.route == MPLB_REACH_LOCAL;
+	struct ruleset *ruleset = &exam->ruleset;
+	const struct chain *chain;
+
+	chain = run_priorities(ruleset, &reply, local ? NF_INET_LOCAL_OUT : NF_INET_PRE_ROUTING,
+			       INT_MIN, PRIORITY_MPLB).drops;
+	if (report_drop(exam, service, chain,
+			format("the replies of backend %s", format_backend(backend).s).s))
+		return true;
+	if (!local)
+		return false;
+	packet_track(&request, TRACKING_NONE, server);
+	chain = run_priorities(ruleset, &request, NF_INET_PRE_ROUTING, PRIORITY_MPLB, INT_MAX).drops;
+	return report_drop(exam, service, chain ?: run_hook(ruleset, &request, NF_INET_LOCAL_IN).drops,
+			   "the untracked packets for the backend on this host");
+}
+
+static bool report_backend(struct exam *exam, const struct service *service,
+			   const struct backend *backend, const struct packet *request)
+{
+	if (service->mode == MPLB_MODE_NAT_STATELESS)
+		return report_stateless_backend(exam, service, backend);
+	if (backend->status.route == MPLB_REACH_LOCAL)
+		return report_drop(exam, service,
+				   run_hook(&exam->ruleset, request, NF_INET_LOCAL_IN).drops,
+				   "the packets for the backend on this host");
+	return mplb_mode_is_tunnel(backend_mode(service, backend)) &&
+	       report_tunnel(exam, service, backend);
+}
+
+static void examine_untracked(struct exam *exam, const struct service *service,
 			      struct packet *request)
 {
 	struct hook_result raw = run_before(&exam->ruleset, request,
@@ -182,17 +221,12 @@ static void examine_stateless(struct exam *exam, const struct service *service,
 	for (size_t i = 0; i < service->backend_count; i++) {
 		const struct backend *backend = &service->backends[i];
 
-		if (backend->status.route == MPLB_REACH_LOCAL &&
-		    report_drop(exam, service,
-				run_hook(&exam->ruleset, request, NF_INET_LOCAL_IN).drops,
-				"the packets for the backend on this host"))
-			return;
-		if (backend->status.route != MPLB_REACH_OK)
+		if (backend->status.route != MPLB_REACH_OK &&
+		    backend->status.route != MPLB_REACH_LOCAL)
 			continue;
-		leaves_host = true;
-		if (mplb_mode_is_tunnel(backend_mode(service, backend)) &&
-		    report_tunnel(exam, service, backend))
+		if (report_backend(exam, service, backend, request))
 			return;
+		leaves_host |= backend->status.route == MPLB_REACH_OK;
 	}
 	/* Which rules are meant for a mark's packets is unknown, as those could be any. */
 	if (leaves_host && !raw.may_drop && !service->match.mark)
@@ -210,10 +244,10 @@ static void examine_ranges(struct exam *exam, const struct service *service)
 		struct packet request = packet_to(part.match.protocol, service_endpoint(&part),
 						  exam->network.client_side);
 
-		if (mplb_mode_is_nat(part.mode))
+		if (mplb_mode_uses_conntrack(part.mode))
 			examine_nat(exam, &part, &request);
 		else
-			examine_stateless(exam, &part, &request);
+			examine_untracked(exam, &part, &request);
 	}
 }
 

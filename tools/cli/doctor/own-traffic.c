@@ -14,6 +14,8 @@
 #include "doctor/exam.h"
 #include "doctor/host/sysctl.h"
 
+#define FIRST_EPHEMERAL_PORT 32768
+
 /* There is one for each device and family in use, so the list stays short. */
 struct own_address {
 	u32 ifindex;
@@ -90,11 +92,11 @@ static bool has_range_in(const struct mplb_match *match, long first, long last)
 	return false;
 }
 
-/* Conntrack keeps replies from a NAT service. The other modes see only their destination. */
+/* Conntrack keeps replies from its services. The other modes see only their destination. */
 static void examine_replies(struct exam *exam, const struct own_addresses *own,
 			    const struct service *service, long first, long last)
 {
-	if (mplb_mode_is_nat(service->mode) || !has_range_in(&service->match, first, last))
+	if (mplb_mode_uses_conntrack(service->mode) || !has_range_in(&service->match, first, last))
 		return;
 	for (size_t i = 0; i < own->count; i++) {
 		if (!service_has_address(service, &own->entries[i].address))
@@ -106,6 +108,19 @@ static void examine_replies(struct exam *exam, const struct own_addresses *own,
 			   "net.ipv4.ip_local_port_range");
 		return;
 	}
+}
+
+/* The backends' settings are unknown, so this goes by Linux's default and that of the others. */
+static void examine_served_ports(struct exam *exam, const struct service *service)
+{
+	if (service->mode != MPLB_MODE_NAT_STATELESS ||
+	    !has_range_in(&service->match, FIRST_EPHEMERAL_PORT, UINT16_MAX))
+		return;
+	finding(exam, SEVERITY_WARNING, "shadows-backends", service,
+		"backends usually make their own connections from ports of %u and above, and "
+		"stateless NAT takes those from its ports for replies", FIRST_EPHEMERAL_PORT);
+	cure(exam, "sysctl -w net.ipv4.ip_local_reserved_ports=%s, on each backend; or use mode nat",
+	     format_ports(&service->match).s);
 }
 
 /* Whether the listener is there as a backend of the service. */
@@ -165,8 +180,10 @@ void examine_own_traffic(struct exam *exam)
 	for (int ipv6 = 0; ipv6 <= 1; ipv6++)
 		if (!mplb_host_error(&exam->network.default_route[ipv6].source))
 			add_own(&own, 0, ipv6, exam->network.default_route[ipv6].source);
-	for (size_t i = 0; i < config->service_count; i++)
+	for (size_t i = 0; i < config->service_count; i++) {
 		examine_source(exam, &own, &config->services[i]);
+		examine_served_ports(exam, &config->services[i]);
+	}
 	examine_listeners(exam, &own);
 	if (sysctl_read_local_ports(&first, &last))
 		for (size_t i = 0; i < config->service_count; i++)

@@ -124,7 +124,7 @@ static void examine_nat_routing(struct exam *exam)
 	for (size_t i = 0; i < exam->config->service_count; i++) {
 		const struct service *service = &exam->config->services[i];
 
-		if (!mplb_mode_is_nat(service->mode))
+		if (!mplb_mode_uses_conntrack(service->mode))
 			continue;
 		examine_forwarding(exam, service);
 		has_ipv4 |= !service->match.ipv6;

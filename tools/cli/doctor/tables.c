@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The kernel's tables of connections and of neighbours. When one is full, packets
+ * The tables of connections and of neighbours. When one is full, packets
  * and health checks are lost, and healthy backends look dead.
  */
+#include <inttypes.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -25,13 +26,29 @@ static void examine_conntrack(struct exam *exam)
 	if (limit <= 0 || count < 0 || !is_nearly_full(count, limit))
 		return;
 	for (size_t i = 0; i < exam->config->service_count; i++)
-		needed |= mplb_mode_is_nat(exam->config->services[i].mode) ||
+		needed |= mplb_mode_uses_conntrack(exam->config->services[i].mode) ||
 			  service_has_checks(&exam->config->services[i]);
 	finding(exam, needed && count >= limit ? SEVERITY_ERROR : SEVERITY_WARNING,
 		"conntrack-full", NULL,
 		"conntrack holds %ld of at most %ld connections; past that, "
 		"new NAT connections and health checks are dropped", count, limit);
 	cure(exam, "sysctl -w net.netfilter.nf_conntrack_max=%ld", MAX(count, limit) * 4);
+}
+
+/* Closed connections stay until they expire or give way, so a full table is no fault in itself. */
+static void examine_exempt(struct exam *exam)
+{
+	const struct config_status *status = &exam->config->status;
+
+	if (!status->drops[MPLB_DROP_EXEMPT_FULL] ||
+	    !is_nearly_full(status->exempt, status->max_exempt))
+		return;
+	finding(exam, SEVERITY_WARNING, "exempt-full", NULL,
+		"stateless NAT remembers %u of at most %u connections to backends' own addresses, "
+		"and has had to drop new ones", status->exempt, status->max_exempt);
+	cure(exam, "echo %" PRIu64 " >/sys/module/mplb/parameters/max_exempt, and keep that in "
+		   "/etc/modprobe.d; or let the firewall admit fewer clients to those addresses",
+	     4 * (u64)MAX(status->exempt, 1024));
 }
 
 static int compare_addresses(const void *left, const void *right)
@@ -125,6 +142,7 @@ static void examine_silent_neighbours(struct exam *exam, const struct neighbours
 void examine_tables(struct exam *exam)
 {
 	examine_conntrack(exam);
+	examine_exempt(exam);
 	for (int ipv6 = 0; ipv6 <= 1; ipv6++) {
 		struct neighbours neighbours = neighbours_read(&exam->network, ipv6);
 

@@ -15,7 +15,7 @@
 
 bool exam_is_in_xdp(const struct exam *exam, const struct service *service)
 {
-	return exam->attached.count && !mplb_mode_is_nat(service->mode) &&
+	return exam->attached.count && !mplb_mode_uses_conntrack(service->mode) &&
 	       !address_is_loopback(&service->match.address) &&
 	       (service->match.protocol == IPPROTO_TCP || service->match.protocol == IPPROTO_UDP);
 }

@@ -285,6 +285,7 @@ static void review(struct fleet *fleet, struct fleet_service *service)
 	marks_review(fleet, service);
 	if (!service->pending)
 		rounds_review(fleet, service);
+	replies_review(fleet, service);
 }
 
 bool fleet_step(struct fleet *fleet, struct fleet_clock clock)

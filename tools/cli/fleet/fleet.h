@@ -54,6 +54,9 @@ struct fleet_ops {
 	 */
 	int (*set_marks)(void *context, const char *service, const struct mplb_weights *backends,
 			 size_t count);
+	/* Has the module keep these backends for 10 s, as foreign ones if it lacks them. */
+	int (*put_foreign)(void *context, const char *service, const struct mplb_weights *backends,
+			   size_t count);
 	/* Only the address and the port of @identity count. *@backend is zeroed. */
 	void (*read_backend)(void *context, const char *service, const struct endpoint *identity,
 			     struct fleet_backend *backend);

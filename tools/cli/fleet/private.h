@@ -10,6 +10,7 @@
  *   lead.c     what the leader does next
  *   views.c    composes views for the module
  *   marks.c    takes over the marks that were given to the whole fleet
+ *   replies.c  tells stateless NAT of the backends that only a peer has
  *   report.c   what operators are told
  */
 #ifndef MPLB_FLEET_PRIVATE_H
@@ -257,11 +258,12 @@ void draft_discard(struct draft *draft);
 struct draft draft_unchanged(const struct fleet *fleet, const struct fleet_service *service);
 bool party_has_key(const struct fleet *fleet, const struct party *party, struct view view);
 
-/* rounds.c, lead.c and marks.c */
+/* rounds.c, lead.c, marks.c and replies.c */
 void rounds_review(struct fleet *fleet, struct fleet_service *service);
 /* Puts into the service's report what its round waits for. If it @acts, also does what is due. */
 void lead(struct fleet *fleet, struct fleet_service *service, const struct parties *parties,
 	  bool acts);
 void marks_review(struct fleet *fleet, struct fleet_service *service);
+void replies_review(struct fleet *fleet, struct fleet_service *service);
 
 #endif /* MPLB_FLEET_PRIVATE_H */

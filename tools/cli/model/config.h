@@ -109,6 +109,8 @@ struct config_status {
 	u32 features;		/* enum mplb_features */
 	u32 pins;
 	u32 max_pins;
+	u32 exempt;		/* the connections that stateless NAT remembers */
+	u32 max_exempt;
 	u32 lacks;		/* enum mplb_lacks */
 	u32 xdp_function;	/* its BTF id, or 0 if the module has no BTF */
 	bool key_shared;

@@ -19,6 +19,7 @@ static const char *const modes[] = {
 	[MPLB_MODE_NAT] = "nat",
 	[MPLB_MODE_FULLNAT] = "fullnat",
 	[MPLB_MODE_GRE] = "gre",
+	[MPLB_MODE_NAT_STATELESS] = "nat stateless",
 };
 
 static const char *const states[] = {
@@ -55,6 +56,7 @@ static const char *const drops[__MPLB_DROP_COUNT] = {
 	[MPLB_DROP_TRANSMIT] = "transmit",
 	[MPLB_DROP_NAT] = "nat",
 	[MPLB_DROP_DENIED] = "denied",
+	[MPLB_DROP_EXEMPT_FULL] = "exempt_full",
 };
 
 static const char *const passes[__MPLB_PASS_COUNT] = {
@@ -184,6 +186,11 @@ struct long_text format_match(const struct mplb_match *match)
 			 name_of(&protocol_names, match->protocol), format_prefix(match).s,
 			 format_ports(match).s);
 	return text;
+}
+
+const char *mode_word(u8 mode)
+{
+	return name_of(&mode_names, mode == MPLB_MODE_NAT_STATELESS ? MPLB_MODE_NAT : mode);
 }
 
 struct text format_mode(u8 mode, u16 gue_port)

@@ -27,7 +27,10 @@ static const char *const backend_modes[] = {
 };
 
 static const u32 hash_features[] = { [MPLB_HASH_PACKET] = MPLB_FEATURE_HASH_PACKET };
-static const u32 mode_features[] = { [MPLB_MODE_GRE] = MPLB_FEATURE_GRE };
+static const u32 mode_features[] = {
+	[MPLB_MODE_GRE] = MPLB_FEATURE_GRE,
+	[MPLB_MODE_NAT_STATELESS] = MPLB_FEATURE_NAT_STATELESS,
+};
 
 static u32 address_bits(const struct mplb_match *match)
 {

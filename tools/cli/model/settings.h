@@ -10,6 +10,7 @@
  *
  * A setting with an optional argument takes two rows. "mode gue 6080" has one
  * for the choice of mode, and one for the port, which applies only after "gue".
+ * A choice of two words, as "nat stateless", is a variant of its first word.
  */
 #ifndef MPLB_MODEL_SETTINGS_H
 #define MPLB_MODEL_SETTINGS_H
@@ -98,6 +99,8 @@ struct prefixes *setting_prefixes(const struct setting *row, const void *owner);
 bool setting_is_zero(const struct setting *row, const void *owner);
 /* False for an argument of another choice than the one that @owner has. */
 bool setting_applies(const struct setting *row, const void *owner);
+/* The variant of a choice, with its second word in *@word; or -1 if it has none. */
+int setting_variant(const struct setting *setting, u32 choice, const char **word);
 /* Makes a choice, and gives its arguments their defaults. */
 void setting_choose(const struct setting *setting, void *owner, const struct mplb_match *match,
 		    u32 choice);

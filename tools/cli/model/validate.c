@@ -6,6 +6,7 @@
 
 #include "base/memory.h"
 #include "model/format.h"
+#include "model/served.h"
 #include "model/validate.h"
 
 /* Where a configuration is wrong. */
@@ -217,6 +218,43 @@ static int check_matches(const struct config *config, struct blame *blame)
 	return err;
 }
 
+/* Reports a backend that a stateless service shares, on the later of its two lines. */
+static int fail_shared(const struct service *service, const struct backend *backend,
+		       const struct served_range *rival, struct blame *blame)
+{
+	const struct served_range ours = { .service = service, .backend = backend };
+	const struct served_range *first = rival->backend->line < backend->line ? rival : &ours;
+	const struct served_range *second = first == rival ? &ours : rival;
+
+	blame->line = second->backend->line;
+	return fail("backend '%s': " MPLB_SHARED_BACKEND_ERROR, format_backend(second->backend).s,
+		    first->service->name);
+}
+
+static int check_served_ports(const struct config *config, struct blame *blame)
+{
+	struct served_ranges ranges = {};
+	int err = 0;
+
+	for (size_t i = 0; i < config->service_count && !err; i++) {
+		const struct service *service = &config->services[i];
+
+		if (service->mode != MPLB_MODE_NAT_STATELESS || !service->backend_count)
+			continue;
+		if (!ranges.list)
+			ranges = served_ranges_of(config);
+		for (size_t j = 0; j < service->backend_count && !err; j++) {
+			const struct served_range *rival =
+				served_find_rival(&ranges, service, &service->backends[j], true);
+
+			if (rival)
+				err = fail_shared(service, &service->backends[j], rival, blame);
+		}
+	}
+	free(ranges.list);
+	return err;
+}
+
 static int check_config(const struct config *config, struct quota *points, struct blame *blame)
 {
 	struct service **sorted;
@@ -226,7 +264,8 @@ static int check_config(const struct config *config, struct quota *points, struc
 		if (check_service(&config->services[i], points, blame))
 			return -1;
 	sorted = config_by_match(config);
-	err = check_matches(config, blame) ?: check_names(sorted, config->service_count, blame);
+	err = check_matches(config, blame) ?: check_names(sorted, config->service_count, blame) ?:
+	      check_served_ports(config, blame);
 	free(sorted);
 	return err;
 }

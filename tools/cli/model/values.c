@@ -76,6 +76,21 @@ bool setting_applies(const struct setting *row, const void *owner)
 	return !row->is_argument || setting_get(setting_of(row), owner) == row->of_choice;
 }
 
+int setting_variant(const struct setting *setting, u32 choice, const char **word)
+{
+	const char *first = name_of(setting->choices, choice);
+
+	for (size_t i = 0; i < setting->choices->count; i++) {
+		const char *words = name_of(setting->choices, i);
+
+		if (!strncmp(words, first, strlen(first)) && words[strlen(first)] == ' ') {
+			*word = words + strlen(first) + 1;
+			return (int)i;
+		}
+	}
+	return -1;
+}
+
 void setting_choose(const struct setting *setting, void *owner, const struct mplb_match *match,
 		    u32 choice)
 {
@@ -149,8 +164,13 @@ static u32 features_needed(const struct setting *setting, const void *owner)
 int settings_check_features(const struct setting *table, const void *owner, u64 fields,
 			    u32 features)
 {
-	for_each_setting(setting, table, fields)
-		if (features_needed(setting, owner) & ~features)
-			return fail("this '%s'" NEEDS_NEWER_MODULE, setting->keyword);
+	for_each_setting(setting, table, fields) {
+		if (!(features_needed(setting, owner) & ~features))
+			continue;
+		if (setting->choice_features)
+			return fail("'%s %s'" NEEDS_NEWER_MODULE, setting->keyword,
+				    name_of(setting->choices, setting_get(setting, owner)));
+		return fail("this '%s'" NEEDS_NEWER_MODULE, setting->keyword);
+	}
 	return 0;
 }

@@ -299,6 +299,8 @@ void decode_info(const struct nlattr **table, struct config *config)
 		.features = attribute_number(table[MPLB_A_FEATURES]),
 		.pins = attribute_number(table[MPLB_A_PINS]),
 		.max_pins = attribute_number(table[MPLB_A_MAX_PINS]),
+		.exempt = attribute_number(table[MPLB_A_EXEMPT]),
+		.max_exempt = attribute_number(table[MPLB_A_MAX_EXEMPT]),
 		.lacks = attribute_number(table[MPLB_A_LACKS]),
 		.xdp_function = attribute_number(table[MPLB_A_XDP_FUNCTION]),
 		.key_shared = attribute_number(table[MPLB_A_KEY_SHARED]),

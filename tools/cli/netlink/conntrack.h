@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reads conntrack's entries, which are the connections of the NAT modes. */
+/* Reads conntrack's entries, which are the connections of the conntrack modes. */
 #ifndef MPLB_NETLINK_CONNTRACK_H
 #define MPLB_NETLINK_CONNTRACK_H
 

@@ -15,6 +15,9 @@ int kernel_get_views(struct kernel *kernel, const struct selection *selection, u
 /* Replaces the settled and the next view. -EBUSY if a round that is to end is not ripe. */
 int kernel_set_views(struct kernel *kernel, const char *service,
 		     const struct mplb_view_state *state);
+/* Needs MPLB_FEATURE_NAT_STATELESS. */
+int kernel_put_foreign(struct kernel *kernel, const char *service,
+		       const struct mplb_weights *backends, size_t count);
 
 /* As many pins as one buffer of a dump, or one reply with news, can hold. */
 #define PIN_BATCH 1024

@@ -173,14 +173,10 @@ static void put_views(struct nlmsghdr *request, const struct mplb_view_state *st
 	mnl_attr_nest_end(request, nest);
 }
 
-static void put_weights(struct nlmsghdr *request, const struct mplb_weights *weights, bool restores)
+static void put_weights(struct nlmsghdr *request, const struct mplb_weights *weights, bool masked)
 {
-	bool masked = restores && (weights->flags & MPLB_WEIGHTS_MASKED);
-	struct nlattr *nest;
+	struct nlattr *nest = mnl_attr_nest_start(request, MPLB_A_WEIGHTS);
 
-	if (!weights->of[MPLB_VIEW_SETTLED] && !weights->of[MPLB_VIEW_NEXT] && !masked)
-		return;
-	nest = mnl_attr_nest_start(request, MPLB_A_WEIGHTS);
 	attribute_put_address(request, MPLB_WEIGHTS_A_ADDRESS, &weights->address);
 	if (weights->port)
 		mnl_attr_put_u16(request, MPLB_WEIGHTS_A_PORT, weights->port);
@@ -193,6 +189,15 @@ static void put_weights(struct nlmsghdr *request, const struct mplb_weights *wei
 	if (masked)
 		mnl_attr_put_u32(request, MPLB_WEIGHTS_A_FLAGS, MPLB_WEIGHTS_MASKED);
 	mnl_attr_nest_end(request, nest);
+}
+
+static void put_if_in_views(struct nlmsghdr *request, const struct mplb_weights *weights,
+			    bool restores)
+{
+	bool masked = restores && (weights->flags & MPLB_WEIGHTS_MASKED);
+
+	if (weights->of[MPLB_VIEW_SETTLED] || weights->of[MPLB_VIEW_NEXT] || masked)
+		put_weights(request, weights, masked);
 }
 
 struct staged {
@@ -243,8 +248,8 @@ int kernel_set_views(struct kernel *kernel, const char *service,
 		struct nlmsghdr *request = request_within(kernel, MPLB_CMD_STAGE, &staged);
 
 		while (sent < state->count && request->nlmsg_len < WEIGHTS_A_MESSAGE)
-			put_weights(request, &state->weights[sent++],
-				    state->flags & MPLB_VIEWS_RESTORES);
+			put_if_in_views(request, &state->weights[sent++],
+					state->flags & MPLB_VIEWS_RESTORES);
 		/* The message that holds the last weights is the request itself. */
 		if (sent == state->count) {
 			struct genlmsghdr *generic = mnl_nlmsg_get_payload(request);
@@ -257,5 +262,21 @@ int kernel_set_views(struct kernel *kernel, const char *service,
 	} while (!err && sent < state->count);
 	if (err && staged.open)
 		abort_staged(kernel, &staged);
+	return err;
+}
+
+int kernel_put_foreign(struct kernel *kernel, const char *service,
+		       const struct mplb_weights *backends, size_t count)
+{
+	int err = 0;
+
+	for (size_t sent = 0; !err && sent < count;) {
+		struct nlmsghdr *request = netlink_request(kernel, MPLB_CMD_PUT_FOREIGN, NLM_F_ACK);
+
+		netlink_put_service(request, service);
+		while (sent < count && request->nlmsg_len < WEIGHTS_A_MESSAGE)
+			put_weights(request, &backends[sent++], false);
+		err = netlink_exchange(kernel, NULL, NULL);
+	}
 	return err;
 }

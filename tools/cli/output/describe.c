@@ -117,6 +117,8 @@ json_t *describe_service(const struct service *service)
 
 	json_put(object, "name", json_text(service->name));
 	describe_match(object, &service->match);
+	json_put(object, "mode", json_text(mode_word(service->mode)));
+	json_put(object, "stateless", json_boolean(service->mode == MPLB_MODE_NAT_STATELESS));
 	describe_settings(object, service_settings, service);
 	json_put(object, "checks", describe_lines(service->health));
 	return object;
@@ -141,7 +143,7 @@ json_t *describe_backend(const struct service *service, const struct backend *ba
 	put_number_if(object, "port", service || backend->port,
 		      service ? backend_port(service, backend) : backend->port);
 	/* Scripts get the mode that is in effect, which may be the service's. */
-	json_put(object, "mode", json_text(mode ? name_of(&mode_names, mode) : NULL));
+	json_put(object, "mode", json_text(mode ? mode_word(mode) : NULL));
 	put_number_if(object, "gue_port", gue_port, gue_port);
 	describe_settings(object, backend_settings, backend);
 	json_put(object, "health_checks", describe_lines(backend->health_check));
@@ -248,6 +250,8 @@ static void describe_status(json_t *object, const struct config_status *status)
 	json_put(object, "nat_missing", json_boolean(status->nat_missing));
 	put_number(object, "pins", status->pins);
 	put_number(object, "max_pins", status->max_pins);
+	put_number(object, "exempt", status->exempt);
+	put_number(object, "max_exempt", status->max_exempt);
 	json_put(object, "drops", describe_counters(&drop_names, status->drops));
 }
 

@@ -24,22 +24,16 @@ static const char *breaking_change(const struct plan *plan, const struct service
 		return NULL;
 	if (change->after->hash == MPLB_HASH_PACKET)
 		return "'hash packet'";
-	if (plan_remapping(plan, change))
-		return plan_remapping(plan, change);
-	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
-		return "a switch to or from NAT";
-	return NULL;
+	return plan_remapping(plan, change) ?: plan_switch(change);
 }
 
 /* Why a new mapping, which could be graceful, is not. */
-static const char *sudden_cause(const struct plan *plan, const struct service_change *change)
+static struct text sudden_cause(const struct plan *plan, const struct service_change *change)
 {
 	if (!plan_remapping(plan, change) || change->after->hash == MPLB_HASH_PACKET ||
 	    !(plan->running->status.features & MPLB_FEATURE_MAPPINGS))
-		return "";
-	if (mplb_mode_is_nat(change->before->mode) != mplb_mode_is_nat(change->after->mode))
-		return " with a switch to or from NAT";
-	return plan->now ? " with --now" : " with 'grace 0'";
+		return (struct text){};
+	return format(" with %s", plan_switch(change) ?: plan->now ? "--now" : "'grace 0'");
 }
 
 /* Only a new service can keep the connections of IPVS, so a new port cannot. */
@@ -62,8 +56,13 @@ static int check_running(const struct plan *plan, const struct ipvs_services *ip
 		return -1;
 	if (!what || !is_recent(change->before, change->before->status.idle))
 		return 0;
+	/* Between two kinds of NAT, a connection goes on if the hash still leads to its backend. */
+	if (what == plan_switch(change) && mplb_mode_is_nat(change->before->mode) &&
+	    mplb_mode_is_nat(change->after->mode))
+		return fail("%s would break those connections of service '%s' %s", what,
+			    change->before->name, "that are older than its last change of backends");
 	return fail("%s%s would break most connections of service '%s', which is in use", what,
-		    sudden_cause(plan, change), change->before->name);
+		    sudden_cause(plan, change).s, change->before->name);
 }
 
 static int check_added(const struct plan *plan, const struct ipvs_services *ipvs,

@@ -139,11 +139,22 @@ const char *plan_remapping(const struct plan *plan, const struct service_change 
 	return NULL;
 }
 
+const char *plan_switch(const struct service_change *change)
+{
+	u8 before = change->before->mode, after = change->after->mode;
+
+	if (mplb_mode_is_nat(before) != mplb_mode_is_nat(after))
+		return "a switch to or from NAT";
+	if (mplb_mode_uses_conntrack(before) != mplb_mode_uses_conntrack(after))
+		return "a switch to or from 'stateless'";
+	return NULL;
+}
+
 bool plan_is_graceful(const struct plan *plan, const struct service_change *change)
 {
-	const struct service *before = change->before, *after = change->after;
+	const struct service *after = change->after;
 
-	if (plan->now || mplb_mode_is_nat(before->mode) != mplb_mode_is_nat(after->mode))
+	if (plan->now || plan_switch(change))
 		return false;
 	if (plan_remapping(plan, change) &&
 	    !(plan->running->status.features & MPLB_FEATURE_MAPPINGS))

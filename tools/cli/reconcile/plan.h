@@ -53,6 +53,8 @@ void plan_free(struct plan *plan);
 bool plan_is_empty(const struct plan *plan);
 /* What changes the mapping of a service that stays, as in "a new key", or NULL if nothing does. */
 const char *plan_remapping(const struct plan *plan, const struct service_change *change);
+/* Likewise, what makes it keep its connections in another way than before. */
+const char *plan_switch(const struct service_change *change);
 /* Whether the connections of a service that stays keep their backends, if those stay too. */
 bool plan_is_graceful(const struct plan *plan, const struct service_change *change);
 void plan_estimate_moves(struct plan *plan);

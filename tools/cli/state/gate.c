@@ -11,7 +11,8 @@
  * an address prefix and a port prefix. Each combination of the two lengths has one hash
  * set, and a rule that masks a packet's destination and looks it up there. A packet thus
  * costs one or two lookups, however many services there are. Firewall marks have a set of
- * their own, in later chains, since the host's rules must set them first.
+ * their own, in later chains, since the host's rules must set them first. The replies of
+ * stateless NAT would draw resets too, so its served ports are in sets of sources.
  */
 #include <errno.h>
 #include <netinet/ip.h>
@@ -50,7 +51,7 @@ struct family {
 	bool keeps_nat;
 	bool keeps_masquerade;
 	bool has_marks;
-	bool has_set[128 + 1][PORT_BITS + 1];
+	bool has_set[2][128 + 1][PORT_BITS + 1];
 };
 
 struct gate {
@@ -60,11 +61,12 @@ struct gate {
 	struct nft_batch nft;
 };
 
-/* The lengths of an address prefix and of a port prefix. */
+/* The lengths of an address prefix and of a port prefix, and the end that has them. */
 struct shape {
 	bool ipv6;
 	u8 address_bits;
 	u8 port_bits;
+	bool of_source;
 };
 
 static const char *const chains[] = {
@@ -141,7 +143,8 @@ static u32 key_size(struct shape shape)
 
 static struct text set_name(struct shape shape)
 {
-	return format("services_%u_%u", shape.address_bits, shape.port_bits);
+	return format("%s_%u_%u", shape.of_source ? "served" : "services",
+		      shape.address_bits, shape.port_bits);
 }
 
 static void load_meta(struct nft_rule *rule, u32 reg, u32 key)
@@ -191,13 +194,14 @@ static void add_lookup(struct gate *gate, struct shape shape, const char *chain)
 	const __be16 port_mask = htons((u16)(0xffff0000 >> shape.port_bits));
 	const u32 protocol = NFT_REG32_00 + address_size(shape) / NFT_REG32_SIZE;
 	struct nft_rule rule = nft_rule_begin(&gate->nft, shape.ipv6, chain);
+	u32 source = shape.ipv6 ? offsetof(struct ip6_hdr, ip6_src) : offsetof(struct iphdr, saddr);
 
 	nft_rule_load(&rule, NFT_REG32_00, NFT_PAYLOAD_NETWORK_HEADER,
-		      shape.ipv6 ? offsetof(struct ip6_hdr, ip6_dst) :
-				   offsetof(struct iphdr, daddr), address_size(shape));
+		      source + (shape.of_source ? 0 : address_size(shape)), address_size(shape));
 	nft_rule_mask(&rule, NFT_REG32_00, address_bytes(shape, &mask), address_size(shape));
 	load_meta(&rule, protocol, NFT_META_L4PROTO);
-	nft_rule_load(&rule, protocol + 1, NFT_PAYLOAD_TRANSPORT_HEADER, sizeof(u16), sizeof(u16));
+	nft_rule_load(&rule, protocol + 1, NFT_PAYLOAD_TRANSPORT_HEADER,
+		      shape.of_source ? 0 : sizeof(u16), sizeof(u16));
 	nft_rule_mask(&rule, protocol + 1, &port_mask, sizeof(port_mask));
 	drop_if_in(&rule, set_name(shape).s);
 }
@@ -213,10 +217,12 @@ static void add_shape(struct gate *gate, struct shape shape)
 			add_lookup(gate, shape, chains[hook]);
 }
 
-static void add_block(struct gate *gate, const struct mplb_match *match, u16 port, u8 port_bits)
+static void add_block(struct gate *gate, const struct mplb_match *match, bool of_source, u16 port,
+		      u8 port_bits)
 {
-	const struct shape shape = { match->ipv6, match->prefix_len, port_bits };
-	bool *has_set = &gate->families[shape.ipv6].has_set[shape.address_bits][port_bits];
+	const struct shape shape = { match->ipv6, match->prefix_len, port_bits, of_source };
+	struct family *family = &gate->families[shape.ipv6];
+	bool *has_set = &family->has_set[of_source][shape.address_bits][port_bits];
 	u8 key[sizeof(match->address) + 2 * sizeof(u32)] = {};
 	u8 *protocol = mempcpy(key, address_bytes(shape, &match->address), address_size(shape));
 
@@ -228,7 +234,7 @@ static void add_block(struct gate *gate, const struct mplb_match *match, u16 por
 	add_element(gate, shape.ipv6, set_name(shape).s, key, key_size(shape));
 }
 
-static void add_range(struct gate *gate, const struct mplb_match *match,
+static void add_range(struct gate *gate, const struct mplb_match *match, bool of_source,
 		      struct mplb_port_range range)
 {
 	for (u32 port = range.first; port <= range.last;) {
@@ -237,8 +243,29 @@ static void add_range(struct gate *gate, const struct mplb_match *match,
 
 		while (port + (1U << free_bits) - 1 > range.last)
 			free_bits--;
-		add_block(gate, match, port, PORT_BITS - free_bits);
+		add_block(gate, match, of_source, port, PORT_BITS - free_bits);
 		port += 1U << free_bits;
+	}
+}
+
+static void add_match(struct gate *gate, const struct mplb_match *match, bool of_source)
+{
+	for (unsigned int i = 0; i < mplb_match_range_count(match); i++)
+		add_range(gate, match, of_source, mplb_match_range(match, i));
+}
+
+static void add_served_ports(struct gate *gate, const struct service *service)
+{
+	for (size_t i = 0; i < service->backend_count; i++) {
+		const struct backend *backend = &service->backends[i];
+		struct mplb_match served = service->match;
+
+		served.address = backend->address;
+		if (backend->port) {
+			served.port = backend->port;
+			served.port_last = backend->port;
+		}
+		add_match(gate, &served, true);
 	}
 }
 
@@ -289,12 +316,12 @@ static void add_service(struct gate *gate, const struct service *service)
 	const struct mplb_match *match = &service->match;
 
 	prepare_family(gate, service);
-	if (match->mark) {
+	if (match->mark)
 		add_mark(gate, match);
-		return;
-	}
-	for (unsigned int i = 0; i < mplb_match_range_count(match); i++)
-		add_range(gate, match, mplb_match_range(match, i));
+	else
+		add_match(gate, match, false);
+	if (service->mode == MPLB_MODE_NAT_STATELESS)
+		add_served_ports(gate, service);
 }
 
 static int fail_gate(int error)

@@ -24,7 +24,7 @@ struct state {
 	size_t pin_count;
 };
 
-/* Conntrack keeps the connections of the NAT modes, so there only 'persist' needs views. */
+/* Where conntrack keeps the connections, only 'persist' needs views. */
 static inline bool service_has_views(const struct service *service)
 {
 	return !mplb_mode_uses_conntrack(service->mode) || service->persist;

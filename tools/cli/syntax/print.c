@@ -138,10 +138,13 @@ static struct text format_choices(const struct setting *setting)
 
 	for (size_t i = 0; i < choices->count; i++) {
 		size_t choice = (first + i) % choices->count;
+		const char *second;
 
-		if (!choices->words[choice])
+		if (!choices->words[choice] || strchr(choices->words[choice], ' '))
 			continue;
 		text = format("%s%s%s", text.s, *text.s ? "|" : "", choices->words[choice]);
+		if (setting_variant(setting, choice, &second) >= 0)
+			text = format("%s [%s]", text.s, second);
 		for_each_argument(row, setting)
 			if (row->of_choice == choice)
 				text = format("%s [%s]", text.s, symbol(row));

@@ -73,10 +73,14 @@ static int take_number(struct words *words, const struct setting *row, void *own
 static int take_choice(struct words *words, const struct setting *setting, void *owner,
 		       const struct mplb_match *match)
 {
-	int choice = words_take_name(words, setting->what, setting->choices);
+	int choice = words_take_name(words, setting->what, setting->choices), variant;
+	const char *second;
 
 	if (choice < 0)
 		return -1;
+	variant = setting_variant(setting, choice, &second);
+	if (variant >= 0 && words_accept(words, second))
+		choice = variant;
 	setting_choose(setting, owner, match, choice);
 	for_each_argument(row, setting) {
 		if (!setting_applies(row, owner))

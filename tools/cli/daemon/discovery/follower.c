@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "daemon/discovery/follower.h"
+#include "model/served.h"
 #include "netlink/upgrading.h"
 #include "reconcile/reconcile.h"
 
@@ -53,10 +54,40 @@ bool follower_suits(const struct follower *follower, const struct service *servi
 	       !strcmp(ours->sources, service->sources ?: "");
 }
 
+struct attempt {
+	struct follower *follower;
+	struct served_ranges taken;	/* empty at the first attempt */
+};
+
+/* An address that another NAT service has must not keep the rest of the answer from counting. */
+static void leave_out_taken(const struct attempt *attempt, const struct service *running,
+			    struct service *wanted)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < wanted->backend_count; i++) {
+		struct backend *backend = &wanted->backends[i];
+		const struct served_range *rival =
+			served_find_rival(&attempt->taken, wanted, backend,
+					  wanted->mode == MPLB_MODE_NAT_STATELESS);
+
+		if (!rival || service_find_backend(running, backend)) {
+			wanted->backends[kept++] = *backend;
+			continue;
+		}
+		if (log_allowed(&attempt->follower->next_log))
+			warning("service %s: leaving out backend %s: " MPLB_SHARED_BACKEND_ERROR,
+				wanted->name, format_backend(backend).s, rival->service->name);
+		backend_free(backend);
+	}
+	wanted->backend_count = kept;
+}
+
 /* A service that has changed meanwhile is left alone: its new follower is on its way. */
 static int want_followed(const void *context, const struct config *running, struct config *wanted)
 {
-	const struct follower *follower = context;
+	const struct attempt *attempt = context;
+	const struct follower *follower = attempt->follower;
 	const struct listing *listings[MAX_SOURCES];
 
 	config_copy(wanted, running);
@@ -64,24 +95,50 @@ static int want_followed(const void *context, const struct config *running, stru
 		listings[i] = &follower->feeds[i].listing;
 	if (follower_suits(follower, running->services))
 		service_follow(wanted->services, listings, follower->feed_count);
+	leave_out_taken(attempt, running->services, wanted->services);
 	return 0;
 }
 
-/* A socket of its own each time is cheap, and needs no care when the module is replaced. */
-static int commit(const struct follower *follower)
+static int commit_attempt(struct kernel *kernel, const struct attempt *attempt)
 {
 	const struct change change = {
-		.selection = &(struct selection){ .service = follower->service.name },
+		.selection = &(struct selection){ .service = attempt->follower->service.name },
 		.want = want_followed,
-		.context = follower,
+		.context = attempt,
 	};
 	struct change_result result = {};
-	struct kernel *kernel = NULL;
-	int err = kernel_open_loaded(&kernel) ?: reconcile(kernel, &change, &result);
+	int err = reconcile(kernel, &change, &result);
 
 	if (!err && result.plan.service_count)
 		log_changes(result.plan.services);
 	change_result_free(&result);
+	return err;
+}
+
+/* Returns -EADDRINUSE even if it has done the rest, since those addresses may come free. */
+static int commit_untaken(struct kernel *kernel, struct attempt *attempt)
+{
+	struct config all = {};
+	int err = kernel_dump(kernel, &(struct selection){}, &all);
+
+	if (!err) {
+		attempt->taken = served_ranges_of(&all);
+		err = commit_attempt(kernel, attempt);
+		free(attempt->taken.list);
+	}
+	config_free(&all);
+	return err ?: -EADDRINUSE;
+}
+
+/* A socket of its own each time is cheap, and needs no care when the module is replaced. */
+static int commit(struct follower *follower)
+{
+	struct attempt attempt = { .follower = follower };
+	struct kernel *kernel = NULL;
+	int err = kernel_open_loaded(&kernel) ?: commit_attempt(kernel, &attempt);
+
+	if (err == -EADDRINUSE)
+		err = commit_untaken(kernel, &attempt);
 	kernel_close(kernel);
 	return err;
 }
@@ -115,7 +172,7 @@ static void on_commit_timer(int fd, short what, void *context)
 	follower->next_commit = rest_until(start);
 	if (!err)
 		return;
-	if (err != -ENOENT && log_allowed(&follower->next_log))
+	if (err != -ENOENT && err != -EADDRINUSE && log_allowed(&follower->next_log))
 		warning("service %s cannot follow DNS: %s; trying again", follower->service.name,
 			failure());
 	follower->next_commit += RETRY_COMMIT_MS;

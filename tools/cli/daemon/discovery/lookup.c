@@ -111,12 +111,12 @@ static void fail_question(const struct question *question, const char *error)
 	target->error = target->error ?: error;
 }
 
-/* Without NAT no port is rewritten, so a record can only name one of the service's. */
+/* Without conntrack, a record that names one of the service's ports stands for them all. */
 static u16 port_for_service(const struct lookup *lookup, u16 port)
 {
 	const struct service *service = lookup->service;
 
-	if (!mplb_mode_is_nat(service->mode) && mplb_match_has_port(&service->match, port))
+	if (!mplb_mode_uses_conntrack(service->mode) && mplb_match_has_port(&service->match, port))
 		return 0;
 	return mplb_identity_port(&service->match, port);
 }

@@ -161,6 +161,12 @@ int feed_set_views(void *node, const char *service, const struct mplb_view_state
 	return touch(feed, service, kernel_set_views(feed->kernel, service, state));
 }
 
+int feed_put_foreign(void *node, const char *service, const struct mplb_weights *backends,
+		     size_t count)
+{
+	return kernel_put_foreign(feed_of(node)->kernel, service, backends, count);
+}
+
 static void edit_marks(struct edits *edits, const char *service, const struct mplb_weights *marks)
 {
 	struct backend backend = backend_defaults(&marks->address, marks->port);

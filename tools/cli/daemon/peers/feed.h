@@ -45,6 +45,8 @@ int feed_news(struct node *node);
 
 /* For struct fleet_ops, whose context is the node. */
 int feed_set_views(void *node, const char *service, const struct mplb_view_state *state);
+int feed_put_foreign(void *node, const char *service, const struct mplb_weights *backends,
+		     size_t count);
 int feed_set_marks(void *node, const char *service, const struct mplb_weights *backends,
 		   size_t count);
 void feed_read_backend(void *node, const char *service, const struct endpoint *identity,

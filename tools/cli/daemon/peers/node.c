@@ -25,6 +25,7 @@ static const struct fleet_ops ops = {
 	.log = log_fleet,
 	.set_views = feed_set_views,
 	.set_marks = feed_set_marks,
+	.put_foreign = feed_put_foreign,
 	.read_backend = feed_read_backend,
 	.put_pins = feed_put_pins,
 	.start_pin_dump = feed_start_pin_dump,

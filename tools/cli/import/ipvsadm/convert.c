@@ -32,7 +32,7 @@ static const char *const explanations[DIFFERENCES] = {
 	[DIFFERS_PERSISTENCE] = "becomes 'hash source' with 'persist': a client's first backend "
 				"follows from its address, and weight 0 moves it to another",
 	[DIFFERS_TIMEOUT] = "is cut to the longest time, 7 days",
-	[DIFFERS_ONE_PACKET] = "becomes 'grace 0', since 'hash packet' does not go with NAT: all "
+	[DIFFERS_ONE_PACKET] = "becomes 'grace 0', since 'hash packet' does not go with conntrack: all "
 			       "datagrams of a flow go to one backend",
 	[DIFFERS_NOT_UDP] = "is left out: 'hash packet' is only for a UDP service with an address",
 	[DIFFERS_MARK] = "needs the firewall's rule that sets it. Unlike in IPVS, a service of the "
