@@ -9,8 +9,11 @@ KERNEL_TESTS := mapping lacks direct.connections_go_where_lookup_says \
 	changes.one_backend_added_to_ten_pins_an_eleventh tunnels.headers \
 	rights.every_request_needs_the_capability daemon.the_reason_follows_the_check \
 	state.connections_move_to_another_balancer.tcp state.the_sample_of_version_1_loads \
-	upgrade.no_connection_breaks.True upgrade.a_crash_leaves_the_state_and_no_black_hole
-XDP_TESTS := xdp_attach.attach_and_detach xdp_connections.services_work.direct.ipv4 xdp_virtio
+	upgrade.no_connection_breaks.True upgrade.a_crash_leaves_the_state_and_no_black_hole \
+	stateless.only_the_address_the_port_and_the_checksums_change \
+	stateless_host.the_balancers_own_clients
+XDP_TESTS := xdp_attach.attach_and_detach xdp_connections.services_work.direct.ipv4 xdp_virtio \
+	xdp_replies.each_kind_of_route_to_the_client
 # These use the libraries and system calls in which the releases differ.
 TOOL_TESTS := mapping.vector.paper xdp_attach.attach_and_detach peers.rounds_end_and_all_settle.tcp \
 	peers_strangers.only_the_key_opens_a_link peers_strangers.a_certificate_makes_no_peer \

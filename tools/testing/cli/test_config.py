@@ -23,7 +23,7 @@ def test_defaults():
         "grace": 900, "max_pins": 524288, "when_empty": "reject", "health": None,
         "denied": 0, "deny": [], "ports": [{"port": 80, "port_last": 80}], "fwmark": None,
         "family": "ipv4", "persist": None, "quorum": 1, "slow_start": None, "on_remove": "reset",
-        "on_remove_time": None, "notify": None, "sources": [], "checks": [],
+        "on_remove_time": None, "notify": None, "sources": [], "checks": [], "stateless": False,
         "backends": [{"address": "198.51.100.1", "port": 80, "mode": "direct", "gue_port": None,
                       "weight": 1, "drain": False, "down": False, "share": 1.0, "backup": False,
                       "leaving": False, "origin": None, "health_check": None,
@@ -88,7 +88,8 @@ def test_ranges_may_nest():
 # Each follows WEB, and its last line is the wrong one.
 ERRORS = {
     "keyword": ("bakend 198.51.100.1", "'bakend'", "did you mean 'backend'?"),
-    "mode": ("mode drect", "'drect'", "direct, ipip, gue, nat, fullnat or gre", "mean 'direct'?"),
+    "mode": ("mode drect", "'drect'", "direct, ipip, gue, nat, fullnat, gre or nat stateless",
+             "mean 'direct'?"),
     "no-value": ("mode", "expected a mode after 'mode'"),
     "two-settings": ("mode ipip grace 5", "'grace'", "end of the line"),
     "setting-twice": ("probes 3\nprobes 3", "'probes' is given twice"),

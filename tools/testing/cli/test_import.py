@@ -119,7 +119,7 @@ def test_meaning(case):
     "mark": ("-A -f 7", ":2: a firewall mark needs the firewall's rule"),
     "mark-port": ("-A -f 7\n-a -f 7 -r 192.0.2.7:80", ":3: the server's port is left out"),
     "ops-nat": ("-A -u 192.0.2.2:53 -o\n-a -u 192.0.2.2:53 -r 192.0.2.7 -m", ":2: one-packet",
-                "NAT"),
+                "conntrack"),
     "ops-mark": ("-A -f 7 -o", ":2: one-packet", "left out"),
     "gre-checksum": (SERVER + "192.0.2.7 -i --tun-type gre --tun-csum", "checksum"),
     "threshold": (SERVER + "192.0.2.7 -x 100", ":2: the connection threshold"),

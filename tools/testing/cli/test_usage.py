@@ -88,6 +88,7 @@ def test_completion_of_settings():
     harness.equal(complete("service", "set", "web", ""), [*keywords("?")[12:], "undeny", "ports"])
     harness.equal(complete("service", "set", "web", "mode", ""),
                   ["direct", "ipip", "gue", "nat", "fullnat", "gre"])
+    harness.equal(complete("service", "set", "web", "mode", "nat", "st"), ["stateless"])
     harness.equal(complete("service", "set", "web", "health", ""),
                   ["tcp", "udp", "http", "https", "dns", "smtp", "exec", "none"])
     harness.equal(complete("service", "set", "web", "grace", ""), [])

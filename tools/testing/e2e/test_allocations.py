@@ -95,11 +95,13 @@ def large_change():
         edit(SET, health=string("")) + edit(SET, "range", new_name=string("wide"), points=u16(64),
                                             port=u16(8000), more_ports=u16(9000) + u16(9009),
                                             notify=string("true")) +
-        edit(ADD, "marked", fwmark=u32(1), mode=u8("MODE_NAT")),
+        edit(ADD, "marked", fwmark=u32(1), mode=u8("MODE_NAT")) +
+        new("stateless", address=packed("192.0.2.77"), mode=u8("MODE_NAT_STATELESS")),
         many_backends(0, 40) + deny(*hosts(1, 9)) + deny(*hosts(0, 1), service="nat") +
         xdp("stays", "comes"),
         backend(DEL, "198.51.100.1") + backend(SET, weight=u16(9)) + backend(ADD, service="nat") +
         backend(ADD, service="six") + backend(ADD, service="wide") +
+        backend(ADD, "198.51.100.77", "stateless") + backend(ADD, "198.51.100.78", "stateless") +
         backend(ADD, service="marked", backup=u8(1), check=string("tcp"), origin=string("dns")),
     ]
 
@@ -121,7 +123,8 @@ def attempt(netlink, countdown, batches):
 @harness.cases(key={"same_key": bytes(16), "new_key": b"sixteen new byte"})
 def test_each_allocation_of_a_change(key):
     def undo():
-        deletions = (edit(DEL, name) for name in ("web", "wide", "nat", "six", "marked"))
+        deletions = (edit(DEL, name) for name in ("web", "wide", "nat", "six", "marked",
+                                                  "stateless"))
         harness.equal(netlink.request("CMD_COMMIT", *deletions, old_configuration())[:2], (0, ""))
 
     run("modprobe mplb_nat")

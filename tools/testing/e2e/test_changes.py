@@ -14,7 +14,7 @@ import harness
 from lab import chance, hosts, traffic
 from lab.hosts import FAMILIES
 from lab.pace import paced
-from lab.site import MODES, NAT_MODES, STATELESS_MODES, Service, Site, configuration
+from lab.site import MODES, NAT_MODES, DSR_MODES, Service, Site, configuration
 from lab.traffic import Talkers
 from lab.waiting import PATIENCE, wait_for
 
@@ -342,7 +342,7 @@ def test_down_and_del_move_only_their_own_and_up_moves_nothing():
 
 def test_backends_that_return_after_an_outage_reset_nothing():
     site = Pools(backends=3)
-    site.add_some([*STATELESS_MODES, "fullnat"], "tcp")
+    site.add_some([*DSR_MODES, "fullnat"], "tcp")
     site.add("direct", "ipv6", "sctp")
     site.publish()
     survey(site.open(site.services, 1))

@@ -4,7 +4,7 @@
 import harness
 from lab.doctor import BACKEND, NatSite, balancer, cured_by, findings, healthy, only, web
 from lab.hosts import FAMILIES
-from lab.site import STATELESS_MODES, VIP, configuration
+from lab.site import DSR_MODES, VIP, configuration
 
 IP = {"ipv4": "ip", "ipv6": "ip6"}
 REPLIES = "ct state established accept"
@@ -104,7 +104,7 @@ def test_notrack(family):
     healthy(host)
 
 
-@harness.cases(mode=STATELESS_MODES)
+@harness.cases(mode=DSR_MODES)
 def test_chains_that_do_not_filter(mode):
     family = "ipv6" if mode == "ipip" else "ipv4"
     host = balancer(web(family, mode))

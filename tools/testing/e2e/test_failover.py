@@ -10,7 +10,7 @@ from lab.daemon import listen
 from lab.fleet import (Fleet, balancer_bird, holds_vip, is_ready, next_hops, packets, router_bird,
                        start_keepalived)
 from lab.hosts import stop
-from lab.site import VIP, Service, Site
+from lab.site import STATELESS, VIP, Service, Site
 from lab.traffic import Talkers
 
 # VRRP and BGP time out by the clock, and the debug kernel cannot carry this load in time.
@@ -19,9 +19,9 @@ SHARING = {"peers": True, "alone": False}
 CHECK = "health tcp port 8080 interval 1s timeout 20s"
 
 
-def checked_services(site, families):
+def checked_services(site, families, mode="direct"):
     """Each has the first two backends, and the others are ready to be added."""
-    services = [Service(site.backends[:2], family, name=family, settings=[CHECK])
+    services = [Service(site.backends[:2], family, mode, name=family, settings=[CHECK])
                 for family in families]
     for service in services:
         site.prepare(service, site.backends)
@@ -52,8 +52,16 @@ def expect_survival(talkers, peers):
         assert broken, "without peers these steps should break connections"
 
 
-@harness.cases(peers=SHARING)
-def test_vrrp_pair(peers):
+def make_gateway(site):
+    """The backends answer through the service's address, which VRRP moves as it would a gateway."""
+    for balancer in site.balancers:
+        balancer.forward()
+    for backend in site.backends:
+        backend.ip(f"route replace default via {VIP['ipv4']} dev eth0 onlink")
+
+
+@harness.cases(peers=SHARING, mode=["direct", STATELESS])
+def test_vrrp_pair(peers, mode):
     def moved_to(host, other):
         before = packets(host)
         fleet.wait(lambda: holds_vip(host) and not holds_vip(other), f"{host} to be the master")
@@ -62,7 +70,9 @@ def test_vrrp_pair(peers):
 
     site = Site(backends=4, balancers=2)
     first, second = site.balancers
-    fleet = Fleet(site, *checked_services(site, ["ipv4"]), peers=peers)
+    fleet = Fleet(site, *checked_services(site, ["ipv4"], mode), peers=peers)
+    if mode == STATELESS:
+        make_gateway(site)
     fleet.boot()
     keepalived = start_keepalived(site, first)
     fleet.wait(lambda: holds_vip(first), "a master")

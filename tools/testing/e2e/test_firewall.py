@@ -5,7 +5,7 @@ import re
 
 import harness
 from lab.hosts import FAMILIES
-from lab.site import MODES, STATELESS_MODES, Service, Site
+from lab.site import MODES, DSR_MODES, STATELESS, Service, Site
 
 CHAINS = {"raw": "prerouting priority raw", "mangle": "prerouting priority mangle",
           "forward": "forward priority filter", "input": "input priority filter",
@@ -35,8 +35,8 @@ def test_chains_that_see_the_packets(family):
         capture.take(1)
         rules = site.balancer.run("nft list ruleset").stdout
         harness.equal(set(re.findall(r'packets [1-9].* comment "(\w+)"', rules)),
-                      {"raw"} if mode == "direct" else
-                      {"raw", "postrouting", "untracked"} if mode in STATELESS_MODES else
+                      {"raw"} if mode in ("direct", STATELESS) else
+                      {"raw", "postrouting", "untracked"} if mode in DSR_MODES else
                       {"raw", "mangle", "forward", "postrouting"}, mode)
 
 

@@ -13,7 +13,7 @@ from lab import chance, packets, traffic
 from lab.hosts import DOMAINS, FAMILIES, family_of
 from lab.netlink import ACK, DUMP, NESTED, Netlink, attribute, nest, number, string, u8, u16, u32
 from lab.packets import Flow, packed, patch
-from lab.site import ALL_MODES, VIP, Service, Site, addresses
+from lab.site import ALL_MODES, STATELESS, VIP, Service, Site, addresses
 from lab.tap import Tap
 from test_netlink import member
 from test_netlink_lists import deny, xdp
@@ -87,7 +87,7 @@ class Requests:
     def service(self):
         pick, action = self.pick, self.pick("ADD", "ADD", "SET", "SET", "SET", "DEL")
         members = {} if action == "DEL" else self.some(
-            0.2, mode=u8(self.rng.randint(1, 6)), hash=u8(pick(0, 1, 1, 2)), grace=self.time(),
+            0.2, mode=u8(self.rng.randint(1, 7)), hash=u8(pick(0, 1, 1, 2)), grace=self.time(),
             probes=u16(pick(1, 21, 64)), points=u16(pick(1, 32, 256)), when_empty=u8(pick(0, 1)),
             max_pins=u32(pick(0, 3, 1000)), health=string(pick("", "tcp", "x" * 1023)),
             tunnel_source4=packed("198.51.100.77"), tunnel_source6=packed("2001:db8:1::77"))
@@ -211,6 +211,8 @@ class Requests:
             ("CMD_GET_INFO", flags), ("CMD_CLAIM_DAEMON", self.attributes(0.5, contact=b"here")),
             ("CMD_GET_VIEWS", flags + self.pick(b"", service)),
             ("CMD_GET_PINS", self.pick(b"", service)), ("CMD_GET_DENIED", service),
+            ("CMD_PUT_FOREIGN", service + self.nest("WEIGHTS", address=self.host(), **self.some(
+                0.3, port=u16(81), mode=u8(self.rng.randrange(7))))),
             ("CMD_TAKE_NEWS", self.attributes(0.5, all_heard=b"")),
             ("CMD_GET_SERVICES", flags + self.pick(
                 b"", service, service + self.nest("BACKEND", address=self.host()))),
@@ -336,6 +338,10 @@ class Packets:
 
     def draw(self, service):
         flow = self.site.flow(service, self.rng.randrange(1, 40))
+        if service.mode == STATELESS and self.rng.random() < 0.6:
+            # Replies, and connections to the backend's own address.
+            flow = flow._replace(destination=self.site.backends[0].address[service.family])
+            flow = self.rng.choice([flow, flow.reversed(), flow.reversed()])
         shape = self.rng.random()
         if shape < 0.15:
             return [self.error(flow, service.protocol)]

@@ -7,7 +7,7 @@ import harness
 from lab import packets
 from lab.hosts import FAMILIES, PROTOCOLS
 from lab.packets import ACK, HEADER_SIZES, ICMP_ERRORS, Capture, icmp_error, overhead
-from lab.site import ALL_TUNNELS, MODES, STATELESS_MODES, Service, Site, addresses, each_kind
+from lab.site import ALL_TUNNELS, MODES, DSR_MODES, Service, Site, addresses, each_kind
 from lab.waiting import wait_for
 
 
@@ -19,7 +19,7 @@ def quoted_reply(flow, protocol):
     return whole[:HEADER_SIZES[packets.Packet(whole).family] + 8]
 
 
-@harness.cases(mode=STATELESS_MODES, family=FAMILIES)
+@harness.cases(mode=DSR_MODES, family=FAMILIES)
 def test_errors_reach_the_backend_through_any_balancer(mode, family):
     site = Site(balancers=2)
     services = [Service(site.backends, family, mode, name, name) for name in PROTOCOLS]
@@ -62,7 +62,7 @@ def test_errors_about_other_traffic_stay_with_the_balancer(family):
 
 @harness.cases(mode=MODES)
 def test_a_download_over_a_small_mtu_completes(mode):
-    site = Site(backends=1, balancers=1 + (mode in STATELESS_MODES))
+    site = Site(backends=1, balancers=1 + (mode in DSR_MODES))
     services = each_kind(site.backends, [mode])
     site.deploy(*services)
     # The client's own MTU stays, so the MSS that it offers is too large.
@@ -77,7 +77,7 @@ def test_a_download_over_a_small_mtu_completes(mode):
         harness.equal(errors.take(1)[0][1].inner.protocol, socket.IPPROTO_TCP)
 
 
-@harness.cases(mode=STATELESS_MODES)
+@harness.cases(mode=DSR_MODES)
 def test_the_ttl_runs_out(mode):
     site = Site(backends=1)
     services = each_kind(site.backends, [mode])

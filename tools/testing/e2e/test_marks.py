@@ -11,7 +11,7 @@ from lab.fleet import Fleet, pins
 from lab.hosts import FAMILIES, PROTOCOLS, endpoint
 from lab.nginx import Nginx, fetch
 from lab.packets import Packet, icmp_error
-from lab.site import ALL_MODES, NAT_MODES, VIP, Service, Site, addresses
+from lab.site import ALL_MODES, NAT_MODES, STATELESS, VIP, Service, Site, addresses
 from lab.traffic import Talkers
 from lab.waiting import wait_for
 from lab.xdp import XdpSite
@@ -37,7 +37,7 @@ def listed(host, *arguments):
     return host.mplb_json(["connections", *arguments])["connections"]
 
 
-@harness.cases(mode=ALL_MODES)
+@harness.cases(mode=[mode for mode in ALL_MODES if mode != STATELESS])
 def test_marked_packets_are_balanced(mode):
     site = Site(backends=2)
     services = in_each_family(site.backends, mode)

@@ -174,13 +174,13 @@ def refused_requests():
     }
 
 
-def expect_refusals(netlink, requests):
+def expect_refusals(netlink, requests, ending=""):
     """Each is an errno, a command and its attributes, and must get that errno with a message."""
     wrong = []
     for what, (errno, command, attributes) in requests.items():
         flags = {"flags": DUMP} if command == "CMD_GET_SERVICES" else {}
         reply = netlink.request(command, attributes, **flags)
-        if reply.errno != errno or not reply.extack:
+        if reply.errno != errno or not reply.extack or not reply.extack.endswith(ending):
             wrong.append(f"{what}: {errorcode.get(reply.errno)} {reply.extack!r}")
     harness.equal(wrong, [])
 

@@ -7,7 +7,7 @@ import time
 import harness
 from lab import traffic
 from lab.hosts import FAMILIES
-from lab.site import FLOOD_SOURCE, STATELESS_MODES
+from lab.site import FLOOD_SOURCE, PINNED_MODES
 from test_changes import Pools, expect, survey
 
 LIMIT = 24
@@ -30,7 +30,7 @@ def hold_back_acks(site):
 @harness.cases(family=FAMILIES)
 def test_closed_connections_make_room_for_handshakes(family):
     site = Pools(backends=2)
-    for mode in STATELESS_MODES:
+    for mode in PINNED_MODES:
         site.add(mode, family, "tcp", f"max-pins {LIMIT}")
     site.publish()
     leaving, staying = site.backends
@@ -61,7 +61,7 @@ def test_closed_connections_make_room_for_handshakes(family):
 @harness.cases(kind=["syn", "ack"])
 def test_a_flood_stays_within_the_limit_and_breaks_nothing(kind):
     site = Pools(backends=2)
-    site.add_some([*STATELESS_MODES, "fullnat"], "tcp", f"max-pins {LIMIT}")
+    site.add_some([*PINNED_MODES, "fullnat"], "tcp", f"max-pins {LIMIT}")
     site.publish()
     leaving = site.backends[0]
     established = [connection for service in site.services
@@ -80,7 +80,7 @@ def test_a_flood_stays_within_the_limit_and_breaks_nothing(kind):
     harness.equal(set(newcomers.values()), {site.backends[1].name}, "new connections")
     expect(dict.fromkeys(established, leaving.name), "beside the new ones")
     for shown in site.services_status():
-        has_pins = shown["mode"] in STATELESS_MODES
+        has_pins = shown["mode"] != "fullnat"
         assert shown["pins"] <= LIMIT * has_pins
         harness.equal(shown["pins_refused"] + shown["pins_evicted"] > 0, has_pins,
                       "the flood reached the limit")

@@ -7,7 +7,7 @@ import harness
 from lab import manual
 from lab.hosts import FAMILIES
 from lab.packets import ACK, Capture, Wire
-from lab.site import (MODES, PREFIX_LENGTH, STATELESS_MODES, Service, Site, addresses,
+from lab.site import (MODES, PREFIX_LENGTH, DSR_MODES, Service, Site, addresses,
                       configuration, each_kind)
 from lab.waiting import wait_for
 
@@ -26,7 +26,7 @@ def test_a_client_on_the_balancer(mode):
     for service in services:
         site.prepare(Service([site.balancer], service.family))
         backend = site.connect(service, site.balancer).ask().backend
-        harness.equal(backend == "lb1", mode in STATELESS_MODES, "the balancer's own address")
+        harness.equal(backend == "lb1", mode in DSR_MODES, "the balancer's own address")
 
 
 @harness.cases(mode=MODES)
@@ -40,7 +40,7 @@ def test_a_backend_on_the_balancer(mode):
                        for backend in site.balancer.show(service.name)["backends"]},
                       {site.balancer.address[service.family]: "local",
                        site.backends[0].address[service.family]: "ok"})
-        if mode not in STATELESS_MODES:
+        if mode not in DSR_MODES:
             site.check(service, 12, site.balancer)
 
 
@@ -71,7 +71,7 @@ def packets_sent_on(balancer):
                for backend in service["backends"] if backend["route"] != "local")
 
 
-@harness.cases(mode=[*STATELESS_MODES, "gre"], family=FAMILIES)
+@harness.cases(mode=[*DSR_MODES, "gre"], family=FAMILIES)
 def test_two_hosts_never_pass_a_packet_back(mode, family):
     site = Site(backends=0, balancers=2)
     first, second = site.balancers

@@ -92,7 +92,8 @@ def test_an_upgrade_to_a_module_that_would_lose_something_goes_back():
     upgrade = [*disguised("older:/sys/module/mplb_nat"), "mplb", "upgrade"]
     for service, word in [(Service(site.backends, mark=7), "fwmark"),
                           (Service(site.backends, ports="80,443"), "list"),
-                          (Service(site.backends, mode="gre"), "'mode'"),
+                          (Service(site.backends, mode="gre"), "'mode gre'"),
+                          (Service(site.backends, mode="nat stateless"), "'mode nat stateless'"),
                           (Service([], settings=["backend 198.51.100.1 backup"]), "'backup'")]:
         site.balancer.apply(configuration(service), "--force")
         before = export(site.balancer)

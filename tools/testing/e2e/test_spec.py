@@ -29,7 +29,7 @@ SIZES = {"flag": 0, "u8": 1, "u16": 2, "u32": 4, "u64": 8}
 # A nest in these requests only selects something, and so takes only a part of its set.
 SELECTORS = {"service": ["name"], "backend": ["address", "port"]}
 SELECTING = ("get-services", "lookup", "get-views", "set-views", "get-pins", "get-denied",
-             "steer-check")
+             "steer-check", "put-foreign")
 
 
 def prepare(folder):

@@ -10,7 +10,7 @@ import harness
 from lab import traffic
 from lab.hosts import FAMILIES
 from lab.kernel import set_parameter
-from lab.site import KEY, STATELESS_MODES, VIP, Service, Site, configuration, each_kind
+from lab.site import KEY, DSR_MODES, VIP, Service, Site, configuration, each_kind
 from lab.waiting import wait_for
 
 SAMPLE = harness.SAMPLES / "state/1.state"
@@ -68,7 +68,7 @@ def test_connections_move_to_another_balancer(protocol):
     site = Site(balancers=2)
     old, new = site.balancers
     site.route(old)
-    services = each_kind(site.backends, STATELESS_MODES[:2], protocol, settings=["grace 15m"])
+    services = each_kind(site.backends, DSR_MODES[:2], protocol, settings=["grace 15m"])
     talkers = talk_through_changes(site, services)
     state = export(old)
     told = new.mplb_json("state import", state)

@@ -14,8 +14,8 @@ import harness
 from lab import chance, platforms, traffic
 from lab.fleet import PEER_KEY
 from lab.hosts import FAMILIES, Host, run
-from lab.site import (FLOOD_SOURCE, MODES, NAT_MODES, SERVICE_NETS, STATELESS_MODES, VIP, Service,
-                      configuration, each_kind)
+from lab.site import (DSR_MODES, FLOOD_SOURCE, MODES, NAT_MODES, SERVICE_NETS, STATELESS, VIP,
+                      Service, configuration, each_kind)
 from lab.waiting import PATIENCE, wait_for
 from lab.xdp import Counters, XdpSite, set_offloads
 from test_lifecycle import loaded
@@ -67,7 +67,8 @@ class Stress:
 
     def variant(self, rng, service):
         """It keeps its own backends, which the commands count on."""
-        kin = NAT_MODES if service.mode in NAT_MODES else STATELESS_MODES
+        kin = (NAT_MODES if service.mode in NAT_MODES else
+               DSR_MODES if service.mode in DSR_MODES else [STATELESS])
         mode = rng.choice(MODES if rng.random() < 0.2 else kin)
         settings = [f"grace {rng.choice(['0', '300ms', '2s'])}",
                     f"max-pins {rng.choice([5, 5000])}",
@@ -82,12 +83,19 @@ class Stress:
         return Service(service.backends, service.family, mode, name=service.name,
                        port=service.port, settings=settings)
 
+    def overlapping(self, family, mode, number, **options):
+        """With NAT it needs a backend of its own, since a stateless service shares none."""
+        if mode in DSR_MODES:
+            return Service(self.site.backends, family, mode, **options)
+        return Service([], family, mode, settings=[f"backend {PASSING[family]}{number}"], **options)
+
     def apply(self, rng):
         variants = [self.variant(rng, service) for service in self.churned]
-        passing = [Service(self.site.backends, family, rng.choice(MODES), name=f"wide-{family}",
-                           port="1-99") for family in FAMILIES if rng.random() < 0.5]
-        passing += [Service(self.site.backends, family, rng.choice(MODES), name=f"mark-{family}",
-                            mark=1) for family in FAMILIES if rng.random() < 0.5]
+        passing = [self.overlapping(family, rng.choice(MODES), 98, name=f"wide-{family}",
+                                    port="1-99") for family in FAMILIES if rng.random() < 0.5]
+        passing += [self.overlapping(family, rng.choice(DSR_MODES + NAT_MODES), 99,
+                                     name=f"mark-{family}", mark=1)
+                    for family in FAMILIES if rng.random() < 0.5]
         # With peers and no daemon, rounds wait and the queues of news overflow.
         self.mplb(self.site.balancer, "apply --force -" + rng.choice(["", " --now"]),
                   configuration(rng.choice(["", PEERS]), rng.choice(XDP_LINES), *self.untouched,

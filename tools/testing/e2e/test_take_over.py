@@ -20,7 +20,7 @@ from lab.hosts import FAMILIES, endpoint
 from lab.netlink import Netlink, attribute, u32
 from lab.pace import paced
 from lab.packets import packed
-from lab.site import VIP, Service, Site, addresses, configuration
+from lab.site import STATELESS, VIP, Service, Site, addresses, configuration
 from lab.traffic import Talkers
 from lab.waiting import PATIENCE, wait_for
 from test_netlink import ADD, backend as backend_edit, member
@@ -28,7 +28,7 @@ from test_netlink_state import dumped
 
 IPVS = Path("/sys/module/ip_vs")
 METHODS = {"direct": "-g", "ipip": "-i", "gue": "-i --tun-type gue --tun-port 6080", "nat": "-m",
-           "gre": "-i --tun-type gre"}
+           STATELESS: "-m", "gre": "-i --tun-type gre"}
 
 
 class Director(Site):
@@ -49,7 +49,7 @@ class Director(Site):
         port = 80 + len(self.services)
         service = Service(self.backends, family, mode, protocol, f"{mode}-{family}-{protocol}",
                           port=port, settings=settings,
-                          backend_port=8000 + port if (mode, family) == ("nat", "ipv4") else 0)
+                          backend_port=8000 + port if "nat" in mode and family == "ipv4" else 0)
         self.prepare(service, None if serve else [])
         for backend in [] if serve else self.backends:
             self.set_up(service, backend)
@@ -117,7 +117,8 @@ def outlive_ipvs(site, modes, pace):
         harness.equal(site.misplaced(service, after), 0, service.name)
 
 
-@harness.cases(modes={"stateless": ["direct", "ipip", "gue"], "nat": ["nat"]})
+@harness.cases(modes={"stateless": ["direct", "ipip", "gue"], "nat": ["nat"],
+                      STATELESS: [STATELESS]})
 @paced
 def test_connections_outlive_ipvs(pace, modes):
     outlive_ipvs(Director(), modes, pace)

@@ -14,7 +14,8 @@ from lab import traffic
 from lab.daemon import QUICK, Daemon, routes
 from lab.hosts import FAMILIES, Host, run
 from lab.kernel import PARAMETERS, set_parameter
-from lab.site import NAT_MODES, VIP, Service, Site, configuration, each_kind
+from lab.packets import Capture
+from lab.site import NAT_MODES, STATELESS, VIP, Service, Site, configuration, each_kind
 from lab.waiting import PATIENCE, wait_for
 from test_state import SAMPLE, expect_state, export, sealed, talk_through_changes
 from test_take_over import Director, survey
@@ -98,7 +99,7 @@ def expect_answers(talkers):
 
 
 @harness.cases(holds_address=[False, True], modes={"stateless": ["direct", "gue"],
-                                                   "nat": NAT_MODES})
+                                                   "nat": NAT_MODES, STATELESS: [STATELESS]})
 def test_no_connection_breaks(holds_address, modes):
     site = Site()
     if holds_address:
@@ -157,6 +158,31 @@ def test_a_backend_may_talk_in_the_gap(mode):
     for client, server in pairs:
         client.socket.sendall(b"thanks")
         harness.equal(server.recv(10), b"thanks")
+
+
+def test_no_stateless_reply_escapes_in_the_gap():
+    site = Site(backends=1)
+    services = [Service(site.backends, family, STATELESS, name=family, backend_port=8080)
+                for family in FAMILIES]
+    site.balancer.forward()
+    site.apply(*services)
+    pairs = []
+    for service in services:
+        site.set_up(service, site.backends[0])
+        listener = site.backends[0].socket(service.family)
+        listener.bind(("", 8080))
+        listener.listen()
+        pairs.append((site.connect(service), harness.enter(listener.accept()[0])))
+    inside = site.backends[0].address.values()
+    escaped = Capture([site.client], lambda packet: packet.source in inside)
+    arrived = Capture([site.balancer], lambda packet: packet.payload.endswith(b"news"))
+    gap = Gap(site.balancer)
+    for _, server in pairs:
+        server.sendall(b"news")
+    arrived.take(len(pairs))
+    gap.finish()
+    harness.equal([client.receive() for client, _ in pairs], [b"news"] * len(pairs))
+    harness.equal(escaped.take(), [])
 
 
 def test_only_the_services_packets_are_dropped():

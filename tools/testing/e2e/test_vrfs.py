@@ -5,7 +5,7 @@ import harness
 from lab import platforms
 from lab.hosts import FAMILIES
 from lab.packets import Capture, Wire
-from lab.site import MODES, NAT_MODES, Site, address_commands, addresses, each_kind
+from lab.site import MODES, NAT_MODES, STATELESS, Site, address_commands, addresses, each_kind
 
 # The debug kernel has no VRFs.
 KERNELS = platforms.STOCK
@@ -31,6 +31,9 @@ def test_packets_from_any_vrf_are_balanced(family):
             # Once translated, the packet is routed by the table of its VRF.
             capture = Capture([site.router], lambda packet: packet.tcp_flags and
                               packet.destination == backend.address[family], "side")
+        elif service.mode == STATELESS:
+            capture = Capture([backend], lambda packet: packet.tcp_flags and
+                              packet.flow.destination_port == service.port)
         else:
             capture = site.capture(service)
         wire.send(site.flow(service).tcp())

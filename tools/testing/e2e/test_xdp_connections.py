@@ -9,7 +9,7 @@ from lab import platforms, traffic
 from lab.fleet import Fleet
 from lab.hosts import FAMILIES, Host, endpoint
 from lab.programs import is_released
-from lab.site import (FLOOD_SOURCE, STATELESS_MODES, Service, address_commands, addresses,
+from lab.site import (FLOOD_SOURCE, PINNED_MODES, STATELESS, Service, address_commands, addresses,
                       each_kind)
 from lab.traffic import Talkers
 from lab.waiting import wait_for
@@ -29,10 +29,10 @@ def carry(site, services):
     harness.equal(set(site.counters.drops()) - {"too_big"}, set(), "drops")
 
 
-@harness.cases(mode=[*STATELESS_MODES, "gre"], family=FAMILIES)
+@harness.cases(mode=[*PINNED_MODES, "gre"], family=FAMILIES)
 def test_services_work(mode, family):
     site = XdpSite(backends=2)
-    outers = [family] if mode == "direct" else FAMILIES
+    outers = [family] if mode in ("direct", STATELESS) else FAMILIES
     services = [Service(site.backends, family, mode, protocol, f"{protocol}-{outer}", port=80 + n,
                         backend_family=outer)
                 for n, outer in enumerate(outers) for protocol in ["tcp", "udp"]]

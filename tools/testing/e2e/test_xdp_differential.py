@@ -10,9 +10,9 @@ import time
 import harness
 from lab import chance, packets, platforms
 from lab.frames import DOT1AD, DOT1Q
-from lab.hosts import FAMILIES, PROTOCOLS
+from lab.hosts import FAMILIES, PROTOCOLS, endpoint
 from lab.packets import ACK, FIN, HEADER_SIZES, PSH, RST, SYN, Flow, checksum, patch
-from lab.site import Service, addresses
+from lab.site import STATELESS, Service, addresses
 from lab.twins import (BALANCER, GATEWAY, KINDS, Twins, flow_to, framed, join, mac, on_link,
                        services_to)
 
@@ -55,6 +55,12 @@ def all_services():
     for protocol in "tcp", "udp":
         services += services_to(*NEAR, kinds=direct, protocol=protocol)
         services += services_to(*NEAR, NARROW, SPREAD, kinds=tunnels, protocol=protocol, port=82)
+        services += services_to(*NEAR, NARROW, SPREAD, protocol=protocol, port=200,
+                                kinds=[(STATELESS, family, family) for family in FAMILIES])
+        services += [Service([], family, STATELESS, protocol, f"mapped-{protocol}-{family}",
+                             port=300,
+                             settings=[f"backend {endpoint(each[family], 8300)}" for each in NEAR])
+                     for family in FAMILIES]
     for family, other in itertools.permutations(FAMILIES):
         services.append(Service([], family, name=f"mixed-{family}", port=99, settings=[
             "hash source", f"deny {DENIED[family]}", f"backend {NEAR[0][family]}",
@@ -125,8 +131,15 @@ class Author:
         frame = framed(draft.packet(), *draft.tags, to=draft.to)
         return (frame + self.rng.randbytes(self.rng.choice([0, 0, 1, 6, 40])))[:LONGEST_FRAME]
 
+    def reply(self, service):
+        """From any backend, on any link, so that some come from where their backend is not."""
+        backend = self.rng.choice([*NEAR, NEAR[0], NEAR[2], NARROW, SPREAD])[service.family]
+        port = 8300 if service.name.startswith("mapped") else service.port
+        return self.flow(service)._replace(destination=backend, destination_port=port).reversed()
+
     def conversation(self, service):
-        flow = self.flow(service)
+        is_reply = service.mode == STATELESS and self.rng.random() < 0.5
+        flow = self.reply(service) if is_reply else self.flow(service)
         return [self.frame(self.draft(service, flow, flags))
                 for flags in self.rng.choice(CONVERSATIONS)]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import harness
 from lab import platforms
 from lab.hosts import FAMILIES, run
-from lab.site import STATELESS_MODES, Service, Site, address_commands, default_routes
+from lab.site import DSR_MODES, Service, Site, address_commands, default_routes
 from lab.waiting import wait_for
 from lab.xdp import Counters, XdpSite, expect_release, wait_running
 from test_xdp_connections import carry
@@ -50,7 +50,7 @@ def virtio_site(mergeable):
 def test_services_work(buffers):
     site = virtio_site(buffers)
     services = [Service(site.backends, family, mode, name=f"{mode}-{family}", port=80 + n)
-                for n, mode in enumerate(STATELESS_MODES) for family in FAMILIES]
+                for n, mode in enumerate(DSR_MODES) for family in FAMILIES]
     services.append(Service(site.backends, "ipv4", "gue", "udp", "udp", backend_family="ipv6"))
     for service in services:
         site.prepare(service)

@@ -30,12 +30,16 @@ SERVICE_NETS = {"ipv4": "192.0.2.0/24", "ipv6": "2001:db8:5::/64"}
 # Sources for traffic.flood. The router discards the replies.
 FLOOD_SOURCE = {"ipv4": "198.19.0.0", "ipv6": "2001:db8:f::"}
 TUNNELS = ["ipip", "gue"]
-STATELESS_MODES = ["direct", *TUNNELS]
+DSR_MODES = ["direct", *TUNNELS]
+# "nat stateless" as one word, so that it can be part of a name.
+STATELESS = "nat-stateless"
+# Pins hold the connections of these, and conntrack those of the next.
+PINNED_MODES = [*DSR_MODES, STATELESS]
 NAT_MODES = ["nat", "fullnat"]
-MODES = STATELESS_MODES + NAT_MODES
+MODES = [*DSR_MODES, *NAT_MODES, STATELESS]
 # GRE differs from ipip by four bytes, so only the tests that it can affect include it.
 ALL_TUNNELS = [*TUNNELS, "gre"]
-ALL_MODES = ["direct", *ALL_TUNNELS, *NAT_MODES]
+ALL_MODES = ["direct", *ALL_TUNNELS, *NAT_MODES, STATELESS]
 PREFIX_LENGTH = {"ipv4": 24, "ipv6": 64}
 
 _LINKS = {
@@ -85,7 +89,8 @@ class Service:
         self.backend_family = self.backend_family or self.family
 
     def __str__(self) -> str:
-        lines = [f"service {self.name} {self.match}", f"mode {self.mode}", *self.settings,
+        mode = "nat stateless" if self.mode == STATELESS else self.mode
+        lines = [f"service {self.name} {self.match}", f"mode {mode}", *self.settings,
                  *(f"backend {self.backend(host)}" for host in self.backends)]
         return "\n    ".join(lines) + "\n"
 
@@ -199,7 +204,7 @@ class Site:
         """Runs the manual's commands for a backend, each block once."""
         scripts = manual.backend_scripts(service.mode, service.address,
                                          host.address[service.backend_family])
-        if service.mode == "nat" and host not in self.balancers:
+        if service.mode in ("nat", STATELESS) and host not in self.balancers:
             scripts.append(f"ip route replace default via {self.balancer.address[service.family]}")
         new = [script for script in scripts if (host, script) not in self._done]
         self._done.update((host, script) for script in new)
@@ -224,7 +229,7 @@ class Site:
         if "nat" in service.mode:
             for balancer in self.balancers:
                 balancer.forward()
-                if service.protocol == "udp":
+                if service.protocol == "udp" and service.mode in NAT_MODES:
                     self._remember_udp_flows(balancer)
 
     def _remember_udp_flows(self, balancer: Host) -> None:
