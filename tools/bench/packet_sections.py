@@ -14,7 +14,10 @@ from whole_way_section import whole_way
 
 TOOLS = Path(__file__).resolve().parents[1]
 # The most of IPVS's cost, for an established and for a new connection.
-TARGETS = {"direct": (0.42, 0.35), "ipip": (0.52, 0.50), "gue": (0.65, 0.50), "nat": (1.15, 1.55)}
+TARGETS = {"direct": (0.42, 0.35), "ipip": (0.52, 0.50), "gue": (0.65, 0.50),
+           "stateless": (0.55, 0.42), "nat": (1.15, 1.55)}
+MOST_FOR_A_REPLY = 0.85
+MOST_FOR_A_STRANGER = 1.25
 MOST_FOR_MANY_SERVICES = 1.1
 MOST_FOR_A_DRAIN = 1.2
 MOST_OF_IPVSADM = 0.1
@@ -42,10 +45,12 @@ def in_guest(measurement: str, machine: tuple[str, ...] = ("-i",),
 def table_of_modes(costs: dict[str, Any], family: str) -> Table:
     table = Table(["established / new", "mplb", "IPVS", "ratio", "target", "others"])
     for mode, targets in TARGETS.items():
-        ours, theirs = costs[f"mplb {mode} {family}"], costs[f"IPVS {mode} {family}"]
+        ours = costs[f"mplb {mode} {family}"]
+        theirs = costs[f"IPVS {'nat' if mode == 'stateless' else mode} {family}"]
         ratios = [table.judge(our / their, most=target if family == "ipv4" else math.inf)
                   for our, their, target in zip(ours, theirs, targets)]
-        table.add(mode, whole(ours), whole(theirs), " / ".join(ratios),
+        table.add("nat stateless" if mode == "stateless" else mode, whole(ours), whole(theirs),
+                  " / ".join(ratios),
                   " / ".join(f"{target:.2f}" for target in targets if family == "ipv4"), "")
     table.add("fullnat", whole(costs[f"mplb fullnat {family}"]), "", "", "", "")
     table.add("plain forwarding", "", "", "", "", whole(costs[f"forwarding {family}"]))
@@ -57,6 +62,16 @@ def modes(_: Program) -> Tables:
     costs = in_guest("modes ipv4 ipv6")
     for family, name in (("ipv4", "IPv4"), ("ipv6", "IPv6")):
         yield f"instructions a packet in {name}", table_of_modes(costs, family)
+
+
+def replies(_: Program) -> Tables:
+    costs = in_guest("replies ipv4 ipv6")
+    table = Table(["a reply", "nat stateless", "IPVS's NAT", "ratio", "target"])
+    for family, name in (("ipv4", "IPv4"), ("ipv6", "IPv6")):
+        ours, theirs = costs[f"mplb {family}"], costs[f"IPVS {family}"]
+        table.add(name, whole([ours]), whole([theirs]),
+                  table.judge(ours / theirs, most=MOST_FOR_A_REPLY), str(MOST_FOR_A_REPLY))
+    yield "instructions a reply", table
 
 
 def arm64(_: Program) -> Tables:
@@ -74,7 +89,9 @@ def situations(_: Program) -> Tables:
              MOST_FOR_MANY_SERVICES),
             ("while a backend is added", "add", "no change", "services 1", math.inf),
             ("while one backend drains", "drain", "no change", "services 1", MOST_FOR_A_DRAIN),
-            ("matches no service, forwarded", "no match", "no mplb", "forwarding", math.inf)):
+            ("matches no service, forwarded", "no match", "no mplb", "forwarding", math.inf),
+            ("the same, beside `nat stateless`", "no match stateless", "no mplb", "forwarding",
+             MOST_FOR_A_STRANGER)):
         table.add(name, whole(costs[case]), f"{other}: {whole(costs[base])}", " / ".join(
             table.judge(cost / plain, most=most) for cost, plain in zip(costs[case], costs[base])),
             str(most) if most < math.inf else "")
@@ -99,9 +116,9 @@ def features(_: Program) -> Tables:
 
 def syn_flood(_: Program) -> Tables:
     grown = in_guest("syn_flood")
-    table = Table(["direct mode", "KiB"])
+    table = Table(["direct mode, unless named", "KiB"])
     for name, case in (("mplb", "mplb"), ("mplb, while one backend drains", "mplb changing"),
-                       ("IPVS", "IPVS")):
+                       ("mplb, `nat stateless`", "mplb stateless"), ("IPVS", "IPVS")):
         table.add(name, f"{grown[case] // 1024:,}")
     yield "memory after a million SYNs", table
 
@@ -213,5 +230,5 @@ def fleet(_: Program) -> Tables:
     yield from peer_packets()
 
 
-SECTIONS = [whole_way, modes, arm64, situations, features, syn_flood, backend_memory, commands,
-            changes, fleet]
+SECTIONS = [whole_way, modes, replies, arm64, situations, features, syn_flood, backend_memory,
+            commands, changes, fleet]

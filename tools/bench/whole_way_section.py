@@ -17,6 +17,7 @@ MODES = ("direct", "ipip", "gue")
 # The most of IPVS's cost in XDP, for an established and for a new connection.
 TARGETS = {("ipip", "ipv4"): (0.215, 0.175), ("direct", "ipv4"): (0.23, 0.18),
            ("direct", "ipv6"): (0.24, 0.20)}
+STATELESS_TARGETS = (0.30, 0.25)
 NO_TARGET = (math.inf, math.inf)
 # The same targets hold under these.
 LOADS = {"100,000 flows": "flows=100000", "packets of 1,500 bytes": "size=1500"}
@@ -32,7 +33,10 @@ def contenders() -> list[str]:
     names = [f"{balancer},{mode},{family}" for family in FAMILIES for mode in MODES
              for balancer in ("ipvs", "hook", "xdp")]
     # In IPv6, routing out of the device of arrival would also count the work on redirects.
-    names += ["ipvs,nat,ipv4", "hook,nat,ipv4", "forwarding"]
+    names += ["ipvs,nat,ipv4", "hook,nat,ipv4", "forwarding", "ipvs,nat,ipv6"]
+    names += [f"ipvs,nat,{family},replies" for family in FAMILIES]
+    names += [f"{balancer},stateless,{family}{way}" for balancer in ("hook", "xdp")
+              for family in FAMILIES for way in ("", ",replies")]
     names += [f"{balancer},{mode},{family},{load}" for load in LOADS.values()
               for mode, family in TARGETS for balancer in ("ipvs", "xdp")]
     for pool, _ in POOLS.values():
@@ -67,6 +71,12 @@ def by_mode(costs: Costs, family: str) -> Table:
         targets = TARGETS.get((mode, family), NO_TARGET)
         table.add(mode, whole(ipvs), whole(hook), against(table, hook, ipvs), whole(xdp),
                   against(table, xdp, ipvs, targets), stated(targets))
+    ways = {"nat stateless": family, "nat stateless, a reply": f"{family},replies"}
+    for title, way in ways.items():
+        ipvs, hook, xdp = (costs[f"{name},{way}"]
+                           for name in ("ipvs,nat", "hook,stateless", "xdp,stateless"))
+        table.add(title, whole(ipvs), whole(hook), against(table, hook, ipvs), whole(xdp),
+                  against(table, xdp, ipvs, STATELESS_TARGETS), stated(STATELESS_TARGETS))
     if family == "ipv4":
         ipvs, hook = costs["ipvs,nat,ipv4"], costs["hook,nat,ipv4"]
         table.add("nat", whole(ipvs), whole(hook), against(table, hook, ipvs), "", "", "")

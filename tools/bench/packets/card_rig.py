@@ -12,12 +12,15 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import frames
 import harness
 from contender import Contender, parse
 from lab.hosts import run
 from rig import KEY, Balancer, prepare_guest, service
 
 CARD = Path("/proc/card")
+# The way to each family's clients.
+ROUTERS = {"198.19.0.0/16": "100.127.0.1", "2001:db8:f::/64": "2001:db8:1::ffff:1"}
 
 
 class CardRig(Balancer):
@@ -25,7 +28,9 @@ class CardRig(Balancer):
 
     def __init__(self, contender: Contender, module: str):
         super().__init__(contender.family, "rig")
+        self.contender = contender
         neighbours = contender.neighbours()
+        routers = dict.fromkeys(ROUTERS.values(), frames.ROUTER_MAC)
         self.backends = list(neighbours)
         self.run(["insmod", module])
         harness.defer(run, "rmmod card")
@@ -33,9 +38,10 @@ class CardRig(Balancer):
             self.sysctl(f"net.ipv4.conf.{device}.send_redirects", 0)
         # The MTU leaves room for any tunnel around a full-size packet.
         self.ip("link set lo up", "link set nic0 up mtu 1600", "address add 100.64.0.1/10 dev nic0",
-                "address add 2001:db8:1::1/64 dev nic0 nodad", "route add 198.19.0.0/16 dev nic0",
+                "address add 2001:db8:1::1/64 dev nic0 nodad",
+                *(f"route add {clients} via {router}" for clients, router in ROUTERS.items()),
                 *(f"neighbour add {address} lladdr {mac.hex(':')} dev nic0 nud permanent"
-                  for address, mac in neighbours.items()))
+                  for address, mac in (neighbours | routers).items()))
 
     def use(self, contender: Contender) -> None:
         if contender.balancer == "forwarding":
@@ -53,25 +59,33 @@ class CardRig(Balancer):
         # The new link announces itself for a while.
         time.sleep(5)
 
-    def receive(self, frames: Path) -> bytes:
-        """Returns the card's report. The pause lets the kernel's workers catch up."""
-        CARD.write_bytes(frames.read_bytes())
-        report = CARD.read_bytes()
-        time.sleep(1)
+    def receive(self, requests: Path) -> bytes:
+        """Returns the card's report: on those frames, or else on the replies to them."""
+        report = pass_through_card(requests.read_bytes())
+        if self.contender.replies:
+            report = pass_through_card(frames.answers(self.contender, report))
         return report
 
 
+def pass_through_card(records: bytes) -> bytes:
+    """The pause lets the kernel's workers catch up."""
+    CARD.write_bytes(records)
+    report = CARD.read_bytes()
+    time.sleep(1)
+    return report
+
+
 @contextlib.contextmanager
-def warmed_up(contender: Contender, module: str, frames: Path) -> Iterator[CardRig]:
+def warmed_up(contender: Contender, module: str, requests: Path) -> Iterator[CardRig]:
     with harness.attempt():
         rig = CardRig(contender, module)
         rig.use(contender)
-        rig.receive(frames)
+        rig.receive(requests)
         if contender.draining:
             rig.mplb(["backend", "drain", "web", rig.backends[0]])
         # Packets ask for a backend's per-CPU counters, which a worker may have to supply.
         if contender.is_mplb:
-            rig.receive(frames)
+            rig.receive(requests)
         yield rig
         if contender.draining and rig.show("web")["settled"]:
             raise AssertionError("the drain ended before it was measured")

@@ -11,6 +11,8 @@ A contender is BALANCER[,WORD]..., such as xdp,ipip,ipv6,flows=100000.
 
   ipvs, hook, xdp, forwarding   the balancer
   direct, ipip, gue, nat        its mode; direct by default
+  stateless                     the mode nat stateless, for mplb
+  replies                       count the backends' replies, with nat or stateless
   ipv4, ipv6                    ipv4 by default
   flows=N                       established flows, up to 100,000; 1,000 by default
   size=N                        bytes in their IP packets, from 60 to 1,500; no data by default
@@ -31,10 +33,15 @@ class Contender:
     backends: int = BACKENDS
     weighted: bool = False
     draining: bool = False
+    replies: bool = False
 
     @property
     def is_mplb(self) -> bool:
         return self.balancer in ("hook", "xdp")
+
+    @property
+    def translates(self) -> bool:
+        return self.mode in ("nat", "stateless")
 
     def neighbours(self) -> dict[str, bytes]:
         """Each backend's address, with its MAC address."""
@@ -44,11 +51,11 @@ class Contender:
 
 def _setting(word: str) -> tuple[str, Any]:
     name, _, number = word.partition("=")
-    if word in IPVS_METHODS:
+    if word in (*IPVS_METHODS, "stateless"):
         return "mode", word
     if word in FIRST_BACKEND:
         return "family", word
-    if word in ("weighted", "draining"):
+    if word in ("weighted", "draining", "replies"):
         return word, True
     if name not in RANGES:
         raise ValueError(f"unknown word '{word}'")
@@ -64,7 +71,9 @@ def parse(text: str) -> Contender:
     contender = Contender(balancer, **dict(map(_setting, words)))
     if not contender.is_mplb and (contender.weighted or contender.draining):
         raise ValueError("only hook and xdp can be weighted or draining")
-    if (balancer, contender.mode) == ("xdp", "nat") or (
+    if contender.replies and not contender.translates:
+        raise ValueError("replies are counted only for nat and stateless")
+    if (balancer, contender.mode) in (("xdp", "nat"), ("ipvs", "stateless")) or (
             balancer == "forwarding" and contender.mode != "direct"):
         raise ValueError(f"{balancer} has no mode {contender.mode}")
     return contender

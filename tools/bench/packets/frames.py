@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""On the host: builds the frames that the model card receives, and checks those that it sent."""
+"""Builds the frames that the model card receives, and checks those that it sent."""
 
 import collections
 import functools
@@ -99,6 +99,28 @@ def records(contender: Contender, packets: list[bytes]) -> bytes:
                                 ethernet + packet) for packet in packets)
 
 
+def _answer(family: Family, packet: bytes) -> bytes:
+    """The headers of the reply to a packet, with its length and its sequence number."""
+    tcp = packet[family.header:family.header + TCP]
+    reply = (packet[:family.source.start] + packet[family.destination] + packet[family.source] +
+             tcp[2:4] + tcp[:2] + tcp[4:13] + bytes([tcp[13] | ACK]) + tcp[14:16] + bytes(4))
+    return _with_checksum(reply, family.header + 16,
+                          family.transport_checksum(reply, socket.IPPROTO_TCP))
+
+
+def _unicast(report: bytes) -> list[tuple[int, bool, bytes]]:
+    """The host's own multicast, such as MLD reports, leaves by the same card."""
+    return [(length, bool(by_xdp), frame)
+            for length, by_xdp, frame in RECORD.iter_unpack(report[REPORT.size:])
+            if not frame[0] & 1]
+
+
+def answers(contender: Contender, report: bytes) -> bytes:
+    """The records of the backends' replies to what the card has sent them."""
+    family = FAMILIES[contender.family]
+    return records(contender, [_answer(family, frame[ETHERNET:]) for *_, frame in _unicast(report)])
+
+
 class Judge:
     """Checks one contender's reports, and collects the backend that it chose for each flow."""
 
@@ -114,13 +136,14 @@ class Judge:
     def cost(self, run: str, report: bytes) -> float:
         """Instructions a frame. Each must have left once, or a drop would look fast."""
         packets = runs(self.contender)[run]
+        if self.contender.replies:
+            packets = [_answer(self.family, packet) for packet in packets]
         waiting = collections.Counter(map(self._identity, packets))
         by_stack = 0
-        for length, by_xdp, frame in RECORD.iter_unpack(report[REPORT.size:]):
-            # The host's own multicast, such as MLD reports, leaves by the same card.
-            if not frame[0] & 1:
-                waiting[self._identity(self._unwrap(frame, length, by_xdp))] -= 1
-                by_stack += not by_xdp
+        for length, by_xdp, frame in _unicast(report):
+            waiting[self._identity(self._reply(frame) if self.contender.replies else
+                                   self._unwrap(frame, length, by_xdp))] -= 1
+            by_stack += not by_xdp
         if any(waiting.values()):
             raise Fault(f"of {len(packets)} {run} frames, {(+waiting).total()} did not leave, and "
                         f"{(-waiting).total()} left changed or once too often")
@@ -132,6 +155,14 @@ class Judge:
         """What no balancer may change. _unwrap() checks the destination and the checksums."""
         tcp = packet[self.family.header:self.family.header + TCP]
         return self.family.length(packet), packet[self.family.source] + tcp[:16] + tcp[18:]
+
+    def _reply(self, frame: bytes) -> bytes:
+        """Its identity has its source, which must be the service's again."""
+        family, packet = self.family, frame[ETHERNET:ETHERNET + self.family.header + TCP]
+        if (frame[:12] != ROUTER_MAC + CARD_MAC or not family.is_intact(packet) or
+                family.transport_checksum(packet, socket.IPPROTO_TCP)):
+            raise Fault(f"a reply is not for the router, or has a bad checksum: {frame.hex()}")
+        return packet
 
     def _unwrap(self, frame: bytes, length: int, by_xdp: bool) -> bytes:
         """Returns the headers of the client's packet."""
@@ -149,7 +180,7 @@ class Judge:
                 (not self.tunnel or outer[family.destination] == backend,
                  "is in a tunnel to another backend"),
                 (inner[family.destination] ==
-                 (backend if self.contender.mode == "nat" else family.vip),
+                 (backend if self.contender.translates else family.vip),
                  "has the wrong destination"),
                 (not family.transport_checksum(inner, socket.IPPROTO_TCP),
                  "has a bad TCP checksum"),

@@ -32,7 +32,7 @@ def fresh(family: str = "ipv4") -> Iterator[Rig]:
 def modes(*families: str) -> Results:
     results = {}
     for family in families:
-        for mode in [*IPVS_METHODS, "fullnat"]:
+        for mode in [*IPVS_METHODS, "fullnat", "stateless"]:
             with fresh(family) as rig:
                 rig.use_mplb(mode)
                 results[f"mplb {mode} {family}"] = rig.costs()
@@ -44,6 +44,25 @@ def modes(*families: str) -> Results:
             with fresh(family) as rig:
                 use(rig)
                 results[f"{name} {family}"] = rig.costs()
+    return results
+
+
+def replies(*families: str) -> Results:
+    """A reply that was not translated must not count as one that has left."""
+    results = {}
+    for family in families:
+        with fresh(family) as rig:
+            rig.use_mplb("stateless")
+            rig.forward(False)
+            results[f"mplb {family}"] = rig.reply_cost(rig.chosen_by_mplb())
+        with fresh(family) as rig:
+            rig.use_ipvs("nat")
+            rig.send("ack", 0, FLOWS)
+            results[f"IPVS {family}"] = rig.reply_cost(rig.chosen_by_ipvs())
+            time.sleep(5)
+            translated = int(rig.proc_net("ip_vs_stats").splitlines()[2].split()[2], 16)
+            if translated != 12 * FLOWS:
+                raise AssertionError(f"IPVS translated {translated} replies")
     return results
 
 
@@ -75,6 +94,8 @@ def situations() -> Results:
         results["forwarding"] = rig.costs()
         rig.apply(KEY + service("other", "192.0.2.10", rig.backends))
         results["no match"] = rig.costs()
+        rig.apply(KEY + service("other", "192.0.2.10", rig.backends, "stateless"), "--force")
+        results["no match stateless"] = rig.costs()
     return results
 
 
@@ -111,9 +132,10 @@ def features() -> Results:
 
 def syn_flood() -> Results:
     results = {}
-    for name in ("mplb", "mplb changing", "IPVS"):
+    for name in ("mplb", "mplb changing", "mplb stateless", "IPVS"):
         with fresh() as rig:
-            (rig.use_ipvs if name == "IPVS" else rig.use_mplb)("direct")
+            use = rig.use_ipvs if name == "IPVS" else rig.use_mplb
+            use("stateless" if name == "mplb stateless" else "direct")
             rig.send("ack", 0, FLOWS, 8)
             if name == "mplb changing":
                 rig.mplb(["backend", "drain", "web", rig.backends[0]])
@@ -207,8 +229,8 @@ def changes() -> Results:
 def main() -> None:
     prepare_guest("mplb", "mplb-sender", "ipvsadm")
     measurements: list[Callable[..., Results]] = [
-        modes, situations, features, syn_flood, backend_memory, commands, changes, peer_bytes,
-        catch_up, peer_packets]
+        modes, replies, situations, features, syn_flood, backend_memory, commands, changes,
+        peer_bytes, catch_up, peer_packets]
     print(json.dumps({each.__name__: each for each in measurements}[sys.argv[1]](*sys.argv[2:])))
 
 

@@ -15,6 +15,8 @@ from lab.hosts import Host, endpoint, run
 MAC, WRONG_MAC = "02:00:00:00:00:01", "02:00:00:00:00:02"
 VIP = {"ipv4": "198.18.128.0", "ipv6": "2001:db8:5::10"}
 FIRST_BACKEND = {"ipv4": "100.64.0.2", "ipv6": "2001:db8:1::2"}
+FIRST_CLIENT = {"ipv4": "198.19.0.0", "ipv6": "2001:db8:f::1"}
+FIRST_PORT = 20000
 BACKENDS = 100
 FLOWS = 1000
 FRAMES_A_CONNECTION = 6
@@ -29,6 +31,7 @@ def addresses(first: str, count: int) -> list[str]:
 
 
 def service(name: str, address: str, backends: list[str], mode: str = "direct") -> str:
+    mode = "nat stateless" if mode == "stateless" else mode
     return (f"service {name} tcp {endpoint(address, 80)}\nmode {mode}\n" +
             "".join(f"backend {backend}\n" for backend in backends))
 
@@ -118,10 +121,10 @@ class Rig(Balancer):
         line, = re.findall(r"^ *out:(.*)", self.proc_net("dev"), re.M)
         return int(line.split()[9])
 
-    def _run_sender(self, expected: int, mac: str, *plan: Any) -> float:
+    def _run_sender(self, expected: int, mac: str, *plan: Any, stdin: str = "") -> float:
         """The time of one frame. Every one must leave, or a drop would look fast."""
         before = self._sent()
-        cost = self.run(["mplb-sender", "wire", mac, self.vip, *plan])
+        cost = self.run(["mplb-sender", "wire", mac, self.vip, *plan], stdin)
         left = self._sent() - before
         if left != expected:
             raise AssertionError(f"{left} of {expected} frames left the balancer")
@@ -140,6 +143,31 @@ class Rig(Balancer):
         self._next_flow += connections
         if seconds > 1.02 * (connections / rate + 1):
             raise AssertionError(f"{connections} connections at {rate}/s took {seconds:.1f} s")
+
+    def chosen_by_ipvs(self) -> list[str]:
+        """The backend of each established flow."""
+        rows = [line.split() for line in self.run("ipvsadm -Lnc").stdout.splitlines()[2:]]
+        chosen = {row[3]: row[5].rpartition(":")[0].strip("[]") for row in rows}
+        return [chosen[endpoint(FIRST_CLIENT[self.family], FIRST_PORT + flow)]
+                for flow in range(FLOWS)]
+
+    def chosen_by_mplb(self) -> list[str]:
+        return self.lookup("web", [(FIRST_CLIENT[self.family], FIRST_PORT + flow)
+                                   for flow in range(FLOWS)])
+
+    def reply_cost(self, backends: list[str]) -> float:
+        """Turns the rig around: backends are then behind the veth, and clients at a gateway."""
+        def send(passes: int, mac: str = MAC) -> float:
+            return self._run_sender(FLOWS * passes * (mac == MAC), mac, "reply", 0, FLOWS, passes,
+                                    1, 0, stdin="\n".join(backends))
+
+        self.ip("route add 100.64.0.0/24 dev in", "route add 2001:db8:1::/112 dev in",
+                *(f"neighbour add {gateway} lladdr {WRONG_MAC} dev out nud permanent"
+                  for gateway in ("100.127.0.1", "fe80::1")),
+                "route replace 198.19.0.0/16 via 100.127.0.1",
+                "route replace 2001:db8:f::/64 via fe80::1 dev out")
+        send(2)
+        return send(10) - send(5, WRONG_MAC)
 
     def costs(self, spread: tuple[int, int] = (1, 0)) -> list[float]:
         """Instructions for a packet of an established connection, and of a new one."""

@@ -5,7 +5,8 @@
  *
  * The kinds "syn" and "ack" send that frame COUNT times for each flow, as fast as
  * they can. The kind "whole" opens COUNT connections a second, and closes each
- * a second later.
+ * a second later. The kind "reply" is "ack" in the other direction: standard input
+ * has the address of each flow's backend, in place of DESTINATION.
  */
 #include <arpa/inet.h>
 #include <err.h>
@@ -57,6 +58,7 @@ struct plan {
 	struct in6_addr destination;	/* IPv4 in the last word */
 	bool ipv6;
 	bool whole;
+	bool reply;
 	struct segment segment;		/* unless it sends whole connections */
 	unsigned long first_flow, flows, count, spread, stride;
 };
@@ -107,12 +109,34 @@ static uint32_t put_ipv6(unsigned char *at, uint32_t client, struct in6_addr des
 			 sizeof(ip.ip6_dst));
 }
 
+static void swap_bytes(unsigned char *a, size_t len)
+{
+	for (unsigned char *b = a + len; len--; a++, b++) {
+		unsigned char byte = *a;
+
+		*a = *b;
+		*b = byte;
+	}
+}
+
+static struct in6_addr read_backend(bool ipv6)
+{
+	struct in6_addr address = {};
+	char text[INET6_ADDRSTRLEN];
+
+	if (scanf("%45s", text) != 1 ||
+	    inet_pton(ipv6 ? AF_INET6 : AF_INET, text, &address.s6_addr32[ipv6 ? 0 : 3]) != 1)
+		errx(2, "expected a backend's address for each flow");
+	return address;
+}
+
 static size_t build(struct frame *frame, const struct plan *plan, unsigned long flow,
 		    struct segment segment)
 {
 	struct ether_header ether = { .ether_shost = { 2, 0, 0, 0, 0, 0xfe } };
 	size_t offset = ETH_HLEN + (plan->ipv6 ? sizeof(struct ip6_hdr) : sizeof(struct iphdr));
-	struct in6_addr destination = plan->destination;
+	struct in6_addr destination = plan->reply ? read_backend(plan->ipv6) : plan->destination;
+	size_t address_len = plan->ipv6 ? sizeof(struct in6_addr) : sizeof(struct in_addr);
 	struct tcphdr tcp = {
 		.th_sport = htons(20000 + flow % CLIENT_PORTS), .th_dport = htons(80),
 		.th_seq = htonl(1000 + segment.sent),
@@ -130,6 +154,11 @@ static size_t build(struct frame *frame, const struct plan *plan, unsigned long 
 						 destination);
 	tcp.check = fold(add_words(sum + htons(IPPROTO_TCP + sizeof(tcp)), &tcp, sizeof(tcp)));
 	memcpy(frame->bytes + offset, &tcp, sizeof(tcp));
+	/* The checksums stay right when the two ends change places. */
+	if (plan->reply) {
+		swap_bytes(frame->bytes + offset - 2 * address_len, address_len);
+		swap_bytes(frame->bytes + offset, sizeof(tcp.th_sport));
+	}
 	return offset + sizeof(tcp);
 }
 
@@ -216,6 +245,7 @@ static struct plan read_plan(char **argv)
 	struct plan plan = {
 		.ipv6 = strchr(argv[1], ':'),
 		.whole = !strcmp(argv[2], "whole"),
+		.reply = !strcmp(argv[2], "reply"),
 		.segment.flags = strcmp(argv[2], "syn") ? TH_ACK : TH_SYN,
 		.first_flow = strtoul(argv[3], NULL, 10),
 		.flows = strtoul(argv[4], NULL, 10),
@@ -228,8 +258,8 @@ static struct plan read_plan(char **argv)
 	if (!ether_aton_r(argv[0], &plan.mac) ||
 	    inet_pton(plan.ipv6 ? AF_INET6 : AF_INET, argv[1], address) != 1)
 		errx(2, "expected a MAC address and an IP address, not %s %s", argv[0], argv[1]);
-	if (!plan.whole && strcmp(argv[2], "syn") != 0 && strcmp(argv[2], "ack") != 0)
-		errx(2, "expected the kind syn, ack or whole, not %s", argv[2]);
+	if (!plan.whole && !plan.reply && plan.segment.flags != TH_SYN && strcmp(argv[2], "ack") != 0)
+		errx(2, "expected the kind syn, ack, reply or whole, not %s", argv[2]);
 	if (!plan.flows || !plan.count || !plan.spread)
 		errx(2, "FLOWS, COUNT and SPREAD start at 1");
 	return plan;
