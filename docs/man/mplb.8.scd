@@ -134,7 +134,7 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 *connections* [*--backend* _address_] [*--client* _prefix_] [_service_]
 	List the connections that are remembered: those that a change has pinned, the
-	clients that *persist* holds, and all of the NAT modes.
+	clients that *persist* holds, and all of the conntrack modes.
 
 *trace* [*--client* _prefix_] [_service_]
 	Print each packet's backend and why, or why it was dropped, until interrupted.
@@ -224,7 +224,7 @@ them. A _backend_ is an address, with its port if that is not the service's.
 
 *--force*
 	Allow a change that would break most connections of a service in use: a
-	switch to or from NAT, or a new key, *probes*, *points* or *hash* with *--now*
+	switch to or from NAT or *stateless*, or a new key, *probes*, *points* or *hash* with *--now*
 	or *grace 0*. A file without services over running ones needs it too, and so
 	does a service of IPVS without *--take-over*.
 

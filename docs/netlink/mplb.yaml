@@ -54,13 +54,14 @@ definitions:
   - {type: const, name: default-max-points, value: 33554432}
   - {type: const, name: default-max-pins, value: 1048576}
   - {type: const, name: default-max-denied, value: 4194304}
+  - {type: const, name: default-max-exempt, value: 65536}
   - type: flags
     name: features
     name-prefix: mplb-feature-
     doc: What the module can do beyond the first release.
     entries: [check-error, uninterrupted, mappings, state, peers, take-over, xdp, deny, fwmark,
               port-lists, gre, hash-packet, persist, backup, slow-start, leaving, texts,
-              steer-check]
+              steer-check, nat-stateless]
   - type: flags
     name: lacks
     name-prefix: mplb-lack-
@@ -96,6 +97,7 @@ definitions:
       - {name: fresh, doc: It was added with peers and has no rank yet.}
       - {name: now, doc: All views are to become the current one at once.}
       - {name: pinned, doc: It has pins or packets may make some.}
+      - {name: stateless, doc: It needs put-foreign for the backends of its peers.}
   - type: flags
     name: weights-flags
     name-prefix: mplb-weights-
@@ -130,6 +132,7 @@ definitions:
       - nat
       - fullnat
       - gre
+      - nat-stateless
   - type: enum
     name: hash
     entries: [flow, source, packet]
@@ -163,7 +166,7 @@ definitions:
     name: drop
     doc: The reasons for dropping a packet, which index the attribute drops.
     entries: [no-backend, no-route, not-on-link, ttl, too-big, malformed, martian, fragment, lro,
-              no-memory, transmit, nat, denied]
+              no-memory, transmit, nat, denied, exempt-full]
   - type: enum
     name: pass
     doc: The reasons for which XDP leaves a frame to the stack, which index the attribute passed.
@@ -237,6 +240,8 @@ attribute-sets:
       - {name: deny, type: nest, nested-attributes: deny, multi-attr: true}
       - {name: lacks, type: u32, enum: lacks}
       - {name: lifetime, type: u32, checks: {max: max-time-ms}}
+      - {name: exempt, type: u32, doc: The connections that stateless NAT remembers.}
+      - {name: max-exempt, type: u32}
 
   - name: service
     name-prefix: mplb-service-a-
@@ -642,7 +647,8 @@ operations:
           attributes: [get-flags]
         reply:
           attributes: [generation, key-shared, withdrawn, daemon, nat-missing, pins, max-pins,
-                       drops, features, key, serial, peering, contact, xdp, xdp-function, lacks]
+                       drops, features, key, serial, peering, contact, xdp, xdp-function, lacks,
+                       exempt, max-exempt]
     - name: get-services
       doc: |
         Dumps the services in the order of their names, each followed by its
@@ -762,6 +768,13 @@ operations:
       do:
         request:
           attributes: [service, backend, flow, lifetime]
+    - name: put-foreign
+      doc: Has the named service keep these backends for 10 s, as foreign ones if it lacks them.
+      attribute-set: mplb
+      flags: [uns-admin-perm]
+      do:
+        request:
+          attributes: [service, weights]
 
 mcast-groups:
   list:
