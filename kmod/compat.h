@@ -70,7 +70,8 @@
 #elif defined(MPLB_EXPORTS_IPV6_STUB)
 #define mplb_fib6_lookup ipv6_stub->fib6_lookup
 #else
-#define mplb_fib6_lookup(net, oif, flow, result, flags) ((void)(flow), (void)(flags), -EOPNOTSUPP)
+#define mplb_fib6_lookup(net, oif, flow, result, flags) \
+	((void)(net), (void)(oif), (void)(flow), (void)(result), (void)(flags), -EOPNOTSUPP)
 #endif
 
 #ifndef MPLB_HAVE_DST_RT6_INFO
