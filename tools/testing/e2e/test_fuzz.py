@@ -287,7 +287,12 @@ def test_netlink():
     service = Service(site.backends, name="afterwards")
     site.prepare(service)
     site.balancer.ip(*(f"address del {address} dev lo" for address in VIP.values()))
-    site.balancer.apply(f"key {'5a' * 16}\n{service}", "--force")
+    text = f"key {'5a' * 16}\n{service}"
+    site.balancer.apply(text, "--force")
+    # The marks that the requests have left on a backend outlast that, but not its deletion.
+    for backend in site.backends:
+        site.balancer.mplb(f"backend del afterwards {service.backend(backend)}")
+        site.balancer.apply(text)
     site.check(service)
 
 
