@@ -256,4 +256,10 @@ struct load {
 struct load service_load(const struct service *service);
 double backend_real_share(const struct backend *backend, struct load load);
 
+/* A backend cannot tell stateless NAT from mode nat. */
+static inline u8 mode_without_variant(u8 mode)
+{
+	return mode == MPLB_MODE_NAT_STATELESS ? MPLB_MODE_NAT : mode;
+}
+
 #endif /* MPLB_MODEL_CONFIG_H */

@@ -190,7 +190,7 @@ struct long_text format_match(const struct mplb_match *match)
 
 const char *mode_word(u8 mode)
 {
-	return name_of(&mode_names, mode == MPLB_MODE_NAT_STATELESS ? MPLB_MODE_NAT : mode);
+	return name_of(&mode_names, mode_without_variant(mode));
 }
 
 struct text format_mode(u8 mode, u16 gue_port)

@@ -45,9 +45,9 @@ struct long_text format_ports(const struct mplb_match *match);
 /* tcp 192.0.2.0/28:80, or fwmark 7 ipv6 */
 struct long_text format_match(const struct mplb_match *match);
 /* direct, or gue 6080 */
+struct text format_mode(u8 mode, u16 gue_port);
 /* For scripts, to which stateless NAT is "nat" with a flag of its own. */
 const char *mode_word(u8 mode);
-struct text format_mode(u8 mode, u16 gue_port);
 /* The exact time, as a file spells it: 1500ms, 15m. */
 struct text format_time(u64 ms);
 /* Rounded up, for people: 14m59s. */

@@ -56,8 +56,7 @@ static int check_mode(const struct service *service, const struct backend *backe
 	if (!server->mode)
 		return fail("IPVS reaches %s through a tunnel that mplb lacks",
 			    format_backend(backend).s);
-	if ((mode == MPLB_MODE_NAT_STATELESS ? MPLB_MODE_NAT : mode) != server->mode ||
-	    gue_port != server->gue_port)
+	if (mode_without_variant(mode) != server->mode || gue_port != server->gue_port)
 		return fail("IPVS reaches %s in mode %s, and the file in mode %s",
 			    format_backend(backend).s,
 			    format_mode(server->mode, server->gue_port).s,
