@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-/* GET_VIEWS and SET_VIEWS: a service's views, for peers and for exports. */
+/* GET_VIEWS, SET_VIEWS and PUT_FOREIGN: a service's views, for peers and for exports. */
 #include "describe.h"
 #include "events.h"
 #include "netlink.h"
 #include "refusal.h"
 #include "services/table.h"
-#include "steering/views.h"
 #include "steering/foreign.h"
 #include "steering/steering.h"
+#include "steering/views.h"
 #include "timer.h"
 
 /**

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The conntrack modes need conntrack, which the other modes should not pay for, so
+ * Modes nat and fullnat need conntrack, which the other modes should not pay for, so
  * their hooks are in a module of their own. This is mplb.ko's side of that
  * split, and all that the control path knows of NAT.
  */

@@ -43,7 +43,7 @@ struct mplb_stamps {
  * @deadline: when its drain is cut short, or 0
  * @health_changed: when its health last left or reached passing
  * @warm_start: when its slow start began, or 0 without one
- * @last_named: while it is foreign: when a view or a pin last named it
+ * @last_named: while it is foreign: when a view, a pin or PUT_FOREIGN last named it
  * @stamps: stored for the daemon
  * @served: its ports in stateless NAT, or NULL
  */
