@@ -54,8 +54,6 @@ def expect_survival(talkers, peers):
 
 def make_gateway(site):
     """The backends answer through the service's address, which VRRP moves as it would a gateway."""
-    for balancer in site.balancers:
-        balancer.forward()
     for backend in site.backends:
         backend.ip(f"route replace default via {VIP['ipv4']} dev eth0 onlink")
 

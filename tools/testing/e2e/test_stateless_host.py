@@ -46,6 +46,14 @@ def as_gateway(site):
             site.router.ip(f"route add {backend.address[family]} via {balancer.address[family]}")
 
 
+def serve_each_protocol(site, family):
+    services = [Service(site.backends, family, STATELESS, name, name, backend_port=MAPPED)
+                for name in PROTOCOLS]
+    site.deploy(*services)
+    as_gateway(site)
+    return services
+
+
 def exempt(site):
     return site.balancer.mplb_json("show")["exempt"]
 
@@ -59,10 +67,7 @@ def directly(site, service, host=None, **options):
 @harness.cases(family=FAMILIES)
 def test_beside_masquerading_and_a_stateful_firewall(family):
     site = Site(backends=2)
-    services = [Service(site.backends, family, STATELESS, name, name, backend_port=MAPPED)
-                for name in PROTOCOLS]
-    site.deploy(*services)
-    as_gateway(site)
+    services = serve_each_protocol(site, family)
     site.balancer.nft(GATEWAY)
     outside = site.client.address[family]
     for service in services:
@@ -79,10 +84,7 @@ def test_beside_masquerading_and_a_stateful_firewall(family):
 @harness.cases(family=FAMILIES)
 def test_a_client_reaches_a_backend_itself(family):
     site = Site(backends=1)
-    services = [Service(site.backends, family, STATELESS, name, name, backend_port=MAPPED)
-                for name in PROTOCOLS]
-    site.deploy(*services)
-    as_gateway(site)
+    services = serve_each_protocol(site, family)
     talkers = Talkers(connect(site, service) for service in services
                       for connect in (directly, Site.connect))
     harness.equal((talkers.stop(), exempt(site)), ({}, len(services)))
